@@ -1,0 +1,81 @@
+import { distance } from 'fastest-levenshtein';
+
+export interface Place {
+  readonly file: string;
+  readonly line?: number;
+  readonly column?: number;
+}
+
+/** What is wrong, where, and what to do about it. Errors and warnings both have this shape. */
+export interface Problem {
+  readonly message: string;
+  readonly place?: Place | undefined;
+  readonly hint?: string | undefined;
+}
+
+export interface Notice extends Problem {
+  readonly level: 'note' | 'warning';
+}
+
+export type Notify = (notice: Notice) => void;
+
+/** `usage` is a bad flag, setting or query; `runtime` is a failure while running. */
+export type ErrorKind = 'usage' | 'runtime';
+
+export class FreshetError extends Error {
+  readonly kind: ErrorKind;
+  readonly problem: Problem;
+
+  constructor(kind: ErrorKind, problem: Problem, options?: ErrorOptions) {
+    super(problem.message, options);
+    this.name = 'FreshetError';
+    this.kind = kind;
+    this.problem = problem;
+  }
+}
+
+export function usageError(message: string, hint?: string, place?: Place): FreshetError {
+  return new FreshetError('usage', { message, hint, place });
+}
+
+export function runtimeError(message: string, hint?: string, place?: Place): FreshetError {
+  return new FreshetError('runtime', { message, hint, place });
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The code of a system error, such as ENOENT. */
+export function codeOf(error: unknown): string | undefined {
+  return error instanceof Error && 'code' in error ? String(error.code) : undefined;
+}
+
+export function placeAt(file: string, text: string, offset: number): Place {
+  const lines = text.slice(0, offset).split('\n');
+  return { file, line: lines.length, column: (lines.at(-1)?.length ?? 0) + 1 };
+}
+
+/** The candidate that `name` is most likely a misspelling of, if any is close. */
+export function nearest(name: string, candidates: Iterable<string>): string | undefined {
+  const typed = name.toLowerCase();
+  let best: string | undefined;
+  let bestDistance = Math.min(3, Math.floor(typed.length / 2)) + 1;
+  for (const candidate of candidates) {
+    const apart = distance(typed, candidate.toLowerCase());
+    if (apart < bestDistance) [best, bestDistance] = [candidate, apart];
+  }
+  return best;
+}
+
+/** A hint that names the nearest candidate, or else lists them. */
+export function suggest(name: string, candidates: readonly string[], what: string): string {
+  const close = nearest(name, candidates);
+  if (close !== undefined) return `Did you mean "${close}"?`;
+  if (candidates.length === 0) return `There are no ${what}.`;
+  return `The ${what} are: ${candidates.slice(0, 30).join(', ')}${candidates.length > 30 ? ', …' : '.'}`;
+}
+
+export function plural(count: number, noun: string, many = `${noun}s`): string {
+  return `${count.toLocaleString('en-US')} ${count === 1 ? noun : many}`;
+}
