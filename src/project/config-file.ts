@@ -1,0 +1,66 @@
+import { isMap, isScalar, parseDocument } from 'yaml';
+import type { z } from 'zod';
+import { type FreshetError, type Place, placeAt, suggest, usageError } from '../errors.js';
+import { type Config, columnSchema, configSchema, sourceSchema } from './config-schema.js';
+import { readText } from './read-text.js';
+
+export interface ConfigFile {
+  readonly config: Config;
+  /** Where a key stands in the file, or its nearest parent that does. */
+  placeOf(keys: readonly PropertyKey[]): Place;
+}
+
+/** The keys that are allowed at each depth of the file. */
+const KEYS_BY_DEPTH: Record<number, string[]> = {
+  0: Object.keys(configSchema.shape),
+  2: Object.keys(sourceSchema.shape),
+  4: Object.keys(columnSchema.shape),
+};
+
+export function readConfigFile(file: string): ConfigFile {
+  const text = readText(file, 'project file');
+  const document = parseDocument(text, { prettyErrors: false });
+  const [syntaxError] = document.errors;
+  if (syntaxError) {
+    const hint = 'Check the indentation, and put quotes round values that hold ":", "%", "*" or "#".';
+    throw usageError(`This is not valid YAML: ${syntaxError.message}`, hint, placeAt(file, text, syntaxError.pos[0]));
+  }
+
+  const placeOf = (keys: readonly PropertyKey[]): Place => {
+    let node: unknown = document.contents;
+    let offset = 0;
+    for (const key of keys) {
+      const pair = isMap(node) ? node.items.find((item) => isScalar(item.key) && `${item.key}` === key) : undefined;
+      if (!pair || !isScalar(pair.key)) break;
+      offset = pair.key.range?.[0] ?? offset;
+      node = pair.value;
+    }
+    return placeAt(file, text, offset);
+  };
+
+  const parsed = configSchema.safeParse(document.toJS() ?? {}, { reportInput: true });
+  if (parsed.success) return { config: parsed.data, placeOf };
+  // A misspelt key also leaves a required one missing; the misspelling is the cause.
+  const issue = parsed.error.issues.reduce((first, next) => (next.code === 'unrecognized_keys' ? next : first));
+  throw explainIssue(issue, placeOf);
+}
+
+function explainIssue(issue: z.core.$ZodIssue, placeOf: ConfigFile['placeOf']): FreshetError {
+  if (issue.code === 'unrecognized_keys') {
+    const key = issue.keys[0] ?? '';
+    const hint = suggest(key, KEYS_BY_DEPTH[issue.path.length] ?? [], 'settings here');
+    return usageError(`Unknown setting "${key}".`, hint, placeOf([...issue.path, key]));
+  }
+  const setting = issue.path.length > 0 ? `"${issue.path.join('.')}"` : 'The project file';
+  return usageError(`${setting} is missing or not valid.`, hintFor(issue), placeOf(issue.path));
+}
+
+function hintFor(issue: z.core.$ZodIssue): string {
+  if (issue.code === 'invalid_value' && issue.values.length > 1) {
+    return suggest(String(issue.input), issue.values.map(String), 'choices');
+  }
+  if (issue.code === 'invalid_type' && (issue.expected === 'object' || issue.expected === 'record')) {
+    return 'It must be a mapping of "key: value" lines.';
+  }
+  return issue.message;
+}

@@ -1,0 +1,71 @@
+import { existsSync } from 'node:fs';
+import { resolve, sep } from 'node:path';
+import picomatch from 'picomatch';
+import { type Place, usageError } from '../errors.js';
+import type { ConfigFile } from './config-file.js';
+import type { Source } from './types.js';
+
+const DEFAULTS = { read: { columns: [] }, onRewrite: 'replace', onDelete: 'keep' } as const;
+
+/** Splits a glob into its fixed folder and the rest. A path that exists is never taken as a glob. */
+function locate(path: string, base: string): Pick<Source, 'path' | 'pattern'> {
+  const literal = resolve(base, path);
+  const glob = picomatch.scan(path.split(sep).join('/'));
+  if (!glob.isGlob || existsSync(literal)) return { path: literal, pattern: undefined };
+  return { path: resolve(base, glob.base), pattern: glob.glob };
+}
+
+export function sourcesFromConfig({ config, placeOf }: ConfigFile, base: string): Source[] {
+  return Object.entries(config.sources ?? {}).map(([name, source]) => {
+    const { path, columns, on_rewrite, on_delete, poll, archive, retain: _, ...read } = source;
+    checkName(name, placeOf(['sources', name]));
+    if (archive !== undefined && on_delete === 'retract') {
+      const hint = 'Archived files would be withdrawn as soon as they are read. Remove one of the two.';
+      throw usageError('"archive" cannot go with "on_delete: retract".', hint, placeOf(['sources', name, 'archive']));
+    }
+    const declared = Object.entries(columns ?? {}).map(([column, settings]) => ({
+      ...settings,
+      name: column.trim(),
+      place: placeOf(['sources', name, 'columns', column]),
+    }));
+    return {
+      name,
+      ...locate(path, base),
+      read: { ...read, columns: declared },
+      onRewrite: on_rewrite,
+      onDelete: on_delete,
+      pollMs: poll,
+      archive: parseArchive(archive, base),
+    };
+  });
+}
+
+function parseArchive(archive: string | undefined, base: string): Source['archive'] {
+  if (archive === undefined) return undefined;
+  return archive === 'delete' ? { kind: 'delete' } : { kind: 'move', to: resolve(base, archive) };
+}
+
+/** Applies `NAME=PATH` flags. One that names a source of the project file moves it and keeps its settings. */
+export function withSourceFlags(sources: readonly Source[], flags: readonly string[]): Source[] {
+  const byName = new Map(sources.map((source) => [source.name.toLowerCase(), source]));
+  const given = new Set<string>();
+  for (const flag of flags) {
+    const [, name, path] = /^([^=]+)=(.+)$/s.exec(flag) ?? [];
+    if (name === undefined || path === undefined) {
+      throw usageError(`--source ${flag} is not NAME=PATH.`, 'Write it like this: --source rooms=rooms.csv');
+    }
+    if (path === '-') throw usageError('This version cannot read standard input.', 'Write the rows to a file.');
+    checkName(name);
+    const key = name.toLowerCase();
+    if (given.has(key)) throw usageError(`The source "${name}" is given twice.`, 'Give each source its own name.');
+    given.add(key);
+    byName.set(key, { ...DEFAULTS, name, ...byName.get(key), ...locate(path, process.cwd()) });
+  }
+  return [...byName.values()];
+}
+
+function checkName(name: string, place?: Place): void {
+  if (!/^[\p{L}_][\p{L}\p{N}_-]*$/u.test(name)) {
+    throw usageError(`"${name}" cannot name a source.`, 'Use letters, digits and "_", starting with a letter.', place);
+  }
+}

@@ -1,0 +1,72 @@
+import type { Place } from '../errors.js';
+
+export type InputFormat = 'json' | 'csv' | 'text' | 'parquet';
+export type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be' | 'windows-1252';
+export type OutputFormat = 'table' | 'ndjson' | 'csv';
+export type Mode = 'update' | 'complete';
+export type SinkKind = 'console' | 'ndjson' | 'csv';
+
+export interface DeclaredColumn {
+  readonly name: string;
+  readonly type: string;
+  readonly format?: string | undefined;
+  readonly place?: Place | undefined;
+}
+
+/** How a source's bytes become rows. Whatever is left out is worked out from the files. */
+export interface ReadOptions {
+  readonly columns: readonly DeclaredColumn[];
+  readonly format?: InputFormat | undefined;
+  readonly delimiter?: string | undefined;
+  readonly decimal?: '.' | ',' | undefined;
+  readonly encoding?: Encoding | undefined;
+  readonly skip?: number | undefined;
+  readonly header?: boolean | undefined;
+  readonly nulls?: readonly string[] | undefined;
+  readonly records?: string | undefined;
+}
+
+export interface Source {
+  readonly name: string;
+  /** Absolute: a folder, a file, or the fixed part of a glob. */
+  readonly path: string;
+  /** The rest of a glob, relative to `path`. */
+  readonly pattern?: string | undefined;
+  readonly read: ReadOptions;
+  readonly onRewrite: 'replace' | 'append';
+  readonly onDelete: 'keep' | 'retract';
+  readonly pollMs?: number | undefined;
+  /** What becomes of a file once it is read. */
+  readonly archive?: { readonly kind: 'delete' } | { readonly kind: 'move'; readonly to: string } | undefined;
+}
+
+export interface QuerySettings {
+  readonly mode: Mode;
+  readonly sinks: readonly SinkKind[];
+}
+
+/** A file of SQL: macros, one SELECT, or both. */
+export interface QueryFile {
+  readonly name: string;
+  /** The name by which messages refer to it. */
+  readonly file: string;
+  readonly text: string;
+  readonly settings: QuerySettings;
+}
+
+export interface Project {
+  readonly sources: readonly Source[];
+  readonly queries: readonly QueryFile[];
+  /** Without it nothing is kept. */
+  readonly state: string | undefined;
+  /** Without it no sink files are written. */
+  readonly out: string | undefined;
+  /** The project's own files and folders, which are never input. */
+  readonly ownPaths: readonly string[];
+  readonly timezone: string;
+  readonly escapeFormulas: boolean;
+  readonly strict: boolean;
+  readonly maxFilesPerBatch: number | undefined;
+  readonly triggerMs: number | undefined;
+  readonly memoryLimitBytes: number | undefined;
+}
