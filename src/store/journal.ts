@@ -1,0 +1,128 @@
+import type { Database } from './database.js';
+
+/** Immutable JSON values by key. Writes show at once, and become durable with the next commit. */
+export interface Collection<T> {
+  get(key: string): T | undefined;
+  values(): IterableIterator<T>;
+  entries(): IterableIterator<[string, T]>;
+  set(key: string, value: T): void;
+  delete(key: string): void;
+}
+
+interface Write {
+  readonly kind: string;
+  readonly key: string;
+  readonly before: unknown;
+}
+
+/** Superseded entries are dropped once they outnumber the live ones by this many. */
+const COMPACTION_SLACK = 5000;
+
+/**
+ * All bookkeeping (files, schemas, queries, the outbox), held in memory and stored as a log in one table,
+ * so that a batch pays one INSERT for it.
+ */
+export class Journal {
+  private readonly kinds = new Map<string, Map<string, unknown>>();
+  private pending: Write[] = [];
+  private version = 0;
+  private storedEntries = 0;
+
+  private constructor(private readonly db: Database) {}
+
+  static async load(db: Database): Promise<Journal> {
+    const journal = new Journal(db);
+    const entries = await db.rows<[number, string, string, string | null]>(
+      'SELECT version::DOUBLE, kind, key, value FROM journal ORDER BY version, rowid',
+    );
+    for (const [version, kind, key, value] of entries) {
+      journal.apply(kind, key, value === null ? undefined : JSON.parse(value));
+      journal.version = version;
+    }
+    journal.storedEntries = entries.length;
+    return journal;
+  }
+
+  collection<T>(kind: string): Collection<T> {
+    const values = this.valuesOf(kind) as Map<string, T>;
+    const write = (key: string, value: T | undefined): void => {
+      if (value === values.get(key)) return;
+      this.pending.push({ kind, key, before: values.get(key) });
+      this.apply(kind, key, value);
+    };
+    return {
+      get: (key) => values.get(key),
+      values: () => values.values(),
+      entries: () => values.entries(),
+      set: write,
+      delete: (key) => write(key, undefined),
+    };
+  }
+
+  /** The last number that a durable counter gave. */
+  counter(name: string): number {
+    return this.collection<number>('counter').get(name) ?? 0;
+  }
+
+  /** Takes `count` numbers from a counter, and gives the first. */
+  take(name: string, count = 1): number {
+    const last = this.counter(name);
+    this.collection<number>('counter').set(name, last + count);
+    return last + 1;
+  }
+
+  get hasPendingWrites(): boolean {
+    return this.pending.length > 0;
+  }
+
+  /** Runs `work` and stores all pending writes in one transaction. If it fails, the writes of `work` are undone. */
+  async commit<T>(work: () => Promise<T>): Promise<T> {
+    const mark = this.pending.length;
+    try {
+      const result = await this.db.transaction(async () => {
+        const value = await work();
+        await this.store();
+        return value;
+      });
+      this.pending = [];
+      return result;
+    } catch (error) {
+      for (const { kind, key, before } of this.pending.splice(mark).reverse()) this.apply(kind, key, before);
+      throw error;
+    }
+  }
+
+  private async store(): Promise<void> {
+    if (this.pending.length === 0) return;
+    const latest = new Map(this.pending.map(({ kind, key }) => [`${kind}\n${key}`, { kind, key }]));
+    const entries = [...latest.values()].map(({ kind, key }) => [
+      kind,
+      key,
+      JSON.stringify(this.valuesOf(kind).get(key)),
+    ]);
+    this.storedEntries += await this.db.run(
+      `INSERT INTO journal SELECT $1, entry[1], entry[2], entry[3]
+       FROM (SELECT unnest(from_json($2, '[["VARCHAR"]]')) AS entry)`,
+      [++this.version, JSON.stringify(entries)],
+    );
+    const live = [...this.kinds.values()].reduce((sum, values) => sum + values.size, 0);
+    if (this.storedEntries > 2 * live + COMPACTION_SLACK) {
+      this.storedEntries = live;
+      await this.db.run(
+        `CREATE OR REPLACE TABLE journal AS SELECT * FROM journal
+         QUALIFY version = max(version) OVER (PARTITION BY kind, key) AND value IS NOT NULL ORDER BY version, rowid`,
+      );
+    }
+  }
+
+  private valuesOf(kind: string): Map<string, unknown> {
+    const values = this.kinds.get(kind) ?? new Map<string, unknown>();
+    this.kinds.set(kind, values);
+    return values;
+  }
+
+  private apply(kind: string, key: string, value: unknown): void {
+    if (value === undefined) this.valuesOf(kind).delete(key);
+    else this.valuesOf(kind).set(key, value);
+  }
+}

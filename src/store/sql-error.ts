@@ -1,0 +1,52 @@
+import { messageOf } from '../errors.js';
+
+/** DuckDB's own account of an error. */
+export interface SqlErrorFields {
+  readonly exception_type?: string;
+  readonly exception_message?: string;
+  readonly error_subtype?: string;
+  readonly position?: string;
+  readonly name?: string;
+}
+
+/** The kinds that come from the machine, so that no query or file is to blame. */
+const MACHINE_KINDS = ['IO', 'FATAL', 'INTERNAL', 'TransactionContext', 'Permission'];
+
+export class SqlError extends Error {
+  /** DuckDB's class of error, such as Parser, Binder, Catalog or Conversion. */
+  readonly kind: string;
+  /** A byte offset into the statement. */
+  readonly position: number | undefined;
+
+  constructor(fields: SqlErrorFields) {
+    // Without the echo of the statement, which may be generated SQL.
+    super((fields.exception_message ?? '').replace(/\n+LINE \d+:.*$/s, ''));
+    this.name = 'SqlError';
+    this.kind = fields.exception_type ?? 'IO';
+    this.position = fields.position === undefined ? undefined : Number(fields.position);
+  }
+
+  get isMachineFailure(): boolean {
+    return MACHINE_KINDS.includes(this.kind);
+  }
+
+  get firstLine(): string {
+    return this.message.split('\n', 1)[0] ?? '';
+  }
+
+  static async wrap<T>(work: Promise<T>): Promise<T> {
+    try {
+      return await work;
+    } catch (error) {
+      throw new SqlError(parseFields(messageOf(error)));
+    }
+  }
+}
+
+function parseFields(text: string): SqlErrorFields {
+  try {
+    return JSON.parse(text.slice(text.indexOf('{"'))) as SqlErrorFields;
+  } catch {
+    return { exception_type: /^([\w ]+) Error: /.exec(text)?.[1], exception_message: text };
+  }
+}

@@ -1,0 +1,145 @@
+import { randomUUID } from 'node:crypto';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { FreshetError, messageOf, runtimeError, usageError } from '../errors.js';
+import { Database } from './database.js';
+import { createFormat, readFormatVersion } from './format.js';
+import { Journal } from './journal.js';
+import { SqlError } from './sql-error.js';
+
+const DATABASE_FILE = 'state.duckdb';
+
+/** Folders of files that the journal refers to. */
+export type Area = 'history' | 'outbox';
+
+/** The system's file lock tells processes apart, but not two stores in one process. */
+const openHere = new Set<string>();
+
+export class StateInUse extends FreshetError {
+  constructor(folder: string, pid: string | undefined) {
+    super('runtime', {
+      message: `Another Freshet${pid ? ` (process ${pid})` : ''} is using the state folder ${folder}.`,
+      hint: 'Stop it first, or give this one its own --state and --out.',
+    });
+  }
+}
+
+/** A state folder: the database, the journal in it, and the files beside it. */
+export class Store {
+  private constructor(
+    readonly folder: string,
+    readonly db: Database,
+    readonly journal: Journal,
+    /** False for a state that is thrown away on closing. */
+    readonly durable: boolean,
+    private readonly scratch: string,
+    private readonly release: () => void,
+  ) {}
+
+  /** Opens a state folder for writing, creating it if need be. Without a folder, nothing is kept. */
+  static async open(state: string | undefined, memoryLimitBytes?: number): Promise<Store> {
+    const folder = state === undefined ? temporaryFolder() : createFolder(state);
+    const scratch = join(folder, 'scratch');
+    const options = { spillFolder: join(scratch, 'spill'), memoryLimitBytes };
+    const db = await lock(folder, () => Database.open(state ? join(folder, DATABASE_FILE) : ':memory:', options));
+    const release = releaser(db, folder, state ? scratch : folder);
+    try {
+      if ((await readFormatVersion(db, folder)) === undefined) await createFormat(db);
+      rmSync(scratch, { recursive: true, force: true });
+      for (const name of ['scratch', 'history', 'outbox']) mkdirSync(join(folder, name), { recursive: true });
+      return new Store(folder, db, await Journal.load(db), state !== undefined, scratch, release);
+    } catch (error) {
+      release();
+      throw error;
+    }
+  }
+
+  static async openReadOnly(state: string): Promise<Store> {
+    const noState = usageError(
+      `There is no state in ${state}.`,
+      'Start with "freshet run" or "freshet watch", or name the state folder with --state.',
+    );
+    if (!existsSync(join(state, DATABASE_FILE))) throw noState;
+    const folder = realpathSync(state);
+    const scratch = join(tmpdir(), `freshet-${randomUUID()}`);
+    const options = { readOnly: true, spillFolder: join(scratch, 'spill') };
+    const db = await lock(folder, () => Database.open(join(folder, DATABASE_FILE), options));
+    const release = releaser(db, folder, scratch);
+    try {
+      mkdirSync(scratch, { mode: 0o700 });
+      if ((await readFormatVersion(db, folder)) === undefined) throw noState;
+      return new Store(folder, db, await Journal.load(db), true, scratch, release);
+    } catch (error) {
+      release();
+      throw error;
+    }
+  }
+
+  /** A new path for a file that need not outlast this process. */
+  scratchFile(): string {
+    return join(this.scratch, randomUUID());
+  }
+
+  pathOf(area: Area, name: string): string {
+    return join(this.folder, area, name);
+  }
+
+  /** Removes the files of a batch that never committed. */
+  sweep(area: Area, referenced: ReadonlySet<string>): void {
+    for (const name of readdirSync(join(this.folder, area))) {
+      if (!referenced.has(name) && name.startsWith('part-')) rmSync(this.pathOf(area, name), { force: true });
+    }
+  }
+
+  close(): void {
+    this.release();
+  }
+}
+
+/** A name for a new file in an area. */
+export function newPartName(extension: string): string {
+  return `part-${randomUUID()}.${extension}`;
+}
+
+function temporaryFolder(): string {
+  return mkdtempSync(join(tmpdir(), 'freshet-'));
+}
+
+function createFolder(path: string): string {
+  const hint = 'Choose a new or empty folder that you can write to, with --state.';
+  try {
+    mkdirSync(path, { recursive: true });
+  } catch (error) {
+    throw usageError(`Cannot create the state folder ${path}: ${messageOf(error)}`, hint);
+  }
+  // Opening clears "scratch", which must never be somebody's own folder.
+  if (!existsSync(join(path, DATABASE_FILE)) && existsSync(join(path, 'scratch'))) {
+    throw usageError(`${path} is not a state folder, and is not empty.`, hint);
+  }
+  return realpathSync(path);
+}
+
+async function lock(folder: string, open: () => Promise<Database>): Promise<Database> {
+  if (openHere.has(folder)) throw new StateInUse(folder, String(process.pid));
+  openHere.add(folder);
+  try {
+    return await open();
+  } catch (error) {
+    openHere.delete(folder);
+    if (!(error instanceof SqlError)) throw error;
+    if (/set lock|used by another process|already open/.test(error.message)) {
+      throw new StateInUse(folder, /PID (\d+)/.exec(error.message)?.[1]);
+    }
+    const hint = 'Check its permissions and the free space, or choose another folder with --state.';
+    throw runtimeError(`Cannot open the state in ${folder}: ${error.firstLine}`, hint);
+  }
+}
+
+function releaser(db: Database, folder: string, throwaway: string): () => void {
+  return () => {
+    db.close();
+    rmSync(throwaway, { recursive: true, force: true });
+    openHere.delete(folder);
+  };
+}
