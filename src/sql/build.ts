@@ -1,0 +1,92 @@
+import type {
+  BaseTable,
+  Call,
+  ColumnRef,
+  Constant,
+  Expression,
+  Query,
+  Select,
+  Star,
+  SubqueryTable,
+  TableRef,
+} from './syntax.js';
+
+export function columnRef(...names: string[]): ColumnRef {
+  return { class: 'COLUMN_REF', type: 'COLUMN_REF', alias: '', column_names: names };
+}
+
+export function textConstant(text: string): Constant {
+  const value = { type: { id: 'VARCHAR' }, is_null: false, value: text };
+  return { class: 'CONSTANT', type: 'VALUE_CONSTANT', alias: '', value };
+}
+
+export function cast(child: Expression, type: string): Expression {
+  const node = { class: 'CAST', type: 'OPERATOR_CAST', alias: '', child, cast_type: { id: type } } as const;
+  return node;
+}
+
+export function call(name: string, ...children: Expression[]): Call {
+  return {
+    class: 'FUNCTION',
+    type: 'FUNCTION',
+    alias: '',
+    function_name: name,
+    schema: '',
+    catalog: '',
+    children,
+    filter: null,
+    order_bys: { type: 'ORDER_MODIFIER', orders: [] },
+    distinct: false,
+    export_state: false,
+  };
+}
+
+export function operator(type: string, ...children: Expression[]): Expression {
+  return { class: 'OPERATOR', type, alias: '', children };
+}
+
+export function equal(left: Expression, right: Expression): Expression {
+  return { class: 'COMPARISON', type: 'COMPARE_EQUAL', alias: '', left, right };
+}
+
+export const STAR: Star = {
+  class: 'STAR',
+  type: 'STAR',
+  alias: '',
+  relation_name: '',
+  exclude_list: [],
+  qualified_exclude_list: [],
+  replace_list: [],
+  rename_list: [],
+  columns: false,
+  expr: null,
+};
+
+export function baseTable(name: string, alias = ''): BaseTable {
+  return { type: 'BASE_TABLE', alias, sample: null, table_name: name, schema_name: '' };
+}
+
+export function subqueryTable(node: Query, alias = ''): SubqueryTable {
+  return { type: 'SUBQUERY', alias, sample: null, subquery: { node } };
+}
+
+export function select(items: readonly Expression[], from?: TableRef): Select {
+  return {
+    type: 'SELECT_NODE',
+    modifiers: [],
+    cte_map: { map: [] },
+    select_list: items,
+    from_table: from ?? { type: 'EMPTY', alias: '', sample: null },
+    where_clause: null,
+    group_expressions: [],
+    group_sets: [],
+    aggregate_handling: 'STANDARD_HANDLING',
+    having: null,
+    qualify: null,
+    sample: null,
+  };
+}
+
+export function selectAll(from: TableRef): Select {
+  return select([STAR], from);
+}

@@ -1,0 +1,23 @@
+import { identifier } from '../store/quote.js';
+
+// What it takes to write SQL by hand, for the layers that do not reach the store.
+export { POSITION } from '../store/change.js';
+export type { Column } from '../store/database.js';
+export { NO_TYPE, noRows, PROVENANCE } from '../store/history.js';
+export { identifier, identifiers, list, literal } from '../store/quote.js';
+export { SqlError } from '../store/sql-error.js';
+
+/** DuckDB matches names without regard to the case of ASCII letters. */
+export function fold(name: string): string {
+  return name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
+}
+
+export function sameName(a: string, b: string): boolean {
+  return fold(a) === fold(b);
+}
+
+/** A query that sees each of `tables` under its name, and whose own column names are made distinct. */
+export function withTables(tables: Iterable<readonly [name: string, rows: string]>, select: string): string {
+  const definitions = [...tables].map(([name, rows]) => `${identifier(name)} AS NOT MATERIALIZED ${rows}`);
+  return `${definitions.length > 0 ? `WITH ${definitions.join(', ')} ` : ''}SELECT * FROM (${select}\n)`;
+}
