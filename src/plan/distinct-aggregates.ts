@@ -1,0 +1,64 @@
+import { type Column, identifier } from '../sql/text.js';
+import type { Context } from './context.js';
+import { columnsNamed, MARK, mapStep } from './projection.js';
+import type { Aggregate, Merge, Step } from './steps.js';
+
+export function distinctStep(input: Step, note?: string): Merge {
+  const keys = input.columns.map(({ name }) => name);
+  return { kind: 'merge', inputs: [input], columns: input.columns, keys, aggregates: [], note };
+}
+
+/**
+ * Turns `f(DISTINCT x)` into two levels. The distinct (keys, x) pairs join the input as extra rows with a tag,
+ * and each aggregate is filtered to the rows that are meant for it.
+ */
+export async function splitDistinct(
+  input: Step,
+  keys: readonly string[],
+  aggregates: readonly Aggregate[],
+  isDistinct: (aggregate: Aggregate) => boolean,
+  context: Context,
+): Promise<{ input: Step; aggregates: Aggregate[] }> {
+  const argumentOf = ({ argumentsSql: [value], filterSql }: Aggregate): string =>
+    filterSql ? `CASE WHEN ${filterSql} THEN ${value} END` : `${value}`;
+  const values = [...new Set(aggregates.filter(isDistinct).map(argumentOf))];
+  if (values.length === 0) return { input, aggregates: [...aggregates] };
+
+  const tag = context.fresh(MARK);
+  const names = values.map(() => context.fresh(MARK));
+  const levels: Step[] = [];
+  for (const [index, value] of values.entries()) {
+    const selectSql = [...keys.map(identifier), value];
+    const pairs = await mapStep(input, [...keys, names[index] ?? ''], { selectSql }, context);
+    levels.push(distinctStep(pairs, `${keys.length > 0 ? 'group and ' : ''}distinct value`));
+  }
+
+  const hasPlain = !aggregates.every(isDistinct);
+  const branches = [...levels, ...(hasPlain ? [input] : [])];
+  const columns: Column[] = [
+    ...(hasPlain ? input.columns : columnsNamed(input, keys)),
+    ...levels.flatMap((level) => level.columns.slice(-1)),
+    { name: tag, type: 'INTEGER' },
+  ];
+  const tagged = branches.map((branch, index): Step => {
+    const selectSql = columns.map(({ name, type }) => {
+      if (name === tag) return `${index}`;
+      return columnsNamed(branch, [name]).length > 0 ? identifier(name) : `CAST(NULL AS ${type})`;
+    });
+    return { kind: 'map', inputs: [branch], columns, selectSql };
+  });
+
+  return {
+    input: { kind: 'union', inputs: tagged, columns },
+    aggregates: aggregates.map((aggregate) => {
+      if (isDistinct(aggregate)) {
+        return {
+          ...aggregate,
+          argumentsSql: [identifier(names[values.indexOf(argumentOf(aggregate))] ?? '')],
+          filterSql: undefined,
+        };
+      }
+      return { ...aggregate, filterSql: `${identifier(tag)} = ${levels.length} AND ${aggregate.filterSql ?? 'true'}` };
+    }),
+  };
+}

@@ -1,0 +1,98 @@
+import { plural } from '../errors.js';
+import { withoutProvenance } from '../sql/provenance.js';
+import type { Plan, Reach, Step } from './steps.js';
+
+export type Way = 'read' | 'stateless' | 'merge' | 'join' | 'keyed' | 'recompute' | 'keep';
+
+/** One step, in words. */
+export interface Explanation {
+  readonly way: Way;
+  /** The numbers of the steps that it reads, from 1. */
+  readonly inputs: readonly number[];
+  readonly does: string;
+  readonly key: string;
+  readonly state: string;
+}
+
+type Words = Omit<Explanation, 'inputs'>;
+
+/** The plan, with each run of stateless steps told as one. */
+export function explainPlan(plan: Plan): Explanation[] {
+  const explanations: Explanation[] = [];
+  const numbers = new Map<Step, number>();
+  for (const step of plan.steps) {
+    const inputs = step.inputs.map((input) => numbers.get(input) ?? 0);
+    const [only] = inputs;
+    const continues = step.kind === 'map' && only !== undefined && explanations[only - 1]?.way === 'stateless';
+    numbers.set(step, continues ? only : explanations.push({ ...wordsFor(step), inputs }));
+  }
+  return explanations;
+}
+
+/** Plan columns are named `#3.sensor_id`, or just `#4` for a computed value. */
+function readable(sql: string | undefined): string {
+  return (sql ?? '').replace(/"#\d+\.((?:[^"]|"")*)"/g, '$1').replace(/"#\d+"/g, '…');
+}
+
+function wordsFor(step: Step): Words {
+  const key = readable(step.note);
+  switch (step.kind) {
+    case 'scan':
+      return { way: 'read', does: `the changes to ${withoutProvenance(step.relation)}`, key, state: '' };
+    case 'map':
+      return { way: 'stateless', does: 'filters and computes, row by row', key, state: '' };
+    case 'union':
+      return { way: 'stateless', does: 'puts its inputs together', key, state: '' };
+    case 'join':
+      return { way: 'join', does: `${step.type} join of each side's changes with the other side`, key, state: '' };
+    case 'merge': {
+      const does =
+        step.aggregates.length === 0
+          ? 'counts copies'
+          : `combines partial aggregates${step.slices ? ', by slice' : ''}`;
+      return { way: 'merge', does, key, state: 'a row for each group' };
+    }
+    case 'session-merge':
+      return {
+        way: 'merge',
+        does: 'combines the partial aggregates of sessions that meet',
+        key,
+        state: 'a row for each session',
+      };
+    case 'regroup':
+      return {
+        way: 'keyed',
+        does: 'aggregates each touched group again',
+        key,
+        state: 'its input rows and a row for each group',
+      };
+    case 'session':
+      return { way: 'keyed', does: 'cuts the touched sessions again', key, state: 'its rows' };
+    case 'over':
+      return { way: 'keyed', does: `window functions ${reachInWords(step.reach)}`, key, state: 'its rows' };
+    case 'top':
+      return {
+        way: 'keyed',
+        does: `keeps the first ${step.keep}`,
+        key,
+        state: `${plural(step.keep, 'row')}${key ? ' for each key' : ''}`,
+      };
+    case 'recompute':
+      return { way: 'recompute', does: `runs again in full, because ${step.note}`, key: '', state: 'its last result' };
+    case 'keep':
+      return { way: 'keep', does: 'stores the result', key, state: 'the result' };
+  }
+}
+
+function reachInWords(reach: Reach): string {
+  switch (reach.kind) {
+    case 'rows':
+      return `from ${plural(reach.back + reach.ahead, 'row')} before the earliest change`;
+    case 'range':
+      return 'from one frame before the earliest change';
+    case 'running':
+      return 'from the earliest change, carrying the totals before it';
+    case 'partition':
+      return 'over the whole of each touched partition';
+  }
+}

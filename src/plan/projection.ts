@@ -1,0 +1,96 @@
+import { columnRef } from '../sql/build.js';
+import type { Expression } from '../sql/syntax.js';
+import type { Column } from '../sql/text.js';
+import { bareName, expressionsIn, signature } from '../sql/walk.js';
+import { type Context, type Rows, Unsure } from './context.js';
+import { describeOver, renamed } from './describe.js';
+import type { MapStep, Step } from './steps.js';
+
+/** Every column of a plan has a name with this mark, which tells it from a lambda's parameter. */
+export const MARK = '#';
+
+/** Rows, and the conditions that have yet to be applied to them. */
+export interface Filtered {
+  readonly rows: Rows;
+  readonly where: readonly Expression[];
+}
+
+export function filtered(step: Step, where: readonly Expression[] = []): Filtered {
+  return { rows: { build: async () => step }, where };
+}
+
+/** The plan columns that bound expressions read. */
+export function columnsIn(...nodes: readonly unknown[]): Set<string> {
+  const names = expressionsIn(...nodes).map(bareName);
+  return new Set(names.filter((name): name is string => name?.startsWith(MARK) ?? false));
+}
+
+export function columnsNamed(step: Step, names: readonly string[]): Column[] {
+  return names.flatMap((name) => step.columns.find((column) => column.name === name) ?? []);
+}
+
+export async function printCondition(terms: readonly Expression[], context: Context): Promise<string | undefined> {
+  const printed = await context.parser.printExpressions(terms);
+  return printed.length > 0 ? printed.map((term) => `(${term})`).join(' AND ') : undefined;
+}
+
+/** A stateless step from SQL. One item may give several columns, as unnest of a struct does. */
+export async function mapStep(
+  input: Step,
+  names: readonly string[],
+  parts: Pick<MapStep, 'selectSql' | 'whereSql' | 'lateralSql'>,
+  context: Context,
+): Promise<MapStep> {
+  const rest = `${parts.lateralSql ?? ''} WHERE ${parts.whereSql ?? 'true'}`;
+  const columns = await describeOver(input, parts.selectSql, context, rest);
+  if (columns.length !== names.length) throw new Unsure('an expression gives several columns');
+  return { kind: 'map', inputs: [input], columns: renamed(columns, names), ...parts };
+}
+
+/** Filters rows and evaluates `items` over them. */
+export async function project(
+  { rows, where }: Filtered,
+  names: readonly string[],
+  items: readonly Expression[],
+  context: Context,
+): Promise<Step> {
+  const input = await rows.build(columnsIn(items, where), where);
+  const unchanged =
+    input.columns.length === names.length &&
+    input.columns.every(({ name }, index) => name === names[index] && name === bareName(items[index]));
+  if (unchanged && where.length === 0) return input;
+  const selectSql = await context.parser.printExpressions(items);
+  return mapStep(input, names, { selectSql, whereSql: await printCondition(where, context) }, context);
+}
+
+/** Gathers what a stateful step needs from its input, each distinct expression once. */
+export class Projection {
+  private readonly items = new Map<string, { name: string; expression: Expression }>();
+
+  constructor(private readonly context: Context) {}
+
+  /** The column that will hold an expression. */
+  add(expression: Expression): string {
+    const key = signature(expression);
+    const item = this.items.get(key) ?? { name: bareName(expression) ?? this.context.fresh(MARK), expression };
+    this.items.set(key, item);
+    return item.name;
+  }
+
+  /** An argument as the step will see it. Constants stay in place: many functions insist on that. */
+  argument(expression: Expression): Expression {
+    return columnsIn(expression).size === 0
+      ? expression
+      : { ...columnRef(this.add(expression)), alias: expression.alias };
+  }
+
+  build(input: Filtered): Promise<Step> {
+    const items = [...this.items.values()];
+    return project(
+      input,
+      items.map(({ name }) => name),
+      items.map(({ expression }) => expression),
+      this.context,
+    );
+  }
+}

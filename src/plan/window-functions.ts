@@ -1,0 +1,160 @@
+import { cast, columnRef, textConstant } from '../sql/build.js';
+import type { Expression, WindowCall } from '../sql/syntax.js';
+import { bareName, mapChildren, signature, substitute } from '../sql/walk.js';
+import { ascending, type ProjectedCall, projectCall } from './aggregate-calls.js';
+import { type BoundSelect, collect, mapOutputs, outputsOf } from './bind-select.js';
+import type { Context } from './context.js';
+import { describeOver, renamed } from './describe.js';
+import { upperBound } from './from-item.js';
+import { columnsIn, type Filtered, MARK, Projection } from './projection.js';
+import { BY_POSITION, reversed, sortKeyOf } from './sort-keys.js';
+import { RANK, type Reach, type RunningCall, type SortKey, type Step } from './steps.js';
+import { countsRows, type Frame, frameOf, rankingOf } from './window-frames.js';
+
+/** One window function, over the projection's columns. */
+interface Planned {
+  readonly node: WindowCall;
+  readonly output: string;
+  readonly partition: readonly string[];
+  readonly order: readonly SortKey[];
+  readonly frame: Frame;
+  readonly aggregate: ProjectedCall | undefined;
+  readonly note: string;
+}
+
+/** Plans OVER and QUALIFY, and restates the rest of the SELECT over the result. */
+export async function planWindowFunctions(
+  bound: BoundSelect,
+  input: Filtered,
+  context: Context,
+): Promise<{ step: Step; rest: BoundSelect } | undefined> {
+  const nodes = collect(outputsOf(bound), (node) => node.class === 'WINDOW');
+  if (nodes.length === 0) return undefined;
+  const outputs = new Map(nodes.map((node) => [signature(node), context.fresh(MARK)]));
+  const replaceWith = (value: (output: string) => Expression): BoundSelect => {
+    const rest = mapOutputs(bound, (expression) =>
+      substitute(expression, (node) =>
+        node.class === 'WINDOW' ? value(outputs.get(signature(node)) ?? '') : undefined,
+      ),
+    );
+    return { ...rest, where: rest.qualify, qualify: [] };
+  };
+
+  const projection = new Projection(context);
+  const outsideWindows = replaceWith(() => textConstant(''));
+  for (const name of columnsIn(outputsOf(outsideWindows), outsideWindows.where)) projection.add(columnRef(name));
+  const planned: Planned[] = [];
+  for (const node of nodes) planned.push(await planCall(node, outputs.get(signature(node)) ?? '', projection, context));
+  let step = await projection.build(input);
+
+  const [only] = planned;
+  const ranking = planned.length === 1 && only ? rankingOf(only.node) : undefined;
+  const limits = bound.qualify.map(upperBound).flatMap((it) => (it?.value.class === 'WINDOW' ? [it.limit] : []));
+  if (only && ranking && limits.length > 0 && (only.order.length > 0 || ranking === 'row_number')) {
+    const keep = Math.max(1, Math.min(...limits));
+    const { partition, order, note } = only;
+    step = { kind: 'top', inputs: [step], columns: step.columns, partition, order, ranking, keep, skip: 0, note };
+    if (keep === 1) return { step, rest: replaceWith(() => cast(textConstant('1'), 'BIGINT')) };
+    return {
+      step: await overStep(step, [{ ...only, frame: { kind: 'partition' } }], context),
+      rest: replaceWith(columnRef),
+    };
+  }
+
+  for (const group of groupByReach(planned, step)) step = await overStep(step, group, context);
+  return { step, rest: replaceWith(columnRef) };
+}
+
+async function planCall(
+  original: WindowCall,
+  output: string,
+  projection: Projection,
+  context: Context,
+): Promise<Planned> {
+  const column = (expression: Expression): Expression => columnRef(projection.add(expression));
+  const node: WindowCall = {
+    ...mapChildren({ ...original, partitions: [], orders: [] }, (child) => projection.argument(child)),
+    partitions: original.partitions.map(column),
+    orders: original.orders.map((order) => ({ ...order, expression: column(order.expression) })),
+  };
+  const frame = frameOf(original);
+  return {
+    node,
+    output,
+    partition: [...new Set(node.partitions.flatMap((key) => bareName(key) ?? []))],
+    order: node.orders.map((order) => sortKeyOf(order, bareName(order.expression) ?? '')),
+    frame,
+    aggregate: frame.kind === 'running' ? projectCall(frame.aggregate, projection, RANK) : undefined,
+    note: (await context.parser.printExpressions(original.partitions)).join(', '),
+  };
+}
+
+/** Functions share a step if they share a partition, an order and a kind of reach. */
+function groupByReach(planned: readonly Planned[], input: Step): Planned[][] {
+  const groups = new Map<string, Planned[]>();
+  for (const call of planned) {
+    const canRun = call.frame.kind !== 'running' || call.aggregate?.merged(call.output, input);
+    const frame: Frame = canRun ? call.frame : { kind: 'partition' };
+    const key = JSON.stringify([call.partition, call.order, frame.kind === 'ranking' ? 'running' : frame.kind]);
+    groups.set(key, [...(groups.get(key) ?? []), { ...call, frame }]);
+  }
+  return [...groups.values()];
+}
+
+async function overStep(input: Step, calls: readonly Planned[], context: Context): Promise<Step> {
+  const [{ partition, order, frame, note }] = calls as [Planned];
+  // New rows mostly have the highest times, so bounded frames are kept ascending, with the changes at the end.
+  const flip = (frame.kind === 'rows' || frame.kind === 'range') && (order[0]?.descending ?? false);
+  const byRank = [{ ...ascending(RANK), type: flip ? 'DESCENDING' : 'ASCENDING' }];
+  const callsSql = await context.parser.printExpressions(
+    calls.map(({ node }) => (countsRows(node) ? { ...node, orders: byRank } : node)),
+  );
+  const results = renamed(
+    await describeOver(input, callsSql, context),
+    calls.map(({ output }) => output),
+  );
+  const keys = frame.kind === 'rows' || order.length === 0 ? [...order, BY_POSITION] : order;
+  return {
+    kind: 'over',
+    inputs: [input],
+    columns: [...input.columns, ...results],
+    partition,
+    order: flip ? keys.map(reversed) : keys,
+    reach: await reachOf(calls, callsSql, flip, input, context),
+    note,
+  };
+}
+
+async function reachOf(
+  calls: readonly Planned[],
+  callsSql: string[],
+  flip: boolean,
+  input: Step,
+  context: Context,
+): Promise<Reach> {
+  const [back, ahead] = flip ? (['ahead', 'back'] as const) : (['back', 'ahead'] as const);
+  const frames = calls.map(({ frame }) => frame);
+  const rows = frames.filter((frame) => frame.kind === 'rows');
+  if (rows.length > 0) {
+    return {
+      kind: 'rows',
+      back: Math.max(...rows.map((it) => it[back])),
+      ahead: Math.max(...rows.map((it) => it[ahead])),
+      callsSql,
+    };
+  }
+  const ranges = frames.filter((frame) => frame.kind === 'range');
+  if (ranges.length > 0) {
+    const furthest = async (side: 'back' | 'ahead'): Promise<string> => {
+      const amounts = await context.parser.printExpressions(ranges.flatMap((it) => it[side] ?? []));
+      return amounts.length > 0 ? `greatest(${amounts.join(', ')})` : '';
+    };
+    return { kind: 'range', backSql: await furthest(back), aheadSql: await furthest(ahead), callsSql };
+  }
+  const running = calls.flatMap(({ frame, aggregate, output }): RunningCall[] => {
+    if (frame.kind === 'ranking') return [{ kind: frame.ranking }];
+    const merged = aggregate?.merged(output, input);
+    return frame.kind === 'running' && merged ? [{ kind: 'aggregate', aggregate: merged, upTo: frame.upTo }] : [];
+  });
+  return running.length > 0 ? { kind: 'running', calls: running } : { kind: 'partition', callsSql };
+}
