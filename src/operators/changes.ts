@@ -1,0 +1,94 @@
+import { identifiers, list } from '../sql/text.js';
+import { type Change, POSITION, WEIGHT } from '../store/change.js';
+import type { Column } from '../store/database.js';
+import type { Workspace } from './operator.js';
+
+export const ROW_ID = '__row';
+
+/** The columns of a stored row. */
+export function rowOf(columns: readonly Column[]): string {
+  return list(identifiers(columns), POSITION);
+}
+
+/** Cancels the rows that are both added and withdrawn. */
+export function consolidated(columns: readonly Column[], weighted: string): string {
+  const row = rowOf(columns);
+  return `SELECT ${row}, sign(net)::INTEGER AS ${WEIGHT} FROM (
+    SELECT ${row}, net, unnest(range(abs(net))) FROM (
+      SELECT ${row}, sum(${WEIGHT})::BIGINT AS net FROM ${weighted} GROUP BY ${row} HAVING net <> 0))`;
+}
+
+/** Stores a change, so that it outlives the state it was computed from. Undefined if it is empty. */
+export async function settle(space: Workspace, select: string): Promise<Change | undefined> {
+  const rows = await space.temp('change', select);
+  const [lowest] = await space.db.row<[number | null]>(`SELECT min(${WEIGHT})::INTEGER FROM ${rows}`);
+  return lowest === null ? undefined : { rows, withdraws: lowest < 0 };
+}
+
+export function additions(change: Change): string {
+  return change.withdraws ? `(SELECT * FROM ${change.rows} WHERE ${WEIGHT} > 0)` : change.rows;
+}
+
+export function withdrawals(change: Change): string {
+  return `(SELECT * FROM ${change.rows} WHERE ${WEIGHT} < 0)`;
+}
+
+/** The ids of the rows of `stored`, which has ROW_ID, that a change withdraws: one for each copy withdrawn. */
+export function withdrawnIds(stored: string, columns: readonly Column[], change: Change): string {
+  const same = identifiers(columns).map((name) => `kept.${name} IS NOT DISTINCT FROM gone.${name}`);
+  return `(SELECT kept.${ROW_ID} FROM ${stored} kept JOIN (
+      SELECT ${rowOf(columns)}, count(*) AS copies, row_number() OVER () AS id FROM ${withdrawals(change)} GROUP BY ${rowOf(columns)}
+    ) gone ON ${[`kept.${POSITION} = gone.${POSITION}`, ...same].join(' AND ')}
+    QUALIFY row_number() OVER (PARTITION BY gone.id ORDER BY kept.${ROW_ID} DESC) <= gone.copies)`;
+}
+
+/** The rows of `stored`, which has ROW_ID, that a change leaves. */
+export function survivors(stored: string, columns: readonly Column[], change: Change): string {
+  if (!change.withdraws) return stored;
+  return `(SELECT * FROM ${stored} WHERE ${ROW_ID} NOT IN ${withdrawnIds(stored, columns, change)})`;
+}
+
+export function withRowIds(table: string): string {
+  return `(SELECT *, rowid AS ${ROW_ID} FROM ${table})`;
+}
+
+/** Applies a change to a table that holds exactly its relation's rows. */
+export async function applyChange(
+  space: Workspace,
+  table: string,
+  columns: readonly Column[],
+  change: Change,
+): Promise<void> {
+  if (change.withdraws)
+    await space.db.run(`DELETE FROM ${table} WHERE rowid IN ${withdrawnIds(withRowIds(table), columns, change)}`);
+  await space.db.run(`INSERT INTO ${table} SELECT ${rowOf(columns)} FROM ${additions(change)}`);
+}
+
+/** Puts `fresh` in the place of `old`, some rows of `table` with their ROW_ID, and gives the difference as `visible` shows it. */
+export async function replaceRows(
+  space: Workspace,
+  swap: {
+    table: string;
+    old: string;
+    fresh: string;
+    columns: readonly Column[];
+    visible?: (rows: string) => string;
+    orderBy?: string;
+  },
+): Promise<Change | undefined> {
+  const { table, old, columns, visible = (rows) => rows } = swap;
+  const fresh = await space.temp('fresh', swap.fresh);
+  await space.db.run(`DELETE FROM ${table} WHERE rowid IN (SELECT ${ROW_ID} FROM ${old})`);
+  await space.db.run(
+    `INSERT INTO ${table} BY NAME SELECT * FROM ${fresh} ${swap.orderBy ? `ORDER BY ${swap.orderBy}` : ''}`,
+  );
+  return settle(space, difference(columns, visible(old), visible(fresh)));
+}
+
+export function difference(columns: readonly Column[], before: string, after: string): string {
+  const row = rowOf(columns);
+  return consolidated(
+    columns,
+    `(SELECT ${row}, -1 AS ${WEIGHT} FROM ${before} UNION ALL SELECT ${row}, 1 FROM ${after})`,
+  );
+}

@@ -1,0 +1,89 @@
+import type { JoinStep } from '../plan/steps.js';
+import { identifiers, list } from '../sql/text.js';
+import { type Change, POSITION, WEIGHT } from '../store/change.js';
+import { consolidated, settle } from './changes.js';
+import type { Operator, Workspace } from './operator.js';
+
+type Side = 0 | 1;
+
+/**
+ * Δ(L ⋈ R) = ΔL ⋈ R + L ⋈ ΔR − ΔL ⋈ ΔR, with L and R as they are after the batch.
+ * Outer, semi and anti joins also ask which rows gained their first match or lost their last.
+ * No state: each side is read where it is already kept.
+ */
+export class JoinOperator implements Operator {
+  constructor(
+    private readonly step: JoinStep,
+    private readonly space: Workspace,
+  ) {}
+
+  current(): string {
+    return `(SELECT ${this.joinedRow} FROM ${this.joined(this.space.input(0), this.space.input(1))})`;
+  }
+
+  async build(): Promise<void> {}
+
+  async advance(changes: readonly (Change | undefined)[]): Promise<Change | undefined> {
+    const { step, space } = this;
+    const [left, right] = changes;
+    // The usual batch: new rows against a look-up table that stands still.
+    if (left && !right && step.type !== 'full') {
+      return {
+        ...left,
+        rows: `(SELECT ${this.joinedRow}, l.${WEIGHT} FROM ${this.joined(left.rows, space.input(1))})`,
+      };
+    }
+    const deltas = [
+      left && (await space.temp('left', `FROM ${left.rows}`)),
+      right && (await space.temp('right', `FROM ${right.rows}`)),
+    ];
+    const terms = [
+      ...(step.type === 'semi' || step.type === 'anti' ? [] : this.matchedTerms(deltas)),
+      ...(step.type === 'inner' ? [] : this.loneTerms(0, deltas)),
+      ...(step.type === 'full' ? this.loneTerms(1, deltas) : []),
+    ];
+    return settle(space, consolidated(step.columns, `(${terms.join(' UNION ALL ')})`));
+  }
+
+  private get joinedRow(): string {
+    const position = this.step.type === 'full' ? `coalesce(l.${POSITION}, r.${POSITION})` : `l.${POSITION}`;
+    return list(identifiers(this.step.columns), `${position} AS ${POSITION}`);
+  }
+
+  private joined(left: string, right: string, type: string = this.step.type): string {
+    return `${left} l ${type} JOIN ${right} r ON ${this.step.onSql}`;
+  }
+
+  private matchedTerms([left, right]: readonly (string | undefined)[]): string[] {
+    const term = (l: string | undefined, r: string | undefined, weight: string): string[] =>
+      l && r ? [`SELECT ${this.joinedRow}, ${weight} AS ${WEIGHT} FROM ${this.joined(l, r, 'inner')}`] : [];
+    return [
+      ...term(left, this.space.input(1), `l.${WEIGHT}`),
+      ...term(this.space.input(0), right, `r.${WEIGHT}`),
+      ...term(left, right, `-l.${WEIGHT} * r.${WEIGHT}`),
+    ];
+  }
+
+  /** The changes to the rows of one side that come out alone: those with no match, or for a semi join those with one. */
+  private loneTerms(side: Side, deltas: readonly (string | undefined)[]): string[] {
+    const { step, space } = this;
+    const [own, other] = [deltas[side], deltas[1 - side]];
+    const ownNames = identifiers(step.inputs[side].columns);
+    const row = list(
+      identifiers(step.columns).map((name) => (ownNames.includes(name) ? name : `NULL AS ${name}`)),
+      POSITION,
+    );
+    const now = `(SELECT count(*) FROM ${space.input(1 - side)} WHERE ${step.onSql})`;
+    const gained = other ? `(SELECT coalesce(sum(d.${WEIGHT}), 0) FROM ${other} d WHERE ${step.onSql})` : '0';
+    const counted = (rows: string): string => `(SELECT *, ${now} AS __now, ${gained} AS __gained FROM ${rows})`;
+    const shows = (matches: string): string => `(${matches} ${step.type === 'semi' ? '>' : '='} 0)::INTEGER`;
+    const [before, after] = [shows('__now - __gained'), shows('__now')];
+
+    const terms = own ? [`SELECT ${row}, ${WEIGHT} * ${before} AS ${WEIGHT} FROM ${counted(own)}`] : [];
+    if (other) {
+      const touched = `(SELECT a.* FROM ${space.input(side)} a SEMI JOIN ${other} ON ${step.onSql})`;
+      terms.push(`SELECT ${row}, ${after} - ${before} AS ${WEIGHT} FROM ${counted(touched)}`);
+    }
+    return terms;
+  }
+}

@@ -1,0 +1,41 @@
+import { identifier, list } from '../sql/text.js';
+import type { Column, Database } from '../store/database.js';
+
+export function groupBy(keys: readonly string[]): string {
+  return `GROUP BY ${keys.length > 0 ? list(keys.map(identifier)) : '()'}`;
+}
+
+export function partitionBy(keys: readonly string[], ...more: string[]): string {
+  return keys.length + more.length > 0 ? `PARTITION BY ${list(keys.map(identifier), more)}` : '';
+}
+
+/** Writes the condition that two aliases have the same keys. */
+export type KeyMatch = (a: string, b: string) => string;
+
+export function matching(keys: readonly string[], neverNull: readonly boolean[] = []): KeyMatch {
+  return (a, b) =>
+    keys
+      .map(identifier)
+      .map((key, index) => `${a}.${key} ${neverNull[index] ? '=' : 'IS NOT DISTINCT FROM'} ${b}.${key}`)
+      .join(' AND ') || 'true';
+}
+
+/**
+ * Looks at the keys that a batch touches. DuckDB skips the parts of a large table that are out of a join's range
+ * only under `=`, so that is used for each key that has no NULL in `touched`. `flag` is any aggregate to get as well.
+ */
+export async function inspectKeys(
+  db: Database,
+  touched: string,
+  keys: readonly string[],
+  columns: readonly Column[],
+  flag = 'false',
+): Promise<{ empty: boolean; flag: boolean; match: KeyMatch }> {
+  const isNested = (key: string): boolean =>
+    /[([]/.test(columns.find(({ name }) => name === key)?.type.replace(/^DECIMAL\([\d,]+\)$/, '') ?? '');
+  const checks = keys.map((key) => (isNested(key) ? 'false' : `count(${identifier(key)}) = count(*)`));
+  const [empty, flagged, ...neverNull] = await db.row<[boolean, boolean | null, ...boolean[]]>(
+    `SELECT ${list('count(*) = 0', flag, checks)} FROM ${touched}`,
+  );
+  return { empty, flag: flagged ?? false, match: matching(keys, neverNull) };
+}

@@ -1,0 +1,143 @@
+import { type Aggregate, GRID_START, type Merge } from '../plan/steps.js';
+import { identifier, list } from '../sql/text.js';
+import { type Change, POSITION, WEIGHT } from '../store/change.js';
+import { ROW_ID } from './changes.js';
+import { groupBy, inspectKeys, type KeyMatch } from './keys.js';
+import type { Operator, Workspace } from './operator.js';
+import { PartialStates, prepareSigned, type State } from './partial-states.js';
+
+const ROW_COUNT: Aggregate = { output: '', function: 'count_star', argumentsSql: [], exact: true };
+/** The first state, since ROW_COUNT comes first. */
+const SIZE = '__partial0';
+const LOST = '__lost';
+
+/**
+ * state' = combine(state, prepare(Δ)), for each group that the batch touches. No old row is read, except that a group
+ * that lost rows is prepared afresh unless all its states can be subtracted exactly.
+ * State: a row of partial states for each group, dropped when the group is empty.
+ */
+export class MergeOperator implements Operator {
+  private readonly table: string;
+  private readonly states: PartialStates;
+  private readonly keys: string[];
+
+  constructor(
+    private readonly step: Merge,
+    private readonly space: Workspace,
+  ) {
+    this.table = space.table('groups');
+    this.states = new PartialStates([ROW_COUNT, ...step.aggregates]);
+    this.keys = step.keys.map(identifier);
+  }
+
+  current(): string {
+    return `(SELECT ${this.output('')} FROM ${this.table})`;
+  }
+
+  async build(): Promise<void> {
+    const groups = this.prepare(this.space.input(), (state) => state.prepare());
+    // In order of arrival, which keeps the groups of one time together on disk.
+    await this.space.db.run(
+      `CREATE TABLE ${this.table} AS SELECT * EXCLUDE (${LOST}) FROM (${groups}) ORDER BY ${POSITION}`,
+    );
+  }
+
+  async advance([change]: readonly (Change | undefined)[]): Promise<Change | undefined> {
+    if (!change) return undefined;
+    const { space, step, table, keys } = this;
+    const states = this.states.all;
+    const subtracts = change.withdraws && states.every((state) => state.subtractable);
+    const lost = change.withdraws && !subtracts ? `bool_or(${WEIGHT} < 0)` : 'false';
+    const touched = await space.temp(
+      'touched',
+      this.prepare(change.rows, subtracts ? prepareSigned : (state) => state.prepare(), lost),
+    );
+    const {
+      empty,
+      flag: anyLost,
+      match,
+    } = await inspectKeys(space.db, touched, step.keys, step.columns, `bool_or(${LOST})`);
+    if (empty) return undefined;
+
+    const merged = await space.temp('merged', this.combine(anyLost ? this.redoLost(touched, match) : touched, match));
+    const alive = keys.length > 0 ? `coalesce(${SIZE}, 0) > 0` : 'true';
+    const names = states.map(({ name }) => name);
+    await space.db.run(`
+      MERGE INTO ${table} kept USING (SELECT *, ${alive} AS alive FROM ${merged} ORDER BY ${POSITION}) next ON kept.rowid = next.${ROW_ID}
+      ${change.withdraws ? 'WHEN MATCHED AND NOT next.alive THEN DELETE' : ''}
+      WHEN MATCHED THEN UPDATE SET ${list(names.map((name) => `${name} = next.${name}`))}
+      WHEN NOT MATCHED AND next.alive THEN INSERT VALUES (${list([...keys, ...names, POSITION].map((name) => `next.${name}`))})`);
+
+    const existed = `${ROW_ID} IS NOT NULL`;
+    const differs = step.aggregates.map((it) => `${this.finish(it, 'old')} IS DISTINCT FROM ${this.finish(it, '')}`);
+    const changed = `(${[`(${existed}) <> (${alive})`, ...differs].join(' OR ')})`;
+    const added = `SELECT ${this.output('')}, 1 AS ${WEIGHT} FROM ${merged} WHERE ${alive} AND ${changed}`;
+    if (!change.withdraws && differs.length === 0) return { rows: `(${added})`, withdraws: false };
+    return {
+      rows: `(${added} UNION ALL SELECT ${this.output('old')}, -1 FROM ${merged} WHERE ${existed} AND ${changed})`,
+      withdraws: true,
+    };
+  }
+
+  private finish(aggregate: Aggregate, prefix: string): string {
+    return this.states.finish(aggregate, this.step.columns, ({ name }) => prefix + name);
+  }
+
+  private output(prefix: string): string {
+    return list(
+      this.keys,
+      this.step.aggregates.map((it) => `${this.finish(it, prefix)} AS ${identifier(it.output)}`),
+      POSITION,
+    );
+  }
+
+  /** The partial states of `rows`, by group. */
+  private prepare(rows: string, partial: (state: State) => string, lost = 'false'): string {
+    const { slices, keys } = this.step;
+    const states = this.states.all;
+    const grouped = (by: readonly string[], value: (state: State) => string, from: string, anyLost: string): string => {
+      const partials = states.map((state) => `${value(state)} AS ${state.name}`);
+      const rest = [`coalesce(min(${POSITION}), 0) AS ${POSITION}`, `${anyLost} AS ${LOST}`];
+      return `SELECT ${list(by.map(identifier), partials, rest)} FROM ${from} ${groupBy(by)}`;
+    };
+    if (!slices) return grouped(keys, partial, rows, lost);
+
+    const { slice, hop, start, end } = slices;
+    const bySlice = grouped([...keys.filter((key) => key !== start && key !== end), slice], partial, rows, lost);
+    const windows = `(SELECT *, ${hop.startSql} AS ${identifier(start)}, ${hop.endSql} AS ${identifier(end)}
+      FROM (SELECT *, ${hop.candidatesSql} AS ${GRID_START} FROM (${bySlice})) WHERE ${hop.holdsSql})`;
+    return grouped(keys, (state) => state.kind.fold(state.name), windows, `bool_or(${LOST})`);
+  }
+
+  /** Gives the groups that lost rows the states of all the rows that they have left. */
+  private redoLost(touched: string, match: KeyMatch): string {
+    const lost = `(SELECT * FROM ${touched} WHERE ${LOST})`;
+    const { slices } = this.step;
+    const inLostGroup = `(SELECT a.* FROM ${this.space.input()} a SEMI JOIN ${lost} b ON ${match('a', 'b')})`;
+    const redone = this.prepare(slices ? this.space.input() : inLostGroup, (state) => state.prepare());
+    const states = this.states.all.map(({ name }) => `b.${name}`);
+    return `(SELECT * FROM ${touched} WHERE NOT ${LOST} UNION ALL
+      SELECT ${list(
+        this.keys.map((key) => `a.${key}`),
+        states,
+        `a.${POSITION}`,
+        'true',
+      )}
+      FROM ${lost} a LEFT JOIN (${redone}) b ON ${match('a', 'b')})`;
+  }
+
+  /** Each touched group with its old states and its new ones. */
+  private combine(touched: string, match: KeyMatch): string {
+    const states = this.states.all.flatMap(({ name, kind }) => [
+      `CASE WHEN next.${LOST} THEN next.${name} ELSE ${kind.combine(`kept.${name}`, `next.${name}`)} END AS ${name}`,
+      `kept.${name} AS old${name}`,
+    ]);
+    const identity = [`coalesce(kept.${POSITION}, next.${POSITION}) AS ${POSITION}`, `kept.rowid AS ${ROW_ID}`];
+    return `SELECT ${list(
+      this.keys.map((key) => `next.${key}`),
+      states,
+      identity,
+    )}
+      FROM ${this.table} kept RIGHT JOIN ${touched} next ON ${match('kept', 'next')}`;
+  }
+}

@@ -1,0 +1,149 @@
+import { packedKey } from '../plan/sort-keys.js';
+import { type Over, RANK } from '../plan/steps.js';
+import { identifier, list } from '../sql/text.js';
+import { type Change, POSITION } from '../store/change.js';
+import type { Column } from '../store/database.js';
+import { additions, ROW_ID, replaceRows, rowOf, survivors, withRowIds } from './changes.js';
+import { groupBy, inspectKeys, type KeyMatch, partitionBy } from './keys.js';
+import type { Operator, Workspace } from './operator.js';
+import { CHANGED_FROM, KEY, stored, type Values, valuesOf } from './over-values.js';
+
+/** One row in this many is marked. */
+const STRIDE = 32;
+/** The first ORDER BY value of the partition's earliest changed row. */
+const CHANGED_VALUE = '__changed_value';
+
+/**
+ * Window functions, evaluated again from each partition's earliest changed row, with just enough earlier rows to
+ * fill their frames. Marks on every STRIDE-th row say where to start reading without a search of the past.
+ * State: every row with its rank and results, and the marks.
+ */
+export class OverOperator implements Operator {
+  private readonly table: string;
+  private readonly marks: string;
+  private readonly input: readonly Column[];
+  private readonly results: readonly Column[];
+  private readonly values: Values;
+  private readonly partition: string[];
+  private readonly first: string;
+
+  constructor(
+    private readonly step: Over,
+    private readonly space: Workspace,
+  ) {
+    this.table = space.table('rows');
+    this.marks = space.table('marks');
+    this.input = step.inputs[0].columns;
+    this.results = step.columns.slice(this.input.length);
+    this.values = valuesOf(step);
+    this.partition = step.partition.map(identifier);
+    this.first = identifier(step.order[0]?.column ?? POSITION);
+  }
+
+  current(): string {
+    return `(SELECT ${rowOf(this.step.columns)} FROM ${this.table})`;
+  }
+
+  async build(): Promise<void> {
+    const { space, step } = this;
+    const keyed = `(SELECT *, ${packedKey(step.order)} AS ${KEY}, ''::BLOB AS ${CHANGED_FROM} FROM ${space.input()})`;
+    const ranked = `(SELECT *, row_number() OVER (${partitionBy(step.partition)} ORDER BY ${KEY}, ${POSITION}) AS ${RANK} FROM ${keyed})`;
+    // In key order across partitions, so that the latest rows of all of them lie together on disk.
+    await space.db.run(
+      `CREATE TABLE ${this.table} AS SELECT ${list(this.base, this.values.select(true))} FROM ${ranked} ORDER BY ${KEY}`,
+    );
+    await space.db.run(`CREATE TABLE ${this.marks} AS ${this.marksOf(this.table)}`);
+  }
+
+  async advance([change]: readonly (Change | undefined)[]): Promise<Change | undefined> {
+    if (!change) return undefined;
+    const { space, step, table } = this;
+    const key = packedKey(step.order);
+    const earliest = [`min(${key}) AS ${CHANGED_FROM}`, `arg_min_null(${this.first}, ${key}) AS ${CHANGED_VALUE}`];
+    const touched = await space.temp(
+      'touched',
+      `SELECT ${list(this.partition, earliest)} FROM ${change.rows} ${groupBy(step.partition)} HAVING count(*) > 0`,
+    );
+    const { empty, match } = await inspectKeys(space.db, touched, step.partition, this.input);
+    if (empty) return undefined;
+
+    const region = await space.temp('region', this.region(touched, match));
+    const evaluated = await space.temp('evaluated', this.evaluate(region, touched, change, match));
+    const old = `(SELECT * FROM ${region} WHERE ${ROW_ID} NOT IN (SELECT ${ROW_ID} FROM ${evaluated} WHERE NOT __affected))`;
+    const fresh = `SELECT ${list(this.base, this.results.map(steady), this.values.carried)} FROM ${evaluated} WHERE __affected`;
+    if (step.reach.kind !== 'partition') {
+      await space.db.run(
+        `DELETE FROM ${this.marks} a USING ${touched} b WHERE ${match('a', 'b')} AND a.${KEY} >= b.${CHANGED_FROM}`,
+      );
+      await space.db.run(`INSERT INTO ${this.marks} ${this.marksOf(evaluated)} AND ${KEY} >= ${CHANGED_FROM}`);
+    }
+    return replaceRows(space, { table, old, fresh, columns: step.columns });
+  }
+
+  private get base(): string {
+    return list(rowOf(this.input), KEY, RANK);
+  }
+
+  private marksOf(rows: string): string {
+    const marked = this.step.reach.kind === 'partition' ? 'false' : `${RANK} % ${STRIDE} = 1`;
+    return `SELECT ${list(this.partition, KEY, `${this.first} AS __value`)} FROM ${rows} WHERE ${marked}`;
+  }
+
+  /** The stored rows that may change, and those that their frames reach back to. */
+  private region(touched: string, match: KeyMatch): string {
+    const { reach } = this.step;
+    const rows = withRowIds(this.table);
+    if (reach.kind === 'partition') return `SELECT a.* FROM ${rows} a SEMI JOIN ${touched} b ON ${match('a', 'b')}`;
+    const marksBack = reach.kind === 'rows' ? 1 + Math.ceil((reach.back + reach.ahead) / STRIDE) : 1;
+    const furthest =
+      reach.kind === 'range' ? [`b.${CHANGED_VALUE}`, reach.aheadSql, reach.backSql].filter(Boolean).join(' - ') : '';
+    const start = furthest
+      ? `max(m.${KEY}) FILTER (m.__value < ${furthest}), min(m.${KEY})`
+      : `max(m.${KEY}, ${Math.min(marksBack, 100_000)})[-1]`;
+    const keys = this.partition.map((name) => `b.${name}`);
+    const starts = `(
+      SELECT ${list(keys, `coalesce(${start}, b.${CHANGED_FROM}) AS __start`)}
+      FROM ${this.marks} m RIGHT JOIN ${touched} b ON ${match('m', 'b')} AND m.${KEY} < b.${CHANGED_FROM}
+      GROUP BY ${list(keys, `b.${CHANGED_FROM}`)})`;
+    return `SELECT a.* FROM ${rows} a JOIN ${starts} b ON ${match('a', 'b')} AND a.${KEY} >= b.__start`;
+  }
+
+  /** The region as it is after the change, with new values, and `__affected` on the rows whose frames it touches. */
+  private evaluate(region: string, touched: string, change: Change, match: KeyMatch): string {
+    const { step } = this;
+    const row = rowOf(this.input);
+    const kept = [...this.results.map(({ name }) => name), ...this.values.carried, RANK];
+    const rows = `(
+      SELECT a.*, b.${CHANGED_FROM}, b.${CHANGED_VALUE} FROM (
+        SELECT ${list(
+          row,
+          KEY,
+          ROW_ID,
+          kept.map((name) => `${identifier(name)} AS ${stored(name)}`),
+        )} FROM ${survivors(region, this.input, change)}
+        UNION ALL BY NAME SELECT ${row}, ${packedKey(step.order)} AS ${KEY} FROM ${additions(change)}
+      ) a JOIN ${touched} b ON ${match('a', 'b')})`;
+    const whole = partitionBy(step.partition);
+    const unchanged = `FILTER (${KEY} < ${CHANGED_FROM}) OVER (${whole})`;
+    const rank = `coalesce(min(${stored(RANK)}) ${unchanged}, 1) - 1 + row_number() OVER (${whole} ORDER BY ${KEY}, ${POSITION}, ${stored(RANK)})`;
+    return `SELECT ${list('*', this.values.select(false))}, ${KEY} >= ${CHANGED_FROM} OR ${this.seesChange(unchanged)} AS __affected
+      FROM (SELECT *, ${rank} AS ${RANK} FROM ${rows})`;
+  }
+
+  /** Whether a row before the earliest change has it in its frame. */
+  private seesChange(unchanged: string): string {
+    const { reach } = this.step;
+    if (reach.kind === 'rows' && reach.ahead > 0) return `${RANK} > max(${RANK}) ${unchanged} - ${reach.ahead}`;
+    if (reach.kind === 'range' && reach.aheadSql)
+      return `coalesce(${this.first} + ${reach.aheadSql} >= ${CHANGED_VALUE}, false)`;
+    return `${reach.kind === 'partition'}`;
+  }
+}
+
+/** Summing the same floats in another order moves the last digit. That is no change, and must not be sent as one. */
+function steady({ name, type }: Column): string {
+  const value = identifier(name);
+  if (type !== 'DOUBLE') return value;
+  const close = `isfinite(${value}) AND abs(${value} / 2 - ${stored(name)} / 2) <= 1e-15 * abs(${value})`;
+  return `CASE WHEN ${close} THEN ${stored(name)} ELSE ${value} END AS ${value}`;
+}

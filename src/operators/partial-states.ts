@@ -1,0 +1,68 @@
+import { findMergeable } from '../plan/aggregates.js';
+import { type AggregateCall, PARTIALS, type PartialKind } from '../plan/partials.js';
+import type { Aggregate } from '../plan/steps.js';
+import { list } from '../sql/text.js';
+import { WEIGHT } from '../store/change.js';
+import type { Column } from '../store/database.js';
+
+/** One column of partial state. */
+export interface State {
+  readonly name: string;
+  readonly kind: PartialKind;
+  /** A count or an exact sum, from which withdrawn rows can be subtracted. */
+  readonly subtractable: boolean;
+  /** `only` is one more condition on the rows, and `over` a window clause. */
+  prepare(only?: string, over?: string): string;
+}
+
+/** The partial states behind some aggregates. Equal ones are shared: `avg(x)`, `sum(x)` and `count(x)` keep two. */
+export class PartialStates {
+  private readonly byIdentity = new Map<string, State>();
+  private readonly byAggregate = new Map<Aggregate, State[]>();
+
+  constructor(
+    aggregates: readonly Aggregate[],
+    private readonly prefix = '__partial',
+  ) {
+    for (const aggregate of aggregates) this.add(aggregate);
+  }
+
+  get all(): State[] {
+    return [...this.byIdentity.values()];
+  }
+
+  /** The value of an aggregate, given where to find each of its states. */
+  finish(aggregate: Aggregate, columns: readonly Column[], source: (state: State) => string): string {
+    const value = findMergeable(aggregate.function)?.finish(...(this.byAggregate.get(aggregate) ?? []).map(source));
+    return `CAST(${value} AS ${columns.find(({ name }) => name === aggregate.output)?.type})`;
+  }
+
+  private add(aggregate: Aggregate): void {
+    const { argumentsSql, filterSql, exact } = aggregate;
+    const states = (findMergeable(aggregate.function)?.partials ?? []).map((partial) => {
+      const identity = JSON.stringify([partial, argumentsSql, filterSql]);
+      const kind: PartialKind = PARTIALS[partial];
+      const state = this.byIdentity.get(identity) ?? {
+        name: `${this.prefix}${this.byIdentity.size}`,
+        kind,
+        subtractable: partial === 'count' || (partial === 'sum' && exact),
+        prepare: (only, over) => kind.prepare(aggregateCall([filterSql, only], over), argumentsSql),
+      };
+      this.byIdentity.set(identity, state);
+      return state;
+    });
+    this.byAggregate.set(aggregate, states);
+  }
+}
+
+function aggregateCall(conditions: readonly (string | undefined)[], over = ''): AggregateCall {
+  return (name, args, only) => {
+    const terms = [...conditions, only].filter((term) => term !== undefined).map((term) => `(${term})`);
+    return `${name}(${list(args)})${terms.length > 0 ? ` FILTER (${terms.join(' AND ')})` : ''} ${over}`;
+  };
+}
+
+/** The partial state of added rows less that of withdrawn ones. */
+export function prepareSigned(state: State): string {
+  return `coalesce(${state.prepare(`${WEIGHT} > 0`)}, 0) - coalesce(${state.prepare(`${WEIGHT} < 0`)}, 0)`;
+}

@@ -1,0 +1,37 @@
+import type { Recompute } from '../plan/steps.js';
+import { identifier, identifiers, list, withTables } from '../sql/text.js';
+import { POSITION } from '../store/change.js';
+import { applyChange, difference, settle } from './changes.js';
+import type { Operator, Workspace } from './operator.js';
+
+/**
+ * Δ = query(inputs) − last result.
+ * State: the last result.
+ */
+export function recomputeOperator(step: Recompute, space: Workspace): Operator {
+  const table = space.table('rows');
+  const evaluate = (): string => {
+    const inputs = step.names.map(({ name, columns, ordered }, index) => {
+      const ids = identifiers(step.inputs[index]?.columns ?? []);
+      const named = columns.map((column, position) => `${ids[position]} AS ${identifier(column)}`);
+      return [
+        name,
+        `(SELECT ${list(named)} FROM ${space.input(index)} ${ordered ? `ORDER BY ${POSITION}` : ''})`,
+      ] as const;
+    });
+    const position = step.ordered ? 'row_number() OVER ()' : '0::BIGINT';
+    return `SELECT *, ${position} AS ${POSITION} FROM (${withTables(inputs, step.sql)}) AS result(${list(identifiers(step.columns))})`;
+  };
+
+  return {
+    current: () => table,
+    async build() {
+      await space.db.run(`CREATE TABLE ${table} AS ${evaluate()}`);
+    },
+    async advance() {
+      const change = await settle(space, difference(step.columns, table, `(${evaluate()})`));
+      if (change) await applyChange(space, table, step.columns, change);
+      return change;
+    },
+  };
+}

@@ -1,0 +1,43 @@
+import type { Regroup } from '../plan/steps.js';
+import { identifier, identifiers, list } from '../sql/text.js';
+import { POSITION } from '../store/change.js';
+import { applyChange, replaceRows, rowOf, withRowIds } from './changes.js';
+import { groupBy, inspectKeys } from './keys.js';
+import type { Operator, Workspace } from './operator.js';
+
+/**
+ * out[k] = aggregate(rows[k]), for each key that the batch touches.
+ * State: the input rows, and the result of each group.
+ */
+export function regroupOperator(step: Regroup, space: Workspace): Operator {
+  const [rows, groups] = [space.table('rows'), space.table('groups')];
+  const input = step.inputs[0].columns;
+  const keys = step.keys.map(identifier);
+  const calls = identifiers(step.columns.slice(keys.length)).map((name, index) => `${step.callsSql[index]} AS ${name}`);
+  const aggregate = (from: string): string =>
+    `SELECT ${list(keys, calls, `coalesce(min(${POSITION}), 0) AS ${POSITION}`)} FROM ${from} ${groupBy(step.keys)}`;
+
+  return {
+    current: () => groups,
+    async build() {
+      await space.db.run(`CREATE TABLE ${rows} AS SELECT ${rowOf(input)} FROM ${space.input()}`);
+      await space.db.run(`CREATE TABLE ${groups} AS ${aggregate(rows)} ORDER BY ${POSITION}`);
+    },
+    async advance([change]) {
+      if (!change) return undefined;
+      const touched = await space.temp('touched', `SELECT DISTINCT ${list(keys, 'true')} FROM ${change.rows}`);
+      const { empty, match } = await inspectKeys(space.db, touched, step.keys, input);
+      if (empty) return undefined;
+      await applyChange(space, rows, input, change);
+      const ofTouched = (table: string): string =>
+        `SELECT a.* FROM ${table} a SEMI JOIN ${touched} b ON ${match('a', 'b')}`;
+      const old = await space.temp('old', ofTouched(withRowIds(groups)));
+      return replaceRows(space, {
+        table: groups,
+        old,
+        fresh: aggregate(`(${ofTouched(rows)})`),
+        columns: step.columns,
+      });
+    },
+  };
+}

@@ -1,0 +1,33 @@
+import type { Session } from '../plan/steps.js';
+import { identifier } from '../sql/text.js';
+import { additions, replaceRows, rowOf, survivors } from './changes.js';
+import type { Operator, Workspace } from './operator.js';
+import { joinSpans, ownSpan, touchedSessions } from './sessions.js';
+
+/**
+ * Cuts the touched sessions again from their rows. A session that grows changes all its rows.
+ * State: every row, with its session's bounds.
+ */
+export function sessionOperator(step: Session, space: Workspace): Operator {
+  const table = space.table('rows');
+  const input = step.inputs[0].columns;
+  const row = rowOf(input);
+  const cut = (rows: string): string =>
+    `SELECT * FROM ${joinSpans(step, `(SELECT ${row}, ${ownSpan(step)} FROM ${rows})`)}`;
+
+  return {
+    current: () => table,
+    async build() {
+      await space.db.run(`CREATE TABLE ${table} AS ${cut(space.input())} ORDER BY ${identifier(step.end)}`);
+    },
+    async advance([change]) {
+      const touched = change && (await touchedSessions(space, step, input, table, change));
+      if (!touched) return undefined;
+      const { old } = touched;
+      const fresh = cut(
+        `(SELECT ${row} FROM ${survivors(old, input, change)} UNION ALL SELECT ${row} FROM ${additions(change)})`,
+      );
+      return replaceRows(space, { table, old, fresh, columns: step.columns, orderBy: identifier(step.end) });
+    },
+  };
+}

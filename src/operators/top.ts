@@ -1,0 +1,54 @@
+import { orderTerms } from '../plan/sort-keys.js';
+import type { Top } from '../plan/steps.js';
+import { identifier, identifiers, list } from '../sql/text.js';
+import { POSITION } from '../store/change.js';
+import { additions, replaceRows, rowOf, withdrawals, withRowIds } from './changes.js';
+import { inspectKeys, partitionBy } from './keys.js';
+import type { Operator, Workspace } from './operator.js';
+
+/**
+ * top'[k] = top(top[k] + added[k]). A partition that loses one of its kept rows is filled again from the input.
+ * State: the kept rows alone.
+ */
+export function topOperator(step: Top, space: Workspace): Operator {
+  const table = space.table('rows');
+  const row = rowOf(step.columns);
+  const keys = step.partition.map(identifier);
+  // Rows that tie in full get a fixed order, or they would swap places from batch to batch.
+  const tieBreak = step.ranking === 'row_number' ? [POSITION, `hash(${list(identifiers(step.columns), '0')})`] : [];
+  const order = `ORDER BY ${list(orderTerms(step.order), tieBreak)}`;
+  const top = (rows: string): string =>
+    keys.length === 0 && step.ranking === 'row_number'
+      ? `SELECT ${row} FROM ${rows} ${order} LIMIT ${step.keep - step.skip} OFFSET ${step.skip}`
+      : `SELECT ${row} FROM ${rows} QUALIFY ${step.ranking}() OVER (${partitionBy(step.partition)} ${order}) <= ${step.keep}`;
+
+  return {
+    current: () => table,
+    async build() {
+      await space.db.run(`CREATE TABLE ${table} AS ${top(space.input())}`);
+    },
+    async advance([change]) {
+      if (!change) return undefined;
+      const touched = await space.temp('touched', `SELECT DISTINCT ${list(keys, 'true')} FROM ${change.rows}`);
+      const { empty, match } = await inspectKeys(space.db, touched, step.partition, step.columns);
+      if (empty) return undefined;
+      const within = (rows: string, join: 'SEMI' | 'ANTI', partitions: string): string =>
+        `(SELECT a.* FROM ${rows} a ${join} JOIN ${partitions} b ON ${match('a', 'b')})`;
+      const old = await space.temp('old', within(withRowIds(table), 'SEMI', touched));
+
+      let candidates = `(SELECT ${row} FROM ${old} UNION ALL SELECT ${row} FROM ${additions(change)})`;
+      if (step.skip > 0) {
+        candidates = space.input();
+      } else if (change.withdraws) {
+        const lost = await space.temp(
+          'lost',
+          `SELECT * FROM ${old} SEMI JOIN ${withdrawals(change)} USING (${POSITION})`,
+        );
+        if ((await space.db.count(lost)) > 0) {
+          candidates = `(FROM ${within(candidates, 'ANTI', lost)} UNION ALL SELECT ${row} FROM ${within(space.input(), 'SEMI', lost)})`;
+        }
+      }
+      return replaceRows(space, { table, old, fresh: top(candidates), columns: step.columns });
+    },
+  };
+}
