@@ -1,0 +1,102 @@
+import { isAscii, isUtf8 } from 'node:buffer';
+import type { Encoding } from '../project/types.js';
+
+/** What Windows-1252 has at 0x80 to 0x9F. Some versions of Node's own decoder give Latin-1 there. */
+const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
+const UTF8_CHARACTER = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}/g;
+const HALF_UTF8_CHARACTER = /([\xc2-\xf4]|[\xe0-\xf4][\x80-\xbf]|[\xf0-\xf4][\x80-\xbf]{2})$/;
+const LONE_SURROGATE = /\p{Surrogate}/u;
+
+/** The encoding that a file's first bytes show, and the length of its byte-order mark. */
+export function sniffEncoding(
+  head: Buffer,
+  declared: Encoding | undefined,
+): { encoding: Encoding | undefined; mark: number } {
+  if (head[0] === 0xef && head[1] === 0xbb && head[2] === 0xbf) return { encoding: 'utf-8', mark: 3 };
+  if (head[0] === 0xff && head[1] === 0xfe) return { encoding: 'utf-16le', mark: 2 };
+  if (head[0] === 0xfe && head[1] === 0xff) return { encoding: 'utf-16be', mark: 2 };
+  if (declared) return { encoding: declared, mark: 0 };
+  const start = head.subarray(0, 512);
+  const [even = 0, odd = 0] = [0, 1].map(
+    (parity) => start.filter((byte, index) => byte === 0 && index % 2 === parity).length,
+  );
+  if (Math.max(even, odd) > start.length / 4 && Math.min(even, odd) <= start.length / 20) {
+    return { encoding: odd > even ? 'utf-16le' : 'utf-16be', mark: 0 };
+  }
+  return { encoding: undefined, mark: 0 };
+}
+
+/**
+ * Bytes as a string with one character for each code unit, so that an index is a byte offset.
+ * Delimiters, quotes and line ends can be found in it as they are; text is decoded record by record.
+ */
+export class View {
+  readonly text: string;
+  /** Bytes per character. */
+  readonly unit: 1 | 2;
+  /** Whether the file has shown itself to be UTF-8. */
+  readonly isUtf8: boolean;
+  /** Set once a record has been read as Windows-1252 without being told to. */
+  guessedWindows1252 = false;
+  private readonly plain: boolean;
+
+  constructor(
+    bytes: Buffer,
+    private readonly encoding: Encoding | undefined,
+    knownUtf8 = false,
+  ) {
+    this.unit = encoding?.startsWith('utf-16') ? 2 : 1;
+    const whole = bytes.subarray(0, bytes.length - (bytes.length % this.unit));
+    this.text =
+      this.unit === 1
+        ? whole.toString('latin1')
+        : (encoding === 'utf-16be' ? Buffer.from(whole).swap16() : whole).toString('utf16le');
+    this.plain = this.unit === 1 && isAscii(whole);
+    this.isUtf8 = encoding === 'utf-8' || (!encoding && (knownUtf8 || (!this.plain && mostlyUtf8(this.text))));
+  }
+
+  /** How to decode the pieces of one record, or undefined if its bytes are not valid text. */
+  decoderFor(record: string): ((piece: string) => string) | undefined {
+    if (this.plain) return same;
+    if (this.unit === 2) return LONE_SURROGATE.test(record) ? undefined : same;
+    if (!/[\x80-\xff]/.test(record)) return same;
+    if (this.encoding === 'windows-1252') return fromWindows1252;
+    if (isUtf8(Buffer.from(record, 'latin1'))) return fromUtf8;
+    if (this.isUtf8) return undefined;
+    this.guessedWindows1252 = true;
+    return fromWindows1252;
+  }
+
+  /** A record's text, with U+FFFD for whatever is damaged. */
+  lossy(record: string): string {
+    return this.decoderFor(record)?.(record) ?? (this.unit === 2 ? Buffer.from(record).toString() : fromUtf8(record));
+  }
+
+  get endsInsideCharacter(): boolean {
+    const end = this.text.slice(-3);
+    return this.unit === 2 ? /[\ud800-\udbff]$/.test(end) : this.isUtf8 && HALF_UTF8_CHARACTER.test(end);
+  }
+}
+
+function mostlyUtf8(text: string): boolean {
+  const sample = text.slice(text.search(/[\x80-\xff]/)).slice(0, 1 << 16);
+  const characters = sample.match(UTF8_CHARACTER)?.length ?? 0;
+  const strays =
+    sample
+      .replace(UTF8_CHARACTER, '')
+      .replace(HALF_UTF8_CHARACTER, '')
+      .match(/[\x80-\xff]/g)?.length ?? 0;
+  return characters > 0 && characters >= strays;
+}
+
+function same(piece: string): string {
+  return piece;
+}
+
+function fromUtf8(piece: string): string {
+  return Buffer.from(piece, 'latin1').toString();
+}
+
+function fromWindows1252(piece: string): string {
+  return piece.replace(/[\x80-\x9f]/g, (character) => WINDOWS_1252.charAt(character.charCodeAt(0) - 0x80));
+}

@@ -1,0 +1,106 @@
+import { MAX_COLUMNS, MAX_DEPTH } from './limits.js';
+import type { Value } from './records.js';
+
+/** Numbers that JSON.parse would round, or turn from a fraction into a whole number. */
+const DELICATE_NUMBER = /\d{16}|\.0+[\s,}\]]|\d[eE][+-]?\d/;
+const STRING_OR_NUMBER =
+  /"[^"\\]*(?:\\.[^"\\]*)*"|(?<![\w.+-])(?:-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|NaN|-?Infinity)(?![\w.+-])/g;
+
+export function isObject(value: Value): value is { [key: string]: Value } {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Parses JSON. Delicate numbers, and the NaN that many programs write, come as strings. Undefined if it is broken. */
+export function parseJson(text: string): Value {
+  const isDelicate = DELICATE_NUMBER.test(text) || text.includes('NaN') || text.includes('Infinity');
+  try {
+    const safe = (token: string): string =>
+      token.startsWith('"') || /^-?\d{1,15}$/.test(token) ? token : `"${token}"`;
+    return JSON.parse(isDelicate ? text.replace(STRING_OR_NUMBER, safe) : text) as Value;
+  } catch {
+    return undefined;
+  }
+}
+
+/** How columns and fields are matched: without letter case or surrounding spaces. */
+export function nameKey(name: string): string {
+  return name.trim().toLowerCase();
+}
+
+/** What keeps a nested value from being read, if anything does. */
+function problemIn(value: Value, depth: number): string | undefined {
+  if (typeof value !== 'object' || value === null) return undefined;
+  if (depth > MAX_DEPTH) return `It is nested more than ${MAX_DEPTH} levels deep.`;
+  if (isObject(value)) {
+    const keys = Object.keys(value);
+    if (keys.length > MAX_COLUMNS) return `It has more than ${MAX_COLUMNS} keys.`;
+    if (new Set(keys.map(nameKey)).size < keys.length)
+      return 'It has two keys that differ only in letter case or spaces.';
+  }
+  for (const item of Object.values(value)) {
+    const problem = problemIn(item, depth + 1);
+    if (problem) return problem;
+  }
+  return undefined;
+}
+
+/** Lays JSON objects out as rows, with a place for each key that any of them has. */
+export class KeyedRows {
+  readonly names: string[] = [];
+  private readonly places = new Map<string, number>();
+  private readonly spellings = new Map<string, number>();
+
+  rowOf(record: Value): { values: Value[]; problem?: string } {
+    if (record === undefined) return { values: [], problem: 'It is not valid JSON.' };
+    if (!isObject(record)) return { values: [], problem: 'It is JSON, but not an object.' };
+    const keys = Object.keys(record);
+    if (keys.length > MAX_COLUMNS) return { values: [], problem: problemIn(record, 1) };
+    const values: Value[] = [];
+    for (const key of keys) {
+      const value = record[key];
+      const place = this.spellings.get(key) ?? this.placeOf(key);
+      const problem = values[place] === undefined ? problemIn(value, 2) : problemIn(record, 1);
+      if (problem) return { values: [], problem };
+      values[place] = value;
+    }
+    return { values };
+  }
+
+  private placeOf(spelling: string): number {
+    const place = this.places.get(nameKey(spelling)) ?? this.names.push(spelling.trim()) - 1;
+    this.places.set(nameKey(spelling), place);
+    this.spellings.set(spelling, place);
+    return place;
+  }
+}
+
+/**
+ * Where the JSON value that begins at `start` ends, or -1 if the text ends first.
+ * A broken value ends where it stops making sense, so that it does not take its neighbours with it.
+ */
+export function endOfValue(text: string, start: number): number {
+  if (!'{["'.includes(text.charAt(start))) {
+    const length = text.slice(start + 1, start + 100_000).search(/[,\]}{\r\n]/);
+    return length < 0 ? -1 : start + 1 + length;
+  }
+  const open: string[] = [];
+  let last = '';
+  for (let index = start; index < text.length; index++) {
+    const character = text.charAt(index);
+    if (character <= ' ') continue;
+    if (character === '"') {
+      for (index++; index < text.length && text[index] !== '"' && text[index] !== '\n'; index++)
+        if (text[index] === '\\') index++;
+      if (index >= text.length) return -1;
+    } else if (character === '{' || character === '[') {
+      if (open.at(-1) === '{' && last !== ':') return index;
+      open.push(character);
+    } else if (character === '}' || character === ']') {
+      if (character === ']' && open.at(-1) === '{') return index;
+      open.pop();
+    }
+    if (open.length === 0) return index + 1;
+    last = character;
+  }
+  return -1;
+}

@@ -1,0 +1,31 @@
+export const MAX_RECORD_BYTES = 16 * 2 ** 20;
+export const MAX_DEPTH = 64;
+export const MAX_COLUMNS = 10_000;
+
+/** A gzip file may expand to this size, or to this many times its own if that is more. */
+export const GZIP_FLOOR_BYTES = 256 * 2 ** 20;
+export const GZIP_MAX_RATIO = 200;
+
+/** How much of a file's start its layout is worked out from. */
+export const SAMPLE_BYTES = 64 * 1024;
+
+/** How much of a rejected record is kept, if it is over MAX_RECORD_BYTES. */
+export const OVERSIZED_RAW_LENGTH = 1000;
+
+/** How a source's batches are sized. */
+export interface Sizes {
+  /** The most that one batch reads record by record. It bounds memory. */
+  readonly carefulBytes: number;
+  /** Less than this is not worth handing to DuckDB's readers. */
+  readonly bulkFromBytes: number;
+  readonly bulkBytes: number;
+  /** From this many rows on, a batch is stored as a Parquet part rather than in a table. */
+  readonly partFromRows: number;
+}
+
+export const SIZES: Sizes = {
+  carefulBytes: 2 * 2 ** 20,
+  bulkFromBytes: 2 ** 20,
+  bulkBytes: 256 * 2 ** 20,
+  partFromRows: 100_000,
+};

@@ -1,0 +1,71 @@
+export type DecimalMark = '.' | ',';
+
+const PLAIN = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?$/;
+const WITH_COMMA = /^[+-]?\d*,\d+(?:[eE][+-]?\d+)?$/;
+const GROUPED: Record<DecimalMark, RegExp> = {
+  '.': /^[+-]?[1-9]\d{0,2}([,'’ \u00a0\u202f\u2009])\d{3}(?:\1\d{3})*(?:\.\d+)?$/,
+  ',': /^[+-]?[1-9]\d{0,2}([.'’ \u00a0\u202f\u2009])\d{3}(?:\1\d{3})*(?:,\d+)?$/,
+};
+const EITHER_WAY = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
+const MISSING = /^(|na|n\/a|#n\/a|[+-]?nan|null|none|nil|\\n)$/i;
+const INFINITE = /^[+-]?inf(inity)?$/i;
+
+/** Words for "no value". They are NULL in any column but a text one. */
+export function isMissing(text: string): boolean {
+  return text.length <= 4 && MISSING.test(text);
+}
+
+/** A number as DuckDB would read it, or undefined if `text` is none. `text` is trimmed. */
+export function plainNumber(text: string, decimal: DecimalMark): string | undefined {
+  if (PLAIN.test(text)) return decimal === ',' && EITHER_WAY.test(text) ? text.replace('.', '') : text;
+  if (text.startsWith('\u2212')) return plainNumber(`-${text.slice(1)}`, decimal);
+  if (decimal === ',' && WITH_COMMA.test(text)) return text.replace(',', '.');
+  const separator = GROUPED[decimal].exec(text)?.[1];
+  return separator === undefined ? undefined : text.replaceAll(separator, '').replace(',', '.');
+}
+
+export function isInfinite(text: string): boolean {
+  return INFINITE.test(text);
+}
+
+export function isWhole(plain: string): boolean {
+  return /^[+-]?\d+$/.test(plain);
+}
+
+/** Digits that would lose something as a number: 007, a phone number, or more of them than any number type holds. */
+export function isIdentifier(plain: string): boolean {
+  return /^(0\d+|\+\d{8,}|-?\d{39,})$/.test(plain);
+}
+
+/** How much room a whole number needs: a DOUBLE holds it exactly, a BIGINT does, or neither. */
+export function magnitude(whole: string): 'small' | 'big' | 'huge' {
+  if (whole.length <= 15) return 'small';
+  const value = BigInt(whole);
+  if (BigInt.asIntN(64, value) !== value) return 'huge';
+  return Number.isSafeInteger(Number(value)) ? 'small' : 'big';
+}
+
+/** Counts of the values that can be read with only one decimal mark, and the first that reads as a comma or a thousand. */
+export interface DecimalEvidence {
+  point: number;
+  comma: number;
+  ambiguous: string | undefined;
+}
+
+export function decimalEvidence(values: readonly unknown[]): DecimalEvidence {
+  const evidence: DecimalEvidence = { point: 0, comma: 0, ambiguous: undefined };
+  for (const value of values) {
+    if (typeof value !== 'string' || !/[.,]/.test(value)) continue;
+    const text = value.trim();
+    if (EITHER_WAY.test(text)) {
+      if (text.includes(',')) evidence.ambiguous ??= text;
+    } else if (plainNumber(text, '.') !== undefined) evidence.point++;
+    // Dots alone, as in an IP address, prove nothing.
+    else if (text.includes(',') && plainNumber(text, ',') !== undefined) evidence.comma++;
+  }
+  return evidence;
+}
+
+export function markOf({ point, comma }: Pick<DecimalEvidence, 'point' | 'comma'>): DecimalMark | undefined {
+  return point === comma ? undefined : point > comma ? '.' : ',';
+}
