@@ -1,6 +1,6 @@
-import type { Problem } from '../errors.js';
 import type { Encoding } from '../project/types.js';
 import type { Fingerprint } from '../store/fingerprint.js';
+import type { DateOrder } from './dates.js';
 
 interface Common {
   /** Without one, each record is UTF-8 if it can be, and Windows-1252 if not. */
@@ -60,17 +60,26 @@ export interface Tail {
   readonly shapedColumns: boolean;
 }
 
+export interface Stoppage {
+  readonly kind: 'held' | 'skipped' | 'half';
+  readonly message: string;
+  readonly hint?: string | undefined;
+  readonly line?: number | undefined;
+}
+
 /** How far one content of one file has been read. */
 export interface Cursor extends Position {
   readonly reading: number;
   /** The first reading of this content. A record is reported as rejected once for all of them. */
   readonly origin: number;
   readonly layout: Layout | undefined;
-  readonly rows: number;
-  readonly rejected: number;
+  /** The order of day and month that this file has shown, by column. */
+  readonly orders?: Readonly<Record<string, DateOrder>> | undefined;
   readonly tail?: Tail | undefined;
   /** Why reading has stopped short: the file is `held` until something is settled, `skipped`, or ends in `half` a record. */
-  readonly stop?: (Problem & { readonly kind: 'held' | 'skipped' | 'half' }) | undefined;
+  readonly stop?: Stoppage | undefined;
+  /** It has had rows shorter than its header, and that has been said. */
+  readonly hadShortRows?: boolean | undefined;
 }
 
 /** A file with bytes to read. */
@@ -79,6 +88,7 @@ export interface Slice {
   /** Relative to the source. */
   readonly name: string;
   readonly size: number;
+  readonly modified: number;
   readonly cursor: Cursor | undefined;
   readonly seen: Fingerprint;
   /** Whether it has stood still for long enough that a last line with no newline can be taken. */

@@ -19,13 +19,10 @@ export interface Sizes {
   /** Less than this is not worth handing to DuckDB's readers. */
   readonly bulkFromBytes: number;
   readonly bulkBytes: number;
-  /** From this many rows on, a batch is stored as a Parquet part rather than in a table. */
-  readonly partFromRows: number;
 }
 
 export const SIZES: Sizes = {
   carefulBytes: 2 * 2 ** 20,
   bulkFromBytes: 2 ** 20,
   bulkBytes: 256 * 2 ** 20,
-  partFromRows: 100_000,
 };

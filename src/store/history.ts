@@ -93,12 +93,6 @@ export class History {
     return { rows: `(${changes.join(' UNION ALL ')})`, withdraws: withdrawals.length > 0 };
   }
 
-  /** Forgets all rows, for a source that is read again from its files. Its parts are swept at the next start. */
-  async clear(): Promise<void> {
-    for (const { table } of this.record.segments) if (table) await this.store.db.run(`DROP TABLE ${table}`);
-    this.records.delete(`${this.source}`);
-  }
-
   private get record(): HistoryRecord {
     return this.records.get(`${this.source}`) ?? { segments: [], hasWithdrawals: false };
   }
@@ -112,7 +106,7 @@ export class History {
     const marks = withdrawals.map(
       (it) => `(${this.source}, ${'reading' in it ? `${it.reading}, NULL` : `NULL, ${it.seq}`}, ${batch})`,
     );
-    await db.run(`INSERT INTO withdrawn VALUES ${list(marks)}`);
+    await db.run(`INSERT INTO freshet_withdrawn VALUES ${list(marks)}`);
     this.records.set(`${this.source}`, { ...this.record, hasWithdrawals: true });
     // Spares the scan of the whole past when only the latest lines go.
     const from = withdrawals.reduce((least, it) => Math.min(least, 'seq' in it ? it.seq : 0), Infinity);
@@ -125,7 +119,7 @@ export class History {
 
   private isWithdrawn(when: string): string {
     const marked = (column: string): string =>
-      `(SELECT ${column} FROM main.withdrawn WHERE source = ${this.source} AND ${column} IS NOT NULL AND ${when})`;
+      `(SELECT ${column} FROM freshet_withdrawn WHERE source = ${this.source} AND ${column} IS NOT NULL AND ${when})`;
     return `(${READING} IN ${marked('reading')} OR _seq IN ${marked('seq')})`;
   }
 
@@ -184,8 +178,8 @@ function nullOf({ name, type }: Column): string {
 }
 
 /** An empty relation with these columns. */
-export function noRows(columns: readonly Column[]): string {
-  return `(SELECT ${list(columns.map(nullOf))} WHERE false)`;
+export function noRows(columns: readonly Column[], condition = 'false'): string {
+  return `(SELECT ${list(columns.map(nullOf))} WHERE ${condition})`;
 }
 
 /**

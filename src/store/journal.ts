@@ -33,7 +33,7 @@ export class Journal {
   static async load(db: Database): Promise<Journal> {
     const journal = new Journal(db);
     const entries = await db.rows<[number, string, string, string | null]>(
-      'SELECT version::DOUBLE, kind, key, value FROM journal ORDER BY version, rowid',
+      'SELECT version::DOUBLE, kind, key, value FROM freshet_journal ORDER BY version, rowid',
     );
     for (const [version, kind, key, value] of entries) {
       journal.apply(kind, key, value === null ? undefined : JSON.parse(value));
@@ -101,7 +101,7 @@ export class Journal {
       JSON.stringify(this.valuesOf(kind).get(key)),
     ]);
     this.storedEntries += await this.db.run(
-      `INSERT INTO journal SELECT $1, entry[1], entry[2], entry[3]
+      `INSERT INTO freshet_journal SELECT $1, entry[1], entry[2], entry[3]
        FROM (SELECT unnest(from_json($2, '[["VARCHAR"]]')) AS entry)`,
       [++this.version, JSON.stringify(entries)],
     );
@@ -109,7 +109,7 @@ export class Journal {
     if (this.storedEntries > 2 * live + COMPACTION_SLACK) {
       this.storedEntries = live;
       await this.db.run(
-        `CREATE OR REPLACE TABLE journal AS SELECT * FROM journal
+        `CREATE OR REPLACE TABLE freshet_journal AS SELECT * FROM freshet_journal
          QUALIFY version = max(version) OVER (PARTITION BY kind, key) AND value IS NOT NULL ORDER BY version, rowid`,
       );
     }

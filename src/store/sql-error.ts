@@ -10,7 +10,7 @@ export interface SqlErrorFields {
 }
 
 /** The kinds that come from the machine, so that no query or file is to blame. */
-const MACHINE_KINDS = ['IO', 'FATAL', 'INTERNAL', 'TransactionContext', 'Permission'];
+const MACHINE_KINDS = ['IO', 'FATAL', 'INTERNAL', 'Permission'];
 
 export class SqlError extends Error {
   /** DuckDB's class of error, such as Parser, Binder, Catalog or Conversion. */

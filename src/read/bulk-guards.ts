@@ -1,0 +1,79 @@
+import { identifier, list, literal } from '../store/quote.js';
+import { castSql } from './casts.js';
+import type { Settings } from './schema.js';
+import { type Shape, storedType } from './shapes.js';
+
+/** Ends the bulk read, so that the same bytes are read record by record. */
+export const GIVE_UP = `error('not for the bulk path')`;
+
+const ISO_DAY = String.raw`[12]\d{3}-\d\d-\d\d`;
+const ISO_CLOCK = String.raw`[T ]([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,6})?)?`;
+const COMMON_MISSING = `'', 'NA', 'NaN', 'nan', 'null', 'NULL', 'N/A'`;
+
+/**
+ * SQL that turns the text `value` into its column's type. It takes only the plainest spellings, on which DuckDB and
+ * the careful path agree, and gives up on all else. Undefined if no value of this shape can be vouched for.
+ */
+export function guarded(shape: Shape, value: string, settings: Settings, depth = 0): string | undefined {
+  const type = storedType(shape, settings.timezone);
+  if (shape.kind === 'list') {
+    const item = guarded(shape.item, `item${depth}`, settings, depth + 1);
+    return item && `list_transform(${value}, lambda item${depth}: ${item})`;
+  }
+  if (shape.kind === 'struct') {
+    const members = shape.fields.map(({ name, shape: inner }) => {
+      const member = guarded(inner, `struct_extract(${value}, ${literal(name)})`, settings, depth + 1);
+      return member && `${identifier(name)} := ${member}`;
+    });
+    // The careful path reads {} as NULL, and here it looks like a struct of NULLs.
+    const isEmpty = shape.fields.map(({ name }) => `struct_extract(${value}, ${literal(name)}) IS NULL`).join(' AND ');
+    if (members.length === 0 || members.includes(undefined)) return undefined;
+    return `CASE WHEN ${value} IS NULL THEN NULL WHEN ${isEmpty} THEN ${GIVE_UP} ELSE struct_pack(${members.join(', ')}) END`;
+  }
+  const cases = leafCases(shape, value, type);
+  if (cases === undefined) return undefined;
+  const missing = shape.kind === 'text' || shape.kind === 'unknown' ? '' : `OR ${value} IN (${COMMON_MISSING})`;
+  return `CASE ${nullCase(value, settings)} ${cases} WHEN ${value} IS NULL ${missing} THEN NULL::${type} ELSE ${GIVE_UP} END`;
+}
+
+function nullCase(value: string, { options: { nulls = [] } }: Settings): string {
+  if (nulls.length === 0) return '';
+  const numbers = nulls.map((word) => Number(word.trim().replace(',', '.') || Number.NaN)).filter(Number.isFinite);
+  const isNumber = numbers.length > 0 ? `OR TRY_CAST(replace(${value}, ',', '.') AS DOUBLE) IN (${numbers})` : '';
+  return `WHEN trim(${value}) IN (${list(nulls.map((word) => literal(word.trim())))}) ${isNumber} THEN NULL`;
+}
+
+function leafCases(shape: Shape, value: string, type: string): string | undefined {
+  const when = (condition: string, result = `${value}::${type}`): string => `WHEN ${condition} THEN ${result}`;
+  const matches = (pattern: string): string => `regexp_full_match(${value}, '${pattern}')`;
+  switch (shape.kind) {
+    case 'unknown':
+      return '';
+    case 'text':
+      return when(`NOT contains(${value}, chr(0))`, value);
+    case 'boolean':
+      return when(`${value} IN ('true', 'false', 'TRUE', 'FALSE', 'True', 'False')`);
+    case 'integer':
+      return when(
+        `TRY_CAST(${value} AS BIGINT)::VARCHAR = ${value} ${shape.size === 'small' ? `AND strlen(${value}) <= 15` : ''}`,
+      );
+    case 'number':
+      return when(`abs(TRY_CAST(${value} AS DOUBLE)) < 9e15 AND NOT contains(${value}, '_')`);
+    case 'time':
+      return when(matches(String.raw`([01]\d|2[0-3]):[0-5]\d:[0-5]\d`));
+    case 'moment': {
+      if (shape.precision !== 'micro') return shape.precision === 'day' ? when(matches(ISO_DAY)) : undefined;
+      const withOffset = matches(String.raw`${ISO_DAY}${ISO_CLOCK}[+-](0\d|1[0-4]):?[0-5]\d`);
+      return `${when(matches(`${ISO_DAY}(${ISO_CLOCK}Z?)?`))} ${when(withOffset, `${value}::TIMESTAMPTZ::${type}`)}`;
+    }
+    case 'cast':
+      return /^(FLOAT|DECIMAL|U?(TINY|SMALL)?INT(EGER)?$)/.test(shape.type) || shape.format
+        ? when(
+            `(${castSql(shape, value)}) IS NOT NULL AND NOT regexp_matches(${value}, '(?i)_|nan')`,
+            `(${castSql(shape, value)})`,
+          )
+        : undefined;
+    default:
+      return undefined;
+  }
+}

@@ -1,0 +1,56 @@
+import type { Store } from '../store/store.js';
+import { readInBulk } from './bulk.js';
+import { readCarefully } from './careful.js';
+import { Contents } from './content.js';
+import type { Slice } from './cursor.js';
+import type { Desk, Intake } from './intake.js';
+import type { Sizes } from './limits.js';
+import type { Schema, Settings } from './schema.js';
+import type { Piece } from './sheet.js';
+
+const LONGEST_PAUSE = 32;
+
+/** Turns slices into rows: in bulk where the files are clean and large, and record by record where not. */
+export class Reader {
+  private readonly desk: Desk;
+  /** How much to try in bulk. It shrinks to close in on a flaw, and grows again after it. */
+  private reach: number;
+  /** Batches to read carefully before bulk is tried again, and how many that will be if it then fails. */
+  private pause = { left: 0, next: 0 };
+
+  constructor(store: Store, source: number, settings: Settings, sizes: Sizes) {
+    const contents = new Contents(store, settings.options);
+    this.desk = { store, source, settings, contents, sizes, newReading: () => store.journal.take('reading') };
+    this.reach = sizes.bulkBytes;
+  }
+
+  /** Reads as much as makes one batch, in order. `firstSeq` is the `_seq` that its first row will get. */
+  async read(schema: Schema, slices: readonly Slice[], retries: readonly Piece[], firstSeq: number): Promise<Intake> {
+    const bulk = retries.length === 0 ? await this.tryBulk(schema, slices) : undefined;
+    const intake = bulk ?? (await readCarefully(this.desk, schema, slices, retries, firstSeq));
+    for (const [slice, { next }] of intake.outcomes) if (next !== 'more') this.desk.contents.release(slice);
+    return intake;
+  }
+
+  private async tryBulk(schema: Schema, slices: readonly Slice[]): Promise<Intake | undefined> {
+    const { bulkFromBytes, bulkBytes } = this.desk.sizes;
+    // A compressed file's offset counts unpacked bytes, and may be past its size.
+    const left = ({ size, cursor, name }: Slice): number =>
+      /\.(gz|parquet)$/i.test(name) ? size * 5 : size - (cursor?.offset ?? 0);
+    const waiting = slices.reduce((sum, slice) => sum + left(slice), 0);
+    if (waiting < bulkFromBytes || this.pause.left-- > 0) return undefined;
+    for (;;) {
+      const result = await readInBulk(this.desk, schema, slices, this.reach);
+      if (typeof result !== 'string') {
+        this.reach = Math.min(bulkBytes, this.reach * 2);
+        this.pause = { left: 0, next: 0 };
+        return result;
+      }
+      if (result === 'unfit') return undefined;
+      if (this.reach <= bulkFromBytes) break;
+      this.reach = Math.max(bulkFromBytes, Math.floor(Math.min(this.reach, waiting) / 4));
+    }
+    this.pause = { left: this.pause.next, next: Math.min(LONGEST_PAUSE, this.pause.next * 2 + 1) };
+    return undefined;
+  }
+}

@@ -1,0 +1,80 @@
+import { rmSync, writeFileSync } from 'node:fs';
+import type { Database } from '../store/database.js';
+import { READING, type Staged } from '../store/history.js';
+import { identifier, list, literal, pathLiteral } from '../store/quote.js';
+import type { Store } from '../store/store.js';
+import { castValues } from './casts.js';
+import { castInput, converterFor, Misfit } from './convert.js';
+import type { DateOrder } from './dates.js';
+import { leavesOf } from './infer.js';
+import { nameKey } from './json-values.js';
+import type { RawRecord } from './records.js';
+import { columnsOf, type Field, storedType, textType } from './shapes.js';
+import type { Sheet } from './sheet.js';
+
+/** Each of a sheet's records as a line for `stageRows`, or why it does not fit. */
+export async function convertSheet(
+  db: Database,
+  { piece, records, columns }: Sheet,
+  fields: readonly Field[],
+  orders: ReadonlyMap<string, DateOrder>,
+): Promise<Map<RawRecord, string | Misfit>> {
+  const indexes = new Map(fields.map(({ name }, index) => [nameKey(name), index]));
+  const converters = [];
+  for (const { name, values, decimal } of columns) {
+    const index = indexes.get(nameKey(name)) ?? -1;
+    const field = fields[index];
+    if (!field) throw new Error(`The column "${name}" is not in the schema.`);
+    const casts = new Map<string, Map<string, string>>();
+    for (const { shape, values: leaves, path } of leavesOf(field.shape, values, field.name)) {
+      if (shape.kind !== 'cast') continue;
+      const given = leaves.filter((value) => value !== null && value !== undefined);
+      casts.set(
+        path,
+        await castValues(db, shape, new Set(given.map((value) => castInput(value, shape.type, decimal)))),
+      );
+    }
+    const convert = converterFor(field.shape, field.name, { decimal, orders, casts });
+    converters.push({ label: `,"c${index}":`, values, convert });
+  }
+
+  const start = `{"file":${JSON.stringify(piece.file)},"reading":${piece.reading}`;
+  const rows = new Map<RawRecord, string | Misfit>();
+  for (const [row, record] of records.entries()) {
+    let line: string | Misfit = start;
+    for (const { label, values, convert } of converters) {
+      if (values[row] === undefined) continue;
+      const value = convert(values[row]);
+      line = value instanceof Misfit ? value : `${line}${label}${value}`;
+      if (value instanceof Misfit) break;
+    }
+    rows.set(record, line instanceof Misfit ? line : `${line}}`);
+  }
+  return rows;
+}
+
+/** Hands checked rows to DuckDB, as the temporary table `name`. */
+export async function stageRows(
+  store: Store,
+  name: string,
+  lines: readonly string[],
+  fields: readonly Field[],
+  timezone: string,
+): Promise<Staged> {
+  const path = store.scratchFile();
+  const written = fields.map(({ shape }, index) => `c${index}: ${literal(textType(shape))}`);
+  const values = fields.map(
+    (field, index) => `CAST(c${index} AS ${storedType(field.shape, timezone)}) AS ${identifier(field.name)}`,
+  );
+  const longest = 3 * lines.reduce((most, line) => Math.max(most, line.length), 0);
+  try {
+    writeFileSync(path, lines.join('\n'));
+    await store.db.run(`
+      CREATE OR REPLACE TEMP TABLE ${name} AS SELECT ${list(values, 'file AS _file', `reading AS ${READING}`)}
+      FROM read_json(${pathLiteral(path)}, format = 'newline_delimited', hive_partitioning = false,
+        maximum_object_size = ${Math.max(longest, 2 ** 24)}, columns = {${list(written, `file: 'VARCHAR'`, `reading: 'BIGINT'`)}})`);
+  } finally {
+    rmSync(path, { force: true });
+  }
+  return { kind: 'table', name, columns: columnsOf(fields, timezone), count: lines.length };
+}
