@@ -1,0 +1,146 @@
+import { closeSync, openSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { dirname, join, relative, resolve } from 'node:path';
+import { messageOf, runtimeError } from '../errors.js';
+import { sync } from '../store/disk.js';
+import { readRange } from '../store/fingerprint.js';
+import type { Collection } from '../store/journal.js';
+import { newPartName, type Store } from '../store/store.js';
+import { append, moveAside, type Payload, payloadOf, replace } from './deliver.js';
+
+/** Up to this size, lines travel in the journal and cost no fsync of their own. */
+const INLINE_BYTES = 32 * 1024;
+
+export interface Target {
+  readonly path: string;
+  readonly how: 'append' | 'replace';
+  /** Comes first in the file. */
+  readonly header?: string | undefined;
+  /** Where the file that is there now must go first. */
+  readonly aside?: string | undefined;
+}
+
+/** Its paths are relative to the state folder, so that a project can be moved. */
+interface Entry extends Target {
+  /** The size of the file before. */
+  readonly start: number;
+  readonly text?: string;
+  readonly part?: string;
+}
+
+/**
+ * What is owed to the sink files. An entry commits with the batch that caused it, is delivered after that, and is
+ * dropped by a later commit only once the file has been synced. So a crash can leave a debt, but never a surplus.
+ */
+export class Outbox {
+  private readonly entries: Collection<Entry>;
+  private delivered: [key: string, entry: Entry][] = [];
+  private synced: Promise<unknown> = Promise.resolve();
+  /** The parts of dropped entries, which stay until that has been committed. */
+  private spent: string[] = [];
+
+  constructor(private readonly store: Store) {
+    this.entries = store.journal.collection('outbox');
+    this.sweep();
+  }
+
+  /** Removes the parts of batches that did not commit. */
+  sweep(): void {
+    this.store.sweep(
+      'outbox',
+      new Set([...this.spent, ...[...this.entries.values()].flatMap(({ part }) => part ?? [])]),
+    );
+  }
+
+  /** Owes a file what `write` puts at the path that it is given. */
+  async owe(
+    target: Target,
+    write: (path: string) => Promise<unknown> | unknown,
+    kind: 'lines' | 'bytes' = 'lines',
+  ): Promise<void> {
+    const { store } = this;
+    const part = newPartName('out');
+    const spool = store.pathOf('outbox', part);
+    await write(spool);
+    const { size } = statSync(spool);
+    const text = kind === 'lines' && size <= INLINE_BYTES ? readFileSync(spool, 'utf8') : undefined;
+    if (text !== undefined) rmSync(spool);
+    else if (store.durable) await Promise.all([sync(spool), sync(join(store.folder, 'outbox'), 'folder')]);
+
+    const start = target.aside ? 0 : sizeOf(target.path);
+    if (size === 0 && target.how === 'append' && start > 0) return;
+    const [path, aside] = [relative(store.folder, target.path), target.aside && relative(store.folder, target.aside)];
+    this.entries.set(path, { ...target, path, aside, start, ...(text === undefined ? { part } : { text }) });
+  }
+
+  oweText(target: Target, text: string): Promise<void> {
+    return this.owe(target, (path) => writeFileSync(path, text));
+  }
+
+  /** Writes all that has been committed. Call it after each commit, and once at the start. */
+  async deliver(): Promise<void> {
+    for (const part of this.spent.splice(0)) rmSync(this.store.pathOf('outbox', part), { force: true });
+    const owed = [...this.entries.entries()];
+    for (const [, entry] of owed) await this.guard(entry, () => this.write(entry));
+    this.delivered = owed;
+    this.synced = Promise.all(owed.map(([, entry]) => this.guard(entry, () => this.sync(entry))));
+    // Its failure is met in `settle`.
+    this.synced.catch(() => undefined);
+  }
+
+  /** Drops the entries that have reached the disk. Call it before each commit. */
+  async settle(): Promise<void> {
+    await this.synced;
+    for (const [key, { part }] of this.delivered.splice(0)) {
+      this.entries.delete(key);
+      if (part) this.spent.push(part);
+    }
+  }
+
+  private pathOf(stored: string): string {
+    return resolve(this.store.folder, stored);
+  }
+
+  private async write({ path: stored, how, header = '', aside, start, text = '', part }: Entry): Promise<void> {
+    const path = this.pathOf(stored);
+    const spool = part && this.store.pathOf('outbox', part);
+    const fd = spool ? openSync(spool, 'r') : undefined;
+    try {
+      const payload: Payload =
+        fd === undefined
+          ? payloadOf(Buffer.from(text))
+          : { length: sizeOf(spool ?? ''), read: (from, to) => readRange(fd, from, to) };
+      if (aside) moveAside(path, this.pathOf(aside));
+      if (how === 'append') append(path, start, header, payload);
+      else await replace(path, header, payload);
+    } finally {
+      if (fd !== undefined) closeSync(fd);
+    }
+  }
+
+  private async sync({ path: stored, how, start }: Entry): Promise<void> {
+    if (!this.store.durable) return;
+    const path = this.pathOf(stored);
+    // A file that its reader has already taken away needs no sync.
+    if (sizeOf(path) > 0 && how === 'append') await sync(path);
+    if (start === 0 || how === 'replace')
+      for (const folder of [dirname(path), dirname(dirname(path))]) await sync(folder, 'folder');
+  }
+
+  private async guard({ path }: Entry, work: () => Promise<void>): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      const hint =
+        'Free some space, or mend its permissions. Nothing is lost: what it is owed is kept in the state folder.';
+      throw runtimeError(`Cannot write this sink: ${messageOf(error)}`, hint, { file: this.pathOf(path) });
+    }
+  }
+}
+
+export function sizeOf(path: string): number {
+  try {
+    return statSync(path, { throwIfNoEntry: false })?.size ?? 0;
+  } catch {
+    return 0;
+  }
+}
