@@ -1,3 +1,4 @@
+import { relative } from 'node:path';
 import { distance } from 'fastest-levenshtein';
 
 export interface Place {
@@ -78,4 +79,15 @@ export function suggest(name: string, candidates: readonly string[], what: strin
 
 export function plural(count: number, noun: string, many = `${noun}s`): string {
   return `${count.toLocaleString('en-US')} ${count === 1 ? noun : many}`;
+}
+
+/** A path as a message gives it. */
+export function shortPath(path: string): string {
+  const fromHere = relative(process.cwd(), path) || '.';
+  return fromHere.length < path.length ? fromHere : path;
+}
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
+  return `${(bytes / 1000 ** power).toFixed(power > 0 ? 1 : 0)} ${['B', 'kB', 'MB', 'GB', 'TB'][power]}`;
 }

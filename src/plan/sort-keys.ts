@@ -12,7 +12,7 @@ export function reversed(key: SortKey): SortKey {
   return { ...key, descending: !key.descending, nullsFirst: !key.nullsFirst };
 }
 
-function direction(key: SortKey): string {
+export function direction(key: SortKey): string {
   return `${key.descending ? 'DESC' : 'ASC'} NULLS ${key.nullsFirst ? 'FIRST' : 'LAST'}`;
 }
 

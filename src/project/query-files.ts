@@ -1,6 +1,6 @@
 import { readdirSync, statSync } from 'node:fs';
-import { basename, extname, join, relative } from 'node:path';
-import { usageError } from '../errors.js';
+import { basename, extname, join } from 'node:path';
+import { shortPath, usageError } from '../errors.js';
 import { parseQuerySettings } from './query-settings.js';
 import { readText } from './read-text.js';
 import type { QueryFile } from './types.js';
@@ -31,9 +31,4 @@ export function readQueryFiles(path: string): QueryFile[] {
 function readQueryFile(file: string): QueryFile {
   const text = readText(file, 'query file');
   return { name: basename(file, extname(file)), file, text, settings: parseQuerySettings(file, text) };
-}
-
-function shortPath(path: string): string {
-  const fromHere = relative(process.cwd(), path) || '.';
-  return fromHere.length < path.length ? fromHere : path;
 }

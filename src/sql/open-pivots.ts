@@ -2,7 +2,7 @@
 // It is parsed with a placeholder list, which is filled from the data before the query is planned.
 
 import { baseTable, call, columnRef, operator, STAR, select, selectAll, subqueryTable, textConstant } from './build.js';
-import { type CteScopes, isCte, rewriteQueries, rewriteTables } from './relations.js';
+import { inScopes, isCte, rewriteQueries, rewriteTables } from './relations.js';
 import type { Expression, Pivot, PivotColumn, Query, TableRef } from './syntax.js';
 import { isWord, tokenize } from './tokens.js';
 import { everythingIn } from './walk.js';
@@ -62,12 +62,6 @@ export function nameOpenPivotInputs(root: Query, define: (input: Query) => strin
       return { ...table, source: baseTable(define(inScopes(selectAll(source), scopes)), source.alias) };
     }),
   );
-}
-
-function inScopes(query: Query, scopes: CteScopes): Query {
-  return scopes
-    .filter((ctes) => ctes.length > 0)
-    .reduceRight((inner, map) => ({ ...selectAll(subqueryTable(inner)), cte_map: { map } }), query);
 }
 
 /** For each open pivot column, a query whose one column holds its values. */

@@ -1,4 +1,4 @@
-import { textConstant } from './build.js';
+import { selectAll, subqueryTable, textConstant } from './build.js';
 import type { Cte, Query, TableRef } from './syntax.js';
 import { fold, identifier } from './text.js';
 import { type Rewriter, rewriteChildren } from './walk.js';
@@ -69,4 +69,11 @@ export function freeRelations(root: Query): string[] {
     }),
   );
   return [...names.values()];
+}
+
+/** A query that means on its own what it meant under these WITH clauses. */
+export function inScopes(query: Query, scopes: CteScopes): Query {
+  return scopes
+    .filter((ctes) => ctes.length > 0)
+    .reduceRight((inner, map) => ({ ...selectAll(subqueryTable(inner)), cte_map: { map } }), query);
 }

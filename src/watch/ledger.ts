@@ -87,6 +87,10 @@ export class Ledger<Cursor> {
     return records.sort((a, b) => a.stamp.modified - b.stamp.modified || byArrival(a.name, b.name));
   }
 
+  get waitingCount(): number {
+    return this.unread.size;
+  }
+
   get hasWork(): boolean {
     return this.unread.size > 0 || this.retracted.length > 0;
   }

@@ -1,0 +1,24 @@
+import { statSync } from 'node:fs';
+import { ask, explainProject } from '../engine/inspect/ask.js';
+import type { Question } from '../engine/inspect/control-socket.js';
+import { findStateFolder, loadProject } from '../project/load-project.js';
+import type { Options } from './options.js';
+import { notify, standardOutput } from './terminal.js';
+
+export async function inspect(question: Question, options: Options): Promise<void> {
+  const isWell = await ask(await findStateFolder(options), question, standardOutput(options.format), notify);
+  if (!isWell) process.exitCode = 1;
+}
+
+/** From the project if it names its sources and they have data, and otherwise from the state, as it last ran. */
+export async function explain(first: string | undefined, second: string | undefined, options: Options): Promise<void> {
+  const isFolder =
+    first !== undefined && second === undefined && statSync(first, { throwIfNoEntry: false })?.isDirectory();
+  const [query, dir] = isFolder ? [undefined, first] : [first, second];
+  const project = await loadProject({ ...options, dir });
+  const isWell =
+    project.sources.length > 0
+      ? await explainProject(project, query, standardOutput(options.format), notify)
+      : undefined;
+  if (isWell === undefined) await inspect({ command: 'explain', query }, options);
+}

@@ -1,0 +1,23 @@
+#!/usr/bin/env node
+import { CommanderError } from 'commander';
+import { FreshetError, messageOf } from '../errors.js';
+import { createProgram } from './program.js';
+import { report } from './terminal.js';
+
+process.stderr.on('error', () => undefined);
+try {
+  await createProgram().parseAsync();
+} catch (error) {
+  process.exitCode = exitCodeFor(error);
+}
+
+function exitCodeFor(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  const unexpected = {
+    message: messageOf(error),
+    hint: 'This is a fault in Freshet. Run it again with --debug, and report what that prints.',
+  };
+  report('error', error instanceof FreshetError ? error.problem : unexpected);
+  if (process.argv.includes('--debug')) console.error(error);
+  return error instanceof FreshetError && error.kind === 'usage' ? 2 : 1;
+}

@@ -1,0 +1,47 @@
+import { type Command, Option } from 'commander';
+import type { Flags } from '../project/load-project.js';
+import type { OutputFormat } from '../project/types.js';
+
+export interface Options extends Flags {
+  readonly format: OutputFormat;
+  readonly quiet?: boolean;
+  readonly json?: boolean;
+}
+
+function collect(value: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, value];
+}
+
+/** Every command takes these, so that one set of flags can be passed to all of them. */
+export function withProjectOptions(command: Command, isListed = true): Command {
+  const project = [
+    new Option('--source <NAME=PATH>', 'one more table, from a folder, a file or a glob; repeatable').argParser(
+      collect,
+    ),
+    new Option('-q, --queries <PATH>', 'a folder of .sql files, or one file (default: ./queries)'),
+    new Option('-e, --execute <SQL>', 'one query, named "result"; keeps nothing without --state and --out'),
+    new Option('-o, --out <DIR>', 'sink folder (default: ./out)'),
+    new Option('--quiet', 'no results or notes; warnings still go to standard error'),
+  ];
+  for (const option of project) command.addOption(option.hideHelp(!isListed));
+  return command
+    .option('-c, --config <FILE>', 'project file (default: ./freshet.yaml if present)')
+    .option('--state <DIR>', 'state folder (default: ./.freshet)')
+    .addOption(
+      new Option('--format <FORMAT>', 'format of standard output').choices(['table', 'ndjson', 'csv']).default('table'),
+    )
+    .option('--debug', 'show the stack trace of an error');
+}
+
+export function withEngineOptions(command: Command): Command {
+  return withProjectOptions(command)
+    .argument('[DIR]', 'everything under it, at any depth, is the table "events"')
+    .option('--trigger <DURATION>', 'at most one batch per interval, such as 10s')
+    .option('--max-files-per-batch <N>', 'caps a batch')
+    .option('--memory-limit <SIZE>', 'past it, work spills to the state folder; such as 500MB')
+    .option('--strict', 'exit 1 at the first rejected record, before its batch is committed');
+}
+
+export function examples(...lines: readonly string[]): string {
+  return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+}

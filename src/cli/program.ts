@@ -1,0 +1,91 @@
+import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
+import type { Question } from '../engine/inspect/control-socket.js';
+import { examples, type Options, withEngineOptions, withProjectOptions } from './options.js';
+
+// The commands load their code only when they run, so that --help is quick.
+
+async function stream(options: Options, live: boolean): Promise<void> {
+  const stopping = new AbortController();
+  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, stopOnce(stopping));
+  await (await import('./stream.js')).stream(options, live, stopping);
+}
+
+/** The first signal lets the batch finish. A later one ends the process at once, which loses nothing either. */
+function stopOnce(stopping: AbortController): () => void {
+  let firstAt: number | undefined;
+  return () => {
+    firstAt ??= Date.now();
+    // npm passes on a Ctrl-C that the terminal has already delivered.
+    if (Date.now() - firstAt > 1000) process.kill(process.pid, 'SIGKILL');
+    stopping.abort();
+  };
+}
+
+async function inspect(question: Question, options: Options): Promise<void> {
+  await (await import('./inspect.js')).inspect(question, options);
+}
+
+export function createProgram(): Command {
+  const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
+    version: string;
+  };
+  const program = new Command('freshet')
+    .description('Keeps SQL queries up to date over a folder of JSON and CSV files.')
+    .version(version)
+    .option('--debug', 'show the stack trace of an error')
+    .exitOverride()
+    .showHelpAfterError('  hint: --help lists the commands and their options.')
+    .addHelpText(
+      'after',
+      examples(
+        'freshet watch drop -e "SELECT sensor_id, avg(temperature) FROM events GROUP BY ALL"',
+        'freshet watch --help',
+      ),
+    );
+  const asking = (usage: string, description: string): Command =>
+    withProjectOptions(program.command(usage).description(description), false);
+
+  withEngineOptions(program.command('watch').description('read what is there, then follow the folder until stopped'))
+    .addHelpText(
+      'after',
+      examples(
+        'freshet watch drop',
+        'freshet watch drop --source rooms=rooms.csv -q queries/sensors',
+        'freshet watch -c freshet.yaml --quiet',
+      ),
+    )
+    .action((dir: string | undefined, options: Options) => stream({ ...options, dir }, true));
+  withEngineOptions(program.command('run').description('read what is new, then exit'))
+    .addHelpText(
+      'after',
+      examples('freshet run drop', 'freshet run logs -e "SELECT count(*) FROM events" --format csv'),
+    )
+    .action((dir: string | undefined, options: Options) => stream({ ...options, dir }, false));
+  asking('show <QUERY>', 'print the whole current result of a query')
+    .addHelpText('after', examples('freshet show per_sensor', 'freshet show per_sensor --format csv > per_sensor.csv'))
+    .action((query: string, options: Options) => inspect({ command: 'show', query }, options));
+  asking('sql <SELECT>', 'run one read-only query over the history and the results')
+    .addHelpText('after', examples('freshet sql "SELECT _file, count(*) FROM events GROUP BY ALL"'))
+    .action((sql: string, options: Options) => inspect({ command: 'sql', sql }, options));
+  withProjectOptions(
+    program.command('explain [QUERY] [DIR]').description('say how each step of a query is kept up to date'),
+  )
+    .addHelpText(
+      'after',
+      examples('freshet explain per_sensor', 'freshet explain drop -e "SELECT median(temperature) FROM events"'),
+    )
+    .action(async (query: string | undefined, dir: string | undefined, options: Options) =>
+      (await import('./inspect.js')).explain(query, dir, options),
+    );
+  asking('verify', 'recompute every query from history, and compare')
+    .addHelpText('after', examples('freshet verify --state .freshet'))
+    .action((options: Options) => inspect({ command: 'verify' }, options));
+  asking('status', 'files, rows, rejects, state size and failed queries')
+    .option('--json', 'as JSON, with the counts of each file')
+    .addHelpText('after', examples('freshet status', 'freshet status --json'))
+    .action((options: Options) =>
+      inspect({ command: 'status', json: options.json ?? options.format === 'ndjson' }, options),
+    );
+  return program;
+}

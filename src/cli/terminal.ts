@@ -1,0 +1,53 @@
+import { escapeControls, type Output, paint } from '../engine/display.js';
+import { codeOf, messageOf, type Notice, type Problem, runtimeError, shortPath } from '../errors.js';
+import type { OutputFormat } from '../project/types.js';
+
+const COLORS = { error: 31, warning: 33, note: 2 };
+
+function hasColor(stream: NodeJS.WriteStream): boolean {
+  return stream.isTTY === true && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+}
+
+/** Standard output. Once its reader has gone, as after `| head`, `onClosed` is called and the rest is dropped. */
+export function standardOutput(format: OutputFormat, onClosed: () => void = () => undefined): Output {
+  const { stdout } = process;
+  let isClosed = false;
+  stdout.on('error', () => undefined);
+  return {
+    format,
+    get screen() {
+      return {
+        color: hasColor(stdout),
+        ...(stdout.isTTY && { columns: stdout.columns || 80, rows: stdout.rows || 24 }),
+      };
+    },
+    async write(text) {
+      const error = isClosed
+        ? undefined
+        : await new Promise<Error | null | undefined>((resolve) => stdout.write(text, resolve));
+      if (!error) return;
+      if (!['EPIPE', 'ECONNRESET', 'ERR_STREAM_DESTROYED'].includes(codeOf(error) ?? '')) {
+        throw runtimeError(
+          `Cannot write to standard output: ${messageOf(error)}`,
+          'The sink files and the state are not affected.',
+        );
+      }
+      isClosed = true;
+      onClosed();
+    },
+  };
+}
+
+/** The one place where errors, warnings and notes get their form. */
+export function report(level: keyof typeof COLORS, { message, place, hint }: Problem): void {
+  const where =
+    place && `${[shortPath(place.file), place.line, place.column].filter((part) => part !== undefined).join(':')}: `;
+  const label = paint(`${level}:`, COLORS[level], { color: hasColor(process.stderr) });
+  process.stderr.write(
+    `${label} ${escapeControls(`${where ?? ''}${message}`)}\n${hint ? `  hint: ${escapeControls(hint)}\n` : ''}`,
+  );
+}
+
+export function notify(notice: Notice): void {
+  report(notice.level, notice);
+}

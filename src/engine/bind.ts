@@ -1,0 +1,104 @@
+import { FreshetError, nearest, type Problem, usageError } from '../errors.js';
+import { planQuery } from '../plan/plan-query.js';
+import type { Plan } from '../plan/steps.js';
+import type { Query } from '../sql/syntax.js';
+import { type Column, fold, NO_TYPE, noRows, SqlError, withTables } from '../sql/text.js';
+import { everythingIn } from '../sql/walk.js';
+import type { Definition, Program } from './compile.js';
+import type { Relations } from './relations.js';
+import { candidatesIn, explainSqlError, missingColumn, placeOfError, placeOfName } from './sql-problems.js';
+
+/** A query does not fit the columns that its inputs have now. */
+export class Unbound extends FreshetError {
+  constructor(
+    problem: Problem,
+    /** `absent`: it needs a column, or a first value in one, that may yet come. `misspelt`: one much like it is there. */
+    readonly reason: 'absent' | 'misspelt' | 'invalid',
+  ) {
+    super('usage', problem);
+  }
+}
+
+/** Plans a query over its inputs as they are now. Throws Unbound if DuckDB will not bind it. */
+export async function bind(
+  definition: Definition,
+  text: { node: Query; sql: string },
+  program: Program,
+  relations: Relations,
+): Promise<Plan> {
+  const { parser, functions, macros } = program;
+  const columnsOf = (relation: string): readonly Column[] | undefined => relations.columnsOf(relation);
+  const sql = withTables(
+    definition.reads.map((name) => [name, noRows(columnsOf(name) ?? [])]),
+    text.sql,
+  );
+  const columns = await whileBinding(
+    definition,
+    relations,
+    `DESCRIBE ${sql}`,
+    async () => {
+      await defineMacrosFor(definition, program, relations);
+      return parser.describe(sql);
+    },
+    `DESCRIBE ${sql}`.lastIndexOf(text.sql),
+  );
+  checkColumnNames(definition, columns);
+  return planQuery(
+    { ...text, columns },
+    { parser, functions, columnsOf, readThroughMacros: (nodes) => macros.readThrough(nodes) },
+  );
+}
+
+export async function defineMacrosFor(
+  { node, macros: used }: Pick<Definition, 'node' | 'macros'>,
+  { macros }: Pick<Program, 'macros'>,
+  relations: Relations,
+): Promise<void> {
+  const read = macros.readThrough(everythingIn(node).expressions);
+  if (read.length > 0)
+    await macros.define(
+      used,
+      read.map((name) => [name, relations.columnsOf(name) ?? []]),
+    );
+}
+
+/** Runs `work`, and turns DuckDB's refusal of `sql` into an Unbound in the user's own terms. */
+export async function whileBinding<T>(
+  definition: Definition,
+  relations: Relations,
+  sql: string,
+  work: () => Promise<T>,
+  from = 0,
+): Promise<T> {
+  try {
+    return await work();
+  } catch (thrown) {
+    const error = thrown instanceof FreshetError ? thrown.cause : thrown;
+    if (!(error instanceof SqlError) || error.isMachineFailure) throw thrown;
+    const columns = definition.reads.flatMap((name) => relations.columnsOf(name) ?? []);
+    const names = [...new Set(columns.map(({ name }) => name))];
+    const problem =
+      thrown instanceof FreshetError
+        ? thrown.problem
+        : explainSqlError(definition, error, placeOfError(definition, error, sql, from), names);
+    const missing = missingColumn(error);
+    if (missing !== undefined)
+      throw new Unbound(problem, nearest(missing, [...names, ...candidatesIn(error)]) ? 'misspelt' : 'absent');
+    const isUntyped = ({ name, type }: Column): boolean =>
+      type === NO_TYPE && definition.statement.tokens.some((token) => token.name === fold(name));
+    throw new Unbound(problem, columns.some(isUntyped) && /NULL/.test(error.message) ? 'absent' : 'invalid');
+  }
+}
+
+function checkColumnNames(definition: Definition, columns: readonly Column[]): void {
+  const { mode, sinks } = definition.settings;
+  const inLines = mode === 'complete' || sinks.length === 0 ? [] : ['_op', '_batch', '_query'];
+  const clash = columns.find(({ name }) => [...inLines, '__pos', '__weight'].includes(fold(name)));
+  if (!clash) return;
+  const { problem } = usageError(
+    `The result has a column "${clash.name}", which is also the name of a field that the sinks add.`,
+    `Rename it: ${clash.name} AS ${clash.name.replace(/^_+/, 'source_')}`,
+    placeOfName(definition, clash.name),
+  );
+  throw new Unbound(problem, 'invalid');
+}

@@ -1,0 +1,183 @@
+import { createHash } from 'node:crypto';
+import { type Notify, nearest, usageError } from '../errors.js';
+import type { Project, QueryFile, QuerySettings } from '../project/types.js';
+import { Functions } from '../sql/functions.js';
+import { nameOpenPivotInputs } from '../sql/open-pivots.js';
+import { Parser } from '../sql/parser.js';
+import { withoutProvenance } from '../sql/provenance.js';
+import { freeRelations } from '../sql/relations.js';
+import type { Query } from '../sql/syntax.js';
+import { fold, identifier, SqlError, sameName } from '../sql/text.js';
+import { splitStatements } from '../sql/tokens.js';
+import { everythingIn } from '../sql/walk.js';
+import { WINDOW_FUNCTIONS } from '../sql/window-macros.js';
+import type { Database } from '../store/database.js';
+import { asMacro, type Macro, Macros, wording } from './macros.js';
+import { parseSelect } from './parse-select.js';
+import { type Origin, placeOfName } from './sql-problems.js';
+
+const READS_FILES = /^(read_|parquet_|glob$|sniff_csv$)/;
+
+/** A query that has been checked as far as it can be without knowing any columns. */
+export interface Definition extends Origin {
+  readonly name: string;
+  /** It is the input of an open pivot in another query, whose statement it shares. */
+  readonly hidden: boolean;
+  readonly settings: QuerySettings;
+  readonly node: Query;
+  readonly sql: string;
+  /** The relations that it reads, itself or through macros, in lower case. */
+  readonly reads: readonly string[];
+  readonly macros: readonly Macro[];
+  /** Changes with its meaning, but not with its comments or layout. */
+  readonly version: string;
+}
+
+export interface Program {
+  /** Each comes after those that it reads. */
+  readonly definitions: readonly Definition[];
+  readonly macros: Macros;
+  readonly functions: Functions;
+  readonly parser: Parser;
+}
+
+export function digest(...parts: readonly unknown[]): string {
+  return createHash('sha256').update(JSON.stringify(parts)).digest('base64url').slice(0, 22);
+}
+
+export async function compile(db: Database, project: Project, notify: Notify): Promise<Program> {
+  const parser = new Parser(db);
+  const files = project.queries.map(splitFile);
+  const selects = files.flatMap(({ file, select }) => (select ? [{ file, select }] : []));
+  const names = { sources: project.sources.map(({ name }) => name), queries: selects.map(({ file }) => file.name) };
+  checkNames(
+    selects.map(({ file }) => file),
+    names.sources,
+    project.queries[0],
+  );
+  const isRelation = (name: string): boolean => [...names.sources, ...names.queries].some((it) => sameName(it, name));
+  const macros = new Macros(
+    db,
+    files.flatMap((it) => it.macros),
+    isRelation,
+  );
+  await macros.define(macros.selfContained);
+  const functions = await Functions.load(db, macros.bodies);
+
+  const definitions: Definition[] = [];
+  for (const { file, select } of selects) {
+    const parsed = await parseSelect(parser, select, names);
+    await checkFunctions(parser, functions, parsed.node, select, notify);
+    const parts: [string, Query][] = [];
+    const main = nameOpenPivotInputs(parsed.node, (input) => {
+      const name = `${file.name} (input ${parts.length + 1} of a pivot)`;
+      parts.push([name, input]);
+      return name;
+    });
+    for (const [name, node] of [...parts, [file.name, main] as const]) {
+      const hidden = node !== main;
+      const { expressions } = everythingIn(node);
+      const used = macros.behind(expressions.flatMap((it) => (it.class === 'FUNCTION' ? [it.function_name] : [])));
+      const reads = [...new Set([...freeRelations(node).map(fold), ...macros.readThrough(expressions)])];
+      const sql = parts.length > 0 ? await parser.print(node) : parsed.sql;
+      const settings: QuerySettings = hidden ? { mode: 'update', sinks: [] } : file.settings;
+      definitions.push({
+        ...select,
+        name,
+        hidden,
+        settings,
+        node,
+        sql,
+        reads,
+        macros: used,
+        version: digest(node, used.map(wording)),
+      });
+    }
+  }
+  return { definitions: inDependencyOrder(definitions), macros, functions, parser };
+}
+
+function splitFile(file: QueryFile): { file: QueryFile; macros: Macro[]; select: Origin | undefined } {
+  const statements = splitStatements(file.text).map((statement) => ({ file, statement }));
+  const [select, second] = statements.filter((origin) => !asMacro(origin));
+  if (select && second) {
+    const hint = 'A file holds one SELECT, with any CREATE MACRO statements above it. Give each query its own file.';
+    throw usageError('This is a second statement.', hint, placeOfName(second));
+  }
+  return { file, macros: statements.flatMap((origin) => asMacro(origin) ?? []), select };
+}
+
+function checkNames(files: readonly QueryFile[], sources: readonly string[], anyFile: QueryFile | undefined): void {
+  if (files.length === 0)
+    throw usageError(
+      'There is no SELECT to run.',
+      'Write one in a .sql file, or after -e.',
+      anyFile && { file: anyFile.file },
+    );
+  for (const [index, { name, file }] of files.entries()) {
+    const taken = [...sources, ...files.slice(0, index).map((it) => it.name), '_rejects'].find((it) =>
+      sameName(it, name),
+    );
+    if (taken === undefined) continue;
+    const what = sources.includes(taken) ? 'a source' : 'something else';
+    throw usageError(`A query is named after its file, and "${taken}" already names ${what}.`, 'Rename the file.', {
+      file,
+    });
+  }
+}
+
+/** A misspelt function is found now, although the query cannot be bound before the first file comes. */
+async function checkFunctions(
+  parser: Parser,
+  functions: Functions,
+  node: Query,
+  origin: Origin,
+  notify: Notify,
+): Promise<void> {
+  const known = [...functions.names, ...WINDOW_FUNCTIONS];
+  const called = everythingIn(node).expressions.flatMap((it) =>
+    it.class === 'FUNCTION' || it.class === 'WINDOW' ? [fold(it.function_name)] : [],
+  );
+  for (const name of new Set(called)) {
+    const place = placeOfName(origin, name);
+    if (READS_FILES.test(name) && !functions.isOwnMacro(name)) {
+      const message = `${name}() reads files that are not watched, so the query does not follow their changes.`;
+      notify({ level: 'warning', place, message, hint: 'Make them a source.' });
+    }
+    if (known.includes(name)) continue;
+    const error: unknown = await parser
+      .describe(`SELECT ${identifier(name)}() OVER ()`)
+      .catch((thrown: unknown) => thrown);
+    if (!(error instanceof SqlError) || !/does not exist|not in the catalog/.test(error.message)) continue;
+    const close = nearest(name, known);
+    throw usageError(
+      `There is no function ${name}().`,
+      close ? `Did you mean "${close}"?` : 'Define it with CREATE MACRO.',
+      place,
+    );
+  }
+}
+
+function inDependencyOrder(definitions: readonly Definition[]): Definition[] {
+  const byName = new Map(definitions.map((it) => [fold(it.name), it]));
+  const ordered = new Set<Definition>();
+  const add = (definition: Definition, readers: readonly Definition[]): void => {
+    if (readers.includes(definition)) {
+      const cycle = [...readers.slice(readers.indexOf(definition)), definition]
+        .filter(({ hidden }) => !hidden)
+        .map(({ name }) => name);
+      const hint = 'A query cannot depend on its own result. For recursion within one query, use WITH RECURSIVE.';
+      throw usageError(
+        `The queries form a cycle: ${cycle.join(' reads ')}.`,
+        hint,
+        placeOfName(readers.at(-1) ?? definition, definition.name),
+      );
+    }
+    if (ordered.has(definition)) return;
+    for (const input of definition.reads.flatMap((name) => byName.get(withoutProvenance(name)) ?? []))
+      add(input, [...readers, definition]);
+    ordered.add(definition);
+  };
+  for (const definition of definitions) add(definition, []);
+  return [...ordered];
+}

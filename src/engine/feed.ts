@@ -1,0 +1,194 @@
+import { FreshetError, type Notice, type Notify } from '../errors.js';
+import type { Project, Source } from '../project/types.js';
+import type { Intake } from '../read/intake.js';
+import type { Sizes } from '../read/limits.js';
+import { Reader } from '../read/reader.js';
+import { type Lapse, type Reject, RejectLog } from '../read/rejects.js';
+import {
+  allFields,
+  BLANK_SCHEMA,
+  fieldNamed,
+  releaseColumns,
+  resolveSettings,
+  type Schema,
+  type Settings,
+} from '../read/schema.js';
+import { columnsOf } from '../read/shapes.js';
+import { fold } from '../sql/text.js';
+import type { Change } from '../store/change.js';
+import { History, NO_TYPE, READING } from '../store/history.js';
+import type { Store } from '../store/store.js';
+import { columnNotice, conventionNotices, shortRowsNotice, strictProblem } from './feed-notices.js';
+import { FolderFeed } from './folder-feed.js';
+import { schemaUnder } from './reconsider.js';
+import type { Relations, SourceRecord } from './relations.js';
+
+export interface FeedContext {
+  readonly store: Store;
+  readonly relations: Relations;
+  readonly project: Project;
+  readonly live: boolean;
+  readonly sizes: Sizes;
+  readonly notify: Notify;
+}
+
+/** What a source brings to a batch. */
+export interface Delivery extends Intake {
+  readonly feed: Feed;
+  readonly retried: readonly number[];
+  readonly notices: readonly Notice[];
+  /** The bytes of the source that are still waiting. */
+  readonly bytesLeft: number;
+}
+
+/** One source: from its files to changes in its history. */
+export class Feed {
+  readonly key: string;
+  readonly files: FolderFeed;
+  private readonly history: History;
+  private readonly rejects: RejectLog;
+  private readonly reader: Reader;
+
+  private constructor(
+    readonly source: Source,
+    private record: SourceRecord,
+    private readonly settings: Settings,
+    private readonly context: FeedContext,
+  ) {
+    const { store, project, live, notify, sizes } = context;
+    this.key = fold(source.name);
+    this.files = new FolderFeed(store.journal, source, record.id, project, live, notify);
+    this.history = new History(store, record.id);
+    this.rejects = new RejectLog(store.db, record.id);
+    this.reader = new Reader(store, record.id, settings, sizes);
+    this.save({ name: source.name, path: source.path, ...(this.isOutdated ? {} : this.shapedBy(record.schema)) });
+  }
+
+  static async open(source: Source, context: FeedContext): Promise<Feed> {
+    const { store, relations, project } = context;
+    const settings = await resolveSettings(store.db, source.read, project.timezone);
+    const blank = {
+      name: source.name,
+      path: source.path,
+      columns: [],
+      schema: BLANK_SCHEMA,
+      options: optionsOf(source),
+    };
+    return new Feed(
+      source,
+      relations.sources.get(fold(source.name)) ?? { ...blank, id: store.journal.take('source') },
+      settings,
+      context,
+    );
+  }
+
+  get hasWork(): boolean {
+    return this.files.ledger.hasWork || this.isOutdated || this.record.owesRetry === true;
+  }
+
+  private get isOutdated(): boolean {
+    return this.record.options !== optionsOf(this.source);
+  }
+
+  /** Reads the next batch's share of the files. Only the journal's pending writes remember that it has. */
+  async gather(maxFiles: number): Promise<Delivery> {
+    const before = this.record;
+    const undone = this.files.ledger.retracted.splice(0).map(({ reading }) => reading);
+    if (this.isOutdated) await this.reconsider(undone);
+    const lapses: Lapse[] = undone.map((reading) => ({ reading }));
+    const retries = this.record.owesRetry;
+    if (retries) lapses.push(...this.files.retryTails());
+    const { pieces, ids } = retries ? await this.rejects.toRetry(lapses) : { pieces: [], ids: [] };
+
+    // Rejects are tried again alone, before a file can take back the reading that they belong to.
+    const waiting = this.files.slices();
+    const slices = pieces.length > 0 ? [] : waiting.slice(0, maxFiles);
+    const start = releaseColumns(this.record.schema, new Set(undone));
+    const intake = await this.reader.read(start, slices, pieces, this.history.nextSeq);
+    const [reject] = intake.rejects;
+    if (reject && this.context.project.strict && pieces.length === 0)
+      throw new FreshetError('runtime', strictProblem(reject, this.files.folder.pathOf(reject.file)));
+    this.files.settle(intake.outcomes);
+    const notices = this.learn(start, intake);
+    const isDeclared = (name: string): boolean => fieldNamed(this.settings.declared, name) !== undefined;
+    const unread = waiting.reduce((sum, { size, cursor }) => sum + Math.max(0, size - (cursor?.offset ?? 0)), 0);
+    return {
+      ...intake,
+      feed: this,
+      retried: ids,
+      withdrawals: [...undone.map((reading) => ({ reading })), ...intake.withdrawals],
+      lapses: [...lapses, ...intake.lapses],
+      notices: [...notices, ...columnNotice(this.source.name, before.columns, this.record.columns, isDeclared)],
+      bytesLeft: this.hasWork ? Math.max(0, unread - intake.bytes) : 0,
+    };
+  }
+
+  /** Runs inside the batch's transaction. Gives the rejects that have not been reported before. */
+  async apply(
+    batch: number,
+    { staged, withdrawals, lapses, retried, rejects }: Delivery,
+  ): Promise<{ change: Change | undefined; fresh: Reject[] }> {
+    const change = await this.history.apply(batch, this.record.columns, staged ? [staged] : [], withdrawals);
+    return { change, fresh: await this.rejects.apply(lapses, retried, rejects) };
+  }
+
+  private async reconsider(undone: number[]): Promise<void> {
+    undone.push(...this.files.rereadAll());
+    const kept = `(SELECT * FROM ${this.history.current(this.record.columns)} WHERE ${READING} NOT IN (${[-1, ...undone]}))`;
+    const schema = await schemaUnder(this.context.store.db, this.source, this.record, this.settings, kept);
+    this.save({ ...this.shapedBy(schema), options: optionsOf(this.source), owesRetry: true });
+    if (undone.length > 0)
+      this.context.notify({
+        level: 'note',
+        message: `The settings of ${this.source.name} have changed, so its files are read again.`,
+      });
+  }
+
+  /** Keeps what a batch has shown of the source, and gives what the user should hear of it. */
+  private learn(before: Schema, { schema, guesses, short }: Intake): Notice[] {
+    const { folder } = this.files;
+    const reported = new Set(schema.reported);
+    const notices = guesses
+      .filter(([, guess]) => !reported.has(guess) && reported.add(guess))
+      .map(
+        ([file, guess]): Notice => ({
+          level: 'note',
+          place: { file: folder.pathOf(file) },
+          message: `Guessed that ${guess}.`,
+        }),
+      );
+    const differs = (part: 'orders' | 'decimals' | 'isText'): boolean =>
+      JSON.stringify(before[part]) !== JSON.stringify(schema[part]);
+    if (differs('orders') || differs('decimals') || differs('isText')) this.files.retryHeld();
+
+    const shaped = this.shapedBy({ ...schema, reported: [...reported] });
+    const types = new Map(shaped.columns.map(({ name, type }) => [name, type]));
+    const owesRetry =
+      this.record.columns.some(({ name, type }) => type !== NO_TYPE && types.get(name) !== type) || undefined;
+    this.save({ ...shaped, owesRetry });
+    return [
+      ...notices,
+      ...conventionNotices(this.source.name, before, schema),
+      ...short.map((file) => shortRowsNotice(folder.pathOf(file))),
+    ];
+  }
+
+  private shapedBy(schema: Schema): Pick<SourceRecord, 'schema' | 'columns'> {
+    return { schema, columns: columnsOf(allFields(schema, this.settings), this.settings.timezone) };
+  }
+
+  private save(changes: Partial<SourceRecord>): void {
+    const { sources } = this.context.relations;
+    this.record = { ...this.record, ...changes };
+    if (JSON.stringify(this.record) !== JSON.stringify(sources.get(this.key))) sources.set(this.key, this.record);
+  }
+}
+
+function optionsOf({ read }: Source): string {
+  const columns = read.columns.map(({ name, type, format }) => [name, type.toUpperCase(), format]);
+  return JSON.stringify(
+    Object.entries({ ...read, columns })
+      .filter(([, value]) => value !== undefined)
+      .sort(),
+  );
+}

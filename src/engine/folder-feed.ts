@@ -1,0 +1,141 @@
+import { existsSync } from 'node:fs';
+import { type Observable, tap } from 'rxjs';
+import { type Notify, usageError } from '../errors.js';
+import type { Project, Source } from '../project/types.js';
+import type { Cursor, Outcome, Slice } from '../read/cursor.js';
+import type { Lapse } from '../read/rejects.js';
+import { unopened } from '../read/resume.js';
+import type { Journal } from '../store/journal.js';
+import { folderEvents } from '../watch/folder-events.js';
+import type { FileRecord } from '../watch/identity.js';
+import { Ledger } from '../watch/ledger.js';
+import { SourceFolder } from '../watch/listing.js';
+import { stoppageNotice } from './feed-notices.js';
+
+/** Past this many, one look at everything is cheaper than a look at each. */
+const NAMES_PER_LOOK = 2000;
+
+/** The files of one source, as slices to read. */
+export class FolderFeed {
+  readonly folder: SourceFolder;
+  readonly ledger: Ledger<Cursor>;
+  /** The names that may have changed, or undefined if any may have. */
+  private suspects: Set<string> | undefined;
+  private scanCostMs = 0;
+  private offered = new Map<Slice, FileRecord<Cursor>>();
+  /** Files whose stoppage has not been told yet. */
+  private readonly stopped = new Set<number>();
+
+  constructor(
+    private readonly journal: Journal,
+    readonly source: Source,
+    id: number,
+    project: Project,
+    live: boolean,
+    private readonly notify: Notify,
+  ) {
+    this.folder = new SourceFolder(source, project.ownPaths);
+    this.ledger = new Ledger(journal, id, { source, folder: this.folder, live, notify });
+    const files = this.ledger.index.present();
+    for (const { id: file, cursor } of files)
+      if (cursor?.stop && cursor.stop.kind !== 'skipped') this.stopped.add(file);
+    const mayYetCome = live && this.folder.root !== source.path && existsSync(this.folder.root);
+    if (!existsSync(source.path) && !mayYetCome && journal.collection('device').get(`${id}`) === undefined) {
+      throw usageError(
+        `${source.path} does not exist, for the source ${source.name}.`,
+        'Check the path, or create the folder.',
+      );
+    }
+  }
+
+  /** Emits whenever there may be something new. */
+  events(): Observable<unknown> {
+    return folderEvents(this.folder, this.source.pollMs, () => this.scanCostMs, this.notify).pipe(
+      tap((name) => this.suspect(name)),
+    );
+  }
+
+  suspect(name?: string): void {
+    this.suspects =
+      name === undefined || (this.suspects?.size ?? 0) > NAMES_PER_LOOK ? undefined : this.suspects?.add(name);
+  }
+
+  look(): void {
+    for (const name of this.ledger.patience.takeDue()) this.suspect(name);
+    const names = this.suspects;
+    this.suspects = new Set();
+    const started = performance.now();
+    if (names?.size !== 0) this.ledger.look(names);
+    if (!names) this.scanCostMs = performance.now() - started;
+  }
+
+  /** The files that have bytes to read, oldest first. */
+  slices(): Slice[] {
+    const sliceOf = (record: FileRecord<Cursor>): Slice => {
+      const { name, stamp, cursor, seen } = record;
+      let isQuiet: boolean | undefined;
+      const askOnce = (): boolean => {
+        isQuiet ??= this.ledger.isQuiet(record);
+        return isQuiet;
+      };
+      return {
+        path: this.folder.pathOf(name),
+        name,
+        size: stamp.size,
+        modified: stamp.modified,
+        cursor,
+        seen,
+        isQuiet: askOnce,
+      };
+    };
+    this.offered = new Map(this.ledger.waiting().map((record) => [sliceOf(record), record]));
+    return [...this.offered.keys()];
+  }
+
+  settle(outcomes: ReadonlyMap<Slice, Outcome>): void {
+    for (const [slice, outcome] of outcomes) {
+      const record = this.offered.get(slice);
+      if (!record) continue;
+      if (outcome.next === 'failed') {
+        this.ledger.postpone(record, outcome.error);
+        continue;
+      }
+      this.ledger.advance(record, outcome.cursor, outcome.seen, outcome.next);
+      if (JSON.stringify(outcome.cursor?.stop) !== JSON.stringify(record.cursor?.stop)) this.stopped.add(record.id);
+    }
+  }
+
+  /** Tells of held files only when there is nothing left to read, since a later file may settle them. */
+  announceStoppages(): void {
+    for (const record of [...this.stopped].flatMap((id) => this.ledger.index.get(id) ?? [])) {
+      if (record.cursor?.stop && !record.gone)
+        this.notify(stoppageNotice(this.folder.pathOf(record.name), record.cursor.stop));
+    }
+    this.stopped.clear();
+  }
+
+  retryHeld(): void {
+    for (const record of this.ledger.index.present())
+      if (record.cursor?.stop?.kind === 'held') this.ledger.reopen(record, record.cursor);
+  }
+
+  /** A rejected last line is tried again from its file, which knows whether it has grown. */
+  retryTails(): Lapse[] {
+    return this.ledger.index.present().flatMap((record) => {
+      const { cursor } = record;
+      if (!cursor?.tail || cursor.tail.seq !== undefined) return [];
+      this.ledger.reopen(record, { ...cursor, tail: undefined });
+      return [{ reading: cursor.reading, fromLine: cursor.tail.line }];
+    });
+  }
+
+  /** Has every file that is still there read again from its start, and gives the readings that this replaces. */
+  rereadAll(): number[] {
+    return this.ledger.index.present().flatMap((record) => {
+      const { cursor, name } = record;
+      if (!cursor || !existsSync(this.folder.pathOf(name))) return [];
+      this.ledger.reopen(record, unopened(this.journal.take('reading'), cursor.origin));
+      return [cursor.reading];
+    });
+  }
+}

@@ -1,0 +1,50 @@
+import { formatBytes, plural, shortPath } from '../../errors.js';
+import { escapeControls } from '../../sinks/escapes.js';
+import { drawTable, type Screen } from '../../sinks/table.js';
+import type { FileStatus, Status } from './status.js';
+
+const FILES_NAMED = 20;
+
+export function statusText({ state, state_bytes, batch, sources, queries }: Status, { color }: Screen): string {
+  const table = (names: string[], rows: (string | number)[][]): string => {
+    const numeric = names.map((_, column) => typeof rows[0]?.[column] === 'number');
+    return drawTable(
+      { names, numeric, rows: rows.map((row) => row.map((cell) => cell.toLocaleString('en-US'))), hiddenRows: 0 },
+      { color },
+    );
+  };
+  const troubled = sources.flatMap(({ name, by_file }) =>
+    by_file.filter((file) => file.rejected > 0 || file.message).map((file) => fileLine(name, file)),
+  );
+  const hindered = queries.flatMap(({ name, state: own, error }) =>
+    error
+      ? [
+          `${name} ${own === 'failed' ? 'has failed' : 'is waiting'}${error.files?.length ? ` on ${error.files.join(' or ')}` : ''}: ${error.message}`,
+        ]
+      : [],
+  );
+  const more =
+    troubled.length > FILES_NAMED
+      ? [`… and ${plural(troubled.length - FILES_NAMED, 'more file')}; --json lists all`]
+      : [];
+  const details = [...troubled.slice(0, FILES_NAMED), ...more, ...hindered]
+    .map((line) => `${escapeControls(line)}\n`)
+    .join('');
+  return [
+    `${shortPath(state)}: batch ${batch}, ${formatBytes(state_bytes)}\n`,
+    table(
+      ['source', 'files', 'rows', 'rejected', 'held files'],
+      sources.map((it) => [it.name, it.files, it.rows, it.rejected, it.held]),
+    ),
+    table(
+      ['query', 'state', 'rows', 'rows with no time'],
+      queries.map((it) => [it.name, it.state, it.rows, it.untimed]),
+    ),
+    ...(details ? [details] : []),
+  ].join('\n');
+}
+
+function fileLine(source: string, { file, rows, rejected, state, message, hint }: FileStatus): string {
+  const stop = message ? ` ${state === 'held' ? 'Held. ' : ''}${message} ${hint ?? ''}` : '';
+  return `${source}: ${file}: ${rows.toLocaleString('en-US')} read, ${rejected.toLocaleString('en-US')} rejected.${stop}`.trimEnd();
+}

@@ -1,0 +1,50 @@
+import { plural } from '../../errors.js';
+import { escapeControls } from '../../sinks/escapes.js';
+import { SqlError, withTables } from '../../sql/text.js';
+import { describeHindrance } from '../query-set.js';
+import { type Build, underOwnNames } from '../relations.js';
+import { plainMessage } from '../sql-problems.js';
+import { compareRows } from './compare.js';
+import type { Toolkit } from './toolkit.js';
+
+const TIES =
+  'If the query leaves ties open, as in LIMIT, row_number() or list() with no full ORDER BY, both may be right: add _seq to the order.';
+
+/** Runs each query once, as plain SQL, over what its inputs hold. Gives whether every result is the same as the one kept. */
+export async function verify(kit: Toolkit): Promise<boolean> {
+  let isSound = true;
+  const records = [...kit.relations.queries.values()].filter(({ name }) => kit.relations.query(name));
+  for (const { name, build, hindrance, hidden } of records.sort((a, b) => a.name.localeCompare(b.name, 'en'))) {
+    const [agrees, verdict] =
+      hindrance || !build
+        ? [hindrance?.kind === 'waiting' && !build, `not checked. ${hindrance && describeHindrance(name, hindrance)}`]
+        : await check(kit, build);
+    isSound &&= agrees;
+    if (!hidden || !agrees)
+      await kit.output.write(`${`${name}: ${verdict}`.split('\n').map(escapeControls).join('\n')}\n`);
+  }
+  return isSound;
+}
+
+async function check(
+  kit: Toolkit,
+  { sql, reads, result, isVolatile }: Build,
+): Promise<[agrees: boolean, verdict: string]> {
+  if (isVolatile) return [true, 'not checked, since it reads the clock or draws random numbers'];
+  const { db } = kit.store;
+  try {
+    await kit.prepare(await kit.parser.parse(sql));
+    const fresh = `(${withTables(kit.relations.plainTables(reads), sql)})`;
+    const {
+      count,
+      kept,
+      fresh: other,
+    } = await compareRows(db, result.columns, underOwnNames(result, result.rows, []), fresh);
+    if (count === 0) return [true, `ok, ${plural(await db.count(result.rows), 'row')}`];
+    const examples = [kept && `  kept:       ${kept}`, other && `  recomputed: ${other}`].filter(Boolean);
+    return [false, [`DIFFERS in ${plural(count, 'row')}`, ...examples, `  ${TIES}`].join('\n')];
+  } catch (error) {
+    if (!(error instanceof SqlError)) throw error;
+    return [false, `cannot be recomputed. ${plainMessage(error)}`];
+  }
+}

@@ -1,0 +1,146 @@
+import { FreshetError, usageError } from '../errors.js';
+import type { Expression } from '../sql/syntax.js';
+import { type Column, fold, identifier, noRows, SqlError } from '../sql/text.js';
+import { calledNames, isWord, type Token, tokenize } from '../sql/tokens.js';
+import { bareName } from '../sql/walk.js';
+import { WINDOW_FUNCTIONS } from '../sql/window-macros.js';
+import type { Database } from '../store/database.js';
+import { explainSqlError, type Origin, placeOfError, placeOfName } from './sql-problems.js';
+
+const TAKE_TABLES = ['query_table', ...WINDOW_FUNCTIONS];
+
+export interface Macro extends Origin {
+  /** In lower case. */
+  readonly name: string;
+  /** All that follows its name. */
+  readonly body: string;
+}
+
+/** The macro that a statement defines, if it is a CREATE MACRO. */
+export function asMacro(origin: Origin): Macro | undefined {
+  const { tokens, text, start } = origin.statement;
+  const index = tokens.findIndex((token) => !isWord(token, 'create', 'or', 'replace', 'temp', 'temporary'));
+  if (!isWord(tokens[0], 'create') || !isWord(tokens[index], 'macro', 'function')) return undefined;
+  const name = tokens[index + (isWord(tokens[index + 1], 'if') && isWord(tokens[index + 2], 'not') ? 4 : 1)];
+  return name && { ...origin, name: name.name, body: text.slice(name.start + name.text.length - start) };
+}
+
+/** The project's own functions. They live in the connection, so they are defined at each start. */
+export class Macros {
+  private readonly byName = new Map<string, Macro>();
+
+  /** `isRelation` knows the names of the sources and queries. */
+  constructor(
+    private readonly db: Database,
+    readonly all: readonly Macro[],
+    private readonly isRelation: (name: string) => boolean,
+  ) {
+    for (const macro of all) {
+      const earlier = this.byName.get(macro.name);
+      const place = placeOfName(macro, macro.name);
+      if (earlier && wording(earlier) !== wording(macro)) {
+        throw usageError(
+          `The macro ${macro.name} is also defined in ${earlier.file.file}.`,
+          'Macros are shared by all queries: keep one.',
+          place,
+        );
+      }
+      if (WINDOW_FUNCTIONS.some((name) => name === macro.name) || macro.name.startsWith('freshet_')) {
+        throw usageError(`${macro.name} is a function of Freshet’s own.`, 'Give the macro another name.', place);
+      }
+      this.byName.set(macro.name, macro);
+    }
+  }
+
+  get bodies(): Map<string, string> {
+    return new Map(this.all.map(({ name, body }) => [name, body]));
+  }
+
+  /** The macros behind some calls, each after those that it calls. */
+  behind(names: Iterable<string>, found = new Set<Macro>(), callers: readonly Macro[] = []): Macro[] {
+    for (const macro of [...names].flatMap((name) => this.byName.get(fold(name)) ?? [])) {
+      if (callers.includes(macro)) {
+        throw usageError(
+          `The macro ${macro.name} calls itself.`,
+          'Macros cannot be recursive.',
+          placeOfName(macro, macro.name),
+        );
+      }
+      if (!found.has(macro)) this.behind(calledNames(tokenize(macro.body)), found, [...callers, macro]);
+      found.add(macro);
+    }
+    return [...found];
+  }
+
+  /** The sources and queries that are read by the macros called in `expressions`. */
+  readThrough(expressions: readonly Expression[]): string[] {
+    const names = expressions.flatMap((node) => {
+      const macros = node.class === 'FUNCTION' ? this.behind([node.function_name]) : [];
+      const takesTables = macros.some(({ body }) => tokenize(body).some((token) => isWord(token, ...TAKE_TABLES)));
+      const given = takesTables && node.class === 'FUNCTION' ? node.children.map(nameIn) : [];
+      return [...macros.flatMap(tablesIn), ...given];
+    });
+    return [...new Set(names.map(fold))].filter(this.isRelation);
+  }
+
+  /** The macros that can be defined before any source has columns. */
+  get selfContained(): Macro[] {
+    const reads = (macro: Macro): boolean => tablesIn(macro).some(this.isRelation);
+    return this.behind(this.byName.keys()).filter(({ name }) => !this.behind([name]).some(reads));
+  }
+
+  /** DuckDB binds a macro as it is created, so each relation that one reads gets a stand-in with its columns. */
+  async define(macros: readonly Macro[], standIns: Iterable<readonly [string, readonly Column[]]> = []): Promise<void> {
+    const columns: string[] = [];
+    for (const [name, own] of standIns) {
+      const unreadable = `error('a macro reads a table in a way that cannot be followed')`;
+      await this.db.run(`CREATE OR REPLACE TEMP VIEW ${identifier(name)} AS ${noRows(own, unreadable)}`);
+      columns.push(...own.map((column) => column.name));
+    }
+    for (const macro of macros) {
+      const sql = `CREATE OR REPLACE TEMP MACRO ${identifier(macro.name)}${macro.body}`;
+      try {
+        await this.db.run(sql);
+      } catch (error) {
+        if (!(error instanceof SqlError) || error.isMachineFailure) throw error;
+        throw new FreshetError('usage', explainSqlError(macro, error, placeOfError(macro, error, sql), columns), {
+          cause: error,
+        });
+      }
+    }
+  }
+}
+
+/** A macro without its comments and layout. */
+export function wording({ name, body }: Macro): string {
+  return [name, ...tokenize(body).map(({ text }) => text)].join(' ');
+}
+
+function nameIn(node: Expression): string {
+  return bareName(node) ?? (node.class === 'CONSTANT' ? `${node.value.value}` : '');
+}
+
+/** The names that stand where a table can, and are not the macro's parameters. */
+function tablesIn({ body }: Macro): string[] {
+  const tokens = tokenize(body);
+  const parameters = tokens
+    .slice(
+      0,
+      tokens.findIndex((token) => isWord(token, 'as')),
+    )
+    .map(({ name }) => name);
+  let inFrom = false;
+  return tokens.flatMap((token: Token, index) => {
+    const before = tokens[index - 1];
+    if (isWord(token, 'from', 'select', 'where', 'group', 'order')) inFrom = token.name === 'from';
+    const isArgument = before?.text === '(' && isWord(tokens[index - 2], ...TAKE_TABLES);
+    if (isArgument && token.kind === 'string') return [fold(token.text.slice(1, -1))];
+    const isTable = isArgument || isWord(before, 'from', 'join') || (inFrom && before?.text === ',');
+    return isTable &&
+      token.name &&
+      (!parameters.includes(token.name) ||
+        (!isArgument && isWord(before, 'from', 'join') && tokens[index + 1]?.text !== ')'))
+      ? [token.name]
+      : [];
+  });
+}

@@ -1,0 +1,45 @@
+import { FreshetError, suggest, usageError } from '../errors.js';
+import { BadWindow, checkWindows, completeWindows } from '../sql/check-windows.js';
+import { markOpenPivots } from '../sql/open-pivots.js';
+import type { Parser } from '../sql/parser.js';
+import { exposeProvenance } from '../sql/provenance.js';
+import { freeRelations } from '../sql/relations.js';
+import type { Query } from '../sql/syntax.js';
+import { SqlError, sameName } from '../sql/text.js';
+import { explainSqlError, type Origin, placeOfError, placeOfName } from './sql-problems.js';
+
+export interface Names {
+  readonly sources: readonly string[];
+  readonly queries: readonly string[];
+}
+
+/** A user's SELECT as a tree that means the same without Freshet's additions to SQL, and as text. */
+export async function parseSelect(
+  parser: Parser,
+  origin: Origin,
+  { sources, queries }: Names,
+): Promise<{ node: Query; sql: string }> {
+  const text = markOpenPivots(origin.statement.text);
+  try {
+    const written = await parser.parse(text);
+    await checkWindows(parser, written);
+    const known = [...sources, ...queries];
+    const unknown = freeRelations(written).find((name) => !known.some((it) => sameName(it, name)));
+    if (unknown !== undefined) {
+      const hint = /[./]/.test(unknown)
+        ? `Make the file a source: --source name=${unknown}`
+        : suggest(unknown, known, 'tables');
+      throw usageError(`There is no source or query "${unknown}".`, hint, placeOfName(origin, unknown));
+    }
+    const node = exposeProvenance(completeWindows(written), (name) => sources.some((it) => sameName(it, name)));
+    return { node, sql: JSON.stringify(node) === JSON.stringify(written) ? text : await parser.print(node) };
+  } catch (error) {
+    if (error instanceof BadWindow) throw usageError(error.message, error.hint, placeOfName(origin, error.kind));
+    if (!(error instanceof SqlError) || error.isMachineFailure) throw error;
+    if (/Only SELECT statements/.test(error.message)) {
+      const hint = 'Freshet runs one SELECT, with any CREATE MACRO statements above it.';
+      throw usageError('This statement is not a SELECT.', hint, placeOfName(origin));
+    }
+    throw new FreshetError('usage', explainSqlError(origin, error, placeOfError(origin, error, text), []));
+  }
+}

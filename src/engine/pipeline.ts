@@ -1,0 +1,80 @@
+import { setTimeout } from 'node:timers/promises';
+import {
+  concatMap,
+  EMPTY,
+  filter,
+  fromEvent,
+  merge,
+  type Observable,
+  Subject,
+  startWith,
+  switchMap,
+  takeUntil,
+  tap,
+  timer,
+} from 'rxjs';
+import type { Batch, Engine } from './engine.js';
+
+/** Drives an engine: folder events in, batches out, one at a time. */
+export class Pipeline {
+  /** Asks for another step after so many milliseconds, in the place of any earlier request. */
+  private readonly again = new Subject<number | undefined>();
+  private readonly stopping = new AbortController();
+  private lane: Promise<unknown> = Promise.resolve();
+  private isStepQueued = false;
+  private lastBatchAt = -Infinity;
+
+  /** The next step waits for `consume`, so a slow consumer holds the engine back and nothing piles up. */
+  constructor(
+    readonly engine: Engine,
+    private readonly live: boolean,
+    private readonly consume: (batch: Batch) => Promise<void>,
+  ) {}
+
+  /** Completes after `stop`, or unless it is live, when everything has been read. */
+  batches(): Observable<Batch> {
+    const events = this.live ? this.engine.feeds.map(({ files }) => files.events()) : [];
+    const due = this.again.pipe(switchMap((ms) => (ms === undefined ? EMPTY : timer(ms))));
+    return merge(due, ...events).pipe(
+      startWith('start'),
+      takeUntil(fromEvent(this.stopping.signal, 'abort')),
+      // Whatever happens during a batch is taken up by the one step that waits behind it.
+      filter(() => !this.isStepQueued),
+      tap(() => {
+        this.isStepQueued = true;
+      }),
+      concatMap(() => this.turn()),
+      filter((batch) => batch !== undefined),
+    );
+  }
+
+  /** The batch at hand is finished, and no other begun. */
+  stop(): void {
+    this.stopping.abort();
+  }
+
+  /** Runs `work` between two batches. */
+  exclusive<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.lane.then(work);
+    this.lane = result.catch(() => undefined);
+    return result;
+  }
+
+  private async turn(): Promise<Batch | undefined> {
+    const { engine } = this;
+    const { signal } = this.stopping;
+    const early = this.lastBatchAt + (engine.project.triggerMs ?? 0) - performance.now();
+    if (early > 0) await setTimeout(early, undefined, { signal }).catch(() => undefined);
+    return this.exclusive(async () => {
+      this.isStepQueued = false;
+      if (signal.aborted) return undefined;
+      const started = performance.now();
+      const batch = await engine.step();
+      if (batch && !batch.isEmpty) this.lastBatchAt = started;
+      if (batch) await this.consume(batch);
+      if (!this.live && !engine.hasWork) this.stop();
+      this.again.next(engine.hasWork ? 0 : engine.nextDue);
+      return batch;
+    });
+  }
+}

@@ -1,0 +1,158 @@
+import { FreshetError, type Notice } from '../errors.js';
+import type { FileSinks, Report } from '../sinks/file-sinks.js';
+import { withoutProvenance } from '../sql/provenance.js';
+import { identifiers, literal, SqlError } from '../sql/text.js';
+import type { Change } from '../store/change.js';
+import type { Store } from '../store/store.js';
+import { Unbound } from './bind.js';
+import type { Program } from './compile.js';
+import { retireQueries } from './garbage.js';
+import { LiveQuery } from './live-query.js';
+import type { Hindrance, Relations } from './relations.js';
+import { explainSqlError, placeOfName } from './sql-problems.js';
+
+/** A query has failed, and its batch must be done again without it. */
+export class SetAside extends Error {}
+
+/** One attempt at a batch. */
+export interface Pass {
+  readonly batch: number;
+  readonly changes: Map<string, Change>;
+  /** The files that it reads from, by source. */
+  readonly files: ReadonlyMap<string, readonly string[]>;
+  /** Which queries that have never fitted their inputs end the command, rather than wait. */
+  readonly refuses: readonly Unbound['reason'][];
+  /** For after the commit. */
+  readonly notices: Notice[];
+}
+
+/** All of a project's queries. One that cannot run is set aside, and the others go on. */
+export class QuerySet {
+  private readonly queries: LiveQuery[];
+  /** What has failed in the batch at hand. */
+  private readonly failures = new Map<LiveQuery, SqlError | Unbound>();
+  private readonly unbound = new Map<LiveQuery, Unbound>();
+  private readonly announced = new Map<LiveQuery, string>();
+
+  constructor(
+    program: Program,
+    private readonly store: Store,
+    private readonly relations: Relations,
+    private readonly sinks: FileSinks,
+  ) {
+    this.queries = program.definitions.map((definition) => new LiveQuery(definition, program, store, relations));
+  }
+
+  /** Runs inside the batch's transaction. Gives each query that is up to date, and whether any sink file is begun. */
+  async advance(pass: Pass): Promise<{ reports: Report[]; beginsFile: boolean }> {
+    await retireQueries(this.store, this.relations, new Set(this.queries.map(({ key }) => key)));
+    const reports: Report[] = [];
+    let beginsFile = false;
+    for (const query of this.queries) {
+      if (await this.isHindered(query, pass)) continue;
+      try {
+        const delta = await query.advance(pass.changes);
+        const { name, settings, version, hidden } = query.definition;
+        const result = query.record?.hindrance || hidden ? undefined : query.record?.build?.result;
+        if (!result) continue;
+        const report = { name, settings, version, result, delta };
+        beginsFile = (await this.sinks.stage(report, pass.batch, (notice) => pass.notices.push(notice))) || beginsFile;
+        reports.push(report);
+      } catch (error) {
+        if (!(error instanceof Unbound || (error instanceof SqlError && !error.isMachineFailure))) throw error;
+        if (error instanceof Unbound && !hasRun(query) && pass.refuses.includes(error.reason)) throw error;
+        this.failures.set(query, error);
+        throw new SetAside();
+      }
+    }
+    return { reports, beginsFile };
+  }
+
+  rollBack(): void {
+    for (const query of this.queries) query.rollBack();
+  }
+
+  /** Call it after each commit. */
+  commit(): void {
+    this.failures.clear();
+  }
+
+  /** Says, once, why a query is not up to date, and when it is again. */
+  news(isLive: boolean): Notice[] {
+    return this.queries.flatMap((query): Notice[] => {
+      const { hindrance } = query.record ?? {};
+      const { name, hidden } = query.definition;
+      const was = this.announced.get(query);
+      if (!hindrance)
+        return this.announced.delete(query) && !hidden
+          ? [{ level: 'note', message: `The query ${name} has caught up.` }]
+          : [];
+      const isStartingUp = isLive && this.relations.source(query.missingInput ?? '') !== undefined;
+      if (was === hindrance.message || isStartingUp || (!isLive && this.unbound.has(query) && !hasRun(query)))
+        return [];
+      this.announced.set(query, hindrance.message);
+      return [{ ...hindrance, level: 'warning', message: describeHindrance(name, hindrance) }];
+    });
+  }
+
+  /** Why a run that has read everything has not succeeded, if it has not. */
+  verdict(): FreshetError | undefined {
+    for (const [query, error] of this.unbound) if (query.record?.hindrance && !hasRun(query)) return error;
+    const names = this.queries
+      .filter((it) => it.record?.hindrance && (it.record.hindrance.kind === 'failed' || this.unbound.has(it)))
+      .map((it) => it.definition.name);
+    if (names.length === 0) return undefined;
+    const hint =
+      'The files have been read, and the other queries are up to date. A query catches up once it is mended.';
+    return new FreshetError('runtime', {
+      message: `${names.join(', ')} ${names.length > 1 ? 'have' : 'has'} failed.`,
+      hint,
+    });
+  }
+
+  private async isHindered(query: LiveQuery, pass: Pass): Promise<boolean> {
+    const failure = this.failures.get(query);
+    const input = query.missingInput;
+    if (failure instanceof Unbound) {
+      this.unbound.set(query, failure);
+      query.hinder({ ...failure.problem, kind: failure.reason === 'invalid' ? 'failed' : 'waiting' });
+    } else if (failure) {
+      const problem = explainSqlError(query.definition, failure, placeOfName(query.definition), []);
+      query.hinder({ ...problem, kind: 'failed', files: await this.blame(query, failure, pass) });
+    } else if (input !== undefined) {
+      const why = this.relations.source(input)
+        ? `The source ${input} has no columns yet.`
+        : `It reads ${input}, which is not up to date.`;
+      query.hinder({ kind: 'waiting', message: why });
+    }
+    return failure !== undefined || input !== undefined;
+  }
+
+  /** The file that has the value named in an error, or else the files of the batch. */
+  private async blame(
+    { definition, record }: LiveQuery,
+    error: SqlError,
+    { files }: Pass,
+  ): Promise<readonly string[] | undefined> {
+    const value = /'([^']+)'|"([^"]+)"/.exec(error.firstLine)?.slice(1).find(Boolean);
+    const sources = definition.reads.flatMap((name) => this.relations.source(withoutProvenance(name)) ?? []);
+    for (const { name, columns } of value === undefined ? [] : sources) {
+      const hasValue = identifiers(columns).map((column) => `${column}::VARCHAR = ${literal(value ?? '')}`);
+      const found = await this.store.db.rows<[string]>(
+        `SELECT _file FROM ${this.relations.rowsOf(name)} WHERE ${hasValue.join(' OR ')} LIMIT 1`,
+      );
+      if (found.length > 0) return found.flat();
+    }
+    return record?.hindrance?.files ?? [...files.values()].flat().slice(0, 5);
+  }
+}
+
+/** Whether this very SQL has fitted its inputs before, so that it is the data that has changed. */
+function hasRun({ record, definition }: LiveQuery): boolean {
+  return record?.build?.version === definition.version;
+}
+
+export function describeHindrance(query: string, { kind, message, files }: Hindrance): string {
+  const where = files?.length ? ` on a row of ${files.join(' or ')}` : '';
+  return `The query ${query} ${kind === 'failed' ? `has failed${where}, and is set aside` : 'is waiting'}. ${message}`;
+}

@@ -1,0 +1,92 @@
+import { nearest, type Place, type Problem, placeAt, suggest } from '../errors.js';
+import type { QueryFile } from '../project/types.js';
+import { withProvenance } from '../sql/provenance.js';
+import { fold, type SqlError } from '../sql/text.js';
+import { type Statement, type Token, tokenize } from '../sql/tokens.js';
+
+/** A statement, where the user wrote it. */
+export interface Origin {
+  readonly file: Pick<QueryFile, 'file' | 'text'>;
+  readonly statement: Statement;
+}
+
+const MISSING_COLUMN = [
+  /Referenced column "(.+?)" (?:was )?not found/,
+  /does not have a column named "(.+?)"/,
+  /Could not find key "(.+?)"/,
+  /Column "(.+?)" (?:in \w+ list not found|does not exist on)/,
+  /No matching columns found that match regex "(.+?)"/,
+  /Referenced table "(.+?)" not found/,
+];
+
+export function missingColumn(error: SqlError): string | undefined {
+  return MISSING_COLUMN.map((pattern) => pattern.exec(error.message)?.[1]).find(Boolean);
+}
+
+/** Where a name first stands in a statement, or else where the statement begins. */
+export function placeOfName({ file, statement }: Origin, name = ''): Place {
+  const token = statement.tokens.find((it) => (it.name || fold(it.text.slice(1, -1))) === fold(name) && name !== '');
+  return placeAt(file.file, file.text, token?.start ?? statement.start);
+}
+
+/** `ran` is the text that DuckDB was given, and `from` is where the user's statement begins in it, perhaps respelt. */
+export function placeOfError(origin: Origin, error: SqlError, ran: string, from = 0): Place {
+  const { file, statement } = origin;
+  const offset =
+    error.position === undefined ? -1 : Buffer.from(ran).subarray(0, error.position).toString().length - from;
+  if (offset < 0) return placeOfName(origin, /"([^"]+)"/.exec(error.message)?.[1]);
+  if (ran.startsWith(statement.text, from))
+    return placeAt(file.file, file.text, statement.start + Math.min(offset, statement.text.length));
+  const tokens = tokenize(ran.slice(from));
+  const index = tokens.findIndex(({ start }) => start >= offset);
+  const isAlike = ({ name, text }: Token): boolean => (name || text) === (tokens[index]?.name || tokens[index]?.text);
+  const written = statement.tokens.filter(isAlike);
+  const token = written[tokens.slice(0, index).filter(isAlike).length] ?? written[0];
+  return placeAt(file.file, file.text, token?.start ?? statement.start);
+}
+
+/** DuckDB's message in one line, without the names that Freshet made up. */
+export function plainMessage(error: SqlError): string {
+  const line = error.firstLine
+    .replaceAll(withProvenance(''), '')
+    .replace(/ when casting from source column .*$/, '')
+    .replace(/"?#\d+\.([^"\s,)]+)"?/g, '$1')
+    .replace(/\. You might need to add explicit type casts\.$/, '')
+    .replace(/[!.\s]+$/, '');
+  return `${line.charAt(0).toUpperCase()}${line.slice(1)}.`;
+}
+
+/** Why DuckDB refused a statement. `columns` are those of the relations that it reads. */
+export function explainSqlError(origin: Origin, error: SqlError, place: Place, columns: readonly string[]): Problem {
+  const column = missingColumn(error);
+  if (column !== undefined) {
+    const candidates = [...columns, ...candidatesIn(error)];
+    const hint = suggest(column, nearest(column, candidates) ? candidates : columns, 'columns');
+    const isTable = error.message.includes('Referenced table');
+    return {
+      message: `There is no ${isTable ? 'table or ' : ''}column "${column}".`,
+      place: placeOfName(origin, column),
+      hint,
+    };
+  }
+  return { message: plainMessage(error), place, hint: hintFor(error) };
+}
+
+export function candidatesIn(error: SqlError): string[] {
+  const listed = /Candidate (?:bindings|Entries|tables): (.*)/.exec(error.message)?.[1] ?? '';
+  return [...listed.matchAll(/"([^"]+)"/g)].map(([, name = '']) => name).filter((name) => !name.startsWith('__'));
+}
+
+function hintFor({ kind, message }: SqlError): string {
+  const advice = /Did you mean "[^"]+"\?/.exec(message)?.[0];
+  if (advice) return advice;
+  if (kind === 'Parser') return 'Check the SQL just before this place. Queries are in DuckDB’s dialect.';
+  if (kind === 'Out of Memory') return 'Raise --memory-limit, or make the query keep less.';
+  if (/GROUP BY/.test(message))
+    return 'Add it to GROUP BY, or put it in an aggregate. GROUP BY ALL lists the columns for you.';
+  if (/No function matches|Cannot (compare|mix)|Could not choose/.test(message)) {
+    return 'Cast the value, as in x::DOUBLE, or give the column its type under "columns" in freshet.yaml.';
+  }
+  if (kind === 'Conversion') return 'TRY_CAST gives NULL for a value that does not fit.';
+  return 'Mend the query. TRY(expression) gives NULL where an expression would fail.';
+}
