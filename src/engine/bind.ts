@@ -1,9 +1,10 @@
-import { FreshetError, nearest, type Problem, usageError } from '../errors.js';
+import { FreshetError, nearest, type Problem } from '../errors.js';
 import { planQuery } from '../plan/plan-query.js';
 import type { Plan } from '../plan/steps.js';
 import type { Query } from '../sql/syntax.js';
 import { type Column, fold, NO_TYPE, noRows, SqlError, withTables } from '../sql/text.js';
 import { everythingIn } from '../sql/walk.js';
+import { POSITION, WEIGHT } from '../store/change.js';
 import type { Definition, Program } from './compile.js';
 import type { Relations } from './relations.js';
 import { candidatesIn, explainSqlError, missingColumn, placeOfError, placeOfName } from './sql-problems.js';
@@ -91,14 +92,8 @@ export async function whileBinding<T>(
 }
 
 function checkColumnNames(definition: Definition, columns: readonly Column[]): void {
-  const { mode, sinks } = definition.settings;
-  const inLines = mode === 'complete' || sinks.length === 0 ? [] : ['_op', '_batch', '_query'];
-  const clash = columns.find(({ name }) => [...inLines, '__pos', '__weight'].includes(fold(name)));
+  const clash = columns.find(({ name }) => [POSITION, WEIGHT].includes(fold(name)));
   if (!clash) return;
-  const { problem } = usageError(
-    `The result has a column "${clash.name}", which is also the name of a field that the sinks add.`,
-    `Rename it: ${clash.name} AS ${clash.name.replace(/^_+/, 'source_')}`,
-    placeOfName(definition, clash.name),
-  );
-  throw new Unbound(problem, 'invalid');
+  const message = `The column name "${clash.name}" is reserved.`;
+  throw new Unbound({ message, hint: 'Rename it with AS.', place: placeOfName(definition, clash.name) }, 'invalid');
 }

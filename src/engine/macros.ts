@@ -1,6 +1,6 @@
 import { FreshetError, usageError } from '../errors.js';
 import type { Expression } from '../sql/syntax.js';
-import { type Column, fold, identifier, noRows, SqlError } from '../sql/text.js';
+import { type Column, fold, identifier, NO_TYPE, SqlError } from '../sql/text.js';
 import { calledNames, isWord, type Token, tokenize } from '../sql/tokens.js';
 import { bareName } from '../sql/walk.js';
 import { WINDOW_FUNCTIONS } from '../sql/window-macros.js';
@@ -94,7 +94,12 @@ export class Macros {
     const columns: string[] = [];
     for (const [name, own] of standIns) {
       const unreadable = `error('a macro reads a table in a way that cannot be followed')`;
-      await this.db.run(`CREATE OR REPLACE TEMP VIEW ${identifier(name)} AS ${noRows(own, unreadable)}`);
+      const values = own.map(
+        (it) => `${it.type === NO_TYPE ? 'NULL' : `${unreadable}::${it.type}`} AS ${identifier(it.name)}`,
+      );
+      await this.db.run(
+        `CREATE OR REPLACE TEMP VIEW ${identifier(name)} AS SELECT ${values.join(', ')} WHERE ${unreadable}`,
+      );
       columns.push(...own.map((column) => column.name));
     }
     for (const macro of macros) {

@@ -42,7 +42,7 @@ async function planIncrementally(
   context: Context,
   outermost: boolean,
 ): Promise<Relation> {
-  const own = expressionsIn(node);
+  const own = expressionsIn(Object.values(node));
   if (volatileName(own, context)) throw new Unsure('it is volatile');
   const reads = context.catalog.readThroughMacros(own);
   if (reads.length > 0) throw new Unsure(`it calls a macro that reads ${reads.join(', ')}`);

@@ -32,15 +32,21 @@ export function guarded(shape: Shape, value: string, settings: Settings, depth =
   }
   const cases = leafCases(shape, value, type);
   if (cases === undefined) return undefined;
-  const missing = shape.kind === 'text' || shape.kind === 'unknown' ? '' : `OR ${value} IN (${COMMON_MISSING})`;
+  const missing = shape.kind === 'text' || shape.kind === 'unknown' ? '' : `OR ${isAmong(value, COMMON_MISSING)}`;
   return `CASE ${nullCase(value, settings)} ${cases} WHEN ${value} IS NULL ${missing} THEN NULL::${type} ELSE ${GIVE_UP} END`;
+}
+
+/** Not IN: DuckDB makes a join of a long one, and a join does not keep the order of rows. */
+function isAmong(value: string, constants: string): string {
+  return `list_contains([${constants}], ${value})`;
 }
 
 function nullCase(value: string, { options: { nulls = [] } }: Settings): string {
   if (nulls.length === 0) return '';
   const numbers = nulls.map((word) => Number(word.trim().replace(',', '.') || Number.NaN)).filter(Number.isFinite);
-  const isNumber = numbers.length > 0 ? `OR TRY_CAST(replace(${value}, ',', '.') AS DOUBLE) IN (${numbers})` : '';
-  return `WHEN trim(${value}) IN (${list(nulls.map((word) => literal(word.trim())))}) ${isNumber} THEN NULL`;
+  const isNumber =
+    numbers.length > 0 ? `OR ${isAmong(`TRY_CAST(replace(${value}, ',', '.') AS DOUBLE)`, `${numbers}`)}` : '';
+  return `WHEN ${isAmong(`trim(${value})`, list(nulls.map((word) => literal(word.trim()))))} ${isNumber} THEN NULL`;
 }
 
 function leafCases(shape: Shape, value: string, type: string): string | undefined {
@@ -52,7 +58,7 @@ function leafCases(shape: Shape, value: string, type: string): string | undefine
     case 'text':
       return when(`NOT contains(${value}, chr(0))`, value);
     case 'boolean':
-      return when(`${value} IN ('true', 'false', 'TRUE', 'FALSE', 'True', 'False')`);
+      return when(isAmong(value, `'true', 'false', 'TRUE', 'FALSE', 'True', 'False'`));
     case 'integer':
       return when(
         `TRY_CAST(${value} AS BIGINT)::VARCHAR = ${value} ${shape.size === 'small' ? `AND strlen(${value}) <= 15` : ''}`,

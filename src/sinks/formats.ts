@@ -29,7 +29,7 @@ export class Formats {
 
   /** A query with a line for each row. */
   async whole(result: Result, format: LineFormat, extras: Extras = {}): Promise<string> {
-    return `SELECT ${lineOf(format, extras)} FROM (${wholeRows(result, await this.render(result, format))})`;
+    return `SELECT ${lineOf(format, extras)} FROM (${wholeRows(result, await this.render(makingWay(result, extras), format))})`;
   }
 
   /** A query with a line for each change. Its `extras` may use the column `op`. */
@@ -38,11 +38,12 @@ export class Formats {
     const keepsKey = !previous || (sameNames(previous, result) && `${previous.key}` === `${result.key}`);
     // A result of one row has no GROUP BY columns, so in a sink it has no key.
     const key = keepsKey && (result.key?.length || format === 'cells') ? result.key : undefined;
-    const before = previous && (await this.render(widened(previous, result), format, previous));
-    return `SELECT ${lineOf(format, extras)} FROM (${changedRows(result, delta, key, await this.render(result, format), before)})`;
+    const before = previous && (await this.render(makingWay(widened(previous, result), extras), format, previous));
+    return `SELECT ${lineOf(format, extras)} FROM (${changedRows(result, delta, key, await this.render(makingWay(result, extras), format), before)})`;
   }
 
-  csvHeader({ columns }: Result, extras: Extras = {}): string {
+  csvHeader(result: Result, extras: Extras = {}): string {
+    const { columns } = makingWay(result, extras);
     const cell = (name: string): string => {
       const isFormula =
         this.style.escapeFormulas && new RegExp(FORMULA).test(name) && !new RegExp(`^${SIGNED_NUMBER}$`).test(name);
@@ -110,4 +111,10 @@ function widened(previous: Result, now: Result): Result {
     return next?.name === column.name && next.type === 'DOUBLE' && /INT(EGER)?$/.test(column.type) ? next : column;
   });
   return { ...previous, columns };
+}
+
+/** A column that has the name of one of the extras is written with `_1` after it. */
+function makingWay(result: Result, extras: Extras): Result {
+  const columns = result.columns.map((it) => (Object.hasOwn(extras, it.name) ? { ...it, name: `${it.name}_1` } : it));
+  return { ...result, columns };
 }

@@ -16,12 +16,19 @@ export function columnRef(...names: string[]): ColumnRef {
 }
 
 export function textConstant(text: string): Constant {
-  const value = { type: { id: 'VARCHAR' }, is_null: false, value: text };
+  const value = { type: { id: 'VARCHAR', type_info: null }, is_null: false, value: text };
   return { class: 'CONSTANT', type: 'VALUE_CONSTANT', alias: '', value };
 }
 
 export function cast(child: Expression, type: string): Expression {
-  const node = { class: 'CAST', type: 'OPERATOR_CAST', alias: '', child, cast_type: { id: type } } as const;
+  const node = {
+    class: 'CAST',
+    type: 'OPERATOR_CAST',
+    alias: '',
+    child,
+    cast_type: { id: type, type_info: null },
+    try_cast: false,
+  } as const;
   return node;
 }
 

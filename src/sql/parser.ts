@@ -1,7 +1,7 @@
 import type { Column, Database } from '../store/database.js';
 import { SqlError } from '../store/sql-error.js';
 import { cast, select, textConstant } from './build.js';
-import type { Constant, Expression, Query } from './syntax.js';
+import type { Constant, Expression, Query, TableRef } from './syntax.js';
 
 type Serialized =
   | { error: false; statements: { node: Query }[] }
@@ -71,6 +71,12 @@ export class Parser {
 function revive(key: string, value: unknown): unknown {
   // Without places, equal expressions are equal trees.
   if (key === 'query_location') return undefined;
+  // DuckDB prints VALUES inside one more subquery each time.
+  const table = value as TableRef | null;
+  if (table?.type === 'SUBQUERY' && table.alias === 'valueslist' && table.subquery.node.type === 'SELECT_NODE') {
+    if (table.subquery.node.from_table.type === 'EXPRESSION_LIST' && !table.column_name_alias?.length)
+      return table.subquery.node.from_table;
+  }
   const constant = value as Constant | null;
   if (constant?.class !== 'CONSTANT' || constant.value.type.id !== 'DOUBLE') return value;
   // DuckDB would print 1e3 as 1000.0, which reads back as a DECIMAL.

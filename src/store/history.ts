@@ -178,8 +178,8 @@ function nullOf({ name, type }: Column): string {
 }
 
 /** An empty relation with these columns. */
-export function noRows(columns: readonly Column[], condition = 'false'): string {
-  return `(SELECT ${list(columns.map(nullOf))} WHERE ${condition})`;
+export function noRows(columns: readonly Column[]): string {
+  return `(SELECT ${list(columns.map(nullOf))} WHERE false)`;
 }
 
 /**

@@ -1,0 +1,15 @@
+import { defineConfig } from 'vitest/config';
+
+// The timeouts only end a hang: no test measures speed.
+const common = { testTimeout: 180_000, hookTimeout: 180_000, expect: { poll: { timeout: 60_000, interval: 20 } } };
+
+export default defineConfig({
+  test: {
+    globalSetup: 'test/support/build.ts',
+    maxWorkers: 2,
+    projects: [
+      { test: { ...common, name: 'core', include: ['test/**/*.test.ts'], exclude: ['test/data/**'] } },
+      { test: { ...common, name: 'data', include: ['test/data/*.test.ts'] } },
+    ],
+  },
+});
