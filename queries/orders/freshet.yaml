@@ -1,0 +1,5 @@
+sources:
+  orders: ../../watch-dir-example/orders
+queries: .
+out: out
+state: .freshet

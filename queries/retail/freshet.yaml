@@ -1,0 +1,5 @@
+sources:
+  sales: ../../watch-dir-example/retail
+queries: .
+out: out
+state: .freshet

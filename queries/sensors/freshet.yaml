@@ -1,0 +1,5 @@
+sources:
+  events: ../../watch-dir-example/sensors
+queries: .
+out: out
+state: .freshet
