@@ -43,6 +43,11 @@ export async function bind(
     },
     `DESCRIBE ${sql}`.lastIndexOf(text.sql),
   );
+  const renaming = await parser.namingStructs(sql, columns);
+  if (renaming) {
+    const wrapped = `SELECT ${renaming} FROM (${text.sql}\n)`;
+    return bind(definition, { node: await parser.parse(wrapped), sql: wrapped }, program, relations);
+  }
   checkColumnNames(definition, columns);
   return planQuery(
     { ...text, columns },

@@ -32,8 +32,12 @@ export function placeOfName({ file, statement }: Origin, name = ''): Place {
 /** `ran` is the text that DuckDB was given, and `from` is where the user's statement begins in it, perhaps respelt. */
 export function placeOfError(origin: Origin, error: SqlError, ran: string, from = 0): Place {
   const { file, statement } = origin;
-  const offset =
-    error.position === undefined ? -1 : Buffer.from(ran).subarray(0, error.position).toString().length - from;
+  // DuckDB's parser counts characters, and its binder bytes.
+  const before =
+    error.kind === 'Parser'
+      ? [...ran].slice(0, error.position).join('')
+      : `${Buffer.from(ran).subarray(0, error.position)}`;
+  const offset = error.position === undefined ? -1 : before.length - from;
   if (offset < 0) return placeOfName(origin, /"([^"]+)"/.exec(error.message)?.[1]);
   if (ran.startsWith(statement.text, from))
     return placeAt(file.file, file.text, statement.start + Math.min(offset, statement.text.length));

@@ -72,7 +72,10 @@ export class Projection {
   /** The column that will hold an expression. */
   add(expression: Expression): string {
     const key = signature(expression);
-    const item = this.items.get(key) ?? { name: bareName(expression) ?? this.context.fresh(MARK), expression };
+    const item = this.items.get(key) ?? {
+      name: bareName(expression) ?? this.context.fresh(MARK),
+      expression: storable(expression),
+    };
     this.items.set(key, item);
     return item.name;
   }
@@ -93,4 +96,11 @@ export class Projection {
       this.context,
     );
   }
+}
+
+/** A table cannot hold `(a, b)`, whose fields have no names. A struct that has some compares the same. */
+function storable(node: Expression): Expression {
+  if (node.class !== 'FUNCTION' || node.function_name !== 'row') return node;
+  const children = node.children.map((child, index) => ({ ...storable(child), alias: `v${index + 1}` }));
+  return { ...node, function_name: 'struct_pack', children };
 }

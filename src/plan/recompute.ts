@@ -69,7 +69,10 @@ export async function recomputeAsItIs(
   const inputs: [string, Relation][] = [];
   for (const name of read.values()) inputs.push([name, await context.relation(name)]);
   const volatile = volatileName(expressions, context);
-  const ordered = node.modifiers.some(({ type }) => type === 'ORDER_MODIFIER');
+  const isSorted = (query: Query): boolean =>
+    query.modifiers.some(({ type }) => type === 'ORDER_MODIFIER') ||
+    (query.type === 'SELECT_NODE' && query.from_table.type === 'SUBQUERY' && isSorted(query.from_table.subquery.node));
+  const ordered = isSorted(node);
   const step: Recompute = {
     kind: 'recompute',
     inputs: inputs.map(([, relation]) => relation.step),

@@ -15,6 +15,8 @@ export interface Sample {
 const CODE = /^(?:[A-Za-z]+[-_]?\d+[A-Za-z]*|\d+[-_]?[A-Za-z]+\d*)$/;
 /** A prefix on a long serial number is no garbled measurement, so one is enough. */
 const SERIAL_CODE = /^[A-Za-z]{1,3}-?\d{5,}$/;
+/** A suffix on one could be, so it takes two. */
+const VARIANT_CODE = /^\d{5,}[A-Z]{1,2}$/;
 const CODES_FOR_TEXT = 3;
 const WORDS_FOR_TEXT = 6;
 const SIZES = ['small', 'big', 'huge'] as const;
@@ -91,7 +93,8 @@ function refineInteger(shape: Shape & { kind: 'integer' }, samples: readonly Sam
   // Whole numbers that a DOUBLE cannot hold, once stored, keep the column whole.
   if (fractions > 0 && shape.size === 'small' && (size === 0 || !isFirst)) return { kind: 'number' };
   if (fractions > 0 && isFirst) return { kind: 'cast', type: 'DECIMAL(38,9)' };
-  const isCoded = codes.size >= CODES_FOR_TEXT || [...codes].some((code) => SERIAL_CODE.test(code));
+  const like = (form: RegExp): number => [...codes].filter((code) => form.test(code)).length;
+  const isCoded = codes.size >= CODES_FOR_TEXT || like(SERIAL_CODE) > 0 || like(VARIANT_CODE) > 1;
   if (identifiers > 0 || isCoded || (isFirst && words.size >= WORDS_FOR_TEXT)) return TEXT;
   return { kind: 'integer', size: SIZES[size] ?? 'huge', codes: codes.size > 0 ? [...codes] : undefined };
 }

@@ -2,6 +2,7 @@ import type { Column, Database } from '../store/database.js';
 import { SqlError } from '../store/sql-error.js';
 import { cast, select, textConstant } from './build.js';
 import type { Constant, Expression, Query, TableRef } from './syntax.js';
+import { namingStructs } from './unnamed-structs.js';
 
 type Serialized =
   | { error: false; statements: { node: Query }[] }
@@ -49,6 +50,10 @@ export class Parser {
 
   describe(sql: string): Promise<Column[]> {
     return this.db.describe(sql);
+  }
+
+  namingStructs(sql: string, columns: readonly Column[]): Promise<string | undefined> {
+    return namingStructs(this.db, sql, columns);
   }
 
   /** The values of expressions that read no table. */

@@ -21,8 +21,10 @@ export async function defineWindows(db: Database, timezone: string): Promise<voi
     fromUtc(`make_timestamp((CASE WHEN abs(t) < 100000000000 THEN ${seconds} WHEN abs(t) < 100000000000000 THEN ${millis}
       WHEN abs(t) < 100000000000000000 THEN ${micros} ELSE ${nanos} END)::BIGINT)`);
   const others = `COLUMNS(c -> lower(c) NOT IN ('window_start', 'window_end', '__time', '__session', '__by', '__start'))`;
+  // The time is bound on its own first, or a misspelt one would be reported as a clash of overloads.
   const timed = (rest: string): string =>
-    `(SELECT * FROM (SELECT *, freshet_time(time_column) AS __time ${rest} FROM query_table(rel::VARCHAR)) WHERE __time IS NOT NULL)`;
+    `(SELECT * REPLACE (freshet_time(__time) AS __time)
+      FROM (SELECT *, time_column AS __time ${rest} FROM query_table(rel::VARCHAR)) WHERE __time IS NOT NULL)`;
 
   await db.run(`
     SET TimeZone = ${literal(timezone)};

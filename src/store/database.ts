@@ -66,7 +66,11 @@ export class Database {
   /** The structure of each named type. */
   async parseTypes(types: readonly string[]): Promise<DuckDBType[]> {
     const nulls = types.map((type) => `CAST(NULL AS ${type})`);
-    return (await SqlError.wrap(this.connection.run(`SELECT ${nulls.join(', ')} LIMIT 0`))).columnTypes();
+    return this.typesOf(`SELECT ${nulls.join(', ')}`);
+  }
+
+  async typesOf(select: string): Promise<DuckDBType[]> {
+    return (await SqlError.wrap(this.connection.run(`${select} LIMIT 0`))).columnTypes();
   }
 
   /** Writes a one-column query to a file, a line for each row, and gives the number of rows. */

@@ -15,7 +15,7 @@ const MACHINE_KINDS = ['IO', 'FATAL', 'INTERNAL', 'Permission'];
 export class SqlError extends Error {
   /** DuckDB's class of error, such as Parser, Binder, Catalog or Conversion. */
   readonly kind: string;
-  /** A byte offset into the statement. */
+  /** An offset into the statement. */
   readonly position: number | undefined;
 
   constructor(fields: SqlErrorFields) {

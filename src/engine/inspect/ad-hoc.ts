@@ -44,6 +44,8 @@ export async function runAdHoc(kit: Toolkit, text: string): Promise<void> {
       tables.push([`pivot input ${index + 1}`, `(${await filled(input)})`]);
     own = await filled(main, inputs.length > 0 ? undefined : parsed.sql);
     sql = withTables(tables, own);
+    const renaming = await parser.namingStructs(sql, await parser.describe(sql));
+    if (renaming) sql = `SELECT ${renaming} FROM (${sql})`;
     const columns = await parser.describe(sql);
     const rows = `(SELECT *, 0 AS ${POSITION} FROM (${sql}))`;
     await kit.printer.printWhole({

@@ -1,0 +1,42 @@
+// Installs the package in other folders, from its tarball and from a git URL, and runs it there.
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+
+const scratch = mkdtempSync(join(tmpdir(), 'freshet-install-'));
+const run = (cwd, command, ...args) =>
+  execFileSync(command, args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
+
+function check(name, spec) {
+  const folder = join(scratch, name);
+  mkdirSync(join(folder, 'drop'), { recursive: true });
+  writeFileSync(join(folder, 'package.json'), '{ "private": true, "type": "module" }');
+  writeFileSync(join(folder, 'drop', 'a.csv'), 'room,temp\nhall,20\nhall,21\n');
+  run(folder, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', spec);
+  const output = run(
+    folder,
+    'npx',
+    '--no',
+    'freshet',
+    'run',
+    'drop',
+    '-e',
+    'SELECT avg(temp) AS mean FROM events',
+    '--format',
+    'csv',
+  );
+  assert.equal(output, 'mean,_op,_batch\n20.5,insert,1\n');
+  console.log(`ok: installed from ${name}`);
+  return folder;
+}
+
+try {
+  const tarball = run('.', 'npm', 'pack', '--silent', '--pack-destination', scratch).trim().split('\n').at(-1);
+  check('tarball', join(scratch, tarball));
+  check('git', `git+${pathToFileURL(process.cwd())}#${run('.', 'git', 'rev-parse', 'HEAD').trim()}`);
+} finally {
+  rmSync(scratch, { recursive: true, force: true });
+}
