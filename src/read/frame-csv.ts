@@ -97,5 +97,5 @@ function swallowsRecords({ view, atEnd }: FrameInput, record: Fields, secondLine
     .split(/\r\n?|\n/)
     .slice(0, -1)
     .filter(Boolean);
-  return width > 1 && inside.length > 0 && inside.every((text) => text.split(layout.delimiter).length === width);
+  return width > 1 && inside.filter((text) => text.split(layout.delimiter).length === width).length * 2 > inside.length;
 }

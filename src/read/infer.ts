@@ -17,6 +17,8 @@ const CODE = /^(?:[A-Za-z]+[-_]?\d+[A-Za-z]*|\d+[-_]?[A-Za-z]+\d*)$/;
 const SERIAL_CODE = /^[A-Za-z]{1,3}-?\d{5,}$/;
 /** A suffix on one could be, so it takes two. */
 const VARIANT_CODE = /^\d{5,}[A-Z]{1,2}$/;
+const ERROR_WORD = /\d|err|fail|fault|invalid|missing|off|timeout|unknown/i;
+const FEW_VALUES = 8;
 const CODES_FOR_TEXT = 3;
 const WORDS_FOR_TEXT = 6;
 const SIZES = ['small', 'big', 'huge'] as const;
@@ -52,7 +54,7 @@ function firstShape(samples: readonly Sample[], nanos: boolean): Shape {
   const [kind] = [...counts].find(([family, count]) => family !== 'word' && count * 2 >= total) ?? ['word'];
   switch (kind) {
     case 'whole':
-      return refineInteger({ kind: 'integer', size: 'small' }, samples, true);
+      return isProse(samples, total) ? TEXT : refineInteger({ kind: 'integer', size: 'small' }, samples, true);
     case 'moment':
       return refineMoment({ kind: 'moment', precision: 'day' }, samples, nanos);
     case 'boolean':
@@ -65,6 +67,21 @@ function firstShape(samples: readonly Sample[], nanos: boolean): Shape {
     default:
       return TEXT;
   }
+}
+
+/** Among just a few whole numbers, words are taken as meant if they are as many, or run over several lines. */
+function isProse(samples: readonly Sample[], total: number): boolean {
+  if (total > FEW_VALUES) return false;
+  const kinds = samples.flatMap(({ values, decimal }) =>
+    values.map((value) => ({ text: `${value}`, kind: classify(value, decimal) })),
+  );
+  const words = kinds.filter(
+    ({ kind, text }) => kind === 'word' && /\p{Ll}|\p{Lo}/u.test(text) && !ERROR_WORD.test(text),
+  );
+  return (
+    kinds.every(({ kind }) => kind !== 'fraction') &&
+    (words.length * 2 >= total || words.some(({ text }) => text.includes('\n')))
+  );
 }
 
 function refineInteger(shape: Shape & { kind: 'integer' }, samples: readonly Sample[], isFirst: boolean): Shape {

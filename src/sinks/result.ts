@@ -11,7 +11,7 @@ export interface Result {
   readonly order: readonly { readonly column: string; readonly direction: string }[];
   /** The indexes of the columns that identify a row. Empty if there is never more than one. */
   readonly key: readonly number[] | undefined;
-  /** Its rows come in order of arrival without being sorted. */
+  /** A batch's new rows come in order of arrival without being sorted. */
   readonly isSequential: boolean;
 }
 
@@ -24,7 +24,7 @@ export interface Rendering {
   readonly values: readonly string[];
 }
 
-function orderBy({ order, isSequential }: Result): string {
+function orderBy({ order }: Result, isSequential = false): string {
   const terms = order.map(({ column, direction }) => `${identifier(column)} ${direction}`);
   return terms.length === 0 && isSequential ? '' : `ORDER BY ${list(terms, POSITION)}`;
 }
@@ -49,7 +49,7 @@ export function changedRows(
   const change =
     'change' in delta ? delta.change : { rows: `(SELECT *, 1 AS ${WEIGHT} FROM ${result.rows})`, withdraws: false };
   if (!change.withdraws && !previous)
-    return `SELECT ${now.body} AS body, 'insert' AS op FROM ${change.rows} ${orderBy(result)}`;
+    return `SELECT ${now.body} AS body, 'insert' AS op FROM ${change.rows} ${orderBy(result, result.isSequential)}`;
 
   const head = ({ body, values }: Rendering): string =>
     `${body} AS body, ${key?.length ? `row(${list(key.map((index) => values[index] ?? 'NULL'))})` : '0'} AS id, ${POSITION}`;

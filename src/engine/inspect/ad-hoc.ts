@@ -47,14 +47,14 @@ export async function runAdHoc(kit: Toolkit, text: string): Promise<void> {
     const renaming = await parser.namingStructs(sql, await parser.describe(sql));
     if (renaming) sql = `SELECT ${renaming} FROM (${sql})`;
     const columns = await parser.describe(sql);
-    const rows = `(SELECT *, 0 AS ${POSITION} FROM (${sql}))`;
+    const rows = `(SELECT *, row_number() OVER () AS ${POSITION} FROM (${sql}))`;
     await kit.printer.printWhole({
       columns,
       rows,
       stored: columns.map(({ name }) => name),
       order: [],
       key: undefined,
-      isSequential: true,
+      isSequential: false,
     });
   } catch (error) {
     if (!(error instanceof SqlError)) throw error;
