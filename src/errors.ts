@@ -20,8 +20,8 @@ export interface Notice extends Problem {
 
 export type Notify = (notice: Notice) => void;
 
-/** `usage` is a bad flag, setting or query; `runtime` is a failure while running. */
-export type ErrorKind = 'usage' | 'runtime';
+/** `usage` is a bad flag, setting or query; `runtime` a failure while running; `outage` one that may pass, like a full disk. */
+export type ErrorKind = 'usage' | 'runtime' | 'outage';
 
 export class FreshetError extends Error {
   readonly kind: ErrorKind;

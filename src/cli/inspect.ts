@@ -3,7 +3,9 @@ import { ask, explainProject } from '../engine/inspect/ask.js';
 import type { Question } from '../engine/inspect/control-socket.js';
 import { findStateFolder, loadProject } from '../project/load-project.js';
 import type { Options } from './options.js';
-import { notify, standardOutput } from './terminal.js';
+import { Log, standardOutput } from './terminal.js';
+
+const { notify } = new Log();
 
 export async function inspect(question: Question, options: Options): Promise<void> {
   const isWell = await ask(await findStateFolder(options), question, standardOutput(options.format), notify);

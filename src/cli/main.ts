@@ -2,7 +2,7 @@
 import { CommanderError } from 'commander';
 import { FreshetError, messageOf } from '../errors.js';
 import { createProgram } from './program.js';
-import { report } from './terminal.js';
+import { Log } from './terminal.js';
 
 process.stderr.on('error', () => undefined);
 try {
@@ -17,7 +17,8 @@ function exitCodeFor(error: unknown): number {
     message: messageOf(error),
     hint: 'This is a fault in Freshet. Run it again with --debug, and report what that prints.',
   };
-  report('error', error instanceof FreshetError ? error.problem : unexpected);
+  const log = new Log({ logFormat: /--log-format[ =](\w+)/.exec(process.argv.join(' '))?.[1] });
+  log.report('error', error instanceof FreshetError ? error.problem : unexpected);
   if (process.argv.includes('--debug')) console.error(error);
   return error instanceof FreshetError && error.kind === 'usage' ? 2 : 1;
 }

@@ -6,6 +6,7 @@ export interface Options extends Flags {
   readonly format: OutputFormat;
   readonly quiet?: boolean;
   readonly json?: boolean;
+  readonly logFormat?: 'text' | 'json';
 }
 
 function collect(value: string, earlier: readonly string[] = []): string[] {
@@ -39,6 +40,12 @@ export function withEngineOptions(command: Command): Command {
     .option('--trigger <DURATION>', 'at most one batch per interval, such as 10s')
     .option('--max-files-per-batch <N>', 'caps a batch')
     .option('--memory-limit <SIZE>', 'past it, work spills to the state folder; such as 500MB')
+    .addOption(
+      new Option('--log-format <FORMAT>', 'json writes a record for each batch to standard error').choices([
+        'text',
+        'json',
+      ]),
+    )
     .option('--strict', 'exit 1 at the first rejected record, before its batch is committed');
 }
 

@@ -57,6 +57,7 @@ export function createProgram(): Command {
     )
     .action((dir: string | undefined, options: Options) => stream({ ...options, dir }, true));
   withEngineOptions(program.command('run').description('read what is new, then exit'))
+    .option('--flush', 'close the open windows before exit, except those of times in the future')
     .addHelpText(
       'after',
       examples('freshet run drop', 'freshet run logs -e "SELECT count(*) FROM events" --format csv'),

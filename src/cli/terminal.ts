@@ -38,16 +38,48 @@ export function standardOutput(format: OutputFormat, onClosed: () => void = () =
   };
 }
 
-/** The one place where errors, warnings and notes get their form. */
-export function report(level: keyof typeof COLORS, { message, place, hint }: Problem): void {
-  const where =
-    place && `${[shortPath(place.file), place.line, place.column].filter((part) => part !== undefined).join(':')}: `;
-  const label = paint(`${level}:`, COLORS[level], { color: hasColor(process.stderr) });
-  process.stderr.write(
-    `${label} ${escapeControls(`${where ?? ''}${message}`)}\n${hint ? `  hint: ${escapeControls(hint)}\n` : ''}`,
-  );
-}
+/** Standard error: the one place where errors, warnings and notes get their form. */
+export class Log {
+  private statusLine = '';
 
-export function notify(notice: Notice): void {
-  report(notice.level, notice);
+  constructor(
+    private readonly options: { readonly quiet?: boolean | undefined; readonly logFormat?: string | undefined } = {},
+  ) {}
+
+  get isJson(): boolean {
+    return this.options.logFormat === 'json';
+  }
+
+  get hasStatusLine(): boolean {
+    return process.stderr.isTTY === true && process.env.TERM !== 'dumb' && !this.isJson && !this.options.quiet;
+  }
+
+  readonly notify = (notice: Notice): void => {
+    if (notice.level !== 'note' || !this.options.quiet) this.report(notice.level, notice);
+  };
+
+  report(level: keyof typeof COLORS, { message, place, hint }: Problem): void {
+    if (this.isJson) {
+      this.record(level, { message, ...place, hint });
+      return;
+    }
+    const where =
+      place && `${[shortPath(place.file), place.line, place.column].filter((part) => part !== undefined).join(':')}: `;
+    const label = paint(`${level}:`, COLORS[level], { color: hasColor(process.stderr) });
+    this.setStatusLine('');
+    process.stderr.write(
+      `${label} ${escapeControls(`${where ?? ''}${message}`)}\n${hint ? `  hint: ${escapeControls(hint)}\n` : ''}`,
+    );
+  }
+
+  /** One line of JSON. */
+  record(event: string, fields: object): void {
+    process.stderr.write(`${JSON.stringify({ time: new Date().toISOString(), event, ...fields })}\n`);
+  }
+
+  /** A line at the foot of the terminal, which the next one replaces. */
+  setStatusLine(text: string): void {
+    if (text !== this.statusLine) process.stderr.write(`\r\x1b[K${text.slice(0, (process.stderr.columns || 80) - 1)}`);
+    this.statusLine = text;
+  }
 }

@@ -32,7 +32,7 @@ export class Archiver {
     if (!this.live) await setTimeout(Math.max(0, Math.min(QUIET_MS, newest + QUIET_MS - Date.now())));
 
     // First on record, or after a crash the next file of that name would seem to replace it. One that stays is recognised.
-    for (const record of ripe) ledger.index.save({ ...record, gone: true });
+    for (const record of ripe) ledger.index.save({ ...record, gone: Date.now() });
     await this.journal.commit(async () => undefined);
     for (const { name, stamp } of ripe) {
       const path = folder.pathOf(name);

@@ -5,6 +5,7 @@ import type { Query } from '../sql/syntax.js';
 import { type Column, fold, NO_TYPE, noRows, SqlError, withTables } from '../sql/text.js';
 import { everythingIn } from '../sql/walk.js';
 import { POSITION, WEIGHT } from '../store/change.js';
+import { misfitOf } from './check-settings.js';
 import type { Definition, Program } from './compile.js';
 import type { Relations } from './relations.js';
 import { candidatesIn, explainSqlError, missingColumn, placeOfError, placeOfName } from './sql-problems.js';
@@ -49,10 +50,22 @@ export async function bind(
     return bind(definition, { node: await parser.parse(wrapped), sql: wrapped }, program, relations);
   }
   checkColumnNames(definition, columns);
-  return planQuery(
+  const plan = await planQuery(
     { ...text, columns },
-    { parser, functions, columnsOf, readThroughMacros: (nodes) => macros.readThrough(nodes) },
+    {
+      parser,
+      functions,
+      columnsOf,
+      hasWatermark: definition.settings.watermarkMs !== undefined,
+      appends: definition.settings.mode === 'append',
+      forgets: (relation) => relations.forgets(relation),
+      revises: (relation) => relations.query(relation)?.build?.revises ?? false,
+      readThroughMacros: (nodes) => macros.readThrough(nodes),
+    },
   );
+  const misfit = misfitOf(plan, definition);
+  if (misfit) throw new Unbound(misfit, 'invalid');
+  return plan;
 }
 
 export async function defineMacrosFor(

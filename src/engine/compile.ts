@@ -10,8 +10,10 @@ import type { Query } from '../sql/syntax.js';
 import { fold, identifier, SqlError, sameName } from '../sql/text.js';
 import { splitStatements } from '../sql/tokens.js';
 import { everythingIn } from '../sql/walk.js';
+import { asWindowTable } from '../sql/window-call.js';
 import { WINDOW_FUNCTIONS } from '../sql/window-macros.js';
 import type { Database } from '../store/database.js';
+import { checkSettings } from './check-settings.js';
 import { asMacro, type Macro, Macros, wording } from './macros.js';
 import { parseSelect } from './parse-select.js';
 import { type Origin, placeOfName } from './sql-problems.js';
@@ -80,7 +82,15 @@ export async function compile(db: Database, project: Project, notify: Notify): P
       const used = macros.behind(expressions.flatMap((it) => (it.class === 'FUNCTION' ? [it.function_name] : [])));
       const reads = [...new Set([...freeRelations(node).map(fold), ...macros.readThrough(expressions)])];
       const sql = parts.length > 0 ? await parser.print(node) : parsed.sql;
-      const settings: QuerySettings = hidden ? { mode: 'update', sinks: [] } : file.settings;
+      const hasWindow = everythingIn(node).tables.some(asWindowTable);
+      // The watermark goes with the windows, which may all be in the input of a pivot.
+      const unwatched =
+        parts.length > 0 && !hasWindow && parts.some(([, part]) => everythingIn(part).tables.some(asWindowTable));
+      const settings: QuerySettings = {
+        ...file.settings,
+        ...(hidden && { mode: 'update', sinks: [] }),
+        ...((unwatched || (hidden && !hasWindow)) && { watermarkMs: undefined }),
+      };
       definitions.push({
         ...select,
         name,
@@ -94,6 +104,7 @@ export async function compile(db: Database, project: Project, notify: Notify): P
       });
     }
   }
+  for (const definition of definitions) checkSettings(definition, functions);
   return { definitions: inDependencyOrder(definitions), macros, functions, parser };
 }
 

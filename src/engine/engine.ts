@@ -1,39 +1,29 @@
-import { join } from 'node:path';
-import { type FreshetError, type Notice, type Notify, runtimeError, shortPath } from '../errors.js';
+import { FreshetError, type Notify } from '../errors.js';
 import type { Project } from '../project/types.js';
 import { SIZES, type Sizes } from '../read/limits.js';
-import { FileSinks, type Report } from '../sinks/file-sinks.js';
+import { FileSinks } from '../sinks/file-sinks.js';
 import { Formats } from '../sinks/formats.js';
 import { Outbox } from '../sinks/outbox.js';
 import { SqlError } from '../sql/text.js';
-import type { Change } from '../store/change.js';
 import { Store } from '../store/store.js';
 import { Archiver } from './archiver.js';
-import type { Unbound } from './bind.js';
+import { type Batch, type Circumstances, Committer } from './committer.js';
 import { compile } from './compile.js';
 import { type Delivery, Feed } from './feed.js';
-import { rejectsNotice } from './feed-notices.js';
-import { collectGarbage, hasGarbage } from './garbage.js';
 import { prepareState, saveEnvironment } from './open-state.js';
-import { QuerySet, SetAside } from './query-set.js';
+import { QuerySet } from './query-set.js';
 import { Relations } from './relations.js';
+
+/** With a trigger, batches are few, so each may be larger. */
+const TRIGGERED_SIZES: Sizes = { ...SIZES, carefulBytes: 8 * SIZES.carefulBytes };
 
 export interface EngineOptions {
   /** More files may come, so what is doubtful is given time. */
   readonly live: boolean;
   readonly notify: Notify;
+  /** The project has just been edited, and there is an earlier version to go back to. */
+  readonly isEdit?: boolean;
   readonly sizes?: Sizes;
-}
-
-/** A batch that has committed. Its SQL can be run until the next step begins. */
-export interface Batch {
-  readonly number: number;
-  /** Nothing has changed: it only tells how the queries stand at the start. */
-  readonly isEmpty: boolean;
-  readonly deliveries: readonly Delivery[];
-  /** By source or query, in lower case. */
-  readonly changes: ReadonlyMap<string, Change>;
-  readonly reports: readonly Report[];
 }
 
 /**
@@ -43,6 +33,9 @@ export interface Batch {
 export class Engine {
   private isFirstStep = true;
   private isSound = true;
+  /** How much had been read at the last batch. The watermarks are held until that is `all`. */
+  private read: Circumstances['read'] = 'all';
+  private readonly archivers: readonly Archiver[];
 
   private constructor(
     readonly project: Project,
@@ -50,13 +43,14 @@ export class Engine {
     readonly feeds: readonly Feed[],
     readonly formats: Formats,
     private readonly queries: QuerySet,
-    private readonly outbox: Outbox,
-    private readonly archivers: readonly Archiver[],
+    private readonly committer: Committer,
     private readonly options: EngineOptions,
-  ) {}
+  ) {
+    this.archivers = feeds.map(({ files }) => new Archiver(files, store.journal, options.live, options.notify));
+  }
 
   static async open(project: Project, options: EngineOptions): Promise<Engine> {
-    const { live, notify, sizes = SIZES } = options;
+    const { live, notify, sizes = project.triggerMs ? TRIGGERED_SIZES : SIZES } = options;
     const store = await Store.open(project.state, project.memoryLimitBytes);
     try {
       await prepareState(store, project);
@@ -69,8 +63,15 @@ export class Engine {
       const [formats, outbox] = [new Formats(store.db, project), new Outbox(store)];
       await outbox.deliver();
       const queries = new QuerySet(program, store, relations, new FileSinks(store, project.out, formats, outbox));
-      const archivers = feeds.map(({ files }) => new Archiver(files, store.journal, live, notify));
-      return new Engine(project, store, feeds, formats, queries, outbox, archivers, options);
+      return new Engine(
+        project,
+        store,
+        feeds,
+        formats,
+        queries,
+        new Committer(store, feeds, queries, outbox, project.out, notify),
+        options,
+      );
     } catch (error) {
       store.close();
       throw explainFailure(error, store);
@@ -83,8 +84,15 @@ export class Engine {
 
   /** Milliseconds until something that is being given time must be looked at again. */
   get nextDue(): number | undefined {
-    const waits = this.feeds.flatMap(({ files }) => files.ledger.patience.nextDue ?? []);
-    return waits.length > 0 ? Math.min(...waits) : undefined;
+    const times = this.queries.eventTimes.flatMap(({ nextTickAt, nextNoticeAt }) => [
+      nextTickAt ?? Infinity,
+      nextNoticeAt ?? Infinity,
+    ]);
+    const wait = Math.min(
+      ...this.feeds.map(({ files }) => files.ledger.patience.nextDue ?? Infinity),
+      ...times.map((at) => at - Date.now()),
+    );
+    return wait === Infinity ? undefined : Math.max(0, wait);
   }
 
   /** Why a run that has read everything has not succeeded, if it has not. */
@@ -94,24 +102,26 @@ export class Engine {
 
   /** Looks for news, and commits one batch if there is any. */
   async step(): Promise<Batch | undefined> {
+    const { committer } = this;
     try {
       this.isSound = false;
-      await this.outbox.settle();
+      await committer.settle();
+      const startedAt = performance.now();
+      const elapsed = (): number => Math.round((performance.now() - startedAt) * 10) / 10;
       const deliveries = await this.gather();
-      const isNews = (it: Delivery): boolean =>
-        it.staged !== undefined || it.withdrawals.length + it.rejects.length + it.lapses.length + it.notices.length > 0;
-      const batch =
-        this.isFirstStep || deliveries.some(isNews)
-          ? await this.commitBatch(deliveries)
-          : await this.commitBookkeeping();
+      const readMs = elapsed();
+      const circumstances = this.circumstances();
+      const isDue = this.isFirstStep || deliveries.some(isNews) || this.mayMoveWatermark(circumstances);
+      const batch = isDue
+        ? await committer.commitBatch(deliveries, circumstances)
+        : await committer.commitBookkeeping();
+      const timings = { readMs, totalMs: elapsed() };
+      if (isDue) this.read = circumstances.read;
       this.isFirstStep = false;
-      if (!this.hasWork) {
-        for (const { files } of this.feeds) files.announceStoppages();
-        for (const notice of this.queries.news(this.options.live)) this.options.notify(notice);
-      }
+      if (!this.hasWork) this.announce();
       for (const archiver of this.archivers) await archiver.archive();
       this.isSound = true;
-      return batch;
+      return batch && { ...batch, timings };
     } catch (error) {
       throw explainFailure(error, this.store);
     }
@@ -120,8 +130,9 @@ export class Engine {
   async close(): Promise<void> {
     try {
       if (!this.isSound || this.isFirstStep || !this.store.durable) return;
-      await this.outbox.settle();
-      await this.commitBookkeeping();
+      await this.committer.settle();
+      await this.committer.commitBookkeeping();
+      await this.committer.settle();
     } catch (error) {
       throw explainFailure(error, this.store);
     } finally {
@@ -131,7 +142,11 @@ export class Engine {
   }
 
   private async gather(): Promise<Delivery[]> {
-    for (const { files } of this.feeds) files.look();
+    const isInBacklog = this.feeds.some(({ files }) => files.isInBacklog);
+    for (const { files } of this.feeds) {
+      files.look();
+      if (!isInBacklog) files.beginBacklog();
+    }
     // Under a cap on files, look-up tables go before the streams that are joined with them.
     const busy = this.feeds
       .filter((feed) => feed.hasWork)
@@ -146,84 +161,59 @@ export class Engine {
     return deliveries;
   }
 
-  private async commitBookkeeping(): Promise<undefined> {
-    if (!this.store.journal.hasPendingWrites && !hasGarbage(this.store)) return;
-    await this.store.journal.commit(() => collectGarbage(this.store));
-    await this.outbox.deliver();
-  }
-
-  private async commitBatch(deliveries: readonly Delivery[]): Promise<Batch> {
-    for (;;) {
-      const notices = deliveries.flatMap((delivery) => delivery.notices);
-      try {
-        const batch = await this.store.journal.commit(() => this.applyBatch(deliveries, notices));
-        this.queries.commit();
-        await this.outbox.deliver();
-        for (const notice of notices) this.options.notify(notice);
-        return batch;
-      } catch (error) {
-        if (!(error instanceof SetAside)) throw error;
-        this.queries.rollBack();
-        this.outbox.sweep();
-      }
-    }
-  }
-
-  private async applyBatch(deliveries: readonly Delivery[], notices: Notice[]): Promise<Batch> {
-    const { store, project } = this;
-    const number = store.journal.counter('batch') + 1;
-    await collectGarbage(store);
-    const changes = new Map<string, Change>();
-    const rejectsFile = project.out && join(project.out, '_rejects.ndjson');
-    const rejected: string[] = [];
-    for (const delivery of deliveries) {
-      const { feed } = delivery;
-      const { change, fresh } = await feed.apply(number, delivery);
-      if (change) changes.set(feed.key, change);
-      notices.push(
-        ...rejectsNotice(fresh, (name) => feed.files.folder.pathOf(name), rejectsFile && shortPath(rejectsFile)),
-      );
-      for (const { file, line, reason, raw } of fresh)
-        rejected.push(`${JSON.stringify({ source: feed.source.name, file, line, reason, raw })}\n`);
-    }
-    if (rejectsFile && rejected.length > 0)
-      await this.outbox.oweText({ path: rejectsFile, how: 'append' }, rejected.join(''));
-
-    const files = new Map(
-      deliveries.map(({ feed, outcomes }) => [feed.key, [...outcomes.keys()].map(({ name }) => name)]),
-    );
-    const { reports, beginsFile } = await this.queries.advance({
-      batch: number,
-      changes,
-      files,
-      notices,
-      refuses: this.refusals(),
-    });
-    const isEmpty = changes.size === 0 && rejected.length === 0 && !beginsFile && reports.every(({ delta }) => !delta);
-    if (!isEmpty) store.journal.take('batch');
-    return { number: isEmpty ? number - 1 : number, isEmpty, deliveries, changes, reports };
-  }
-
-  /** A column that is not there may be in a file that has not been read yet, or that has not come yet. */
-  private refusals(): Unbound['reason'][] {
+  private circumstances(): Circumstances {
+    const { live, isEdit } = this.options;
     const isAllRead = !this.feeds.some((feed) => feed.hasWork);
-    if (!this.options.live) return isAllRead ? ['invalid', 'misspelt', 'absent'] : ['invalid'];
-    return !this.isFirstStep ? [] : isAllRead ? ['invalid', 'misspelt'] : ['invalid'];
+    const isInBacklog = this.feeds.map(({ files }) => files.isInBacklog).includes(true);
+    const read = isInBacklog
+      ? 'part'
+      : isAllRead && !this.feeds.some(({ files }) => files.awaitsLastLine)
+        ? 'all'
+        : 'backlog';
+    // A column that is not there may be in a file that has not been read yet, or that has not come yet.
+    const refuses: Circumstances['refuses'] = (reason, hasEarlierVersion) => {
+      if (!live) return reason === 'invalid' || isAllRead;
+      return (
+        this.isFirstStep &&
+        (reason === 'invalid' || (reason === 'misspelt' && isAllRead) || (isEdit === true && hasEarlierVersion))
+      );
+    };
+    return { read, flushes: this.project.flush && read === 'all', isLive: live, refuses };
   }
+
+  private mayMoveWatermark({ read, isLive }: Circumstances): boolean {
+    const isIdle = (at = Infinity): boolean => isLive && at <= Date.now();
+    return this.queries.eventTimes.some(
+      ({ nextTickAt }) => (read === 'all' && this.read !== 'all') || isIdle(nextTickAt),
+    );
+  }
+
+  /** What is worth saying only once there is nothing left to read. */
+  private announce(): void {
+    const { live, notify } = this.options;
+    for (const { files } of this.feeds) files.announceStoppages();
+    for (const notice of [
+      ...this.queries.news(live),
+      ...this.queries.eventTimes.flatMap((time) => time.explainWait(live)),
+    ])
+      notify(notice);
+  }
+}
+
+function isNews({ staged, withdrawals, rejects, lapses, notices }: Delivery): boolean {
+  return staged !== undefined || withdrawals.length + rejects.length + lapses.length + notices.length > 0;
 }
 
 function explainFailure(error: unknown, { folder }: Store): unknown {
   const isSystemError = error instanceof Error && 'syscall' in error;
   if (!(error instanceof SqlError || isSystemError)) return error;
-  const message = error instanceof SqlError ? error.firstLine : error.message;
-  const hint = /Out of Memory|could not allocate|failed to (pin|allocate)/i.test(message)
+  const cause = error instanceof SqlError ? error.firstLine : error.message;
+  const cure = /Out of Memory|could not allocate|failed to (pin|allocate)/i.test(cause)
     ? 'Raise --memory-limit.'
     : 'Check the free space and the permissions there.';
-  return Object.assign(
-    runtimeError(
-      `Cannot work on the state in ${folder}: ${message}`,
-      `${hint} Nothing is lost: the batch is done again.`,
-    ),
-    { cause: error },
-  );
+  const problem = {
+    message: `Cannot work on the state in ${folder}: ${cause}`,
+    hint: `${cure} Nothing is lost: the batch is done again.`,
+  };
+  return new FreshetError('outage', problem, { cause: error });
 }

@@ -3,7 +3,7 @@ import type { Stoppage } from '../read/cursor.js';
 import type { Reject } from '../read/rejects.js';
 import type { Schema } from '../read/schema.js';
 import type { Column } from '../store/database.js';
-import { NO_TYPE } from '../store/history.js';
+import { NO_TYPE } from '../store/segments.js';
 
 const COLUMNS_NAMED = 40;
 
@@ -101,4 +101,10 @@ export function conventionNotices(source: string, before: Schema, after: Schema)
     }),
     ...(commas ? [{ level: 'note', message: `Guessed that ${source} has decimal commas ("decimal").` } as const] : []),
   ];
+}
+
+export function keptOldNotice(source: string, files: readonly string[]): Notice {
+  const which = files.length > 0 ? `${files.slice(0, 5).join(', ')} changed` : 'a file was deleted';
+  const message = `In ${source}, ${which}, but the old rows cannot be withdrawn, because "retain" has dropped rows that this takes. They still count, as do the new ones.`;
+  return { level: 'warning', message, hint: 'Give "retain" more time than corrections take to come.' };
 }

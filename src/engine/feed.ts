@@ -16,7 +16,8 @@ import {
 import { columnsOf } from '../read/shapes.js';
 import { fold } from '../sql/text.js';
 import type { Change } from '../store/change.js';
-import { History, NO_TYPE, READING } from '../store/history.js';
+import { History } from '../store/history.js';
+import { NO_TYPE, READING } from '../store/segments.js';
 import type { Store } from '../store/store.js';
 import { columnNotice, conventionNotices, shortRowsNotice, strictProblem } from './feed-notices.js';
 import { FolderFeed } from './folder-feed.js';
@@ -58,10 +59,15 @@ export class Feed {
     const { store, project, live, notify, sizes } = context;
     this.key = fold(source.name);
     this.files = new FolderFeed(store.journal, source, record.id, project, live, notify);
-    this.history = new History(store, record.id);
-    this.rejects = new RejectLog(store.db, record.id);
+    this.history = new History(store, record.id, source.retainMs);
+    this.rejects = new RejectLog(store, record.id);
     this.reader = new Reader(store, record.id, settings, sizes);
-    this.save({ name: source.name, path: source.path, ...(this.isOutdated ? {} : this.shapedBy(record.schema)) });
+    this.save({
+      name: source.name,
+      path: source.path,
+      retainMs: source.retainMs,
+      ...(this.isOutdated ? {} : this.shapedBy(record.schema)),
+    });
   }
 
   static async open(source: Source, context: FeedContext): Promise<Feed> {
@@ -123,21 +129,50 @@ export class Feed {
     };
   }
 
-  /** Runs inside the batch's transaction. Gives the rejects that have not been reported before. */
+  /**
+   * Runs inside the batch's transaction. Gives the rejects that have not been reported before, and whether rows that
+   * should go must stay: without `mayReread`, no query is asked to look at a history that is not whole.
+   */
   async apply(
     batch: number,
-    { staged, withdrawals, lapses, retried, rejects }: Delivery,
-  ): Promise<{ change: Change | undefined; fresh: Reject[] }> {
-    const change = await this.history.apply(batch, this.record.columns, staged ? [staged] : [], withdrawals);
-    return { change, fresh: await this.rejects.apply(lapses, retried, rejects) };
+    delivery: Delivery,
+    mayReread: boolean,
+  ): Promise<{ change: Change | undefined; fresh: Reject[]; keepsOld: boolean }> {
+    const { history } = this;
+    const { staged, lapses, retried, rejects } = delivery;
+    const withdrawals = delivery.withdrawals.filter((it) => !history.expired || (mayReread && history.canWithdraw(it)));
+    const change = await history.apply(batch, this.record.columns, staged ? [staged] : [], withdrawals);
+    return {
+      change,
+      fresh: await this.rejects.apply(lapses, retried, rejects),
+      keepsOld: withdrawals.length < delivery.withdrawals.length,
+    };
+  }
+
+  get isUntidy(): boolean {
+    return this.history.isUntidy;
+  }
+
+  /** Lets go of what `retain` no longer asks for. It runs last in a transaction. */
+  async tidy(): Promise<void> {
+    const before = this.history.expired;
+    await this.history.tidy();
+    const { expired } = this.history;
+    if (!expired || expired === before) return;
+    await this.rejects.expire(expired.reading);
+    this.files.ledger.forgetDeleted(this.source.retainMs ?? 0);
   }
 
   private async reconsider(undone: number[]): Promise<void> {
-    undone.push(...this.files.rereadAll());
+    const isWhole = !this.history.expired;
+    undone.push(...this.files.reread(isWhole ? 'all' : 'unread'));
     const kept = `(SELECT * FROM ${this.history.current(this.record.columns)} WHERE ${READING} NOT IN (${[-1, ...undone]}))`;
-    const schema = await schemaUnder(this.context.store.db, this.source, this.record, this.settings, kept);
+    const schema = await schemaUnder(this.context.store.db, this.source, this.record, this.settings, kept, isWhole);
     this.save({ ...this.shapedBy(schema), options: optionsOf(this.source), owesRetry: true });
-    if (undone.length > 0)
+    if (!isWhole) {
+      const message = `The settings of ${this.source.name} have changed. They hold for what is read from now on: "retain" has dropped rows, so files cannot be read again.`;
+      this.context.notify({ level: 'warning', message });
+    } else if (undone.length > 0)
       this.context.notify({
         level: 'note',
         message: `The settings of ${this.source.name} have changed, so its files are read again.`,

@@ -23,6 +23,10 @@ export class FolderFeed {
   private suspects: Set<string> | undefined;
   private scanCostMs = 0;
   private offered = new Map<Slice, FileRecord<Cursor>>();
+  /** Files whose last line is being given time. */
+  private readonly unfinished = new Set<number>();
+  /** The files that were waiting when the present backlog began. */
+  private backlog: number[] = [];
   /** Files whose stoppage has not been told yet. */
   private readonly stopped = new Set<number>();
 
@@ -69,6 +73,20 @@ export class FolderFeed {
     if (!names) this.scanCostMs = performance.now() - started;
   }
 
+  /** Whether the files that were waiting at `beginBacklog` have yet to be read. */
+  get isInBacklog(): boolean {
+    this.backlog = this.backlog.filter((id) => this.ledger.isWaiting(id));
+    return this.backlog.length > 0;
+  }
+
+  get awaitsLastLine(): boolean {
+    return [...this.unfinished].some((id) => this.ledger.index.get(id) && !this.ledger.index.get(id)?.gone);
+  }
+
+  beginBacklog(): void {
+    this.backlog = this.ledger.waiting().map(({ id }) => id);
+  }
+
   /** The files that have bytes to read, oldest first. */
   slices(): Slice[] {
     const sliceOf = (record: FileRecord<Cursor>): Slice => {
@@ -96,6 +114,8 @@ export class FolderFeed {
     for (const [slice, outcome] of outcomes) {
       const record = this.offered.get(slice);
       if (!record) continue;
+      if (outcome.next === 'later') this.unfinished.add(record.id);
+      else this.unfinished.delete(record.id);
       if (outcome.next === 'failed') {
         this.ledger.postpone(record, outcome.error);
         continue;
@@ -129,11 +149,15 @@ export class FolderFeed {
     });
   }
 
-  /** Has every file that is still there read again from its start, and gives the readings that this replaces. */
-  rereadAll(): number[] {
+  /** Has files that are still there read again from their start, and gives the readings that this replaces. */
+  reread(which: 'all' | 'unread'): number[] {
     return this.ledger.index.present().flatMap((record) => {
       const { cursor, name } = record;
       if (!cursor || !existsSync(this.folder.pathOf(name))) return [];
+      if (which === 'unread') {
+        if (cursor.stop) this.ledger.reopen(record, cursor);
+        return [];
+      }
       this.ledger.reopen(record, unopened(this.journal.take('reading'), cursor.origin));
       return [cursor.reading];
     });

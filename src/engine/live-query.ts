@@ -1,33 +1,37 @@
-import { Dataflow } from '../operators/dataflow.js';
+import { columnsAtGate, type Dataflow } from '../operators/dataflow.js';
 import { explainPlan } from '../plan/explain.js';
-import { direction } from '../plan/sort-keys.js';
 import type { Plan } from '../plan/steps.js';
-import type { Delta } from '../sinks/result.js';
+import type { Report } from '../sinks/file-sinks.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { fold } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import type { Store } from '../store/store.js';
 import { bind, whileBinding } from './bind.js';
-import { type Definition, digest, type Program } from './compile.js';
+import { carryOver, scannedBy } from './carry-over.js';
+import type { Definition, Program } from './compile.js';
+import { EventTime, timeRecords } from './event-time.js';
 import { discardTables } from './garbage.js';
-import { wording } from './macros.js';
+import { forgetLateRows } from './late-rows.js';
+import type { Inputs, Pass } from './pass.js';
 import { withPivotValues } from './pivot-values.js';
+import { fingerprints, identityOf, type Planned, resultOf } from './planned.js';
 import { type Build, type Hindrance, type QueryRecord, type Relations, underOwnNames } from './relations.js';
+import { type RunContext, RunOfQuery } from './run-of-query.js';
 
-interface Planned {
-  /** Stands for all that the plan was made from. */
-  readonly basis: string;
-  readonly plan: Plan;
-  readonly sql: string;
-  readonly fingerprint: string;
-}
+type Outcome = Pick<Report, 'delta' | 'late'>;
+
+const UNCHANGED: Outcome = { delta: undefined, late: [] };
 
 /** Keeps one query up to date: it plans it again when its inputs' columns change, and rebuilds it when its plan does. */
 export class LiveQuery {
   readonly key: string;
+  readonly eventTime: EventTime | undefined;
+  /** As it last ran. */
+  dataflow: Dataflow | undefined;
   private planned: Planned | undefined;
-  /** The columns of its inputs when it was last tried. */
-  private triedOn: string | undefined;
+  /** The columns of its inputs when it was last tried, in this pass and as committed. */
+  private triedOn: { now?: string | undefined; committed?: string | undefined } = {};
+  private readonly isRead: boolean;
 
   constructor(
     readonly definition: Definition,
@@ -35,7 +39,11 @@ export class LiveQuery {
     private readonly store: Store,
     private readonly relations: Relations,
   ) {
-    this.key = fold(definition.name);
+    const { name, settings } = definition;
+    this.key = fold(name);
+    this.eventTime =
+      settings.watermarkMs === undefined ? undefined : new EventTime(store.journal, this.key, name, settings);
+    this.isRead = program.definitions.some(({ reads }) => reads.includes(this.key));
   }
 
   get record(): QueryRecord | undefined {
@@ -50,55 +58,54 @@ export class LiveQuery {
       .find((name) => !relations.columnsOf(name) || relations.query(name)?.hindrance);
   }
 
-  /** Forgets what a rolled-back transaction may have undone. */
+  commit(): void {
+    this.triedOn.committed = this.triedOn.now;
+  }
+
   rollBack(): void {
+    this.triedOn.now = this.triedOn.committed;
+    // Macros that read tables are defined as a query is planned, and that is undone too.
     if (this.definition.macros.length > 0) this.planned = undefined;
-    if (!this.record?.hindrance) this.triedOn = undefined;
   }
 
   hinder(hindrance: Hindrance): void {
     const { name, hidden } = this.definition;
     const next = { ...this.record, name, hidden, hindrance };
     if (JSON.stringify(next) !== JSON.stringify(this.record)) this.relations.queries.set(this.key, next);
-    this.triedOn = this.missingInput === undefined ? this.inputShapes() : undefined;
+    this.triedOn.now = this.missingInput === undefined ? this.inputShapes() : undefined;
   }
 
-  /** Applies a batch, inside its transaction. `changes` has those of its inputs, and gains its own. */
-  async advance(changes: Map<string, Change>): Promise<Delta | undefined> {
-    const { record, definition } = this;
-    const incoming = definition.reads.flatMap((name) => changes.get(withoutProvenance(name)) ?? []);
+  /** Applies a batch, inside its transaction. */
+  async advance(pass: Pass, inputs: Inputs): Promise<Outcome> {
+    const { record, definition, relations, eventTime } = this;
+    const incoming = definition.reads.flatMap((name) => inputs.changeOf(name) ?? []);
     const shapes = this.inputShapes();
     // Rows that go may be the ones that it failed on.
     const mayRecover = record?.hindrance?.kind === 'failed' && incoming.some((change) => change.withdraws);
-    if (this.triedOn === shapes && (record?.hindrance ? !mayRecover : incoming.length === 0)) return undefined;
+    if (this.triedOn.now === shapes && (record?.hindrance ? !mayRecover : incoming.length === 0 && !eventTime))
+      return UNCHANGED;
     const planned = await this.plan(shapes);
-    this.triedOn = shapes;
+    this.triedOn.now = shapes;
+    const context = { db: this.store.db, definition, relations, eventTime, pass, inputs };
     const build = record?.build;
-    if (!build || record.hindrance || build.fingerprint !== planned.fingerprint) {
-      await this.rebuild(planned);
-      return { previous: build?.result };
-    }
-    if (build.sql !== planned.sql || build.version !== definition.version || record.name !== definition.name) {
-      this.save({ ...build, ...this.describe(planned) });
-    }
-    if (incoming.length === 0) return undefined;
+    if (!build || record.hindrance || build.fingerprint !== planned.fingerprint) return this.replace(planned, context);
 
-    const raw = await this.dataflow(planned.plan, build.id).advance((name) => changes.get(withoutProvenance(name)));
-    const change = raw && (await this.evaluated(raw, planned.plan, build.id));
+    const described = { ...build, ...this.describe(planned) };
+    if (build.sql !== planned.sql || build.version !== definition.version || record.name !== definition.name)
+      this.save(described);
+    const run = this.begin(planned.plan, build.id, context, false);
+    if (incoming.length === 0 && !eventTime) return UNCHANGED;
+    const change = await this.evaluated(await run.dataflow.advance(), planned.plan, build.id);
     if (change)
-      changes.set(this.key, { ...change, rows: underOwnNames(build.result, change.rows, [POSITION, WEIGHT]) });
-    return change && { change };
+      pass.changes.set(this.key, { ...change, rows: underOwnNames(build.result, change.rows, [POSITION, WEIGHT]) });
+    return { delta: change && { change }, late: await run.finish(this.isRead) };
   }
 
   private inputShapes(): string {
     const { relations } = this;
-    return JSON.stringify(this.definition.reads.map((name) => [relations.columnsOf(name), this.identityOf(name)]));
-  }
-
-  /** A query that is rebuilt gives no change, so its readers are rebuilt too. */
-  private identityOf(relation: string): string {
-    const name = withoutProvenance(relation);
-    return `${this.relations.source(name)?.id} ${this.relations.query(name)?.build?.id}`;
+    return JSON.stringify(
+      this.definition.reads.map((name) => [relations.columnsOf(name), identityOf(relations, name)]),
+    );
   }
 
   private async plan(shapes: string): Promise<Planned> {
@@ -110,28 +117,19 @@ export class LiveQuery {
     const basis = shapes + text.sql;
     if (this.planned?.basis === basis) return this.planned;
     const plan = await bind(definition, text, program, relations);
-    const steps = plan.steps.map((step) => ({
-      ...step,
-      note: undefined,
-      inputs: step.inputs.map((input) => plan.steps.indexOf(input)),
-    }));
-    const inputs = definition.reads.map((name) => this.identityOf(name));
-    this.planned = {
-      basis,
-      plan,
-      sql: text.sql,
-      fingerprint: digest({ ...plan, steps }, definition.macros.map(wording), inputs),
-    };
+    this.planned = { basis, plan, sql: text.sql, ...fingerprints(plan, definition, relations) };
     return this.planned;
   }
 
-  private dataflow(plan: Plan, id: number): Dataflow {
-    return new Dataflow(this.store.db, plan, `q${id}`, (name) => this.relations.rowsOf(name));
+  private begin(plan: Plan, id: number, context: RunContext, isRebuild: boolean): RunOfQuery {
+    const run = new RunOfQuery(plan, id, context, isRebuild);
+    this.dataflow = run.dataflow;
+    return run;
   }
 
   /** A last stateless step has not run yet. It runs now, so that its errors are this query's, and only once. */
-  private async evaluated(change: Change, plan: Plan, id: number): Promise<Change | undefined> {
-    if (plan.steps.at(-1)?.kind !== 'map') return change;
+  private async evaluated(change: Change | undefined, plan: Plan, id: number): Promise<Change | undefined> {
+    if (!change || plan.steps.at(-1)?.kind !== 'map') return change;
     const rows = `q${id}_result`;
     const [count] = await this.store.db.row<[string]>(
       `CREATE OR REPLACE TEMP TABLE ${rows} AS SELECT * FROM ${change.rows}`,
@@ -139,37 +137,74 @@ export class LiveQuery {
     return Number(count) > 0 ? { ...change, rows } : undefined;
   }
 
-  private async rebuild(planned: Planned): Promise<void> {
-    const { plan, fingerprint } = planned;
-    const id = this.store.journal.take('build');
-    const dataflow = this.dataflow(plan, id);
-    await dataflow.build();
-    const rows = dataflow.current();
-    const last = plan.steps.at(-1);
-    if (last?.kind === 'map') await this.store.db.run(`SELECT max(hash(COLUMNS(*))) FROM ${rows}`);
-    const result = {
-      columns: plan.columns,
-      rows,
-      stored: (last?.columns ?? []).slice(0, plan.columns.length).map(({ name }) => name),
-      order: plan.order.map((key) => ({ column: key.column, direction: direction(key) })),
-      key: plan.key,
-      isSequential: plan.steps.every((step) =>
-        step.kind === 'scan'
-          ? this.relations.source(withoutProvenance(step.relation))
-          : ['map', 'keep'].includes(step.kind),
-      ),
-    };
-    discardTables(this.store, this.record?.build);
-    this.save({ id, fingerprint, tables: dataflow.tables, result, ...this.describe(planned) });
+  /** Puts a new build in the place of the old. */
+  private async replace(planned: Planned, context: RunContext): Promise<Outcome> {
+    const { store, definition, relations, record } = this;
+    const { plan, fingerprint, outline } = planned;
+    const id = store.journal.take('build');
+    const gone = definition.reads.map(withoutProvenance).find((name) => relations.isPartial(name));
+    const blank = this.begin(plan, id, { ...context, inputs: emptied(context.inputs) }, true).dataflow;
+    const result = resultOf(plan, blank.current(), relations);
+    const old =
+      !record?.hindrance && record?.build?.version === definition.version && (gone || this.eventTime)
+        ? record.build
+        : undefined;
+    const copies = old && carryOver(old, planned, blank.tables, result);
+
+    if (copies) await blank.build();
+    for (const statement of copies ?? []) await store.db.run(statement);
+    if (!copies && timeRecords(store.journal).get(this.key)) await this.forgetLateness();
+    const run = this.begin(plan, id, context, !copies);
+    await (copies ? run.dataflow.advance() : run.dataflow.build());
+    if (plan.steps.at(-1)?.kind === 'map') await store.db.run(`SELECT max(hash(COLUMNS(*))) FROM ${result.rows}`);
+    const lacks = copies ? old?.lacks : gone;
+    if (gone && !copies && !definition.hidden) {
+      const message = `The query ${definition.name} is built from the rows of ${gone} that history still has. Those that "retain" has dropped are not in it.`;
+      context.pass.notices.push({ level: 'warning', message });
+    }
+    discardTables(store, record?.build);
+    this.save({ id, fingerprint, outline, tables: blank.tables, result, lacks, ...this.describe(planned) });
+    return { delta: { previous: record?.build?.result }, late: await run.finish(this.isRead) };
   }
 
-  private describe({ plan, sql }: Planned): Pick<Build, 'version' | 'explanation' | 'sql' | 'reads' | 'isVolatile'> {
+  /** A rebuild reads history as one backlog, in which nothing is late. */
+  private async forgetLateness(): Promise<void> {
+    const records = timeRecords(this.store.journal);
+    await forgetLateRows(this.store.db, this.key);
+    if (this.eventTime) records.set(this.key, { ...this.eventTime.record, late: 0 });
+    else records.delete(this.key);
+  }
+
+  private describe(planned: Planned): Omit<Build, 'id' | 'fingerprint' | 'outline' | 'tables' | 'result' | 'lacks'> {
+    const { plan, sql } = planned;
     const { version, reads } = this.definition;
     const isVolatile = plan.steps.some((step) => step.kind === 'recompute' && step.volatile);
-    return { version, explanation: explainPlan(plan), sql, reads, isVolatile };
+    const waits = (site: string): boolean =>
+      plan.steps.some((step) => step.kind === 'seal' && step.bound.site === site && step.waits);
+    const windows = plan.steps.flatMap((step) =>
+      step.kind === 'gate' ? [{ site: step.site, columns: columnsAtGate(step), waits: waits(step.site) }] : [],
+    );
+    return {
+      version,
+      explanation: explainPlan(plan),
+      sql,
+      reads,
+      isVolatile,
+      windows,
+      revises: plan.revises !== undefined,
+      scanned: scannedBy(planned),
+    };
   }
 
   private save(build: Build): void {
     this.relations.queries.set(this.key, { name: this.definition.name, hidden: this.definition.hidden, build });
   }
+}
+
+function emptied(inputs: Inputs): Inputs {
+  return {
+    ...inputs,
+    rowsOf: (relation) => `(SELECT * FROM ${inputs.rowsOf(relation)} LIMIT 0)`,
+    branchesOf: () => new Map(),
+  };
 }

@@ -13,7 +13,8 @@ import {
   tap,
   timer,
 } from 'rxjs';
-import type { Batch, Engine } from './engine.js';
+import type { Batch } from './committer.js';
+import type { Engine } from './engine.js';
 
 /** Drives an engine: folder events in, batches out, one at a time. */
 export class Pipeline {

@@ -1,5 +1,6 @@
 import { type Output, Printer } from '../sinks/printer.js';
-import type { Batch, Engine } from './engine.js';
+import type { Batch } from './committer.js';
+import type { Engine } from './engine.js';
 
 /** Prints what each batch changes. With `greets`, the first also shows the results that it leaves as they were. */
 export function batchPrinter(

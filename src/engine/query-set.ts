@@ -2,29 +2,18 @@ import { FreshetError, type Notice } from '../errors.js';
 import type { FileSinks, Report } from '../sinks/file-sinks.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { identifiers, literal, SqlError } from '../sql/text.js';
-import type { Change } from '../store/change.js';
 import type { Store } from '../store/store.js';
 import { Unbound } from './bind.js';
 import type { Program } from './compile.js';
+import type { EventTime } from './event-time.js';
 import { retireQueries } from './garbage.js';
 import { LiveQuery } from './live-query.js';
+import { inputsIn, type Pass } from './pass.js';
 import type { Hindrance, Relations } from './relations.js';
 import { explainSqlError, placeOfName } from './sql-problems.js';
 
 /** A query has failed, and its batch must be done again without it. */
 export class SetAside extends Error {}
-
-/** One attempt at a batch. */
-export interface Pass {
-  readonly batch: number;
-  readonly changes: Map<string, Change>;
-  /** The files that it reads from, by source. */
-  readonly files: ReadonlyMap<string, readonly string[]>;
-  /** Which queries that have never fitted their inputs end the command, rather than wait. */
-  readonly refuses: readonly Unbound['reason'][];
-  /** For after the commit. */
-  readonly notices: Notice[];
-}
 
 /** All of a project's queries. One that cannot run is set aside, and the others go on. */
 export class QuerySet {
@@ -48,19 +37,21 @@ export class QuerySet {
     await retireQueries(this.store, this.relations, new Set(this.queries.map(({ key }) => key)));
     const reports: Report[] = [];
     let beginsFile = false;
+    const inputs = inputsIn(pass, this.relations, (name) => this.queries.find(({ key }) => key === name)?.dataflow);
     for (const query of this.queries) {
       if (await this.isHindered(query, pass)) continue;
       try {
-        const delta = await query.advance(pass.changes);
+        const outcome = await query.advance(pass, inputs);
         const { name, settings, version, hidden } = query.definition;
-        const result = query.record?.hindrance || hidden ? undefined : query.record?.build?.result;
+        const result = query.record?.hindrance ? undefined : query.record?.build?.result;
         if (!result) continue;
-        const report = { name, settings, version, result, delta };
+        const report = { name, settings, version, result, ...outcome };
         beginsFile = (await this.sinks.stage(report, pass.batch, (notice) => pass.notices.push(notice))) || beginsFile;
-        reports.push(report);
+        if (!hidden) reports.push(report);
       } catch (error) {
         if (!(error instanceof Unbound || (error instanceof SqlError && !error.isMachineFailure))) throw error;
-        if (error instanceof Unbound && !hasRun(query) && pass.refuses.includes(error.reason)) throw error;
+        if (error instanceof Unbound && !hasRun(query) && pass.refuses(error.reason, query.record?.build !== undefined))
+          throw error;
         this.failures.set(query, error);
         throw new SetAside();
       }
@@ -75,6 +66,12 @@ export class QuerySet {
   /** Call it after each commit. */
   commit(): void {
     this.failures.clear();
+    for (const query of this.queries) query.commit();
+  }
+
+  /** The queries that have a watermark and are running. */
+  get eventTimes(): EventTime[] {
+    return this.queries.flatMap(({ eventTime, record }) => (eventTime && !record?.hindrance ? [eventTime] : []));
   }
 
   /** Says, once, why a query is not up to date, and when it is again. */
@@ -143,7 +140,7 @@ export class QuerySet {
       );
       if (found.length > 0) return found.flat();
     }
-    return record?.hindrance?.files ?? [...files.values()].flat().slice(0, 5);
+    return record?.hindrance?.files ?? files.slice(0, 5);
   }
 }
 

@@ -4,8 +4,8 @@ import { castSql } from '../read/casts.js';
 import { BLANK_SCHEMA, fieldNamed, type Schema, type Settings } from '../read/schema.js';
 import { storedType } from '../read/shapes.js';
 import type { Database } from '../store/database.js';
-import { NO_TYPE } from '../store/history.js';
 import { identifier } from '../store/quote.js';
+import { NO_TYPE } from '../store/segments.js';
 import type { SourceRecord } from './relations.js';
 
 /**
@@ -18,8 +18,9 @@ export async function schemaUnder(
   record: SourceRecord,
   settings: Settings,
   kept: string,
+  isHistoryWhole: boolean,
 ): Promise<Schema> {
-  if ((await db.count(`(FROM ${kept} LIMIT 1)`)) === 0) return BLANK_SCHEMA;
+  if (isHistoryWhole && (await db.count(`(FROM ${kept} LIMIT 1)`)) === 0) return BLANK_SCHEMA;
   for (const { name, type: old } of record.columns) {
     const shape = fieldNamed(settings.declared, name)?.shape;
     const type = shape && storedType(shape, settings.timezone);

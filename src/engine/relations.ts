@@ -1,4 +1,5 @@
 import type { Problem } from '../errors.js';
+import { earliest, type SiteTime } from '../operators/timekeeper.js';
 import type { Explanation } from '../plan/explain.js';
 import type { Schema } from '../read/schema.js';
 import type { Result } from '../sinks/result.js';
@@ -6,10 +7,12 @@ import { withoutProvenance } from '../sql/provenance.js';
 import { fold } from '../sql/text.js';
 import { POSITION } from '../store/change.js';
 import type { Column } from '../store/database.js';
-import { History, PROVENANCE } from '../store/history.js';
+import { History } from '../store/history.js';
 import type { Collection } from '../store/journal.js';
 import { identifier, identifiers, list } from '../store/quote.js';
+import { PROVENANCE } from '../store/segments.js';
 import type { Store } from '../store/store.js';
+import { timeRecords, watermarkOf } from './event-time.js';
 
 export interface SourceRecord {
   readonly id: number;
@@ -19,6 +22,7 @@ export interface SourceRecord {
   readonly schema: Schema;
   /** The reading options that its files were read under. */
   readonly options: string;
+  readonly retainMs?: number | undefined;
   /** Its columns have changed, so its rejects may fit now. */
   readonly owesRetry?: boolean | undefined;
 }
@@ -28,6 +32,10 @@ export interface Build {
   readonly id: number;
   /** While a new plan has this same fingerprint, it can carry on from these tables. */
   readonly fingerprint: string;
+  readonly outline: string;
+  readonly scanned: readonly Column[];
+  /** A source that had already lost rows to `retain` when this was built. */
+  readonly lacks: string | undefined;
   readonly version: string;
   readonly tables: readonly string[];
   readonly result: Result;
@@ -36,6 +44,10 @@ export interface Build {
   readonly sql: string;
   readonly reads: readonly string[];
   readonly isVolatile: boolean;
+  /** New input can change the rows that it has given. */
+  readonly revises: boolean;
+  /** Its watermarked windows. `columns` are those of the CTE that one reads; with `waits`, only closed windows count. */
+  readonly windows: readonly { readonly site: string; readonly columns: readonly Column[]; readonly waits: boolean }[];
 }
 
 /** Why a query is not up to date. Its result stays as it was, and it is built anew once it can run. */
@@ -94,6 +106,29 @@ export class Relations {
     const result = this.query(name)?.build?.result;
     if (!result) throw new Error(`"${name}" is read before it is built.`);
     return underOwnNames(result, result.rows, [POSITION]);
+  }
+
+  /** Whether `retain` has dropped some of a source's rows. */
+  isPartial(relation: string): boolean {
+    const source = this.source(withoutProvenance(relation));
+    return source !== undefined && new History(this.store, source.id).expired !== undefined;
+  }
+
+  /** Whether it has, or will. */
+  forgets(relation: string): boolean {
+    return this.source(withoutProvenance(relation))?.retainMs !== undefined || this.isPartial(relation);
+  }
+
+  /** The watermark of a query that has one, or that reads only queries that have. */
+  watermarkOf(relation: string): Pick<SiteTime, 'closed' | 'frontier'> | undefined {
+    const { windows = [], reads = [] } = this.query(relation)?.build ?? {};
+    if (windows.length > 0) return watermarkOf(timeRecords(this.store.journal).get(fold(relation)));
+    const inherited = reads.map((name) => this.watermarkOf(name));
+    if (inherited.length === 0 || inherited.includes(undefined)) return undefined;
+    return {
+      closed: earliest(inherited.map((it) => it?.closed)),
+      frontier: earliest(inherited.map((it) => it?.frontier)),
+    };
   }
 
   /** Relations as plain SQL sees them, for `withTables`. */

@@ -1,65 +1,166 @@
 import { setTimeout } from 'node:timers/promises';
-import { lastValueFrom } from 'rxjs';
-import { messageOf } from '../errors.js';
+import { concatMap, lastValueFrom, type Subscription } from 'rxjs';
+import { FreshetError, messageOf, runtimeError } from '../errors.js';
 import type { Project } from '../project/types.js';
 import { StateInUse } from '../store/store.js';
-import { type Batch, Engine, type EngineOptions } from './engine.js';
+import type { Batch } from './committer.js';
+import { editsOf, withoutBrokenEdit } from './edits.js';
+import { Engine, type EngineOptions } from './engine.js';
 import { isServed, serveQuestions } from './inspect/control-socket.js';
 import { Pipeline } from './pipeline.js';
 
-/** How long to wait for a `show` or an `sql` that has the state open. */
+/** How long to wait at the start for a `show` or an `sql` that has the state open. */
 const READER_PATIENCE_MS = 5000;
+const RETRY_MS = { first: 250, longest: 5000 };
 
 export interface SessionOptions extends EngineOptions {
-  /** Ends the session once the batch at hand is done. */
-  readonly signal: AbortSignal;
-  /** Called once the engine is open. Gives what to do with each batch. */
+  /** Called each time an engine has been opened. Gives what to do with each of its batches. */
   attach(engine: Engine): (batch: Batch) => Promise<void>;
+  /** Reads the project again. With it, a live session follows edits. */
+  reload?(): Promise<Project>;
 }
 
-/** Runs a project until it has read everything, or if it is live, until it is stopped. */
-export async function runSession(project: Project, options: SessionOptions): Promise<void> {
-  const { signal, live } = options;
-  const engine = await openWhenFree(project, options);
-  const pipeline = new Pipeline(engine, live, options.attach(engine));
-  const stop = (): void => pipeline.stop();
-  const stopServing = await serve(pipeline, options);
-  try {
-    signal.addEventListener('abort', stop);
-    if (!signal.aborted) await lastValueFrom(pipeline.batches(), { defaultValue: undefined });
-    if (!live && !signal.aborted && engine.verdict) throw engine.verdict;
-  } finally {
-    signal.removeEventListener('abort', stop);
-    stopServing();
-    await pipeline.exclusive(() => engine.close());
-  }
-}
+/**
+ * Runs a project until it has read everything, or if it is live, until it is stopped. A live one outlasts edits and
+ * outages in one and the same way: it closes the engine and opens another.
+ */
+export class Session {
+  /** Undefined between two engines. */
+  pipeline: Pipeline | undefined;
+  private readonly stopping = new AbortController();
+  /** The last version that is known to run, and whether a newer one is waiting. */
+  private good: Project | undefined;
+  private isEdited = false;
+  private outage: { message: string; waitMs: number } | undefined;
 
-async function openWhenFree(project: Project, options: EngineOptions): Promise<Engine> {
-  for (const deadline = Date.now() + READER_PATIENCE_MS; ; await setTimeout(100)) {
+  constructor(
+    private project: Project,
+    private readonly options: SessionOptions,
+  ) {}
+
+  async run(): Promise<void> {
+    const edits = this.followEdits();
     try {
-      return await Engine.open(project, options);
-    } catch (error) {
-      if (!(error instanceof StateInUse) || Date.now() > deadline || (await isServed(project.state ?? ''))) throw error;
+      while (!this.stopping.signal.aborted) {
+        const { project } = this;
+        this.isEdited = false;
+        try {
+          await this.runEngine(project);
+          if (!this.isEdited) return;
+        } catch (error) {
+          await this.recover(error, project);
+        }
+      }
+    } finally {
+      edits?.unsubscribe();
     }
   }
-}
 
-async function serve(pipeline: Pipeline, { notify }: EngineOptions): Promise<() => void> {
-  const { store } = pipeline.engine;
-  if (!store.durable) return () => undefined;
-  try {
-    return await serveQuestions(
-      store.folder,
-      () => store.scratchFile(),
-      async (...request) => {
-        const { answer } = await import('./inspect/answer.js');
-        return pipeline.exclusive(() => answer(store, ...request));
-      },
-    );
-  } catch (error) {
-    const message = `show, sql, status and verify will not work while this runs: ${messageOf(error)}`;
-    notify({ level: 'warning', message, hint: 'Put the state on a local disk, with --state.' });
-    return () => undefined;
+  /** The batch at hand is finished first. */
+  stop(): void {
+    this.stopping.abort();
+    this.pipeline?.stop();
+  }
+
+  private async runEngine(project: Project): Promise<void> {
+    const { live, notify, attach } = this.options;
+    const engine = await this.open(project);
+    const consume = attach(engine);
+    const pipeline = new Pipeline(engine, live, (batch) => {
+      if (this.outage) notify({ level: 'warning', message: 'Work has resumed.' });
+      else if (this.good && this.good !== project) notify({ level: 'note', message: 'The edit has taken effect.' });
+      [this.good, this.outage] = [project, undefined];
+      return consume(batch);
+    });
+    const stopServing = await this.serve(pipeline);
+    try {
+      this.pipeline = pipeline;
+      if (!this.stopping.signal.aborted && !this.isEdited)
+        await lastValueFrom(pipeline.batches(), { defaultValue: undefined });
+      if (!live && !this.stopping.signal.aborted && engine.verdict) throw engine.verdict;
+    } finally {
+      this.pipeline = undefined;
+      await pipeline.exclusive(() => {
+        stopServing();
+        return engine.close();
+      });
+    }
+  }
+
+  private async recover(error: unknown, project: Project): Promise<void> {
+    const { live, notify } = this.options;
+    if (!live || !(error instanceof FreshetError)) throw error;
+    if (error.kind === 'usage' && this.good && this.good !== project) {
+      this.reportBrokenEdit(error);
+      if (!this.isEdited) this.project = withoutBrokenEdit(project, this.good, error);
+      return;
+    }
+    // A state that cannot be opened again is as full or as unwritable as one that could not be written.
+    if (error.kind !== 'outage' && !(this.outage && error.kind === 'runtime' && !error.problem.place)) throw error;
+    if (this.outage?.message !== error.message)
+      notify({ ...error.problem, level: 'warning', hint: `${error.problem.hint} The watcher keeps trying.` });
+    this.outage = {
+      message: error.message,
+      waitMs: Math.min(RETRY_MS.longest, this.outage ? this.outage.waitMs * 2 : RETRY_MS.first),
+    };
+    await setTimeout(this.outage.waitMs, undefined, { signal: this.stopping.signal }).catch(() => undefined);
+  }
+
+  private followEdits(): Subscription | undefined {
+    const { live, reload } = this.options;
+    if (!live || !reload) return undefined;
+    const takeUp = async (): Promise<void> => {
+      try {
+        [this.project, this.isEdited] = [await reload(), true];
+        this.pipeline?.stop();
+      } catch (error) {
+        this.reportBrokenEdit(error instanceof FreshetError ? error : runtimeError(messageOf(error)));
+      }
+    };
+    return editsOf(() => this.project.definedBy)
+      .pipe(concatMap(takeUp))
+      .subscribe();
+  }
+
+  private reportBrokenEdit({ problem }: FreshetError): void {
+    this.options.notify({
+      ...problem,
+      level: 'warning',
+      message: `${problem.message} The edit is not applied, and the last good version runs on.`,
+    });
+  }
+
+  private async open(project: Project): Promise<Engine> {
+    const deadline = this.good ? Infinity : Date.now() + READER_PATIENCE_MS;
+    for (; ; await setTimeout(100)) {
+      try {
+        return await Engine.open(project, {
+          ...this.options,
+          isEdit: this.good !== undefined && this.good !== project,
+        });
+      } catch (error) {
+        const mayPass = error instanceof StateInUse && Date.now() < deadline && !this.stopping.signal.aborted;
+        if (!mayPass || (await isServed(project.state ?? ''))) throw error;
+      }
+    }
+  }
+
+  private async serve(pipeline: Pipeline): Promise<() => void> {
+    const { store } = pipeline.engine;
+    if (!store.durable) return () => undefined;
+    try {
+      return await serveQuestions(
+        store.folder,
+        () => store.scratchFile(),
+        async (...request) => {
+          const { answer } = await import('./inspect/answer.js');
+          return pipeline.exclusive(() => answer(store, ...request));
+        },
+      );
+    } catch (error) {
+      const message = `show, sql, status and verify will not work while this runs: ${messageOf(error)}`;
+      this.options.notify({ level: 'warning', message, hint: 'Put the state on a local disk, with --state.' });
+      return () => undefined;
+    }
   }
 }

@@ -1,77 +1,56 @@
-import type { Plan, Step } from '../plan/steps.js';
-import type { Change } from '../store/change.js';
-import type { Database } from '../store/database.js';
-import { JoinOperator } from './join.js';
-import { keepOperator } from './keep.js';
-import { MergeOperator } from './merge.js';
-import type { Operator, Workspace } from './operator.js';
-import { OverOperator } from './over.js';
-import { recomputeOperator } from './recompute.js';
-import { regroupOperator } from './regroup.js';
-import { sessionOperator } from './session.js';
-import { sessionMergeOperator } from './session-merge.js';
-import { mapOperator, scanOperator, unionOperator } from './stateless.js';
-import { topOperator } from './top.js';
+import { gatesBefore } from '../plan/seal-windows.js';
+import { type Gate, listSteps, type Plan, readThrough, type Seal, type Step } from '../plan/steps.js';
+import { identifier, list } from '../sql/text.js';
+import { type Change, POSITION, WEIGHT } from '../store/change.js';
+import type { Column, Database } from '../store/database.js';
+import { createOperator } from './create-operator.js';
+import { GateOperator, type GateWorld } from './gate.js';
+import type { Operator, Rows, Workspace } from './operator.js';
+import { linearRows } from './stateless.js';
+import { closedSql, type Timekeeper } from './timekeeper.js';
 
-function createOperator(step: Step, space: Workspace): Operator {
-  switch (step.kind) {
-    case 'scan':
-      return scanOperator(step, space);
-    case 'map':
-      return mapOperator(step, space);
-    case 'union':
-      return unionOperator(step, space);
-    case 'join':
-      return new JoinOperator(step, space);
-    case 'merge':
-      return new MergeOperator(step, space);
-    case 'regroup':
-      return regroupOperator(step, space);
-    case 'over':
-      return new OverOperator(step, space);
-    case 'top':
-      return topOperator(step, space);
-    case 'session':
-      return sessionOperator(step, space);
-    case 'session-merge':
-      return sessionMergeOperator(step, space);
-    case 'recompute':
-      return recomputeOperator(step, space);
-    case 'keep':
-      return keepOperator(step, space);
-  }
+type When = 'current' | 'change';
+
+/** A relation's rows, by the sources that they come from. */
+export type Branches = ReadonlyMap<string, string | undefined>;
+
+/** The sources and other queries, as one batch sees them. */
+export interface World extends Pick<GateWorld, 'onLate' | 'onFuture'> {
+  readonly db: Database;
+  readonly time: Timekeeper;
+  columnsOf(relation: string): readonly Column[];
+  rowsOf(relation: string): string;
+  changeOf(relation: string): Change | undefined;
+  branchesOf(relation: string, of: When): Branches;
+  isPartial(relation: string): boolean;
+  /** It has a watermark of its own. */
+  isTimed(relation: string): boolean;
 }
 
-/** The operators of one plan. It holds no data itself, so a rolled-back batch leaves nothing to undo here. */
+/** The operators of one plan, for one batch. It holds no data itself, so a rolled-back batch leaves nothing to undo. */
 export class Dataflow {
-  /** Its durable tables. */
-  readonly tables: string[] = [];
   private readonly operators = new Map<Step, Operator>();
+  private readonly tablesOf = new Map<Step, string[]>();
+  private readonly changes = new Map<Step, Change | undefined>();
 
-  /** `prefix` starts the names of its tables. `rowsOf` gives the current rows of a source or another query. */
+  /** `prefix` starts the names of its tables. */
   constructor(
-    db: Database,
     readonly plan: Plan,
     prefix: string,
-    rowsOf: (relation: string) => string,
+    private readonly world: World,
   ) {
     for (const [index, step] of plan.steps.entries()) {
-      const space: Workspace = {
-        db,
-        table: (role) => {
-          const name = `main.${prefix}_${index}_${role}`;
-          this.tables.push(name);
-          return name;
-        },
-        temp: async (role, select) => {
-          const name = `${prefix}_${index}_batch_${role}`;
-          await db.run(`CREATE OR REPLACE TEMP TABLE ${name} AS ${select}`);
-          return name;
-        },
-        input: (position = 0) => (step.kind === 'scan' ? rowsOf(step.relation) : this.rowsOf(step.inputs[position])),
-      };
-      this.operators.set(step, createOperator(step, space));
+      const space = this.workspace(step, `${prefix}_${index}`);
+      this.operators.set(
+        step,
+        step.kind === 'gate' ? new GateOperator(step, space, this.gateWorld(step)) : createOperator(step, space),
+      );
     }
+  }
+
+  /** Its durable tables. */
+  get tables(): string[] {
+    return [...this.tablesOf.values()].flat();
   }
 
   /** The result's rows. */
@@ -81,18 +60,125 @@ export class Dataflow {
 
   async build(): Promise<void> {
     for (const operator of this.operators.values()) await operator.build();
+    await this.forgetClosed(true);
   }
 
-  async advance(changeOf: (relation: string) => Change | undefined): Promise<Change | undefined> {
-    const changes = new Map<Step, Change | undefined>();
-    let last: Change | undefined;
+  async advance(): Promise<Change | undefined> {
     for (const [step, operator] of this.operators) {
-      const inputs = step.kind === 'scan' ? [changeOf(step.relation)] : step.inputs.map((input) => changes.get(input));
-      const due = inputs.some(Boolean) || (step.kind === 'recompute' && step.volatile);
-      last = due ? await operator.advance(inputs) : undefined;
-      changes.set(step, last);
+      const inputs =
+        step.kind === 'scan'
+          ? [this.world.changeOf(step.relation)]
+          : step.inputs.map((input) => this.changes.get(input));
+      const isDue = inputs.some(Boolean) || step.kind === 'seal' || (step.kind === 'recompute' && step.volatile);
+      this.changes.set(step, isDue ? await operator.advance(inputs) : undefined);
     }
-    return last;
+    await this.forgetClosed(false);
+    return [...this.changes.values()].at(-1);
+  }
+
+  /** Drops the stored results of windows that ended by `until`, where nothing but the result's readers can tell. */
+  async forgetResults(until: number): Promise<void> {
+    let step = this.plan.steps.at(-1);
+    while (step?.kind === 'map') [step] = step.inputs;
+    if (step?.kind !== 'seal') return;
+    await this.world.db.run(
+      `DELETE FROM ${this.rowsOf(step)} WHERE ${closedSql(step.bound, this.world.time.gateOf(step.bound.site), until)}`,
+    );
+  }
+
+  /** A step's rows by origin, as far as they can be told apart: up to the nearest step that combines rows. */
+  branches(of: When, step = this.plan.steps.at(-1)): Branches {
+    if (!step) return new Map();
+    const carried = of === 'change' ? [POSITION, WEIGHT] : [POSITION];
+    if (step.kind === 'scan' || step.kind === 'map') {
+      const below = step.kind === 'scan' ? this.world.branchesOf(step.relation, of) : this.branches(of, step.inputs[0]);
+      return new Map([...below].map(([origin, rows]) => [origin, rows && linearRows(step, rows, carried)]));
+    }
+    if (step.kind === 'keep' || step.kind === 'union') {
+      const all = step.inputs.flatMap((input) => [...this.branches(of, input)]);
+      const together = (origin: string): string[] =>
+        all.flatMap(([own, rows]) => (own === origin && rows ? [`FROM ${rows}`] : []));
+      return new Map(
+        all.map(([origin]) => [
+          origin,
+          together(origin).length > 0 ? `(${together(origin).join(' UNION ALL ')})` : undefined,
+        ]),
+      );
+    }
+    const origin = [...new Set(listSteps(step).flatMap((it) => (it.kind === 'scan' ? [it.relation] : [])))].join(
+      ' and ',
+    );
+    return new Map([[origin, of === 'change' ? this.changes.get(step)?.rows : this.rowsOf(step)]]);
+  }
+
+  private async forgetClosed(isBuild: boolean): Promise<void> {
+    const { time, db } = this.world;
+    for (const seal of this.plan.steps.filter((step): step is Seal => step.kind === 'seal')) {
+      const { site } = seal.bound;
+      const gate = time.gateOf(site);
+      const closed = await time.closedNow(site);
+      const mayHaveCut = gate?.shape.kind === 'session' && this.changes.get(gate)?.withdraws;
+      if (closed === undefined || (closed === time.closedBefore(site) && !isBuild && !mayHaveCut)) continue;
+      let step: Step | undefined = seal.inputs[0];
+      for (const bound of seal.before) {
+        for (const table of (step && this.tablesOf.get(step)) ?? [])
+          await db.run(`DELETE FROM ${table} WHERE ${closedSql(bound, gate, closed)}`);
+        step = step?.inputs[0];
+      }
+      for (const own of gatesBefore(seal).map((it) => this.operators.get(it)))
+        if (own instanceof GateOperator) await own.forgetClosed();
+    }
+  }
+
+  private workspace(step: Step, prefix: string): Workspace {
+    const { db, time, rowsOf, isPartial } = this.world;
+    return {
+      db,
+      time,
+      table: (role) => {
+        const name = `main.${prefix}_${role}`;
+        this.tablesOf.set(step, [...(this.tablesOf.get(step) ?? []), name]);
+        return name;
+      },
+      temp: async (role, select) => {
+        const name = `${prefix}_batch_${role}`;
+        await db.run(`CREATE OR REPLACE TEMP TABLE ${name} AS ${select}`);
+        return name;
+      },
+      input: (position = 0) => (step.kind === 'scan' ? rowsOf(step.relation) : this.rowsOf(step.inputs[position])),
+      isInputPartial: () => step.inputs.flatMap(readThrough).some(isPartial),
+    };
+  }
+
+  private gateWorld(gate: Gate): GateWorld {
+    const { world } = this;
+    const [timed, whole] = gate.inputs;
+    const wholeRows = (of: When): Rows | undefined => {
+      if (whole.kind === 'scan' && gate.names.length === 0) {
+        const rows = of === 'change' ? world.changeOf(whole.relation)?.rows : world.rowsOf(whole.relation);
+        return rows === undefined ? undefined : { columns: world.columnsOf(whole.relation), rows };
+      }
+      const rows = of === 'change' ? this.changes.get(whole)?.rows : this.rowsOf(whole);
+      const named = gate.names.map(
+        (name, index) => `${identifier(whole.columns[index]?.name ?? '')} AS ${identifier(name)}`,
+      );
+      return rows === undefined
+        ? undefined
+        : {
+            columns: columnsAtGate(gate),
+            rows: `(SELECT ${list(named, POSITION, of === 'change' ? [WEIGHT] : [])} FROM ${rows})`,
+          };
+    };
+    const isOuter =
+      gatesBefore(gate).length > 0 ||
+      listSteps(gate).every((step) => step.kind !== 'scan' || world.isTimed(step.relation));
+    return {
+      onLate: world.onLate,
+      onFuture: world.onFuture,
+      isOuter,
+      whole: wholeRows,
+      branches: (of) => this.branches(of, timed),
+    };
   }
 
   private rowsOf(step: Step | undefined): string {
@@ -100,4 +186,9 @@ export class Dataflow {
     if (!operator) throw new Error('A step reads an input that is not in its plan.');
     return operator.current();
   }
+}
+
+/** The columns of the CTE that a gate reads. None if it reads a source or a query. */
+export function columnsAtGate({ names, inputs }: Gate): Column[] {
+  return names.map((name, index) => ({ name, type: inputs[1].columns[index]?.type ?? '' }));
 }

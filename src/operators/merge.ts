@@ -3,13 +3,16 @@ import { identifier, list } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import { ROW_ID } from './changes.js';
 import { groupBy, inspectKeys, type KeyMatch } from './keys.js';
-import type { Operator, Workspace } from './operator.js';
+import { HistoryGone, type Operator, type Workspace } from './operator.js';
 import { PartialStates, prepareSigned, type State } from './partial-states.js';
+import { onlyOpen } from './stateless.js';
 
 const ROW_COUNT: Aggregate = { output: '', function: 'count_star', argumentsSql: [], exact: true };
 /** The first state, since ROW_COUNT comes first. */
 const SIZE = '__partial0';
 const LOST = '__lost';
+/** How many rows a group gains. */
+const NET = '__net';
 
 /**
  * state' = combine(state, prepare(Δ)), for each group that the batch touches. No old row is read, except that a group
@@ -38,7 +41,7 @@ export class MergeOperator implements Operator {
     const groups = this.prepare(this.space.input(), (state) => state.prepare());
     // In order of arrival, which keeps the groups of one time together on disk.
     await this.space.db.run(
-      `CREATE TABLE ${this.table} AS SELECT * EXCLUDE (${LOST}) FROM (${groups}) ORDER BY ${POSITION}`,
+      `CREATE TABLE ${this.table} AS SELECT * EXCLUDE (${LOST}, ${NET}) FROM (${groups}) ORDER BY ${POSITION}`,
     );
   }
 
@@ -60,6 +63,7 @@ export class MergeOperator implements Operator {
     if (empty) return undefined;
 
     const merged = await space.temp('merged', this.combine(anyLost ? this.redoLost(touched, match) : touched, match));
+    if (anyLost && space.isInputPartial()) await this.checkRedone(merged, touched, match);
     const alive = keys.length > 0 ? `coalesce(${SIZE}, 0) > 0` : 'true';
     const names = states.map(({ name }) => name);
     await space.db.run(`
@@ -79,6 +83,13 @@ export class MergeOperator implements Operator {
     };
   }
 
+  /** A group that was prepared afresh from part of history is right only if all of its rows were in that part. */
+  private async checkRedone(merged: string, touched: string, match: KeyMatch): Promise<void> {
+    const short = `(FROM ${merged} a JOIN ${touched} b ON ${match('a', 'b')}
+      WHERE b.${LOST} AND coalesce(a.${SIZE}, 0) <> coalesce(a.old${SIZE}, 0) + b.${NET})`;
+    if ((await this.space.db.count(short)) > 0) throw new HistoryGone();
+  }
+
   private finish(aggregate: Aggregate, prefix: string): string {
     return this.states.finish(aggregate, this.step.columns, ({ name }) => prefix + name);
   }
@@ -95,18 +106,34 @@ export class MergeOperator implements Operator {
   private prepare(rows: string, partial: (state: State) => string, lost = 'false'): string {
     const { slices, keys } = this.step;
     const states = this.states.all;
-    const grouped = (by: readonly string[], value: (state: State) => string, from: string, anyLost: string): string => {
+    const grouped = (
+      by: readonly string[],
+      value: (state: State) => string,
+      from: string,
+      anyLost: string,
+      net: string,
+    ): string => {
       const partials = states.map((state) => `${value(state)} AS ${state.name}`);
-      const rest = [`coalesce(min(${POSITION}), 0) AS ${POSITION}`, `${anyLost} AS ${LOST}`];
+      const rest = [
+        `coalesce(min(${POSITION}), 0) AS ${POSITION}`,
+        `${anyLost} AS ${LOST}`,
+        `${lost === 'false' ? '0' : `sum(${net})`} AS ${NET}`,
+      ];
       return `SELECT ${list(by.map(identifier), partials, rest)} FROM ${from} ${groupBy(by)}`;
     };
-    if (!slices) return grouped(keys, partial, rows, lost);
+    if (!slices) return grouped(keys, partial, rows, lost, WEIGHT);
 
     const { slice, hop, start, end } = slices;
-    const bySlice = grouped([...keys.filter((key) => key !== start && key !== end), slice], partial, rows, lost);
+    const bySlice = grouped(
+      [...keys.filter((key) => key !== start && key !== end), slice],
+      partial,
+      rows,
+      lost,
+      WEIGHT,
+    );
     const windows = `(SELECT *, ${hop.startSql} AS ${identifier(start)}, ${hop.endSql} AS ${identifier(end)}
-      FROM (SELECT *, ${hop.candidatesSql} AS ${GRID_START} FROM (${bySlice})) WHERE ${hop.holdsSql})`;
-    return grouped(keys, (state) => state.kind.fold(state.name), windows, `bool_or(${LOST})`);
+      FROM (SELECT *, ${hop.candidatesSql} AS ${GRID_START} FROM (${bySlice})) WHERE ${hop.holdsSql} AND ${onlyOpen(this.space, this.step.window, hop.endSql) ?? 'true'})`;
+    return grouped(keys, (state) => state.kind.fold(state.name), windows, `bool_or(${LOST})`, NET);
   }
 
   /** Gives the groups that lost rows the states of all the rows that they have left. */
@@ -122,6 +149,7 @@ export class MergeOperator implements Operator {
         states,
         `a.${POSITION}`,
         'true',
+        `a.${NET}`,
       )}
       FROM ${lost} a LEFT JOIN (${redone}) b ON ${match('a', 'b')})`;
   }

@@ -1,5 +1,6 @@
 import type { Change } from '../store/change.js';
-import type { Database } from '../store/database.js';
+import type { Column, Database } from '../store/database.js';
+import type { Timekeeper } from './timekeeper.js';
 
 /**
  * Keeps one step of a plan up to date. All calls happen inside the batch's transaction, inputs first, so an input's
@@ -10,17 +11,37 @@ export interface Operator {
   current(): string;
   /** Creates the step's state from its inputs' current rows. */
   build(): Promise<void>;
-  /** Takes each input's change, at least one of which is defined, and gives its own. */
+  /** Takes each input's change, and gives its own. Only a step that the watermark moves is called with none. */
   advance(changes: readonly (Change | undefined)[]): Promise<Change | undefined>;
 }
 
 /** What an operator is given to work with. */
 export interface Workspace {
   readonly db: Database;
+  readonly time: Timekeeper;
   /** The name of one of the step's own durable tables. */
   table(role: string): string;
   /** Stores a query's rows until the next batch, and gives the table's name. */
   temp(role: string, select: string): Promise<string>;
   /** The current rows of an input. */
   input(index?: number): string;
+  /** Whether `retain` has dropped some of the rows that `input` should have. */
+  isInputPartial(): boolean;
 }
+
+/** Rows of a source or a query, with their columns. */
+export interface Rows {
+  readonly columns: readonly Column[];
+  readonly rows: string;
+}
+
+/** What a gate has turned away: the relation's columns, then LATE_START, LATE_END and WEIGHT. */
+export interface LateRows extends Rows {
+  readonly site: string;
+}
+
+export const LATE_START = '__late_start';
+export const LATE_END = '__late_end';
+
+/** A step cannot take rows back without others that history no longer has. */
+export class HistoryGone extends Error {}

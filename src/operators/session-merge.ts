@@ -3,7 +3,7 @@ import { identifier, list } from '../sql/text.js';
 import { POSITION } from '../store/change.js';
 import { additions, ROW_ID, replaceRows, rowOf } from './changes.js';
 import { groupBy } from './keys.js';
-import type { Operator, Workspace } from './operator.js';
+import { HistoryGone, type Operator, type Workspace } from './operator.js';
 import { PartialStates } from './partial-states.js';
 import { joinSpans, ownSpan, touchedSessions } from './sessions.js';
 
@@ -46,6 +46,7 @@ export function sessionMergeOperator(step: SessionMerge, space: Workspace): Oper
     async advance([change]) {
       const touched = change && (await touchedSessions(space, step, input, table, change));
       if (!touched) return undefined;
+      if (touched.withdraws && space.isInputPartial()) throw new HistoryGone();
       const { old, match } = touched;
       const added = prepare(additions(change));
       const sessions = `(SELECT * EXCLUDE (${ROW_ID}) FROM ${old} UNION ALL ${added})`;

@@ -1,12 +1,37 @@
-import type { MapStep, Scan, Union } from '../plan/steps.js';
+import type { MapStep, Scan, Step, Union } from '../plan/steps.js';
 import { identifier, identifiers, list } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import { rowOf } from './changes.js';
 import type { Operator, Workspace } from './operator.js';
+import { timeLiteral } from './timekeeper.js';
 
 // Δ(f(A)) = f(ΔA). No state and no statements: the SQL is run by whichever step reads it.
 
-function linear(space: Workspace, apply: (rows: string, carried: string[]) => string): Operator {
+/** A step's rows, given its input's. `carried` are the columns that ride along. */
+export function linearRows(step: Scan | MapStep, rows: string, carried: readonly string[]): string {
+  const names = identifiers(step.columns);
+  if (step.kind === 'scan') {
+    return `(SELECT ${list(
+      names.map((name, index) => `${identifier(step.from[index] ?? '')} AS ${name}`),
+      carried,
+    )} FROM ${rows})`;
+  }
+  const rest = `${step.lateralSql ?? ''} ${step.whereSql ? `WHERE ${step.whereSql}` : ''}`;
+  if (names.length !== step.selectSql.length) {
+    return `(SELECT * FROM (SELECT ${list(step.selectSql, carried)} FROM ${rows} ${rest}) AS spread(${list(names, carried)}))`;
+  }
+  return `(SELECT ${list(
+    step.selectSql.map((sql, index) => `${sql} AS ${names[index]}`),
+    carried,
+  )} FROM ${rows} ${rest})`;
+}
+
+export function linearOperator(step: Scan | MapStep, space: Workspace): Operator {
+  const apply = (input: string, carried: readonly string[]): string => {
+    const rows = linearRows(step, input, carried);
+    const open = step.window && onlyOpen(space, step.window, identifier(step.window.end));
+    return open ? `(SELECT * FROM ${rows} WHERE ${open})` : rows;
+  };
   return {
     current: () => apply(space.input(), [POSITION]),
     build: async () => undefined,
@@ -14,22 +39,10 @@ function linear(space: Workspace, apply: (rows: string, carried: string[]) => st
   };
 }
 
-export function scanOperator(step: Scan, space: Workspace): Operator {
-  const picked = identifiers(step.columns).map((name, index) => `${identifier(step.from[index] ?? '')} AS ${name}`);
-  return linear(space, (rows, carried) => `(SELECT ${list(picked, carried)} FROM ${rows})`);
-}
-
-export function mapOperator(step: MapStep, space: Workspace): Operator {
-  const names = identifiers(step.columns);
-  const rest = `${step.lateralSql ?? ''} ${step.whereSql ? `WHERE ${step.whereSql}` : ''}`;
-  return linear(space, (rows, carried) =>
-    names.length === step.selectSql.length
-      ? `(SELECT ${list(
-          step.selectSql.map((sql, index) => `${sql} AS ${names[index]}`),
-          carried,
-        )} FROM ${rows} ${rest})`
-      : `(SELECT * FROM (SELECT ${list(step.selectSql, carried)} FROM ${rows} ${rest}) AS spread(${list(names, carried)}))`,
-  );
+/** The condition that a window with this end did not close in an earlier batch, if any did. */
+export function onlyOpen(space: Workspace, window: Step['window'], end: string): string | undefined {
+  const closed = window && space.time.closedBefore(window.site);
+  return closed === undefined ? undefined : `${end} > ${timeLiteral(closed)}`;
 }
 
 export function unionOperator(step: Union, space: Workspace): Operator {

@@ -4,7 +4,7 @@ import { identifier, identifiers, list } from '../sql/text.js';
 import { POSITION } from '../store/change.js';
 import { additions, replaceRows, rowOf, withdrawals, withRowIds } from './changes.js';
 import { inspectKeys, partitionBy } from './keys.js';
-import type { Operator, Workspace } from './operator.js';
+import { HistoryGone, type Operator, type Workspace } from './operator.js';
 
 /**
  * top'[k] = top(top[k] + added[k]). A partition that loses one of its kept rows is filled again from the input.
@@ -45,6 +45,7 @@ export function topOperator(step: Top, space: Workspace): Operator {
           `SELECT * FROM ${old} SEMI JOIN ${withdrawals(change)} USING (${POSITION})`,
         );
         if ((await space.db.count(lost)) > 0) {
+          if (space.isInputPartial()) throw new HistoryGone();
           candidates = `(FROM ${within(candidates, 'ANTI', lost)} UNION ALL SELECT ${row} FROM ${within(space.input(), 'SEMI', lost)})`;
         }
       }

@@ -13,6 +13,13 @@ export interface Catalog {
   readonly functions: Functions;
   /** The columns of a source or a query. */
   columnsOf(relation: string): readonly Column[] | undefined;
+  /** Whether the query has a watermark, and whether it is in append mode. */
+  readonly hasWatermark: boolean;
+  readonly appends: boolean;
+  /** Whether a source's history is bounded by `retain`. */
+  forgets(relation: string): boolean;
+  /** Whether a query's rows may change after they have come out. */
+  revises(relation: string): boolean;
   /** The sources and queries that the macros called in `expressions` read. */
   readThroughMacros(expressions: readonly Expression[]): string[];
 }
@@ -83,6 +90,10 @@ export class Context {
 
   with(name: string, relation: () => Promise<Relation>): Context {
     return new Context(this.catalog, this.planner, this.counter, new Map(this.local).set(fold(name), relation));
+  }
+
+  isLocal(name: string): boolean {
+    return this.local.has(fold(name));
   }
 
   async relation(name: string): Promise<Relation> {

@@ -2,7 +2,7 @@ import { plural } from '../errors.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import type { Plan, Reach, Step } from './steps.js';
 
-export type Way = 'read' | 'stateless' | 'merge' | 'join' | 'keyed' | 'recompute' | 'keep';
+export type Way = 'read' | 'stateless' | 'merge' | 'join' | 'keyed' | 'recompute' | 'keep' | 'watermark';
 
 /** One step, in words. */
 export interface Explanation {
@@ -21,7 +21,12 @@ export function explainPlan(plan: Plan): Explanation[] {
   const explanations: Explanation[] = [];
   const numbers = new Map<Step, number>();
   for (const step of plan.steps) {
-    const inputs = step.inputs.map((input) => numbers.get(input) ?? 0);
+    if (
+      step.kind === 'scan' &&
+      plan.steps.some((it) => it.kind === 'gate' && it.inputs[1] === step && it.names.length === 0)
+    )
+      continue;
+    const inputs = (step.kind === 'gate' ? [step.inputs[0]] : step.inputs).map((input) => numbers.get(input) ?? 0);
     const [only] = inputs;
     const continues = step.kind === 'map' && only !== undefined && explanations[only - 1]?.way === 'stateless';
     numbers.set(step, continues ? only : explanations.push({ ...wordsFor(step), inputs }));
@@ -79,8 +84,21 @@ function wordsFor(step: Step): Words {
       };
     case 'recompute':
       return { way: 'recompute', does: `runs again in full, because ${step.note}`, key: '', state: 'its last result' };
+    case 'gate': {
+      const state = step.shape.kind === 'session' ? 'the rows of open sessions' : '';
+      return { way: 'watermark', does: 'follows the newest time, and turns away late rows', key, state };
+    }
+    case 'seal': {
+      const does = `${step.waits ? 'lets each window out when it closes' : 'stores the windows'}; the steps before forget closed ones`;
+      return { way: 'keep', does, key, state: 'the results of the windows' };
+    }
     case 'keep':
-      return { way: 'keep', does: 'stores the result', key, state: 'the result' };
+      return {
+        way: 'keep',
+        does: step.note ?? 'stores the result',
+        key: '',
+        state: step.note ? 'its rows' : 'the result',
+      };
   }
 }
 

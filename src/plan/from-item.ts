@@ -15,6 +15,7 @@ export type Windowing = {
   /** The rows that have a time, in the column `time`, with no window yet. */
   readonly timed: Rows;
   readonly time: string;
+  readonly mark: Step['window'];
 } & (
   | { readonly kind: 'hop'; readonly hop: Hop; readonly sliced: Rows; readonly slice: string }
   | { readonly kind: 'session'; readonly gapSql: string; readonly partition: readonly Expression[] }

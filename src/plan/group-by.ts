@@ -124,7 +124,7 @@ async function groupByWindow(grouping: Grouping, windowing: Windowing, context: 
   const rest = [...keys.values()].filter((name) => !partition.includes(name));
   const boundColumns = renamed(columnsNamed(input, [when, when]), [start, end]);
   const columns = [...columnsNamed(input, [...partition, ...rest]), ...boundColumns, ...results];
-  const common = { inputs: [input] as const, columns, aggregates, note: grouping.note };
+  const common = { inputs: [input] as const, columns, aggregates, note: grouping.note, window: windowing.mark };
   for (const key of bounds) keys.set(signature(key), bareName(key) ?? '');
 
   const step: Step =

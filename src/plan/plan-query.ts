@@ -2,11 +2,14 @@ import type { Query } from '../sql/syntax.js';
 import type { Column } from '../sql/text.js';
 import { calledNames, tokenize } from '../sql/tokens.js';
 import { everythingIn } from '../sql/walk.js';
+import { whyRevised } from './append-only.js';
 import { type Catalog, Context, namedColumns, type Relation, Unsure } from './context.js';
+import { keepForgotten } from './keep-forgotten.js';
 import { doubtIn, PLANNER, planNode, sameTypes } from './query.js';
 import { recomputeAsItIs } from './recompute.js';
 import { resultKey } from './result-key.js';
-import { listSteps, type Plan, type Step } from './steps.js';
+import { gatesFirst, sealWindows } from './seal-windows.js';
+import type { Plan, Step } from './steps.js';
 
 export interface QueryToPlan {
   readonly node: Query;
@@ -30,10 +33,10 @@ export async function planQuery(query: QueryToPlan, catalog: Catalog): Promise<P
     if (reason === undefined) throw error;
     relation = await recomputeAsItIs(node, columns, newContext(), reason, sql);
   }
-  const { step } = relation;
+  const step = sealWindows(keepForgotten(relation.step, catalog), catalog.appends);
   const result: Step = standsAlone(step, catalog) ? step : { kind: 'keep', inputs: [step], columns: step.columns };
   const key = await resultKey(node, columns.length, newContext());
-  return { steps: listSteps(result), columns, order: relation.order ?? [], key };
+  return { steps: gatesFirst(result), columns, order: relation.order ?? [], key, revises: whyRevised(result, catalog) };
 }
 
 async function checkPlannable({ node, sql }: QueryToPlan, { parser, functions }: Catalog): Promise<void> {
@@ -56,7 +59,7 @@ async function checkPlannable({ node, sql }: QueryToPlan, { parser, functions }:
  * its inputs or the macros change, because the sinks are then owed the difference from it.
  */
 function standsAlone(step: Step, catalog: Catalog): boolean {
-  if (step.kind !== 'map') return !['scan', 'union', 'join'].includes(step.kind);
+  if (step.kind !== 'map') return !['scan', 'union', 'join', 'gate'].includes(step.kind);
   const called = calledNames(tokenize([...step.selectSql, step.whereSql, step.lateralSql].join(' ')));
   return (
     ![...called].some((name) => name.startsWith('freshet_') || catalog.functions.isOwnMacro(name)) &&

@@ -70,10 +70,10 @@ export class Projection {
   constructor(private readonly context: Context) {}
 
   /** The column that will hold an expression. */
-  add(expression: Expression): string {
+  add(expression: Expression, name = bareName(expression)): string {
     const key = signature(expression);
     const item = this.items.get(key) ?? {
-      name: bareName(expression) ?? this.context.fresh(MARK),
+      name: name ?? this.context.fresh(MARK),
       expression: storable(expression),
     };
     this.items.set(key, item);

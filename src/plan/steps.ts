@@ -9,6 +9,8 @@ interface Node<Kind extends string, Inputs extends readonly Step[]> {
   readonly columns: readonly Column[];
   /** For `explain` only: the key or the reason, in the query's own words. */
   readonly note?: string | undefined;
+  /** Under a watermark, set on the step that gives rows their window: the gate's site, and the columns of the bounds. */
+  readonly window?: { readonly site: string; readonly start: string; readonly end: string } | undefined;
 }
 
 export interface SortKey {
@@ -146,8 +148,59 @@ export interface Recompute extends Node<'recompute', readonly Step[]> {
 /** A stored copy of its input. */
 export type Keep = Node<'keep', readonly [Step]>;
 
+/**
+ * Where rows come to a window under a watermark. Its first input is the rows with their `time`, which it passes on.
+ * Its second is the relation that they are taken from, for the late file.
+ */
+export interface Gate extends Node<'gate', readonly [Step, Step]> {
+  /** Stands for the call of the window function. */
+  readonly site: string;
+  readonly time: string;
+  /** The names of the second input's columns. Without any, it is a Scan that stands for all of a relation's. */
+  readonly names: readonly string[];
+  /** The time, over those names. */
+  readonly timeSql: string;
+  readonly shape:
+    | { readonly kind: 'fixed'; readonly hop: Hop; readonly lengthsSql: string }
+    | {
+        readonly kind: 'session';
+        readonly gapSql: string;
+        readonly partition: readonly string[];
+        readonly partitionSql: readonly string[];
+      };
+}
+
+/** A column that holds the start or the end of a gate's windows. */
+export interface Bound {
+  readonly site: string;
+  readonly column: string;
+  readonly side: 'start' | 'end';
+}
+
+/** The last step that works window by window. It stores their results, so the steps before it can forget closed ones. */
+export interface Seal extends Node<'seal', readonly [Step]> {
+  readonly bound: Bound;
+  /** It gives a row only once its window has closed. */
+  readonly waits: boolean;
+  /** For its input, that step's input, and so on back to the window. */
+  readonly before: readonly Bound[];
+}
+
 export type Step =
-  Scan | MapStep | Union | JoinStep | Merge | Regroup | Over | Top | Session | SessionMerge | Recompute | Keep;
+  | Gate
+  | Seal
+  | Scan
+  | MapStep
+  | Union
+  | JoinStep
+  | Merge
+  | Regroup
+  | Over
+  | Top
+  | Session
+  | SessionMerge
+  | Recompute
+  | Keep;
 
 export interface Plan {
   /** Inputs first. The last is the result: its first columns are the query's, and any others are for `order`. */
@@ -156,9 +209,28 @@ export interface Plan {
   readonly order: readonly SortKey[];
   /** The indexes of the columns that identify a row, if any do. */
   readonly key: readonly number[] | undefined;
+  /** Why a row of the result may change after it has come out, if one may. */
+  readonly revises: string | undefined;
 }
 
 export function listSteps(root: Step, listed = new Set<Step>()): Step[] {
   for (const input of root.inputs) if (!listed.has(input)) listSteps(input, listed);
   return [...listed.add(root)];
+}
+
+/** Copies a plan, inputs first. `rewrite` gets each step with its new inputs, and the step as it was. */
+export function rewriteSteps(root: Step, rewrite: (step: Step, original: Step) => Step): Step {
+  const copies = new Map<Step, Step>();
+  for (const step of listSteps(root)) {
+    const inputs = step.inputs.map((input) => copies.get(input) ?? input);
+    copies.set(step, rewrite(Object.assign({}, step, { inputs }), step));
+  }
+  return copies.get(root) ?? root;
+}
+
+/** The relations whose rows a step reads afresh whenever it is itself read, since no step between stores them. */
+export function readThrough(step: Step): string[] {
+  if (step.kind === 'scan') return [step.relation];
+  if (step.kind === 'gate') return step.shape.kind === 'fixed' ? readThrough(step.inputs[0]) : [];
+  return ['map', 'union', 'join'].includes(step.kind) ? step.inputs.flatMap(readThrough) : [];
 }

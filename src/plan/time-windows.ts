@@ -2,17 +2,17 @@ import { call, columnRef, operator } from '../sql/build.js';
 import { evaluateLengths, type Length, totalMicros } from '../sql/check-windows.js';
 import type { Expression } from '../sql/syntax.js';
 import { fold, identifier } from '../sql/text.js';
-import type { WindowTable } from '../sql/window-call.js';
+import { siteOf, type WindowTable } from '../sql/window-call.js';
 import { type Context, type Rows, Unsure } from './context.js';
 import { describeOver, renamed } from './describe.js';
 import { type FromItem, idsOf, relationItem, scopeColumns, type Windowing } from './from-item.js';
-import { columnsIn, MARK, mapStep, Projection, project } from './projection.js';
+import { columnsIn, MARK, mapStep, Projection } from './projection.js';
 import { resolve } from './scope.js';
-import { GRID_START, type Hop, type Step } from './steps.js';
+import { type Gate, GRID_START, type Hop, type Step } from './steps.js';
 
 const BOUNDS = ['window_start', 'window_end'];
 
-type Timed = Pick<Windowing, 'start' | 'end' | 'timed' | 'time'>;
+type Timed = Pick<Windowing, 'start' | 'end' | 'timed' | 'time' | 'mark'>;
 
 /** `tumble`, `hop` or `session` in FROM. */
 export async function windowItem(window: WindowTable, context: Context): Promise<FromItem> {
@@ -20,54 +20,95 @@ export async function windowItem(window: WindowTable, context: Context): Promise
     throw new Unsure('it renames the columns of a window');
   }
   const alias = window.node.alias;
-  const base = relationItem(await context.relation(window.relation), alias, [], context);
+  const relation = await context.relation(window.relation);
+  const base = relationItem(relation, alias, [], context);
   const bind = (expression: Expression): Expression => resolve(expression, base.scope, context.catalog.functions);
   const bounds = scopeColumns(alias, BOUNDS, context);
   const [start = '', end = ''] = idsOf(bounds);
   const time = context.fresh(MARK);
   const eventTime = call('freshet_time', bind(window.time));
   const baseIds = idsOf(base.scope.visible);
+  const by = window.named.get('partition_by');
+  const written = !by ? [] : by.class === 'FUNCTION' && by.function_name === 'row' ? by.children : [by];
+  const keys = written.filter((key) => columnsIn(bind(key)).size > 0);
+  const grid = await gridOf(window, context);
+  const mark = context.catalog.hasWatermark ? { site: siteOf(window), start, end } : undefined;
+  const [timeSql = '', ...partitionSql] = mark ? await context.parser.printExpressions([window.time, ...keys]) : [];
 
   const timed: Rows = {
     async build(used): Promise<Step> {
-      const names = baseIds.filter((id) => used.has(id));
-      const items = [...names.map((name) => columnRef(name)), eventTime];
-      return project(
-        { rows: base, where: [operator('OPERATOR_IS_NOT_NULL', eventTime)] },
-        [...names, time],
-        items,
-        context,
-      );
+      const projection = new Projection(context);
+      for (const id of baseIds.filter((it) => used.has(it))) projection.add(columnRef(id));
+      projection.add(eventTime, time);
+      const partition = mark ? keys.map((key) => projection.add(bind(key))) : [];
+      const rows = await projection.build({ rows: base, where: [operator('OPERATOR_IS_NOT_NULL', eventTime)] });
+      if (!mark) return rows;
+      const isScan = !context.isLocal(window.relation ?? '');
+      const whole =
+        isScan && relation.step.kind === 'scan' ? { ...relation.step, from: [], columns: [] } : relation.step;
+      const shape: Gate['shape'] =
+        window.kind === 'session'
+          ? {
+              kind: 'session',
+              gapSql: grid.gapSql,
+              partition: [...new Set(partition)],
+              partitionSql: [...new Set(partitionSql)],
+            }
+          : { kind: 'fixed', hop: grid.hopOf(time), lengthsSql: grid.lengthsSql };
+      const names = isScan ? [] : relation.names;
+      return {
+        kind: 'gate',
+        inputs: [rows, whole],
+        columns: rows.columns,
+        site: mark.site,
+        time,
+        names,
+        timeSql,
+        shape,
+        note: timeSql,
+      };
     },
   };
   const columns = [...base.scope.visible.filter(({ name }) => !BOUNDS.includes(fold(name))), ...bounds];
   const scope = { visible: columns, qualified: columns };
-  const common = { start, end, timed, time };
-  if (window.kind !== 'session') return { scope, ...(await fixedWindows(window, common, context)) };
-
-  const by = window.named.get('partition_by');
-  const partition = !by ? [] : by.class === 'FUNCTION' && by.function_name === 'row' ? by.children : [by];
-  const bound = partition.map(bind).filter((key) => columnsIn(key).size > 0);
-  const [gap] = await context.parser.printExpressions(window.lengths);
+  const common = { start, end, timed, time, mark };
+  if (window.kind !== 'session') return { scope, ...(await fixedWindows(window, grid, common, context)) };
   return {
     scope,
-    ...sessionWindows({ ...common, kind: 'session', gapSql: `(${gap})::INTERVAL`, partition: bound }, baseIds, context),
+    ...sessionWindows({ ...common, kind: 'session', gapSql: grid.gapSql, partition: keys.map(bind) }, baseIds, context),
   };
 }
 
-async function fixedWindows(window: WindowTable, common: Timed, context: Context): Promise<Omit<FromItem, 'scope'>> {
-  const { start, end, timed, time } = common;
-  const [step, size = step] = await context.parser.printExpressions(window.lengths);
+/** A window's lengths, and the SQL that follows from them. */
+interface Grid {
+  readonly lengthsSql: string;
+  readonly gapSql: string;
+  floor(column: string, to: string): string;
+  hopOf(column: string): Hop;
+}
+
+async function gridOf(window: WindowTable, context: Context): Promise<Grid> {
+  const [step = '', size = step] = await context.parser.printExpressions(window.lengths);
   const given = window.named.get('origin');
   const origin = given ? await context.parser.printExpression(given) : 'NULL';
-  const floor = (of: string, to: string | undefined): string =>
-    `freshet_floor(${identifier(of)}, ${to}, ${size}, ${origin})`;
+  const lengthsSql = `${step}, ${size}`;
+  const floor = (of: string, to: string): string => `freshet_floor(${identifier(of)}, ${to}, ${size}, ${origin})`;
   const hopOf = (of: string): Hop => {
-    const back = window.kind === 'hop' ? ` - (${step})::INTERVAL * unnest(freshet_steps_back(${step}, ${size}))` : '';
-    const endSql = `freshet_end(${GRID_START}, ${step}, ${size})`;
-    const startSql = `freshet_from_grid(${GRID_START}, ${step}, ${size})`;
+    const back = window.kind === 'hop' ? ` - (${step})::INTERVAL * unnest(freshet_steps_back(${lengthsSql}))` : '';
+    const endSql = `freshet_end(${GRID_START}, ${lengthsSql})`;
+    const startSql = `freshet_from_grid(${GRID_START}, ${lengthsSql})`;
     return { candidatesSql: floor(of, step) + back, holdsSql: `${endSql} > ${identifier(of)}`, startSql, endSql };
   };
+  return { lengthsSql, gapSql: `(${step})::INTERVAL`, floor, hopOf };
+}
+
+async function fixedWindows(
+  window: WindowTable,
+  grid: Grid,
+  common: Timed,
+  context: Context,
+): Promise<Omit<FromItem, 'scope'>> {
+  const { start, end, timed, time, mark } = common;
   const extend = (input: Step, kept: string[], added: Record<string, string>, whereSql?: string): Promise<Step> =>
     mapStep(
       input,
@@ -78,16 +119,12 @@ async function fixedWindows(window: WindowTable, common: Timed, context: Context
   const namesOf = (input: Step): string[] => input.columns.map(({ name }) => name);
 
   const build = async (used: ReadonlySet<string>): Promise<Step> => {
-    const hop = hopOf(time);
+    const hop = grid.hopOf(time);
     const input = await timed.build(used, []);
     const candidates = await extend(input, namesOf(input), { [GRID_START]: hop.candidatesSql });
     const kept = namesOf(input).filter((name) => used.has(name));
-    return extend(
-      candidates,
-      kept,
-      { [start]: hop.startSql, [end]: hop.endSql },
-      window.kind === 'hop' ? hop.holdsSql : undefined,
-    );
+    const holds = window.kind === 'hop' ? hop.holdsSql : undefined;
+    return { ...(await extend(candidates, kept, { [start]: hop.startSql, [end]: hop.endSql }, holds)), window: mark };
   };
 
   const width = window.kind === 'hop' ? sliceWidth(await evaluateLengths(context.parser, window)) : undefined;
@@ -96,10 +133,12 @@ async function fixedWindows(window: WindowTable, common: Timed, context: Context
   const sliced: Rows = {
     async build(used): Promise<Step> {
       const input = await timed.build(used, []);
-      return extend(input, namesOf(input), { [slice]: `freshet_from_grid(${floor(time, width)}, ${step}, ${size})` });
+      return extend(input, namesOf(input), {
+        [slice]: `freshet_from_grid(${grid.floor(time, width)}, ${grid.lengthsSql})`,
+      });
     },
   };
-  return { build, windowing: { ...common, kind: 'hop', hop: hopOf(slice), sliced, slice } };
+  return { build, windowing: { ...common, kind: 'hop', hop: grid.hopOf(slice), sliced, slice } };
 }
 
 /** The longest interval that no window boundary falls inside. Months have none. */
@@ -127,7 +166,18 @@ function sessionWindows(
       const bounds = await describeOver(input, [identifier(time), identifier(time)], context);
       const columns = [...input.columns, ...renamed(bounds, [start, end])];
       const note = (await context.parser.printExpressions(windowing.partition)).join(', ');
-      return { kind: 'session', inputs: [input], columns, time, gapSql, partition, start, end, note };
+      return {
+        kind: 'session',
+        inputs: [input],
+        columns,
+        time,
+        gapSql,
+        partition,
+        start,
+        end,
+        note,
+        window: windowing.mark,
+      };
     },
   };
 }

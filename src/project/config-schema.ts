@@ -45,6 +45,8 @@ const duration = z
   .transform(parseDuration)
   .pipe(z.number({ error: DURATION_HINT }).positive({ error: 'It must be more than zero.' }));
 
+const RETAIN_HINT = 'Give forever, none, or a duration such as "7 days".';
+
 const path = z.string({ error: 'Give a path.' }).min(1, { error: 'Give a path.' });
 
 /** Lets a bare value stand for a mapping with that one key. */
@@ -74,7 +76,12 @@ export const sourceSchema = z.strictObject({
   records: z.string().optional(),
   on_rewrite: z.enum(['replace', 'append']).default('replace'),
   on_delete: z.enum(['keep', 'retract']).default('keep'),
-  retain: z.literal('forever', { error: 'This version keeps all history: only "forever" is supported.' }).optional(),
+  retain: z
+    .string({ error: RETAIN_HINT })
+    .transform((text) => ({ forever: Number.MAX_VALUE, none: 0 })[text] ?? parseDuration(text))
+    .pipe(z.number({ error: RETAIN_HINT }))
+    .transform((ms) => (ms === Number.MAX_VALUE ? undefined : ms))
+    .optional(),
   poll: z.preprocess((value) => (value === true ? '1s' : value || undefined), duration.optional()).optional(),
   archive: path.optional(),
 });

@@ -19,6 +19,7 @@ export interface Flags {
   readonly out?: string;
   readonly state?: string;
   readonly strict?: boolean;
+  readonly flush?: boolean;
   readonly trigger?: string;
   readonly maxFilesPerBatch?: string;
   readonly memoryLimit?: string;
@@ -75,6 +76,8 @@ export async function loadProject(flags: Flags): Promise<Project> {
     timezone: file?.config.timezone ?? 'UTC',
     escapeFormulas: file?.config.escape_formulas ?? true,
     strict: flags.strict ?? false,
+    flush: flags.flush ?? false,
+    definedBy: [resolve(flags.config ?? DEFAULT_CONFIG), ...(inline ? [] : [paths.queries])],
   };
 }
 

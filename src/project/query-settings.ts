@@ -1,10 +1,10 @@
 import { type Place, suggest, usageError } from '../errors.js';
 import type { Mode, QuerySettings, SinkKind } from './types.js';
+import { DURATION_HINT, parseDuration } from './units.js';
 
-const MODES: readonly Mode[] = ['update', 'complete'];
-const SINKS: readonly (SinkKind | 'none')[] = ['console', 'ndjson', 'csv', 'none'];
-const SETTINGS = ['@mode', '@sink'];
-const NOT_SUPPORTED = ['@watermark', '@idle', 'append', 'parquet'];
+const MODES: readonly Mode[] = ['update', 'append', 'complete'];
+const SINKS: readonly (SinkKind | 'none')[] = ['console', 'ndjson', 'csv', 'parquet', 'none'];
+const SETTINGS = ['@mode', '@sink', '@watermark', '@idle'] as const;
 
 /** Reads the `-- @name value` lines of a query file. */
 export function parseQuerySettings(file: string, text: string): QuerySettings {
@@ -14,13 +14,29 @@ export function parseQuerySettings(file: string, text: string): QuerySettings {
     if (name === undefined) continue;
     const place = { file, line: index + 1, column: line.indexOf('@') + 1 };
     const words = value.split(/[\s,]+/).filter(Boolean);
-    if (choose(name, SETTINGS, 'setting', place) === '@mode') {
-      settings = { ...settings, mode: choose(words.join(' '), MODES, 'mode', place) };
-    } else {
-      settings = { ...settings, sinks: parseSinks(words, place) };
-    }
+    const setting = choose(name, SETTINGS, 'setting', place);
+    settings = {
+      ...settings,
+      ...parseSetting(setting, words, place),
+      places: { ...settings.places, [setting]: place },
+    };
+  }
+  if (settings.idleMs !== undefined && settings.watermarkMs === undefined) {
+    throw usageError(
+      '@idle moves the watermark, and this query has none.',
+      'Add a line like: -- @watermark 2 minutes',
+      settings.places?.['@idle'],
+    );
   }
   return settings;
+}
+
+function parseSetting(name: (typeof SETTINGS)[number], words: readonly string[], place: Place): Partial<QuerySettings> {
+  if (name === '@mode') return { mode: choose(words.join(' '), MODES, 'mode', place) };
+  if (name === '@sink') return { sinks: parseSinks(words, place) };
+  const ms = `${words}` === '0' ? 0 : parseDuration(words.join(' '));
+  if (ms === undefined) throw usageError(`${name} needs a duration.`, DURATION_HINT, place);
+  return name === '@idle' ? { idleMs: ms } : { watermarkMs: ms };
 }
 
 function parseSinks(words: readonly string[], place: Place): SinkKind[] {
@@ -34,8 +50,5 @@ function parseSinks(words: readonly string[], place: Place): SinkKind[] {
 function choose<T extends string>(word: string, choices: readonly T[], what: string, place: Place): T {
   const chosen = choices.find((choice) => choice === word.toLowerCase());
   if (chosen !== undefined) return chosen;
-  const message = NOT_SUPPORTED.includes(word.toLowerCase())
-    ? `This version does not support the ${what} "${word}".`
-    : `Unknown ${what} "${word}".`;
-  throw usageError(message, suggest(word, choices, `${what}s`), place);
+  throw usageError(`Unknown ${what} "${word}".`, suggest(word, choices, `${what}s`), place);
 }

@@ -17,7 +17,7 @@ function locate(path: string, base: string): Pick<Source, 'path' | 'pattern'> {
 
 export function sourcesFromConfig({ config, placeOf }: ConfigFile, base: string): Source[] {
   return Object.entries(config.sources ?? {}).map(([name, source]) => {
-    const { path, columns, on_rewrite, on_delete, poll, archive, retain: _, ...read } = source;
+    const { path, columns, on_rewrite, on_delete, poll, archive, retain, ...read } = source;
     checkName(name, placeOf(['sources', name]));
     if (archive !== undefined && on_delete === 'retract') {
       const hint = 'Archived files would be withdrawn as soon as they are read. Remove one of the two.';
@@ -34,6 +34,7 @@ export function sourcesFromConfig({ config, placeOf }: ConfigFile, base: string)
       read: { ...read, columns: declared },
       onRewrite: on_rewrite,
       onDelete: on_delete,
+      retainMs: retain,
       pollMs: poll,
       archive: parseArchive(archive, base),
     };

@@ -3,8 +3,8 @@ import type { Place } from '../errors.js';
 export type InputFormat = 'json' | 'csv' | 'text' | 'parquet';
 export type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be' | 'windows-1252';
 export type OutputFormat = 'table' | 'ndjson' | 'csv';
-export type Mode = 'update' | 'complete';
-export type SinkKind = 'console' | 'ndjson' | 'csv';
+export type Mode = 'update' | 'append' | 'complete';
+export type SinkKind = 'console' | 'ndjson' | 'csv' | 'parquet';
 
 export interface DeclaredColumn {
   readonly name: string;
@@ -35,6 +35,8 @@ export interface Source {
   readonly read: ReadOptions;
   readonly onRewrite: 'replace' | 'append';
   readonly onDelete: 'keep' | 'retract';
+  /** How long rows stay in history after they are read. Without it, for ever. */
+  readonly retainMs?: number | undefined;
   readonly pollMs?: number | undefined;
   /** What becomes of a file once it is read. */
   readonly archive?: { readonly kind: 'delete' } | { readonly kind: 'move'; readonly to: string } | undefined;
@@ -43,6 +45,10 @@ export interface Source {
 export interface QuerySettings {
   readonly mode: Mode;
   readonly sinks: readonly SinkKind[];
+  readonly watermarkMs?: number | undefined;
+  readonly idleMs?: number | undefined;
+  /** Where each setting stands, by its name. */
+  readonly places?: Readonly<Record<string, Place>>;
 }
 
 /** A file of SQL: macros, one SELECT, or both. */
@@ -66,6 +72,10 @@ export interface Project {
   readonly timezone: string;
   readonly escapeFormulas: boolean;
   readonly strict: boolean;
+  /** Close the open windows once everything has been read. */
+  readonly flush: boolean;
+  /** The files that it was loaded from, and the folder of queries. */
+  readonly definedBy: readonly string[];
   readonly maxFilesPerBatch: number | undefined;
   readonly triggerMs: number | undefined;
   readonly memoryLimitBytes: number | undefined;

@@ -1,5 +1,5 @@
-import { READING } from '../store/history.js';
 import { identifier, list, literal, pathLiteral } from '../store/quote.js';
+import { READING } from '../store/segments.js';
 import { GIVE_UP, guarded } from './bulk-guards.js';
 import type { CsvLayout, Layout } from './cursor.js';
 import { nameKey } from './json-values.js';

@@ -1,5 +1,6 @@
 import type { Database } from '../store/database.js';
 import { list } from '../store/quote.js';
+import type { Store } from '../store/store.js';
 import { frame } from './chunk.js';
 import type { Layout } from './cursor.js';
 import { View } from './encoding.js';
@@ -34,9 +35,28 @@ export function rejectOf(piece: Piece, record: RawRecord, misfit?: string): Reje
 /** A source's rejected records. One that lapses is remembered, so that it is not reported again if it comes back. */
 export class RejectLog {
   constructor(
-    private readonly db: Database,
+    private readonly store: Store,
     private readonly source: number,
   ) {}
+
+  private get db(): Database {
+    return this.store.db;
+  }
+
+  /** How many standing rejects `retain` has dropped. */
+  get expired(): number {
+    return this.store.journal.counter(`expired rejects ${this.source}`);
+  }
+
+  async expire(upToReading: number): Promise<void> {
+    const old = `freshet_rejects WHERE source = ${this.source} AND reading <= ${upToReading}`;
+    const [all, standing] = await this.db.row<[number, number]>(
+      `SELECT count(*)::DOUBLE, count(*) FILTER (stands)::DOUBLE FROM ${old}`,
+    );
+    if (all === 0) return;
+    this.store.journal.take(`expired rejects ${this.source}`, standing);
+    await this.db.run(`DELETE FROM ${old}`);
+  }
 
   get standing(): string {
     return `(SELECT * FROM freshet_rejects WHERE source = ${this.source} AND stands)`;

@@ -1,7 +1,8 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import type { Database } from '../store/database.js';
-import { READING, type Staged } from '../store/history.js';
+import type { Staged } from '../store/history.js';
 import { identifier, list, literal, pathLiteral } from '../store/quote.js';
+import { READING } from '../store/segments.js';
 import type { Store } from '../store/store.js';
 import { castValues } from './casts.js';
 import { castInput, converterFor, Misfit } from './convert.js';

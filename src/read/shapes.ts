@@ -1,7 +1,7 @@
 import { type DuckDBType, DuckDBTypeId } from '@duckdb/node-api';
 import type { Column } from '../store/database.js';
-import { NO_TYPE } from '../store/history.js';
 import { identifier } from '../store/quote.js';
+import { NO_TYPE } from '../store/segments.js';
 
 /** A column's type, with what it takes to read more values into it. A `declared` one never changes. */
 export type Shape = { readonly declared?: boolean | undefined } & (

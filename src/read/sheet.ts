@@ -1,5 +1,5 @@
 import type { Column } from '../store/database.js';
-import { PROVENANCE } from '../store/history.js';
+import { PROVENANCE } from '../store/segments.js';
 import type { Cursor, Layout } from './cursor.js';
 import type { View } from './encoding.js';
 import { isObject, nameKey } from './json-values.js';

@@ -1,21 +1,24 @@
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
-import type { Notify } from '../errors.js';
+import { type Notify, plural, shortPath } from '../errors.js';
 import type { Mode, QuerySettings } from '../project/types.js';
 import { freeName } from '../store/disk.js';
 import type { Collection } from '../store/journal.js';
+import { literal } from '../store/quote.js';
 import type { Store } from '../store/store.js';
 import { changeExtras, type Formats } from './formats.js';
 import { type Outbox, sizeOf } from './outbox.js';
+import { parquetOfChanges, parquetOfWhole } from './parquet.js';
 import type { Delta, Result } from './result.js';
 
-type FileFormat = 'ndjson' | 'csv';
-const FILE_FORMATS: readonly FileFormat[] = ['ndjson', 'csv'];
+type FileFormat = 'ndjson' | 'csv' | 'parquet';
+const FILE_FORMATS: readonly FileFormat[] = ['ndjson', 'csv', 'parquet'];
 
-/** What a sink file has been written as. While this holds, it can be carried on. */
+/** What a sink has been written as. While this holds, it can be carried on. */
 interface SinkRecord {
   readonly path: string;
   readonly mode: Mode;
+  /** With their types, for Parquet. */
   readonly names: readonly string[];
   readonly key: readonly number[] | undefined;
   /** Stands for the query as the user wrote it. */
@@ -29,6 +32,15 @@ export interface Report {
   readonly version: string;
   readonly result: Result;
   readonly delta: Delta | undefined;
+  /** The rows that missed a closed window, as the late file gets them. */
+  readonly late: readonly Result[];
+}
+
+/** What one sink is owed. `aside` is where what is there must go first. */
+interface Debt {
+  readonly path: string;
+  readonly delta: Delta;
+  readonly aside: string | undefined;
 }
 
 /** Puts what a batch owes to each query's files in the outbox. */
@@ -48,73 +60,138 @@ export class FileSinks {
   async stage(report: Report, batch: number, notify: Notify): Promise<boolean> {
     let begins = false;
     for (const format of FILE_FORMATS) {
-      const isWanted = this.out !== undefined && report.settings.sinks.includes(format);
-      if (isWanted)
-        begins =
-          (await this.stageFile(report, format, join(this.out, `${report.name}.${format}`), batch, notify)) || begins;
-      // A file that misses a change cannot be carried on.
-      else if (report.delta) this.records.delete(keyOf(report.name, format));
+      if (this.out === undefined || !report.settings.sinks.includes(format)) {
+        // A file that misses a change cannot be carried on.
+        if (report.delta) this.records.delete(keyOf(report.name, format));
+        continue;
+      }
+      const debt = this.debtOf(report, format, this.out, batch, notify);
+      if (debt)
+        await (format === 'parquet'
+          ? this.oweParquet(report, debt, batch)
+          : this.oweLines(report, format, debt, batch));
+      begins ||= debt !== undefined && debt.delta !== report.delta;
     }
+    await this.oweLate(report, batch, notify);
     return begins;
   }
 
-  forget(name: string): void {
-    for (const format of FILE_FORMATS) this.records.delete(keyOf(name, format));
-  }
-
-  private async stageFile(
-    report: Report,
+  private debtOf(
+    { name, result, version, settings: { mode }, delta }: Report,
     format: FileFormat,
-    path: string,
+    out: string,
     batch: number,
     notify: Notify,
-  ): Promise<boolean> {
-    const { formats, outbox, store } = this;
-    const {
-      result,
-      version,
-      settings: { mode },
-    } = report;
-    const was = this.records.get(keyOf(report.name, format));
-    const now: SinkRecord = {
-      path: relative(store.folder, path),
-      mode,
-      names: result.columns.map(({ name }) => name),
-      key: result.key,
-      version,
-    };
+  ): Debt | undefined {
+    const path = join(out, format === 'parquet' ? name : `${name}.${format}`);
+    const was = this.records.get(keyOf(name, format));
+    const names = result.columns.map((column) =>
+      format === 'parquet' ? `${column.name} ${column.type}` : column.name,
+    );
+    const now: SinkRecord = { path: relative(this.store.folder, path), mode, names, key: result.key, version };
     const same = (field: keyof SinkRecord): boolean => JSON.stringify(was?.[field]) === JSON.stringify(now[field]);
     // NDJSON names its columns in every line, so it can take those that the data brings.
     const continues =
       same('path') && same('mode') && ((same('names') && same('key')) || (format === 'ndjson' && same('version')));
-    if (JSON.stringify(was) !== JSON.stringify(now)) this.records.set(keyOf(report.name, format), now);
-    const begins = !continues || (mode === 'complete' && !existsSync(path));
-    const delta = begins ? { previous: undefined } : report.delta;
-    if (!delta) return false;
+    if (JSON.stringify(was) !== JSON.stringify(now)) this.records.set(keyOf(name, format), now);
 
-    const extras = mode === 'complete' ? {} : changeExtras(format, batch);
-    const header = format === 'csv' ? formats.csvHeader(result, extras) : '';
-    const isOwnSnapshot = mode === 'complete' && (was?.mode ?? mode) === mode;
-    const aside = begins && !isOwnSnapshot && sizeOf(path) > 0 ? freeName(path) : undefined;
-    if (aside) {
-      const message = `It is begun anew, since ${was ? 'the query’s columns or mode have changed' : 'it was not written from this state'}. The old one is now ${basename(aside)}.`;
-      notify({ level: 'note', place: { file: path }, message });
-    } else if (!begins && !existsSync(path)) {
+    const isThere = existsSync(path);
+    if (continues && (mode !== 'complete' || isThere)) {
       const message = `It was taken away, so it now has only the changes from batch ${batch} on.`;
+      if (delta && !isThere && format !== 'parquet')
+        notify({
+          level: 'note',
+          place: { file: path },
+          message,
+          hint: `"freshet show ${name}" prints the whole result.`,
+        });
+      return delta && { path, delta, aside: undefined };
+    }
+    const isOwnSnapshot = mode === 'complete' && (was?.mode ?? (format === 'parquet' ? undefined : mode)) === mode;
+    const hasContent = isThere && (format === 'parquet' ? readdirSync(path).length : sizeOf(path)) > 0;
+    const aside = hasContent && !isOwnSnapshot ? freeName(path) : undefined;
+    const why = was ? 'the query’s columns or mode have changed' : 'it was not written from this state';
+    if (aside)
       notify({
         level: 'note',
         place: { file: path },
-        message,
-        hint: `"freshet show ${report.name}" prints the whole result.`,
+        message: `It is begun anew, since ${why}. The old one is now ${basename(aside)}.`,
       });
-    }
+    return { path, delta: { previous: undefined }, aside };
+  }
+
+  private async oweLines(
+    { result, settings: { mode } }: Report,
+    format: 'ndjson' | 'csv',
+    { path, delta, aside }: Debt,
+    batch: number,
+  ): Promise<void> {
+    const { formats, store } = this;
+    const extras = mode === 'complete' ? {} : changeExtras(format, batch);
+    const header = format === 'csv' ? formats.csvHeader(result, extras) : '';
     const lines =
-      mode === 'complete' ? await formats.whole(result, format) : await formats.changes(result, delta, format, extras);
-    await outbox.owe({ path, how: mode === 'complete' ? 'replace' : 'append', header, aside }, (spool) =>
+      mode === 'complete'
+        ? await formats.whole(result, format)
+        : await formats.changes(result, delta, format, extras, mode === 'append' ? 'new' : 'all');
+    await this.outbox.owe({ path, how: mode === 'complete' ? 'replace' : 'append', header, aside }, (spool) =>
       store.db.writeLines(lines, spool),
     );
-    return begins;
   }
+
+  private async oweParquet(
+    { result, settings: { mode } }: Report,
+    { path: folder, delta, aside }: Debt,
+    batch: number,
+  ): Promise<void> {
+    const isWhole = mode === 'complete';
+    const rows = isWhole
+      ? parquetOfWhole(result)
+      : parquetOfChanges(result, delta, mode === 'append' ? 'new' : 'all', batch);
+    const path = join(folder, isWhole ? 'result.parquet' : `part-${`${batch}`.padStart(10, '0')}.parquet`);
+    await this.outbox.owe({ path, how: 'replace', aside, isPart: true }, async (spool) => {
+      const [count] = await this.store.db.row<[string]>(
+        `COPY (${rows}) TO ${literal(spool)} (FORMAT parquet, USE_TMP_FILE false)`,
+      );
+      return Number(count) > 0 || isWhole || aside !== undefined ? 'written' : 'nothing';
+    });
+  }
+
+  private async oweLate({ name, settings, result, delta, late }: Report, batch: number, notify: Notify): Promise<void> {
+    const { formats, store, out } = this;
+    const mayCorrect =
+      settings.mode === 'append' &&
+      delta &&
+      ('change' in delta ? delta.change.withdraws : delta.previous && isComparable(delta.previous, result));
+    const selects = await Promise.all(late.map((rows) => formats.whole(rows, 'ndjson')));
+    if (mayCorrect)
+      selects.push(await formats.changes(result, delta, 'ndjson', changeExtras('ndjson', batch), 'corrections'));
+    if (selects.length === 0) return;
+    const lines = selects.map((select) => `FROM (${select})`).join(' UNION ALL ');
+    const path = out && join(out, `${name}.late.ndjson`);
+    let count = path ? 0 : await store.db.count(`(${lines})`);
+    if (path) {
+      await this.outbox.owe({ path, how: 'append' }, async (spool) => {
+        count = await store.db.writeLines(lines, spool);
+        return count > 0 ? 'written' : 'nothing';
+      });
+    }
+    if (count === 0) return;
+    const what =
+      late.length > 0
+        ? `${plural(count, 'row')} came too late for a window of ${name} that had closed`
+        : `${plural(count, 'row')} that ${name} had appended ${count === 1 ? 'has' : 'have'} been corrected`;
+    const cure = late.length > 0 ? ' A longer @watermark waits longer.' : '';
+    notify({
+      level: 'warning',
+      message: `${what}.`,
+      hint: `${path ? `See ${shortPath(path)}.` : 'Give --out to have them written down.'}${cure}`,
+    });
+  }
+}
+
+/** A result whose columns were edited begins new files, and corrects nothing. */
+function isComparable(previous: Result, now: Result): boolean {
+  return previous.columns.every(({ name }) => now.columns.some((column) => column.name === name));
 }
 
 function keyOf(query: string, format: FileFormat): string {

@@ -1,7 +1,17 @@
 import type { DuckDBType } from '@duckdb/node-api';
 import type { Database } from '../store/database.js';
 import { identifier, list, literal } from '../store/quote.js';
-import { changedRows, type Delta, type Rendering, type Result, sameNames, wholeRows } from './result.js';
+import {
+  aligned,
+  changedRows,
+  type Delta,
+  PARTS,
+  type Part,
+  type Rendering,
+  type Result,
+  sameNames,
+  wholeRows,
+} from './result.js';
 import { isFreeText, isNumeric, jsonSql, membersSql, textSql } from './values.js';
 
 /** `cells` is a JSON array of each value's text, from which tables are drawn. */
@@ -33,13 +43,14 @@ export class Formats {
   }
 
   /** A query with a line for each change. Its `extras` may use the column `op`. */
-  async changes(result: Result, delta: Delta, format: LineFormat, extras: Extras): Promise<string> {
+  async changes(result: Result, given: Delta, format: LineFormat, extras: Extras, part: Part = 'all'): Promise<string> {
+    const delta = part === 'all' ? given : aligned(given, result);
     const previous = 'previous' in delta ? delta.previous : undefined;
     const keepsKey = !previous || (sameNames(previous, result) && `${previous.key}` === `${result.key}`);
     // A result of one row has no GROUP BY columns, so in a sink it has no key.
     const key = keepsKey && (result.key?.length || format === 'cells') ? result.key : undefined;
     const before = previous && (await this.render(makingWay(widened(previous, result), extras), format, previous));
-    return `SELECT ${lineOf(format, extras)} FROM (${changedRows(result, delta, key, await this.render(makingWay(result, extras), format), before)})`;
+    return `SELECT ${lineOf(format, extras)} FROM (${changedRows(result, delta, key, await this.render(makingWay(result, extras), format), before)}) WHERE ${PARTS[part]}`;
   }
 
   csvHeader(result: Result, extras: Extras = {}): string {

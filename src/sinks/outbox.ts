@@ -1,6 +1,6 @@
 import { closeSync, openSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
-import { messageOf, runtimeError } from '../errors.js';
+import { FreshetError, messageOf } from '../errors.js';
 import { sync } from '../store/disk.js';
 import { readRange } from '../store/fingerprint.js';
 import type { Collection } from '../store/journal.js';
@@ -17,6 +17,8 @@ export interface Target {
   readonly header?: string | undefined;
   /** Where the file that is there now must go first. */
   readonly aside?: string | undefined;
+  /** It is one binary file of a folder, and `aside` is for that folder. */
+  readonly isPart?: boolean | undefined;
 }
 
 /** Its paths are relative to the state folder, so that a project can be moved. */
@@ -51,18 +53,17 @@ export class Outbox {
     );
   }
 
-  /** Owes a file what `write` puts at the path that it is given. */
-  async owe(
-    target: Target,
-    write: (path: string) => Promise<unknown> | unknown,
-    kind: 'lines' | 'bytes' = 'lines',
-  ): Promise<void> {
+  /** Owes a file what `write` puts at the path that it is given, unless it says that this is `nothing`. */
+  async owe(target: Target, write: (path: string) => unknown): Promise<void> {
     const { store } = this;
     const part = newPartName('out');
     const spool = store.pathOf('outbox', part);
-    await write(spool);
+    if ((await write(spool)) === 'nothing') {
+      rmSync(spool);
+      return;
+    }
     const { size } = statSync(spool);
-    const text = kind === 'lines' && size <= INLINE_BYTES ? readFileSync(spool, 'utf8') : undefined;
+    const text = !target.isPart && size <= INLINE_BYTES ? readFileSync(spool, 'utf8') : undefined;
     if (text !== undefined) rmSync(spool);
     else if (store.durable) await Promise.all([sync(spool), sync(join(store.folder, 'outbox'), 'folder')]);
 
@@ -100,7 +101,7 @@ export class Outbox {
     return resolve(this.store.folder, stored);
   }
 
-  private async write({ path: stored, how, header = '', aside, start, text = '', part }: Entry): Promise<void> {
+  private async write({ path: stored, how, header = '', aside, start, text = '', part, isPart }: Entry): Promise<void> {
     const path = this.pathOf(stored);
     const spool = part && this.store.pathOf('outbox', part);
     const fd = spool ? openSync(spool, 'r') : undefined;
@@ -109,7 +110,7 @@ export class Outbox {
         fd === undefined
           ? payloadOf(Buffer.from(text))
           : { length: sizeOf(spool ?? ''), read: (from, to) => readRange(fd, from, to) };
-      if (aside) moveAside(path, this.pathOf(aside));
+      if (aside) moveAside(isPart ? dirname(path) : path, this.pathOf(aside));
       if (how === 'append') append(path, start, header, payload);
       else await replace(path, header, payload);
     } finally {
@@ -132,7 +133,11 @@ export class Outbox {
     } catch (error) {
       const hint =
         'Free some space, or mend its permissions. Nothing is lost: what it is owed is kept in the state folder.';
-      throw runtimeError(`Cannot write this sink: ${messageOf(error)}`, hint, { file: this.pathOf(path) });
+      throw new FreshetError('outage', {
+        message: `Cannot write this sink: ${messageOf(error)}`,
+        hint,
+        place: { file: this.pathOf(path) },
+      });
     }
   }
 }

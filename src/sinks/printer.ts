@@ -56,7 +56,13 @@ export class Printer {
       format !== 'ndjson' &&
       formats.csvHeader(changes.previous ?? result) !== formats.csvHeader(result);
     const lines = changes
-      ? await formats.changes(result, isReshaped ? { previous: undefined } : changes, format, extras)
+      ? await formats.changes(
+          result,
+          isReshaped ? { previous: undefined } : changes,
+          format,
+          extras,
+          settings.mode === 'append' ? 'new' : 'all',
+        )
       : await formats.whole(result, format, extras);
     if (format !== 'cells') {
       const header = format === 'csv' ? formats.csvHeader(result, extras) : '';
@@ -69,7 +75,7 @@ export class Printer {
       lines,
       limit,
       changes !== undefined,
-      changes !== undefined && 'change' in changes,
+      changes !== undefined && ('change' in changes || settings.mode === 'append' || changes.previous !== undefined),
     );
     if (table)
       await output.write(`${paint(`${escapeControls(name)} · batch ${batch}`, 36, output.screen)}\n${table}\n`);

@@ -87,3 +87,18 @@ export function changedRows(
 export function sameNames(a: Result, b: Result): boolean {
   return a.columns.length === b.columns.length && a.columns.every(({ name }, index) => name === b.columns[index]?.name);
 }
+
+/** In append mode, the sinks get the new rows and the late file gets the corrections. */
+export const PARTS = { all: 'true', new: `op = 'insert'`, corrections: `op <> 'insert'` };
+export type Part = keyof typeof PARTS;
+
+/** In append mode a row that has only gained a column, or a wider type, is the same row. */
+export function aligned(delta: Delta, now: Result): Delta {
+  const previous = 'previous' in delta ? delta.previous : undefined;
+  if (!previous?.columns.every(({ name }) => now.columns.some((column) => column.name === name))) return delta;
+  const values = now.columns.map(({ name, type }, index) => {
+    const stored = previous.stored[previous.columns.findIndex((column) => column.name === name)];
+    return `TRY_CAST(${stored === undefined ? 'NULL' : identifier(stored)} AS ${type}) AS ${identifier(now.stored[index] ?? '')}`;
+  });
+  return { previous: { ...now, rows: `(SELECT ${list(values, POSITION)} FROM ${previous.rows})` } };
+}

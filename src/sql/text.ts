@@ -3,8 +3,8 @@ import { identifier } from '../store/quote.js';
 // What it takes to write SQL by hand, for the layers that do not reach the store.
 export { POSITION } from '../store/change.js';
 export type { Column } from '../store/database.js';
-export { NO_TYPE, noRows, PROVENANCE } from '../store/history.js';
 export { identifier, identifiers, list, literal } from '../store/quote.js';
+export { NO_TYPE, noRows, PROVENANCE } from '../store/segments.js';
 export { SqlError } from '../store/sql-error.js';
 
 /** DuckDB matches names without regard to the case of ASCII letters. */

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type { Expression, TableFunction, TableRef } from './syntax.js';
 import { fold } from './text.js';
 import { bareName } from './walk.js';
@@ -29,4 +30,12 @@ export function asWindowTable(table: TableRef): WindowTable | undefined {
 
 export function withArguments(node: TableFunction, children: readonly Expression[]): TableFunction {
   return { ...node, function: { ...node.function, children } };
+}
+
+/** Stands for one call of a window function, in the state. */
+export function siteOf({ kind, node }: WindowTable): string {
+  return createHash('sha256')
+    .update(JSON.stringify([kind, node.function.children]))
+    .digest('hex')
+    .slice(0, 12);
 }

@@ -26,6 +26,7 @@ export async function createFormat(db: Database): Promise<void> {
       CREATE TABLE freshet_format AS SELECT ${FORMAT_VERSION} AS version;
       CREATE TABLE freshet_journal (version BIGINT, kind VARCHAR, key VARCHAR, value VARCHAR);
       CREATE TABLE freshet_withdrawn (source INTEGER, reading BIGINT, seq BIGINT, batch BIGINT);
+      CREATE TABLE freshet_late (query VARCHAR, site VARCHAR, fields VARCHAR, began BIGINT, ended BIGINT, weight INTEGER);
       CREATE TABLE freshet_rejects (
         source INTEGER, origin BIGINT, reading BIGINT, file VARCHAR, line BIGINT, raw VARCHAR, layout VARCHAR, stands BOOLEAN)`),
   );

@@ -1,23 +1,12 @@
 import { join } from 'node:path';
-import { type Change, POSITION, WEIGHT } from './change.js';
+import { type Change, WEIGHT } from './change.js';
 import type { Column } from './database.js';
 import { sync } from './disk.js';
 import type { Collection } from './journal.js';
-import { identifier, identifiers, list, pathLiteral } from './quote.js';
+import { list } from './quote.js';
+import { lastExpired, type Mark, withMark } from './retention.js';
+import { type Part, READING, readParts, readSegments, type Segment } from './segments.js';
 import type { Store } from './store.js';
-
-/** The columns that every source has, and that `SELECT *` leaves out. */
-export const PROVENANCE: readonly Column[] = [
-  { name: '_file', type: 'VARCHAR' },
-  { name: '_seq', type: 'BIGINT' },
-  { name: '_batch', type: 'BIGINT' },
-];
-
-/** The type of a column that has had no value yet. It fits whatever a query does with it. */
-export const NO_TYPE = 'NULL';
-
-/** One pass over one file's content: the unit in which rows are withdrawn. */
-export const READING = '__reading';
 
 /** New rows, with `_file` and READING after their columns. They are written before the batch's transaction. */
 export interface Staged {
@@ -31,23 +20,16 @@ export interface Staged {
 /** All rows of a reading, or one row. */
 export type Withdrawal = { readonly reading: number } | { readonly seq: number };
 
-interface Part {
-  readonly name: string;
-  readonly firstSeq: number;
-  readonly batch: number;
-}
-
-/** The rows that were read under one set of columns: small batches in a table, large ones in Parquet parts. */
-interface Segment {
-  readonly columns: readonly Column[];
-  readonly table?: string;
-  readonly parts: readonly Part[];
-}
-
 interface HistoryRecord {
   readonly segments: readonly Segment[];
   readonly hasWithdrawals: boolean;
+  readonly marks?: readonly Mark[];
+  /** What `retain` has dropped: every row up to `seq`, of which `rows` counted, from no reading after `reading`. */
+  readonly expired?: { readonly seq: number; readonly rows: number; readonly reading: number };
 }
+
+/** Once a segment has this many parts that are this small, they are moved into its table. */
+const SMALL_PARTS = { count: 16, rows: 100_000 };
 
 /** Every row that a source has given. Nothing is rewritten: old rows are cast to today's columns when read. */
 export class History {
@@ -56,6 +38,7 @@ export class History {
   constructor(
     private readonly store: Store,
     private readonly source: number,
+    private readonly retainMs?: number,
   ) {
     this.records = store.journal.collection('history');
   }
@@ -74,7 +57,7 @@ export class History {
   /** The rows that count now: `columns`, PROVENANCE and POSITION. */
   current(columns: readonly Column[]): string {
     const live = this.record.hasWithdrawals ? `WHERE NOT ${this.isWithdrawn('true')}` : '';
-    return `(SELECT * FROM ${this.read(this.record.segments, columns)} ${live})`;
+    return `(SELECT * FROM ${readSegments(this.store, this.record.segments, columns)} ${live})`;
   }
 
   /** Applies a batch, inside its transaction. */
@@ -87,10 +70,79 @@ export class History {
     const changes: string[] = [];
     if (withdrawals.length > 0) changes.push(await this.withdraw(batch, columns, withdrawals));
     for (const staged of added) {
-      changes.push(`SELECT *, 1 AS ${WEIGHT} FROM ${this.read([await this.append(batch, staged)], columns)}`);
+      changes.push(
+        `SELECT *, 1 AS ${WEIGHT} FROM ${readSegments(this.store, [await this.append(batch, staged)], columns)}`,
+      );
     }
     if (changes.length === 0) return undefined;
     return { rows: `(${changes.join(' UNION ALL ')})`, withdraws: withdrawals.length > 0 };
+  }
+
+  get expired(): HistoryRecord['expired'] {
+    return this.record.expired;
+  }
+
+  canWithdraw(withdrawal: Withdrawal): boolean {
+    const { seq = 0, reading = 0 } = this.expired ?? {};
+    return 'seq' in withdrawal ? withdrawal.seq > seq : withdrawal.reading > reading;
+  }
+
+  get isUntidy(): boolean {
+    const { marks = [], segments } = this.record;
+    return (
+      segments.some((it) => smallParts(it).length > 0) ||
+      (this.retainMs !== undefined && lastExpired(marks, this.retainMs) !== undefined)
+    );
+  }
+
+  /** Drops the rows that have had their time, and compacts small parts. It runs last in a transaction. */
+  async tidy(): Promise<void> {
+    const { retainMs, store } = this;
+    const mark = { at: Date.now(), seq: this.nextSeq - 1, batch: store.journal.counter('batch') };
+    if (retainMs !== undefined && mark.seq > (this.expired?.seq ?? 0)) {
+      const marks = withMark(this.record.marks ?? [], mark, retainMs);
+      if (marks !== this.record.marks) this.update({ marks });
+      const due = lastExpired(marks, retainMs);
+      if (due) await this.expire(due);
+    }
+    for (const [index, segment] of this.record.segments.entries()) {
+      const small = smallParts(segment);
+      if (small.length === 0) continue;
+      const table = await this.insert(index, segment, `${readParts(store, small)}`);
+      this.update({
+        segments: this.record.segments.with(index, {
+          ...segment,
+          table,
+          parts: segment.parts.filter((part) => !small.includes(part)),
+        }),
+      });
+    }
+  }
+
+  private async expire({ seq, batch }: Mark): Promise<void> {
+    const { db } = this.store;
+    const { segments, marks = [], expired, hasWithdrawals } = this.record;
+    const [rows, reading] = await db.row<[number, number | null]>(
+      `SELECT count(*)::DOUBLE, max(${READING})::DOUBLE FROM ${this.current([])} WHERE _seq <= ${seq}`,
+    );
+    for (const { table } of segments) if (table) await db.run(`DELETE FROM ${table} WHERE _seq <= ${seq}`);
+    if (hasWithdrawals)
+      await db.run(`DELETE FROM freshet_withdrawn WHERE source = ${this.source} AND batch <= ${batch}`);
+    this.update({
+      segments: segments.map((segment) => ({ ...segment, parts: segment.parts.filter((part) => part.firstSeq > seq) })),
+      marks: marks.filter((mark) => mark.seq > seq),
+      expired: { seq, rows: rows + (expired?.rows ?? 0), reading: Math.max(reading ?? 0, expired?.reading ?? 0) },
+    });
+  }
+
+  private async insert(index: number, segment: Segment, rows: string): Promise<string> {
+    const table = `main.history_${this.source}_${index}`;
+    await this.store.db.run(segment.table ? `INSERT INTO ${table} ${rows}` : `CREATE TABLE ${table} AS ${rows}`);
+    return table;
+  }
+
+  private update(changes: Partial<HistoryRecord>): void {
+    this.records.set(`${this.source}`, { ...this.record, ...changes });
   }
 
   private get record(): HistoryRecord {
@@ -107,12 +159,12 @@ export class History {
       (it) => `(${this.source}, ${'reading' in it ? `${it.reading}, NULL` : `NULL, ${it.seq}`}, ${batch})`,
     );
     await db.run(`INSERT INTO freshet_withdrawn VALUES ${list(marks)}`);
-    this.records.set(`${this.source}`, { ...this.record, hasWithdrawals: true });
+    this.update({ hasWithdrawals: true });
     // Spares the scan of the whole past when only the latest lines go.
     const from = withdrawals.reduce((least, it) => Math.min(least, 'seq' in it ? it.seq : 0), Infinity);
     const table = `withdrawn_${this.source}`;
     await db.run(`
-      CREATE OR REPLACE TEMP TABLE ${table} AS SELECT * FROM ${this.read(this.record.segments, columns)}
+      CREATE OR REPLACE TEMP TABLE ${table} AS SELECT * FROM ${readSegments(this.store, this.record.segments, columns)}
       WHERE _seq >= ${from} AND ${this.isWithdrawn(`batch = ${batch}`)} AND NOT ${this.isWithdrawn(`batch < ${batch}`)}`);
     return `SELECT *, -1 AS ${WEIGHT} FROM ${table}`;
   }
@@ -131,64 +183,25 @@ export class History {
     const found = segments.findIndex((it) => JSON.stringify(it.columns) === JSON.stringify(columns));
     const index = found < 0 ? segments.length : found;
     const segment = segments[index] ?? { columns, parts: [] };
-    const save = (changed: Segment): void =>
-      this.records.set(`${this.source}`, { ...this.record, segments: segments.toSpliced(index, 1, changed) });
+    const save = (changed: Segment): void => this.update({ segments: segments.toSpliced(index, 1, changed) });
 
     if (staged.kind === 'part') {
-      if (this.store.durable) {
+      if (this.store.durable && this.retainMs !== 0) {
         await sync(this.store.pathOf('history', staged.name));
         await sync(join(this.store.folder, 'history'), 'folder');
       }
-      const part = { name: staged.name, firstSeq, batch };
+      const part = { name: staged.name, firstSeq, count: staged.count, batch };
       save({ ...segment, parts: [...segment.parts, part] });
       return { columns, parts: [part] };
     }
-    const table = `main.history_${this.source}_${index}`;
     const rows = `(SELECT *, ${firstSeq} + rowid AS _seq, ${batch}::BIGINT AS _batch FROM ${staged.name})`;
-    await this.store.db.run(segment.table ? `INSERT INTO ${table} ${rows}` : `CREATE TABLE ${table} AS ${rows}`);
+    const table = await this.insert(index, segment, rows);
     if (!segment.table) save({ ...segment, table });
     return { columns, table: rows, parts: [] };
   }
-
-  private read(segments: readonly Segment[], columns: readonly Column[]): string {
-    const own = list(identifiers(PROVENANCE), READING, `_seq AS ${POSITION}`);
-    const selects = segments.flatMap((segment) => {
-      const stored = new Map(segment.columns.map((column) => [column.name.toLowerCase(), column]));
-      const values = columns.map((column) => convert(stored.get(column.name.toLowerCase()), column));
-      const places = [this.readParts(segment.parts), segment.table].filter((place) => place !== undefined);
-      return places.map((place) => `SELECT ${list(values, own)} FROM ${place}`);
-    });
-    if (selects.length > 0) return `(${selects.join(' UNION ALL ')})`;
-    const none = [...columns, ...PROVENANCE, { name: READING, type: 'BIGINT' }, { name: POSITION, type: 'BIGINT' }];
-    return noRows(none);
-  }
-
-  private readParts(parts: readonly Part[]): string | undefined {
-    if (parts.length === 0) return undefined;
-    const paths = parts.map((part) => pathLiteral(this.store.pathOf('history', part.name)));
-    const ofPart = (value: (part: Part) => number): string =>
-      parts.length === 1 ? `${parts.map(value)}::BIGINT` : `([${parts.map(value)}]::BIGINT[])[file_index::BIGINT + 1]`;
-    return `(SELECT *, ${ofPart((part) => part.firstSeq)} + file_row_number AS _seq, ${ofPart((part) => part.batch)} AS _batch
-      FROM read_parquet([${list(paths)}], hive_partitioning = false))`;
-  }
 }
 
-function nullOf({ name, type }: Column): string {
-  return `${type === NO_TYPE ? 'NULL' : `CAST(NULL AS ${type})`} AS ${identifier(name)}`;
-}
-
-/** An empty relation with these columns. */
-export function noRows(columns: readonly Column[]): string {
-  return `(SELECT ${list(columns.map(nullOf))} WHERE false)`;
-}
-
-/**
- * Live rows only ever meet wider types. TRY_CAST is for withdrawn ones, whose column may since have been given
- * another type. A column of NO_TYPE is stored as text: its words for "missing" are values if it turns out to be text.
- */
-function convert(stored: Column | undefined, wanted: Column): string {
-  if (!stored || wanted.type === NO_TYPE) return nullOf(wanted);
-  if (stored.type === NO_TYPE && wanted.type !== 'VARCHAR') return nullOf(wanted);
-  const value = identifier(stored.name);
-  return `${stored.type === wanted.type ? value : `TRY_CAST(${value} AS ${wanted.type})`} AS ${identifier(wanted.name)}`;
+function smallParts({ parts }: Segment): Part[] {
+  const small = parts.filter(({ count }) => count < SMALL_PARTS.rows);
+  return small.length >= SMALL_PARTS.count ? small : [];
 }

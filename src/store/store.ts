@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { FreshetError, messageOf, runtimeError, usageError } from '../errors.js';
@@ -90,6 +90,13 @@ export class Store {
     for (const name of readdirSync(join(this.folder, area))) {
       if (!referenced.has(name) && name.startsWith('part-')) rmSync(this.pathOf(area, name), { force: true });
     }
+  }
+
+  /** The size of its files. */
+  bytes(): number {
+    const names = readdirSync(this.folder, { recursive: true, encoding: 'utf8' });
+    const files = names.map((name) => statSync(join(this.folder, name), { throwIfNoEntry: false }));
+    return files.reduce((sum, stats) => sum + (stats?.isFile() ? stats.size : 0), 0);
   }
 
   close(): void {

@@ -10,6 +10,10 @@ export class FileIndex<Cursor> {
     for (const record of records.values()) this.link(record);
   }
 
+  all(): FileRecord<Cursor>[] {
+    return [...this.records.values()];
+  }
+
   /** The files that have not been deleted. */
   present(): FileRecord<Cursor>[] {
     return [...this.names.values()];

@@ -13,8 +13,8 @@ export interface FileRecord<Cursor> {
   readonly earlier?: readonly Cursor[] | undefined;
   /** There is nothing more to read until the stamp changes. */
   readonly done: boolean;
-  /** It was deleted, and its rows stay. It is remembered in case the very same file comes back. */
-  readonly gone?: boolean | undefined;
+  /** When it was deleted. Its rows stay, and it is remembered in case the very same file comes back. */
+  readonly gone?: number | undefined;
 }
 
 function withFile<T>(path: string, use: (fd: number) => T): T {

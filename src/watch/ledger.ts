@@ -18,6 +18,9 @@ const FULL_CHECK_REST_MS = 60_000;
 /** A second write within one tick of the file system's clock may leave the stamp as it was. */
 const CLOCK_TICK_MS = 20;
 
+/** The least time for which a deleted file is remembered. */
+const REMEMBER_MS = 60_000;
+
 const byArrival = new Intl.Collator('en', { numeric: true }).compare;
 
 export interface LedgerOptions {
@@ -89,6 +92,16 @@ export class Ledger<Cursor> {
 
   get waitingCount(): number {
     return this.unread.size;
+  }
+
+  isWaiting(id: number): boolean {
+    return this.unread.has(id);
+  }
+
+  /** Stops remembering the files that were deleted some time ago. One that comes back after that is new. */
+  forgetDeleted(afterMs: number): void {
+    const before = Date.now() - Math.max(afterMs, REMEMBER_MS);
+    for (const { id, gone } of this.index.all()) if (gone !== undefined && gone < before) this.index.remove(id);
   }
 
   get hasWork(): boolean {
@@ -238,7 +251,7 @@ export class Ledger<Cursor> {
     this.doubted.delete(record.id);
     const stays = this.options.source.onDelete === 'keep';
     if (!stays) this.retracted.push(...contentsOf(record));
-    if (stays && record.seen.length > 0) this.index.save({ ...record, gone: true });
+    if (stays && record.seen.length > 0) this.index.save({ ...record, gone: Date.now() });
     else this.index.remove(record.id);
   }
 

@@ -32,7 +32,7 @@ export function recognize<Cursor>(
 ): Map<Sighting, Recognized<Cursor>> {
   const { index, unsettled } = evidence;
   type Record = FileRecord<Cursor>;
-  const isFree = (record: Record): boolean => unsettled.has(record) || record.gone === true;
+  const isFree = (record: Record): boolean => unsettled.has(record) || record.gone !== undefined;
   const underName = ({ name }: Sighting): Record[] => [index.named(name)].filter((record) => record !== undefined);
   const byModified = new Map([...unsettled].map((record) => [`${record.stamp.size} ${record.stamp.modified}`, record]));
 

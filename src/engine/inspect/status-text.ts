@@ -23,11 +23,19 @@ export function statusText({ state, state_bytes, batch, sources, queries }: Stat
         ]
       : [],
   );
+  const partial = [
+    ...sources.flatMap(({ name, expired }) =>
+      expired > 0 ? [`${name}: "retain" has dropped ${plural(expired, 'row')} from history.`] : [],
+    ),
+    ...queries.flatMap(({ name, lacks }) =>
+      lacks ? [`${name} was built after rows of ${lacks} had been dropped, and lacks them.`] : [],
+    ),
+  ];
   const more =
     troubled.length > FILES_NAMED
       ? [`… and ${plural(troubled.length - FILES_NAMED, 'more file')}; --json lists all`]
       : [];
-  const details = [...troubled.slice(0, FILES_NAMED), ...more, ...hindered]
+  const details = [...troubled.slice(0, FILES_NAMED), ...more, ...hindered, ...partial]
     .map((line) => `${escapeControls(line)}\n`)
     .join('');
   return [
@@ -37,8 +45,8 @@ export function statusText({ state, state_bytes, batch, sources, queries }: Stat
       sources.map((it) => [it.name, it.files, it.rows, it.rejected, it.held]),
     ),
     table(
-      ['query', 'state', 'rows', 'rows with no time'],
-      queries.map((it) => [it.name, it.state, it.rows, it.untimed]),
+      ['query', 'state', 'rows', 'no time', 'late', 'watermark'],
+      queries.map((it) => [it.name, it.state, it.rows, it.untimed, it.late, it.watermark ?? '']),
     ),
     ...(details ? [details] : []),
   ].join('\n');

@@ -1,15 +1,15 @@
-import { readdirSync, statSync } from 'node:fs';
-import { join } from 'node:path';
 import type { Problem } from '../../errors.js';
 import type { Cursor } from '../../read/cursor.js';
 import { RejectLog } from '../../read/rejects.js';
 import { baseTable, call, operator, selectAll } from '../../sql/build.js';
 import { inScopes, rewriteQueries, rewriteTables } from '../../sql/relations.js';
 import type { Query } from '../../sql/syntax.js';
-import { type Column, SqlError, withTables } from '../../sql/text.js';
+import { type Column, fold, SqlError, withTables } from '../../sql/text.js';
 import { asWindowTable } from '../../sql/window-call.js';
-import { History, READING } from '../../store/history.js';
+import { History } from '../../store/history.js';
+import { READING } from '../../store/segments.js';
 import type { FileRecord } from '../../watch/identity.js';
+import { isoTime, timeRecords, watermarkOf } from '../event-time.js';
 import type { Build, QueryRecord, SourceRecord } from '../relations.js';
 import type { Toolkit } from './toolkit.js';
 
@@ -29,6 +29,8 @@ export interface SourceStatus {
   readonly rows: number;
   readonly rejected: number;
   readonly held: number;
+  /** Of `rows`, those that `retain` has dropped from history. They are not in `by_file`. */
+  readonly expired: number;
   readonly columns: readonly Column[];
   readonly by_file: readonly FileStatus[];
 }
@@ -39,6 +41,11 @@ export interface QueryStatus {
   readonly rows: number;
   /** Rows that are in no window, because they have no time. */
   readonly untimed: number;
+  readonly watermark: string | null;
+  /** How often a row has missed a closed window. */
+  readonly late: number;
+  /** A source that had already lost rows to `retain` when the query was built. */
+  readonly lacks?: string | undefined;
   readonly error?: (Problem & { readonly files?: readonly string[] | undefined }) | undefined;
 }
 
@@ -58,18 +65,11 @@ export async function gatherStatus(kit: Toolkit): Promise<Status> {
   for (const record of relations.visibleQueries()) queries.push(await queryStatus(kit, record));
   return {
     state: store.folder,
-    state_bytes: bytesUnder(store.folder),
+    state_bytes: store.bytes(),
     batch: store.journal.counter('batch'),
     sources,
     queries,
   };
-}
-
-export function bytesUnder(folder: string): number {
-  const paths = readdirSync(folder, { recursive: true, encoding: 'utf8' }).map((name) => join(folder, name));
-  return paths
-    .map((path) => statSync(path, { throwIfNoEntry: false }))
-    .reduce((sum, stats) => sum + (stats?.isFile() ? stats.size : 0), 0);
 }
 
 async function sourceStatus({ store }: Toolkit, { id, name, path, columns }: SourceRecord): Promise<SourceStatus> {
@@ -85,9 +85,11 @@ async function sourceStatus({ store }: Toolkit, { id, name, path, columns }: Sou
       ];
     }),
   );
+  const [history, rejects] = [new History(store, id), new RejectLog(store, id)];
+  const expired = history.expired?.rows ?? 0;
   const counts = {
-    rows: await countBy(READING, '_file', new History(store, id).current([])),
-    rejected: await countBy('reading', 'file', new RejectLog(store.db, id).standing),
+    rows: await countBy(READING, '_file', history.current([])),
+    rejected: await countBy('reading', 'file', rejects.standing),
   };
   for (const [field, found] of Object.entries(counts)) {
     for (const [reading, file, count] of found)
@@ -100,8 +102,9 @@ async function sourceStatus({ store }: Toolkit, { id, name, path, columns }: Sou
     name,
     path,
     files: all.length - inState('skipped'),
-    rows: sum('rows'),
-    rejected: sum('rejected'),
+    rows: sum('rows') + expired,
+    rejected: sum('rejected') + rejects.expired,
+    expired,
     held: inState('held'),
     columns,
     by_file: all,
@@ -110,9 +113,17 @@ async function sourceStatus({ store }: Toolkit, { id, name, path, columns }: Sou
 
 async function queryStatus(kit: Toolkit, { name, build, hindrance }: QueryRecord): Promise<QueryStatus> {
   const rows = build ? await kit.store.db.count(build.result.rows) : 0;
-  if (!hindrance) return { name, state: 'ok', rows, untimed: build ? await countUntimed(kit, build) : 0 };
+  const time = timeRecords(kit.store.journal).get(fold(name));
+  const { closed } = watermarkOf(time);
+  const common = {
+    rows,
+    watermark: closed === undefined ? null : isoTime(closed),
+    late: time?.late ?? 0,
+    lacks: build?.lacks,
+  };
+  if (!hindrance) return { name, state: 'ok', ...common, untimed: build ? await countUntimed(kit, build) : 0 };
   const { kind, ...error } = hindrance;
-  return { name, state: kind === 'failed' ? 'failed' : 'waiting', rows, untimed: 0, error };
+  return { name, state: kind === 'failed' ? 'failed' : 'waiting', ...common, untimed: 0, error };
 }
 
 async function countUntimed(kit: Toolkit, { sql, reads }: Build): Promise<number> {

@@ -1,11 +1,13 @@
 import { plural } from '../../errors.js';
 import { escapeControls } from '../../sinks/escapes.js';
+import { withoutProvenance } from '../../sql/provenance.js';
 import { SqlError, withTables } from '../../sql/text.js';
 import { describeHindrance } from '../query-set.js';
 import { type Build, underOwnNames } from '../relations.js';
 import { plainMessage } from '../sql-problems.js';
 import { compareRows } from './compare.js';
 import type { Toolkit } from './toolkit.js';
+import { withoutLateRows } from './without-late-rows.js';
 
 const TIES =
   'If the query leaves ties open, as in LIMIT, row_number() or list() with no full ORDER BY, both may be right: add _seq to the order.';
@@ -18,7 +20,7 @@ export async function verify(kit: Toolkit): Promise<boolean> {
     const [agrees, verdict] =
       hindrance || !build
         ? [hindrance?.kind === 'waiting' && !build, `not checked. ${hindrance && describeHindrance(name, hindrance)}`]
-        : await check(kit, build);
+        : await check(kit, name, build);
     isSound &&= agrees;
     if (!hidden || !agrees)
       await kit.output.write(`${`${name}: ${verdict}`.split('\n').map(escapeControls).join('\n')}\n`);
@@ -26,15 +28,16 @@ export async function verify(kit: Toolkit): Promise<boolean> {
   return isSound;
 }
 
-async function check(
-  kit: Toolkit,
-  { sql, reads, result, isVolatile }: Build,
-): Promise<[agrees: boolean, verdict: string]> {
+async function check(kit: Toolkit, name: string, build: Build): Promise<[agrees: boolean, verdict: string]> {
+  const { reads, result, isVolatile } = build;
+  const partial = reads.find((relation) => kit.relations.isPartial(relation));
+  if (partial) return [true, `not checked, since "retain" has dropped rows of ${withoutProvenance(partial)}`];
   if (isVolatile) return [true, 'not checked, since it reads the clock or draws random numbers'];
   const { db } = kit.store;
   try {
-    await kit.prepare(await kit.parser.parse(sql));
-    const fresh = `(${withTables(kit.relations.plainTables(reads), sql)})`;
+    await kit.prepare(await kit.parser.parse(build.sql));
+    const { sql, tables } = await withoutLateRows(kit, name, build);
+    const fresh = `(${withTables([...kit.relations.plainTables(reads), ...tables], sql)})`;
     const {
       count,
       kept,

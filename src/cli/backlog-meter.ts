@@ -1,0 +1,41 @@
+import type { Pace } from '../engine/progress.js';
+import { formatBytes } from '../errors.js';
+import type { Log } from './terminal.js';
+
+const BAR_WIDTH = 20;
+const PLAIN_EVERY_MS = 5000;
+
+/** Shows how far a backlog has come: as a bar on a terminal, and as a line now and then elsewhere. */
+export class BacklogMeter {
+  private backlog: { startedAt: number; shownAt: number; bytes: number; rows: number } | undefined;
+
+  constructor(private readonly log: Log) {}
+
+  update({ bytesRead, bytesLeft, rowsIn, totalMs }: Pace): void {
+    if (bytesLeft === 0) {
+      this.backlog = undefined;
+      this.log.setStatusLine('');
+      return;
+    }
+    const now = performance.now();
+    this.backlog ??= { startedAt: now - totalMs, shownAt: -Infinity, bytes: 0, rows: 0 };
+    const { backlog } = this;
+    backlog.bytes += bytesRead;
+    backlog.rows += rowsIn;
+    const share = backlog.bytes / (backlog.bytes + bytesLeft);
+    const seconds = (now - backlog.startedAt) / 1000;
+    const rate = `${Math.round(backlog.rows / seconds).toLocaleString('en-US')} rows/s`;
+    const text = `${Math.floor(share * 100)}% of ${formatBytes(backlog.bytes + bytesLeft)}, ${rate}, ${timeLeft((seconds * (1 - share)) / share)}`;
+    if (this.log.hasStatusLine) {
+      this.log.setStatusLine(`${'█'.repeat(Math.floor(share * BAR_WIDTH)).padEnd(BAR_WIDTH, '░')} ${text}`);
+    } else if (now - backlog.shownAt >= PLAIN_EVERY_MS) {
+      backlog.shownAt = now;
+      this.log.notify({ level: 'note', message: `Reading the backlog: ${text}.` });
+    }
+  }
+}
+
+function timeLeft(seconds: number): string {
+  if (!Number.isFinite(seconds)) return 'time left unknown';
+  return `about ${seconds < 100 ? `${Math.ceil(seconds)} s` : `${Math.round(seconds / 60)} min`} left`;
+}

@@ -1,0 +1,57 @@
+import { LATE_END, LATE_START, type LateRows } from '../operators/operator.js';
+import type { Result } from '../sinks/result.js';
+import { fold, identifier, identifiers, list, literal, NO_TYPE } from '../sql/text.js';
+import { POSITION, WEIGHT } from '../store/change.js';
+import type { Column, Database } from '../store/database.js';
+
+const ADDED = ['window_start', 'window_end', '_op', '_batch'];
+
+/** Keeps what `verify` needs in order to leave out the same rows. */
+export async function logLateRows(db: Database, query: string, { site, columns, rows }: LateRows): Promise<void> {
+  const row = `to_json(struct_pack(${list(identifiers(columns))}))`;
+  await db.run(
+    `INSERT INTO freshet_late SELECT ${literal(query)}, '${site}', ${row}, epoch_us(${LATE_START}), epoch_us(${LATE_END}), ${WEIGHT} FROM ${rows}`,
+  );
+}
+
+export async function forgetLateRows(db: Database, query: string): Promise<void> {
+  await db.run(`DELETE FROM freshet_late WHERE query = ${literal(query)}`);
+}
+
+/** The logged rows of one window function that were added too late (1) or withdrawn too late (-1), with LATE_START and LATE_END. */
+export function loggedLateRows(query: string, site: string, columns: readonly Column[], weight: 1 | -1): string {
+  const structure = JSON.stringify(
+    Object.fromEntries(columns.map(({ name, type }) => [name, type === NO_TYPE ? 'VARCHAR' : type])),
+  );
+  const values = columns.map(
+    ({ name, type }) =>
+      `${type === NO_TYPE ? 'NULL' : `struct_extract(fields, ${literal(name)})`} AS ${identifier(name)}`,
+  );
+  const time = (micros: string): string => `freshet_time(timezone('UTC', make_timestamp(${micros})))`;
+  return `(SELECT ${list(values, `${time('began')} AS ${LATE_START}`, `${time('ended')} AS ${LATE_END}`)} FROM (
+    SELECT from_json(fields, ${literal(structure)}) AS fields, began, ended FROM freshet_late
+    WHERE query = ${literal(query)} AND site = '${site}' AND weight = ${weight}))`;
+}
+
+/** Late rows as the late file has them: each with its file, if it has one, and the window that it missed. */
+export async function asResult(db: Database, { columns: own, rows }: LateRows, batch: number): Promise<Result> {
+  const named = own.map(
+    ({ name }) => `${identifier(name)} AS ${identifier(ADDED.includes(fold(name)) ? `${name}_1` : name)}`,
+  );
+  const added = [
+    `${LATE_START} AS window_start`,
+    `${LATE_END} AS window_end`,
+    `if(${WEIGHT} > 0, 'insert', 'delete') AS _op`,
+    `${batch} AS _batch`,
+  ];
+  const select = `SELECT ${list(named, added, `rowid AS ${POSITION}`)} FROM ${rows}`;
+  const columns = (await db.describe(select)).slice(0, -1);
+  return {
+    columns,
+    rows: `(${select})`,
+    stored: columns.map(({ name }) => name),
+    order: [],
+    key: undefined,
+    isSequential: false,
+  };
+}
