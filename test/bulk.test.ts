@@ -58,6 +58,8 @@ test.for(
     'a long row': csvWith('7,1,2026-01-15,a,b'),
     'a stray quote': csvWith('7,1,2026-01-15,"a'),
     'a space before a quote': csvWith('7,1,2026-01-15,  "a"'),
+    'NUL bytes': csvWith('7,1,2026-01-15,a\0\0'),
+    'an offset in the place of seconds': csvWith('7,1,2026-01-15 10:00+02,a'),
     'a lone CR': csvWith('7,1,2026-01-15,a\r7,1,2026-01-15,b'),
     'Windows-1252': { 'a.csv': Buffer.from(csvWith('7,1,2026-01-15,é')['a.csv'], 'latin1') },
     'another order of columns': { 'a.csv': plainCsv, 'b.csv': plainCsv.replace('n,x', 'x,n') },

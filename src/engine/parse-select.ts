@@ -32,7 +32,9 @@ export async function parseSelect(
       throw usageError(`There is no source or query "${unknown}".`, hint, placeOfName(origin, unknown));
     }
     const node = exposeProvenance(completeWindows(written), (name) => sources.some((it) => sameName(it, name)));
-    return { node, sql: JSON.stringify(node) === JSON.stringify(written) ? text : await parser.print(node) };
+    if (JSON.stringify(node) === JSON.stringify(written)) return { node, sql: text };
+    const sql = await parser.print(node);
+    return { node: await parser.parse(sql), sql };
   } catch (error) {
     if (error instanceof BadWindow) throw usageError(error.message, error.hint, placeOfName(origin, error.kind));
     if (!(error instanceof SqlError) || error.isMachineFailure) throw error;

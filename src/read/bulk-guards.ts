@@ -8,13 +8,20 @@ export const GIVE_UP = `error('not for the bulk path')`;
 
 const ISO_DAY = String.raw`[12]\d{3}-\d\d-\d\d`;
 const ISO_CLOCK = String.raw`[T ]([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,6})?)?`;
+const USUAL_TIMES = ['Z', '', '.___Z'].map((end) => `2___-__-_____:__:__${end}`);
 const COMMON_MISSING = `'', 'NA', 'NaN', 'nan', 'null', 'NULL', 'N/A'`;
 
 /**
  * SQL that turns the text `value` into its column's type. It takes only the plainest spellings, on which DuckDB and
  * the careful path agree, and gives up on all else. Undefined if no value of this shape can be vouched for.
  */
-export function guarded(shape: Shape, value: string, settings: Settings, depth = 0): string | undefined {
+export function guarded(
+  shape: Shape,
+  value: string,
+  settings: Settings,
+  depth = 0,
+  attempt = attemptSql(shape, value),
+): string | undefined {
   const type = storedType(shape, settings.timezone);
   if (shape.kind === 'list') {
     const item = guarded(shape.item, `item${depth}`, settings, depth + 1);
@@ -30,7 +37,8 @@ export function guarded(shape: Shape, value: string, settings: Settings, depth =
     if (members.length === 0 || members.includes(undefined)) return undefined;
     return `CASE WHEN ${value} IS NULL THEN NULL WHEN ${isEmpty} THEN ${GIVE_UP} ELSE struct_pack(${members.join(', ')}) END`;
   }
-  const cases = leafCases(shape, value, type);
+  if (shape.kind === 'text' && !settings.options.nulls?.length) return value;
+  const cases = leafCases(shape, value, type, attempt);
   if (cases === undefined) return undefined;
   const missing = shape.kind === 'text' || shape.kind === 'unknown' ? '' : `OR ${isAmong(value, COMMON_MISSING)}`;
   return `CASE ${nullCase(value, settings)} ${cases} WHEN ${value} IS NULL ${missing} THEN NULL::${type} ELSE ${GIVE_UP} END`;
@@ -49,28 +57,40 @@ function nullCase(value: string, { options: { nulls = [] } }: Settings): string 
   return `WHEN ${isAmong(`trim(${value})`, list(nulls.map((word) => literal(word.trim()))))} ${isNumber} THEN NULL`;
 }
 
-function leafCases(shape: Shape, value: string, type: string): string | undefined {
+/** The cast that a guard both tests and gives. A caller can work it out once, and pass its name. */
+export function attemptSql({ kind }: Shape, value: string): string | undefined {
+  return kind === 'integer' || kind === 'number'
+    ? `TRY_CAST(${value} AS ${kind === 'integer' ? 'BIGINT' : 'DOUBLE'})`
+    : undefined;
+}
+
+function leafCases(shape: Shape, value: string, type: string, attempt: string | undefined): string | undefined {
   const when = (condition: string, result = `${value}::${type}`): string => `WHEN ${condition} THEN ${result}`;
   const matches = (pattern: string): string => `regexp_full_match(${value}, '${pattern}')`;
   switch (shape.kind) {
     case 'unknown':
       return '';
     case 'text':
-      return when(`NOT contains(${value}, chr(0))`, value);
+      return when(`${value} IS NOT NULL`, value);
     case 'boolean':
       return when(isAmong(value, `'true', 'false', 'TRUE', 'FALSE', 'True', 'False'`));
     case 'integer':
       return when(
-        `TRY_CAST(${value} AS BIGINT)::VARCHAR = ${value} ${shape.size === 'small' ? `AND strlen(${value}) <= 15` : ''}`,
+        `${attempt}::VARCHAR = ${value} ${shape.size === 'small' ? `AND strlen(${value}) <= 15` : ''}`,
+        `${attempt}::${type}`,
       );
     case 'number':
-      return when(`abs(TRY_CAST(${value} AS DOUBLE)) < 9e15 AND NOT contains(${value}, '_')`);
+      return when(`abs(${attempt}) < 9e15 AND NOT contains(${value}, '_')`, attempt);
     case 'time':
       return when(matches(String.raw`([01]\d|2[0-3]):[0-5]\d:[0-5]\d`));
     case 'moment': {
       if (shape.precision !== 'micro') return shape.precision === 'day' ? when(matches(ISO_DAY)) : undefined;
       const withOffset = matches(String.raw`${ISO_DAY}${ISO_CLOCK}[+-](0\d|1[0-4]):?[0-5]\d`);
-      return `${when(matches(`${ISO_DAY}(${ISO_CLOCK}Z?)?`))} ${when(withOffset, `${value}::TIMESTAMPTZ::${type}`)}`;
+      // LIKE is four times as quick as a regular expression, and the cast checks the digits.
+      const usual = USUAL_TIMES.map((form) =>
+        when(`strlen(${value}) = ${form.length} AND ${value} LIKE '${form}'`),
+      ).join(' ');
+      return `${usual} ${when(matches(`${ISO_DAY}(${ISO_CLOCK}Z?)?`))} ${when(withOffset, `${value}::TIMESTAMPTZ::${type}`)}`;
     }
     case 'cast':
       return /^(FLOAT|DECIMAL|U?(TINY|SMALL)?INT(EGER)?$)/.test(shape.type) || shape.format

@@ -11,6 +11,8 @@ const LF = 10;
 /** How far back from the end of a range to look for the end of a record. */
 const SEARCH_BYTES = 1 << 16;
 
+const LONGEST_COPY = 256 * 2 ** 20;
+
 /** Some whole records of a file. */
 export interface Range {
   readonly slice: Slice;
@@ -26,7 +28,8 @@ export interface Range {
 export function firstRange({ slice, cursor, chunk }: Visit, content: Content, reach: number): Range | undefined {
   const { layout } = cursor;
   const from = cursor.offset + (chunk.records[0]?.start ?? 0);
-  const limit = Math.min(content.size, from + reach);
+  const fitsWhole = cursor.offset === layout.start && content.size <= reach && layout.format !== 'json';
+  const limit = fitsWhole ? content.size : Math.min(content.size, from + Math.min(reach, LONGEST_COPY));
   const start = Math.max(from, limit - SEARCH_BYTES);
   const text = content.read(start, limit).toString('latin1');
   const length =
@@ -96,7 +99,20 @@ function hasEnds({ path, size }: Slice, head: Buffer): boolean {
 }
 
 export function fingerprintInPlace({ slice }: Range): Fingerprint {
-  return withFile(slice.path, (fd) => extendTo(slice.seen, fd, slice.size));
+  return withFile(slice.path, (fd) => {
+    let seen = slice.seen;
+    for (const block of blocksOf(fd, seen.length, slice.size)) seen = extend(seen, withoutNul(block));
+    return seen;
+  });
+}
+
+/** Ends a bulk read for a reason that DuckDB does not see. */
+export class NotForBulk extends Error {}
+
+/** DuckDB would take a NUL byte as text. It is what a logger leaves when its power is cut. */
+function withoutNul(block: Buffer): Buffer {
+  if (block.includes(0)) throw new NotForBulk();
+  return block;
 }
 
 /** DuckDB reads on past the size that was seen, so a file that changed meanwhile must be read again. */
@@ -117,12 +133,12 @@ export function copyOut({ slice, from, cursor }: Range, content: Content, path: 
     if (isArray) write(Buffer.from('['));
     let at = from;
     for (const block of blocksOf(content.fd, from, cursor.offset)) {
-      write(block);
+      write(withoutNul(block));
       if (!content.packed) seen = extend(seen, block.subarray(Math.max(0, seen.length - at)));
       at += block.length;
     }
     if (isArray) write(Buffer.from(']'));
-    if (at < cursor.offset) throw Object.assign(new Error('The file has shrunk.'), { code: 'EAGAIN' });
+    if (at < cursor.offset) throw new NotForBulk();
   } finally {
     closeSync(target);
   }

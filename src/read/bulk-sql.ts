@@ -1,6 +1,6 @@
 import { identifier, list, literal, pathLiteral } from '../store/quote.js';
 import { READING } from '../store/segments.js';
-import { GIVE_UP, guarded } from './bulk-guards.js';
+import { attemptSql, GIVE_UP, guarded } from './bulk-guards.js';
 import type { CsvLayout, Layout } from './cursor.js';
 import { nameKey } from './json-values.js';
 import type { Value } from './records.js';
@@ -44,17 +44,25 @@ export function bulkSelect(input: BulkInput, fields: readonly Field[], settings:
   const { layout, files } = input;
   const reader = layout.format === 'csv' ? csvReader(input, layout, fields) : jsonReader(input, fields);
   if (!reader) return undefined;
-  const values = fields.map(({ name, shape }) => {
+  const attempts: string[] = [];
+  const values = fields.map(({ name, shape }, index) => {
     const column = reader.columns.get(nameKey(name));
-    const value = column ? guarded(shape, column, settings) : `NULL::${storedType(shape, settings.timezone)}`;
+    const attempt = column && attemptSql(shape, column);
+    if (attempt) attempts.push(`${attempt} AS __attempt${index}`);
+    const value = column
+      ? guarded(shape, column, settings, 0, attempt && `__attempt${index}`)
+      : `NULL::${storedType(shape, settings.timezone)}`;
     return value && `${value} AS ${identifier(name)}`;
   });
   if (values.includes(undefined)) return undefined;
   const isEmpty = [...reader.columns.values()].map((column) => `${column} IS NULL`).join(' AND ');
-  const ofFile = (items: string[]): string => `[${list(items)}][file_index::BIGINT + ${1 - reader.firstIndex}]`;
-  const file = `CASE WHEN ${[`(${isEmpty})`, ...reader.doubts].join(' OR ')} THEN ${GIVE_UP} ELSE ${ofFile(files.map(({ name }) => literal(name)))} END`;
-  const reading = ofFile(files.map((it) => `${it.reading}::BIGINT`));
-  return `SELECT ${values.join(', ')}, ${file} AS _file, ${reading} AS ${READING} FROM ${reader.from}`;
+  const isDoubtful = [`(${isEmpty})`, ...reader.doubts].join(' OR ');
+  const reading = `CASE WHEN ${isDoubtful} THEN ${GIVE_UP} ELSE ([${files.map((it) => it.reading)}]::BIGINT[])[__index] END`;
+  // Parquet takes an ENUM as a ready dictionary, and reads it back as text.
+  const names = list(files.map(({ name }) => literal(name)));
+  const file = `([${names}]::ENUM(${names})[])[__index]`;
+  const rows = `SELECT ${list('*', `file_index::BIGINT + ${1 - reader.firstIndex} AS __index`, attempts)} FROM ${reader.from}`;
+  return `SELECT ${values.join(', ')}, ${file} AS _file, ${reading} AS ${READING} FROM (${rows})`;
 }
 
 interface BulkReader {

@@ -4,7 +4,15 @@ import type { Fingerprint } from '../store/fingerprint.js';
 import { literal } from '../store/quote.js';
 import { SqlError } from '../store/sql-error.js';
 import { newPartName } from '../store/store.js';
-import { copyOut, fingerprintInPlace, firstRange, followingRanges, isUnchanged, type Range } from './bulk-ranges.js';
+import {
+  copyOut,
+  fingerprintInPlace,
+  firstRange,
+  followingRanges,
+  isUnchanged,
+  NotForBulk,
+  type Range,
+} from './bulk-ranges.js';
 import { type BulkInput, bulkSelect, primerOf } from './bulk-sql.js';
 import type { Outcome, Slice } from './cursor.js';
 import type { Desk, Intake } from './intake.js';
@@ -52,7 +60,12 @@ export async function readInBulk(
     const guesses = sample.guesses.map((guess) => [sample.slice.name, guess] as const);
     return { ...loaded, schema, withdrawals: [], lapses: [], rejects: [], guesses, short: [], bytes };
   } catch (error) {
-    if (error instanceof SqlError ? ['FATAL', 'INTERNAL'].includes(error.kind) : !codeOf(error)) throw error;
+    if (
+      error instanceof SqlError
+        ? ['FATAL', 'INTERNAL'].includes(error.kind)
+        : !codeOf(error) && !(error instanceof NotForBulk)
+    )
+      throw error;
     return 'failed';
   } finally {
     for (const path of scratch) rmSync(path, { force: true });
@@ -107,8 +120,7 @@ async function load(
     ]);
     if (written.status === 'rejected') throw written.reason;
     if (hashed.status === 'rejected') throw hashed.reason;
-    if (inPlace && !ranges.every(isUnchanged))
-      throw Object.assign(new Error('A file has changed.'), { code: 'EAGAIN' });
+    if (inPlace && !ranges.every(isUnchanged)) throw new NotForBulk();
     const outcomes = new Map(
       [...seen].map(([{ slice, cursor, isLast }, print]): [Slice, Outcome] => [
         slice,

@@ -24,5 +24,5 @@ export interface Sizes {
 export const SIZES: Sizes = {
   carefulBytes: 2 * 2 ** 20,
   bulkFromBytes: 2 ** 20,
-  bulkBytes: 256 * 2 ** 20,
+  bulkBytes: 2 ** 30,
 };

@@ -1,4 +1,4 @@
-import stringWidth from 'string-width';
+import { createRequire } from 'node:module';
 import { plural } from '../errors.js';
 import { escapeControls, paint } from './escapes.js';
 
@@ -18,6 +18,8 @@ export interface Table {
   readonly hiddenRows: number;
 }
 
+const require = createRequire(import.meta.url);
+
 const GAP = '  ';
 const NARROWEST = 12;
 const MARKS: Record<string, readonly [mark: string, color: number]> = {
@@ -27,7 +29,9 @@ const MARKS: Record<string, readonly [mark: string, color: number]> = {
 };
 
 function widthOf(text: string): number {
-  return /^[ -~]*$/.test(text) ? text.length : stringWidth(text);
+  if (/^[ -~]*$/.test(text)) return text.length;
+  // It is slow to load, and most tables are ASCII.
+  return (require('string-width') as typeof import('string-width')).default(text);
 }
 
 function cut(text: string, width: number): string {

@@ -1,0 +1,57 @@
+// Made-up sensor readings, the same on every run. They are kept between runs, in BENCH_DIR or the system's temp folder.
+import { existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { DuckDBInstance } from '@duckdb/node-api';
+
+export const WORK = process.env.BENCH_DIR ?? join(tmpdir(), 'freshet-bench');
+
+/** 100 sensors, 100 rows a second between them, up to a minute out of order. */
+export function readingsSql(from, count, sensors = 100) {
+  return `SELECT 'S' || lpad((hash(n) % ${sensors})::VARCHAR, ${`${sensors}`.length}, '0') AS sensor_id,
+    round(55 + hash(n, 1) % 3500 / 100, 2) AS temperature,
+    strftime(TIMESTAMP '2026-01-15' + to_seconds(n // 100 + (hash(n, 2) % 60)::BIGINT), '%Y-%m-%dT%H:%M:%SZ') AS timestamp
+    FROM range(${from}, ${from + count}) AS rows(n)`;
+}
+
+export async function withDuckDB(work) {
+  const instance = await DuckDBInstance.create(':memory:');
+  const connection = await instance.connect();
+  try {
+    return await work(connection);
+  } finally {
+    connection.closeSync();
+    instance.closeSync();
+  }
+}
+
+/** A folder of `files` files with `rows` rows each. `format` is json, csv, or array for one JSON array a file. */
+export async function dataset({ files, rows, format, sensors = 100 }) {
+  const folder = join(WORK, `${files}x${rows}-${sensors}-${format}`);
+  if (existsSync(folder)) return folder;
+  const draft = `${folder}.draft`;
+  rmSync(draft, { recursive: true, force: true });
+  mkdirSync(draft, { recursive: true });
+  await withDuckDB(async (db) => {
+    for (let file = 0; file < files; file++) {
+      const path = join(draft, `${`${file}`.padStart(5, '0')}.${format === 'csv' ? 'csv' : 'json'}`);
+      await db.run(
+        `COPY (${readingsSql(file * rows, rows, sensors)}) TO '${path}' ${format === 'array' ? '(ARRAY true)' : ''}`,
+      );
+    }
+  });
+  renameSync(draft, folder);
+  return folder;
+}
+
+/** 100 rows of NDJSON that follow the first `after`. */
+export function smallFile(after) {
+  const rows = Array.from({ length: 100 }, (_, sensor) => ({
+    sensor_id: `S${`${sensor}`.padStart(3, '0')}`,
+    temperature: 55 + ((after * 7 + sensor * 131) % 3500) / 100,
+    timestamp: new Date(Date.UTC(2026, 0, 15) + (Math.floor(after / 100) + 60) * 1000)
+      .toISOString()
+      .replace('.000', ''),
+  }));
+  return rows.map((row) => `${JSON.stringify(row)}\n`).join('');
+}
