@@ -1,4 +1,4 @@
-import type { Pace } from '../engine/progress.js';
+import type { Throughput } from '../engine/progress.js';
 import { formatBytes } from '../errors.js';
 import type { Log } from './terminal.js';
 
@@ -11,7 +11,7 @@ export class BacklogMeter {
 
   constructor(private readonly log: Log) {}
 
-  update({ bytesRead, bytesLeft, rowsIn, totalMs }: Pace): void {
+  update({ bytesRead, bytesLeft, rowsIn, totalMs }: Throughput): void {
     if (bytesLeft === 0) {
       this.backlog = undefined;
       this.log.setStatusLine('');

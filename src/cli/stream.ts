@@ -1,7 +1,7 @@
 import type { Batch } from '../engine/committer.js';
 import type { Engine } from '../engine/engine.js';
 import { batchPrinter } from '../engine/print-batches.js';
-import { type Progress, paceOf, progressOf } from '../engine/progress.js';
+import { type Progress, progressOf, throughputOf } from '../engine/progress.js';
 import { Session } from '../engine/session.js';
 import { shortPath, usageError } from '../errors.js';
 import { loadProject } from '../project/load-project.js';
@@ -27,7 +27,7 @@ export async function stream(options: Options, live: boolean, stopping: AbortCon
       if (!options.quiet) await print(batch);
       if (live && isFirst) log.notify({ level: 'note', message: watching(project) });
       if (log.isJson && !batch.isEmpty) log.record('batch', inSnakeCase(await progressOf(engine, batch)));
-      if (!log.isJson) meter.update(paceOf(batch));
+      if (!log.isJson) meter.update(throughputOf(batch));
       [isFirst, hasRead] = [false, hasRead || !batch.isEmpty];
     };
   };

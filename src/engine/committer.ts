@@ -111,6 +111,7 @@ export class Committer {
     const { reports, beginsFile } = await this.queries.advance({
       ...circumstances,
       batch: number,
+      writesFiles: out !== undefined,
       changes,
       files: deliveries.flatMap(filesOf),
       notices,

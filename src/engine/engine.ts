@@ -5,6 +5,7 @@ import { FileSinks } from '../sinks/file-sinks.js';
 import { Formats } from '../sinks/formats.js';
 import { Outbox } from '../sinks/outbox.js';
 import { SqlError } from '../sql/text.js';
+import type { Pace } from '../store/database.js';
 import { Store } from '../store/store.js';
 import { Archiver } from './archiver.js';
 import { type Batch, type Circumstances, Committer } from './committer.js';
@@ -16,6 +17,8 @@ import { Relations } from './relations.js';
 
 /** With a trigger, batches are few, so each may be larger. */
 const TRIGGERED_SIZES: Sizes = { ...SIZES, carefulBytes: 8 * SIZES.carefulBytes };
+
+const SMALL_BATCH = { bytes: 2 ** 19, ms: 1000 };
 
 export interface EngineOptions {
   /** More files may come, so what is doubtful is given time. */
@@ -33,6 +36,7 @@ export interface EngineOptions {
 export class Engine {
   private isFirstStep = true;
   private isSound = true;
+  private lastBatchMs = 0;
   /** How much had been read at the last batch. The watermarks are held until that is `all`. */
   private read: Circumstances['read'] = 'all';
   private readonly archivers: readonly Archiver[];
@@ -116,7 +120,7 @@ export class Engine {
         ? await committer.commitBatch(deliveries, circumstances)
         : await committer.commitBookkeeping();
       const timings = { readMs, totalMs: elapsed() };
-      if (isDue) this.read = circumstances.read;
+      if (isDue) [this.read, this.lastBatchMs] = [circumstances.read, timings.totalMs];
       this.isFirstStep = false;
       if (!this.hasWork) this.announce();
       for (const archiver of this.archivers) await archiver.archive();
@@ -147,6 +151,7 @@ export class Engine {
       files.look();
       if (!isInBacklog) files.beginBacklog();
     }
+    await this.store.db.setPace(this.pace());
     // Under a cap on files, look-up tables go before the streams that are joined with them.
     const busy = this.feeds
       .filter((feed) => feed.hasWork)
@@ -159,6 +164,13 @@ export class Engine {
       deliveries.push(delivery);
     }
     return deliveries;
+  }
+
+  /** A small batch can still be heavy, if a step is recomputed over much. Then the next gets all threads. */
+  private pace(): Pace {
+    const bytes = this.feeds.reduce((sum, { files }) => sum + files.bytesWaiting(this.project.maxFilesPerBatch), 0);
+    if (this.isFirstStep || bytes > SMALL_BATCH.bytes) return 'bulk';
+    return this.lastBatchMs > SMALL_BATCH.ms ? 'quick' : 'quickest';
   }
 
   private circumstances(): Circumstances {

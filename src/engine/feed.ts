@@ -110,7 +110,10 @@ export class Feed {
     const waiting = this.files.slices();
     const slices = pieces.length > 0 ? [] : waiting.slice(0, maxFiles);
     const start = releaseColumns(this.record.schema, new Set(undone));
-    const intake = await this.reader.read(start, slices, pieces, this.history.nextSeq);
+    const intake = await this.reader.read(start, slices, pieces, {
+      seq: this.history.nextSeq,
+      batch: this.context.store.journal.counter('batch') + 1,
+    });
     const [reject] = intake.rejects;
     if (reject && this.context.project.strict && pieces.length === 0)
       throw new FreshetError('runtime', strictProblem(reject, this.files.folder.pathOf(reject.file)));
@@ -214,6 +217,8 @@ export class Feed {
 
   private save(changes: Partial<SourceRecord>): void {
     const { sources } = this.context.relations;
+    if (changes.columns && JSON.stringify(changes.columns) !== JSON.stringify(this.record.columns))
+      this.context.store.db.forgetTables();
     this.record = { ...this.record, ...changes };
     if (JSON.stringify(this.record) !== JSON.stringify(sources.get(this.key))) sources.set(this.key, this.record);
   }

@@ -83,6 +83,13 @@ export class FolderFeed {
     return [...this.unfinished].some((id) => this.ledger.index.get(id) && !this.ledger.index.get(id)?.gone);
   }
 
+  bytesWaiting(inFirstFiles = Infinity): number {
+    return this.ledger
+      .waiting()
+      .slice(0, inFirstFiles)
+      .reduce((sum, { stamp, cursor }) => sum + Math.abs(stamp.size - (cursor?.offset ?? 0)), 0);
+  }
+
   beginBacklog(): void {
     this.backlog = this.ledger.waiting().map(({ id }) => id);
   }

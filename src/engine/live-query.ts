@@ -95,7 +95,7 @@ export class LiveQuery {
       this.save(described);
     const run = this.begin(planned.plan, build.id, context, false);
     if (incoming.length === 0 && !eventTime) return UNCHANGED;
-    const change = await this.evaluated(await run.dataflow.advance(), planned.plan, build.id);
+    const change = await this.evaluated(await run.dataflow.advance(), planned.plan, build.id, pass);
     if (change)
       pass.changes.set(this.key, { ...change, rows: underOwnNames(build.result, change.rows, [POSITION, WEIGHT]) });
     return { delta: change && { change }, late: await run.finish(this.isRead) };
@@ -128,13 +128,13 @@ export class LiveQuery {
   }
 
   /** A last stateless step has not run yet. It runs now, so that its errors are this query's, and only once. */
-  private async evaluated(change: Change | undefined, plan: Plan, id: number): Promise<Change | undefined> {
-    if (!change || plan.steps.at(-1)?.kind !== 'map') return change;
+  private async evaluated(change: Change | undefined, plan: Plan, id: number, pass: Pass): Promise<Change | undefined> {
+    const { mode, sinks } = this.definition.settings;
+    const goesStraightToFile =
+      pass.writesFiles && !this.isRead && mode === 'update' && sinks.includes('ndjson') && !this.eventTime;
+    if (!change || plan.steps.at(-1)?.kind !== 'map' || goesStraightToFile) return change;
     const rows = `q${id}_result`;
-    const [count] = await this.store.db.row<[string]>(
-      `CREATE OR REPLACE TEMP TABLE ${rows} AS SELECT * FROM ${change.rows}`,
-    );
-    return Number(count) > 0 ? { ...change, rows } : undefined;
+    return (await this.store.db.hold(rows, `SELECT * FROM ${change.rows}`)) > 0 ? { ...change, rows } : undefined;
   }
 
   /** Puts a new build in the place of the old. */
@@ -142,6 +142,7 @@ export class LiveQuery {
     const { store, definition, relations, record } = this;
     const { plan, fingerprint, outline } = planned;
     const id = store.journal.take('build');
+    await store.db.setPace('bulk');
     const gone = definition.reads.map(withoutProvenance).find((name) => relations.isPartial(name));
     const blank = this.begin(plan, id, { ...context, inputs: emptied(context.inputs) }, true).dataflow;
     const result = resultOf(plan, blank.current(), relations);

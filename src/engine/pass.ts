@@ -10,6 +10,7 @@ import { type Relations, underOwnNames } from './relations.js';
 export interface Pass extends Pick<Tick, 'read' | 'flushes'> {
   readonly batch: number;
   readonly isLive: boolean;
+  readonly writesFiles: boolean;
   /** By source or query. Each query adds its own. */
   readonly changes: Map<string, Change>;
   /** The files that it reads from. */

@@ -73,6 +73,7 @@ export class Pipeline {
       const batch = await engine.step();
       if (batch && !batch.isEmpty) this.lastBatchAt = started;
       if (batch) await this.consume(batch);
+      if (batch && this.live && !engine.hasWork && !this.isStepQueued) await engine.store.db.emptyTables();
       if (!this.live && !engine.hasWork) this.stop();
       this.again.next(engine.hasWork ? 0 : engine.nextDue);
       return batch;

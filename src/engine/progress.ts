@@ -4,7 +4,7 @@ import type { Engine } from './engine.js';
 import { isoTime, timeRecords, watermarkOf } from './event-time.js';
 
 /** What is cheap to know of a batch. */
-export interface Pace {
+export interface Throughput {
   readonly batch: number;
   readonly files: readonly string[];
   readonly rowsIn: number;
@@ -18,7 +18,7 @@ export interface Pace {
 }
 
 /** One report for each batch. */
-export interface Progress extends Pace {
+export interface Progress extends Throughput {
   readonly stateBytes: number;
   /** `rowsOut` counts the rows that changed, `late` those that missed a window. */
   readonly queries: Readonly<
@@ -26,7 +26,7 @@ export interface Progress extends Pace {
   >;
 }
 
-export function paceOf({ number, deliveries, rejects, timings }: Batch): Pace {
+export function throughputOf({ number, deliveries, rejects, timings }: Batch): Throughput {
   const sum = (value: (delivery: Batch['deliveries'][number]) => number): number =>
     deliveries.reduce((total, it) => total + value(it), 0);
   return {
@@ -55,5 +55,5 @@ export async function progressOf({ store, formats }: Engine, batch: Batch): Prom
       watermark: closed === undefined ? null : isoTime(closed),
     };
   }
-  return { ...paceOf(batch), stateBytes: store.bytes(), queries };
+  return { ...throughputOf(batch), stateBytes: store.bytes(), queries };
 }

@@ -142,7 +142,7 @@ export class Dataflow {
       },
       temp: async (role, select) => {
         const name = `${prefix}_batch_${role}`;
-        await db.run(`CREATE OR REPLACE TEMP TABLE ${name} AS ${select}`);
+        await db.hold(name, select);
         return name;
       },
       input: (position = 0) => (step.kind === 'scan' ? rowsOf(step.relation) : this.rowsOf(step.inputs[position])),

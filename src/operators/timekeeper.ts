@@ -2,6 +2,7 @@ import { gatesBefore } from '../plan/seal-windows.js';
 import { type Bound, type Gate, GRID_START, listSteps, type Plan } from '../plan/steps.js';
 import { identifier } from '../sql/text.js';
 import type { Database } from '../store/database.js';
+import { varying } from '../store/statement-cache.js';
 
 // Times here are microseconds since 1970.
 
@@ -38,7 +39,7 @@ export interface Tick {
 }
 
 export function timeLiteral(micros: number): string {
-  return `freshet_time(timezone('UTC', make_timestamp(${BigInt(Math.round(micros))})))`;
+  return `freshet_time(timezone('UTC', make_timestamp(${varying(micros)})))`;
 }
 
 /** The condition that the window of a bound has closed. */

@@ -4,7 +4,7 @@ import type { Desk, Intake } from './intake.js';
 import { interpret } from './interpret.js';
 import type { RawRecord } from './records.js';
 import { type Reject, rejectOf } from './rejects.js';
-import { convertSheet, stageRows } from './rows.js';
+import { convertSheet, type Start, stageRows } from './rows.js';
 import type { Schema } from './schema.js';
 import type { Piece } from './sheet.js';
 import { stopped, type Visit, visit } from './visit.js';
@@ -21,7 +21,7 @@ export async function readCarefully(
   before: Schema,
   slices: readonly Slice[],
   retries: readonly Piece[],
-  firstSeq: number,
+  start: Start,
 ): Promise<Intake> {
   const { visits, outcomes, bytes } = await visitSome(desk, before, slices);
   const byPiece = new Map(visits.map((it) => [it.piece, it]));
@@ -50,7 +50,7 @@ export async function readCarefully(
       else rejects.push(rejectOf(piece, record, row?.reason));
     }
     if (!visited) continue;
-    const seq = last && typeof rows.get(last) === 'string' ? firstSeq + lines.length - 1 : undefined;
+    const seq = last && typeof rows.get(last) === 'string' ? start.seq + lines.length - 1 : undefined;
     const tail =
       last && !isCut
         ? { seq, line: last.line, end: visited.chunk.end, shapedColumns: shapedColumns || piece.replaces !== undefined }
@@ -65,7 +65,9 @@ export async function readCarefully(
 
   const { store, source, settings } = desk;
   const staged =
-    lines.length > 0 ? await stageRows(store, `staged_${source}`, lines, schema.fields, settings.timezone) : undefined;
+    lines.length > 0
+      ? await stageRows(store.db, `staged_${source}`, lines, schema.fields, settings.timezone, start)
+      : undefined;
   const withdrawals = taken.flatMap((it) => it.withdrawal ?? []);
   const lapses = taken.flatMap((it) => it.lapse ?? []);
   return { schema, outcomes, staged, withdrawals, lapses, rejects, guesses: taken.flatMap(guessesOf), short, bytes };

@@ -5,6 +5,7 @@ import { Contents } from './content.js';
 import type { Slice } from './cursor.js';
 import type { Desk, Intake } from './intake.js';
 import type { Sizes } from './limits.js';
+import type { Start } from './rows.js';
 import type { Schema, Settings } from './schema.js';
 import type { Piece } from './sheet.js';
 
@@ -24,10 +25,10 @@ export class Reader {
     this.reach = sizes.bulkBytes;
   }
 
-  /** Reads as much as makes one batch, in order. `firstSeq` is the `_seq` that its first row will get. */
-  async read(schema: Schema, slices: readonly Slice[], retries: readonly Piece[], firstSeq: number): Promise<Intake> {
+  /** Reads as much as makes one batch, in order. */
+  async read(schema: Schema, slices: readonly Slice[], retries: readonly Piece[], start: Start): Promise<Intake> {
     const bulk = retries.length === 0 ? await this.tryBulk(schema, slices) : undefined;
-    const intake = bulk ?? (await readCarefully(this.desk, schema, slices, retries, firstSeq));
+    const intake = bulk ?? (await readCarefully(this.desk, schema, slices, retries, start));
     for (const [slice, { next }] of intake.outcomes) if (next !== 'more') this.desk.contents.release(slice);
     return intake;
   }

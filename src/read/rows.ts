@@ -1,9 +1,8 @@
-import { rmSync, writeFileSync } from 'node:fs';
 import type { Database } from '../store/database.js';
 import type { Staged } from '../store/history.js';
-import { identifier, list, literal, pathLiteral } from '../store/quote.js';
+import { identifier, list, literal } from '../store/quote.js';
 import { READING } from '../store/segments.js';
-import type { Store } from '../store/store.js';
+import { varying } from '../store/statement-cache.js';
 import { castValues } from './casts.js';
 import { castInput, converterFor, Misfit } from './convert.js';
 import type { DateOrder } from './dates.js';
@@ -54,28 +53,35 @@ export async function convertSheet(
   return rows;
 }
 
+/** The `_seq` and `_batch` of a batch's first row. */
+export interface Start {
+  readonly seq: number;
+  readonly batch: number;
+}
+
 /** Hands checked rows to DuckDB, as the temporary table `name`. */
 export async function stageRows(
-  store: Store,
+  db: Database,
   name: string,
   lines: readonly string[],
   fields: readonly Field[],
   timezone: string,
+  start: Start,
 ): Promise<Staged> {
-  const path = store.scratchFile();
-  const written = fields.map(({ shape }, index) => `c${index}: ${literal(textType(shape))}`);
+  const structure = {
+    ...Object.fromEntries(fields.map(({ shape }, index) => [`c${index}`, textType(shape)])),
+    file: 'VARCHAR',
+    reading: 'BIGINT',
+  };
   const values = fields.map(
     (field, index) => `CAST(c${index} AS ${storedType(field.shape, timezone)}) AS ${identifier(field.name)}`,
   );
-  const longest = 3 * lines.reduce((most, line) => Math.max(most, line.length), 0);
-  try {
-    writeFileSync(path, lines.join('\n'));
-    await store.db.run(`
-      CREATE OR REPLACE TEMP TABLE ${name} AS SELECT ${list(values, 'file AS _file', `reading AS ${READING}`)}
-      FROM read_json(${pathLiteral(path)}, format = 'newline_delimited', hive_partitioning = false,
-        maximum_object_size = ${Math.max(longest, 2 ** 24)}, columns = {${list(written, `file: 'VARCHAR'`, `reading: 'BIGINT'`)}})`);
-  } finally {
-    rmSync(path, { force: true });
-  }
+  await db.hold(
+    name,
+    `SELECT ${list(values, 'file AS _file', `reading AS ${READING}`, `${varying(start.seq)} + __line AS _seq`, `${varying(start.batch)} AS _batch`)} FROM (
+      SELECT unnest(item), __line FROM (
+        SELECT unnest(from_json($1::VARCHAR, ${literal(JSON.stringify([structure]))})) AS item, unnest(range($2::BIGINT)) AS __line))`,
+    [`[${lines.join(',')}]`, lines.length],
+  );
   return { kind: 'table', name, columns: columnsOf(fields, timezone), count: lines.length };
 }

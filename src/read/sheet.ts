@@ -35,7 +35,7 @@ export interface Sheet {
   readonly columns: readonly SheetColumn[];
 }
 
-const RESERVED = [...PROVENANCE.map(({ name }) => name), '__reading', '__pos', '__weight'];
+const RESERVED = [...PROVENANCE.map(({ name }) => name), '__reading', '__pos', '__weight', '__index'];
 
 /** A name for each field: blank ones are numbered, and repeated or reserved ones get a suffix. */
 export function columnNames(written: readonly string[]): string[] {

@@ -6,8 +6,8 @@ import { freeName } from '../store/disk.js';
 import type { Collection } from '../store/journal.js';
 import { literal } from '../store/quote.js';
 import type { Store } from '../store/store.js';
-import { changeExtras, type Formats } from './formats.js';
-import { type Outbox, sizeOf } from './outbox.js';
+import type { Extras, Formats } from './formats.js';
+import { type Outbox, sizeOf, type Target } from './outbox.js';
 import { parquetOfChanges, parquetOfWhole } from './parquet.js';
 import type { Delta, Result } from './result.js';
 
@@ -127,15 +127,16 @@ export class FileSinks {
     batch: number,
   ): Promise<void> {
     const { formats, store } = this;
-    const extras = mode === 'complete' ? {} : changeExtras(format, batch);
+    const extras: Extras = mode === 'complete' ? {} : { _op: true, _batch: batch };
     const header = format === 'csv' ? formats.csvHeader(result, extras) : '';
-    const lines =
-      mode === 'complete'
-        ? await formats.whole(result, format)
-        : await formats.changes(result, delta, format, extras, mode === 'append' ? 'new' : 'all');
-    await this.outbox.owe({ path, how: mode === 'complete' ? 'replace' : 'append', header, aside }, (spool) =>
-      store.db.writeLines(lines, spool),
-    );
+    const target: Target = { path, how: mode === 'complete' ? 'replace' : 'append', header, aside };
+    const [changes, part] = [mode === 'complete' ? undefined : delta, mode === 'append' ? 'new' : 'all'] as const;
+    const few = await formats.few(result, changes, format, extras, part);
+    if (few) return this.outbox.oweText(target, few.map((line) => `${line}\n`).join(''));
+    const lines = changes
+      ? await formats.changes(result, changes, format, extras, part)
+      : await formats.whole(result, format);
+    await this.outbox.owe(target, (spool) => store.db.writeLines(lines, spool));
   }
 
   private async oweParquet(
@@ -164,7 +165,7 @@ export class FileSinks {
       ('change' in delta ? delta.change.withdraws : delta.previous && isComparable(delta.previous, result));
     const selects = await Promise.all(late.map((rows) => formats.whole(rows, 'ndjson')));
     if (mayCorrect)
-      selects.push(await formats.changes(result, delta, 'ndjson', changeExtras('ndjson', batch), 'corrections'));
+      selects.push(await formats.changes(result, delta, 'ndjson', { _op: true, _batch: batch }, 'corrections'));
     if (selects.length === 0) return;
     const lines = selects.map((select) => `FROM (${select})`).join(' UNION ALL ');
     const path = out && join(out, `${name}.late.ndjson`);

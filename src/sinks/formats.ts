@@ -1,6 +1,7 @@
 import type { DuckDBType } from '@duckdb/node-api';
 import type { Database } from '../store/database.js';
 import { identifier, list, literal } from '../store/quote.js';
+import { fewChangedRows, type Op } from './few-changes.js';
 import {
   aligned,
   changedRows,
@@ -22,8 +23,12 @@ export interface Style {
   readonly escapeFormulas: boolean;
 }
 
-/** The columns that follow a result's own in a line, as SQL for each. Their text needs no escaping in CSV. */
-export type Extras = Readonly<Record<string, string>>;
+/** The fields that follow a result's columns in a line. `_op` gets its value from the change. */
+export interface Extras {
+  readonly _op?: true;
+  readonly _batch?: number;
+  readonly _query?: string;
+}
 
 const FORMULA = String.raw`^(\s*[=+\-@]|[\t\r])`;
 const SIGNED_NUMBER = String.raw`[+-]\d*\.?\d*`;
@@ -39,18 +44,35 @@ export class Formats {
 
   /** A query with a line for each row. */
   async whole(result: Result, format: LineFormat, extras: Extras = {}): Promise<string> {
-    return `SELECT ${lineOf(format, extras)} FROM (${wholeRows(result, await this.render(makingWay(result, extras), format))})`;
+    return `SELECT ${lineSql(format, extras)} FROM (${wholeRows(result, await this.render(makingWay(result, extras), format))})`;
   }
 
-  /** A query with a line for each change. Its `extras` may use the column `op`. */
+  /** A query with a line for each change. */
   async changes(result: Result, given: Delta, format: LineFormat, extras: Extras, part: Part = 'all'): Promise<string> {
     const delta = part === 'all' ? given : aligned(given, result);
     const previous = 'previous' in delta ? delta.previous : undefined;
     const keepsKey = !previous || (sameNames(previous, result) && `${previous.key}` === `${result.key}`);
-    // A result of one row has no GROUP BY columns, so in a sink it has no key.
-    const key = keepsKey && (result.key?.length || format === 'cells') ? result.key : undefined;
+    const key = keepsKey ? keyIn(format, result) : undefined;
     const before = previous && (await this.render(makingWay(widened(previous, result), extras), format, previous));
-    return `SELECT ${lineOf(format, extras)} FROM (${changedRows(result, delta, key, await this.render(makingWay(result, extras), format), before)}) WHERE ${PARTS[part]}`;
+    return `SELECT ${lineSql(format, extras)} FROM (${changedRows(result, delta, key, await this.render(makingWay(result, extras), format), before)}) WHERE ${PARTS[part]}`;
+  }
+
+  /** The same lines, if the batch is small and they are few. Without a `delta`, those of `whole`. */
+  async few(
+    result: Result,
+    delta: Delta | undefined,
+    format: LineFormat,
+    extras: Extras,
+    part: Part = 'all',
+  ): Promise<string[] | undefined> {
+    if (delta && !('change' in delta)) return undefined;
+    const rendering = await this.render(makingWay(result, extras), format);
+    const rows = delta
+      ? await fewChangedRows(this.db, result, delta.change, keyIn(format, result), rendering)
+      : await this.db.fewRows<[body: string, op?: Op]>(wholeRows(result, rendering));
+    const frames = new Map(['insert', 'update', 'delete'].map((op) => [op, frameOf(format, extras, op)]));
+    const wanted = rows?.filter(([, op]) => part === 'all' || (op === 'insert') === (part === 'new'));
+    return wanted?.map(([body, op = 'insert']) => frames.get(op)?.join(body) ?? '');
   }
 
   csvHeader(result: Result, extras: Extras = {}): string {
@@ -103,16 +125,20 @@ export class Formats {
   }
 }
 
-/** The `_op` and `_batch` of a changed row. */
-export function changeExtras(format: LineFormat, batch: number): Extras {
-  return { _op: format === 'csv' ? 'op' : `'"' || op || '"'`, _batch: `'${batch}'` };
+/** What stands in a line before and after the result's columns. */
+function frameOf(format: LineFormat, extras: Extras, op: string): [before: string, after: string] {
+  const values = Object.entries(extras).map(([name, value]) => {
+    const given: unknown = name === '_op' ? op : value;
+    return format === 'csv' ? `,${given}` : `,${format === 'ndjson' ? `"${name}":` : ''}${JSON.stringify(given)}`;
+  });
+  const [open = '', close = ''] = { ndjson: '{}', cells: '[]', csv: '' }[format];
+  return [open, values.join('') + close];
 }
 
-function lineOf(format: LineFormat, extras: Extras): string {
-  const label = (name: string): string => (format === 'ndjson' ? `,${JSON.stringify(name)}:` : ',');
-  const rest = Object.entries(extras).flatMap(([name, value]) => [literal(label(name)), value]);
-  const [open, close] = { ndjson: '{}', cells: '[]', csv: ['', ''] }[format];
-  return `concat(${list(`'${open}'`, 'body', rest, `'${close}'`)})`;
+function lineSql(format: LineFormat, extras: Extras): string {
+  const [before, after] = frameOf(format, extras, '\x01');
+  const [upToOp = '', rest] = after.split(format === 'csv' ? '\x01' : '\\u0001');
+  return `concat(${list(literal(before), 'body', literal(upToOp), rest === undefined ? [] : ['op', literal(rest)])})`;
 }
 
 /** 5 and 5.0 are the same to a reader, so a column that widens has changed no row. */
@@ -128,4 +154,9 @@ function widened(previous: Result, now: Result): Result {
 function makingWay(result: Result, extras: Extras): Result {
   const columns = result.columns.map((it) => (Object.hasOwn(extras, it.name) ? { ...it, name: `${it.name}_1` } : it));
   return { ...result, columns };
+}
+
+/** A result of one row has no GROUP BY columns, so it has no key, except to be shown as updated in a table. */
+function keyIn(format: LineFormat, { key }: Result): Result['key'] {
+  return key?.length || format === 'cells' ? key : undefined;
 }

@@ -8,7 +8,7 @@ import { newPartName, type Store } from '../store/store.js';
 import { append, moveAside, type Payload, payloadOf, replace } from './deliver.js';
 
 /** Up to this size, lines travel in the journal and cost no fsync of their own. */
-const INLINE_BYTES = 32 * 1024;
+const INLINE_BYTES = 48 * 1024;
 
 export interface Target {
   readonly path: string;
@@ -67,14 +67,12 @@ export class Outbox {
     if (text !== undefined) rmSync(spool);
     else if (store.durable) await Promise.all([sync(spool), sync(join(store.folder, 'outbox'), 'folder')]);
 
-    const start = target.aside ? 0 : sizeOf(target.path);
-    if (size === 0 && target.how === 'append' && start > 0) return;
-    const [path, aside] = [relative(store.folder, target.path), target.aside && relative(store.folder, target.aside)];
-    this.entries.set(path, { ...target, path, aside, start, ...(text === undefined ? { part } : { text }) });
+    this.record(target, text === undefined ? { part } : { text });
   }
 
-  oweText(target: Target, text: string): Promise<void> {
-    return this.owe(target, (path) => writeFileSync(path, text));
+  async oweText(target: Target, text: string): Promise<void> {
+    if (text.length <= INLINE_BYTES) this.record(target, { text });
+    else await this.owe(target, (path) => writeFileSync(path, text));
   }
 
   /** Writes all that has been committed. Call it after each commit, and once at the start. */
@@ -95,6 +93,14 @@ export class Outbox {
       this.entries.delete(key);
       if (part) this.spent.push(part);
     }
+  }
+
+  private record(target: Target, payload: Pick<Entry, 'text' | 'part'>): void {
+    const { folder } = this.store;
+    const start = target.aside ? 0 : sizeOf(target.path);
+    if (payload.text === '' && target.how === 'append' && start > 0) return;
+    const [path, aside] = [relative(folder, target.path), target.aside && relative(folder, target.aside)];
+    this.entries.set(path, { ...target, path, aside, start, ...payload });
   }
 
   private pathOf(stored: string): string {

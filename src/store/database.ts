@@ -1,6 +1,14 @@
-import { type DuckDBConnection, DuckDBInstance, type DuckDBType, type DuckDBValue } from '@duckdb/node-api';
+import {
+  type DuckDBConnection,
+  DuckDBInstance,
+  type DuckDBMaterializedResult,
+  type DuckDBType,
+  type DuckDBValue,
+  JsonDuckDBValueConverter,
+} from '@duckdb/node-api';
 import { literal } from './quote.js';
 import { SqlError } from './sql-error.js';
+import { StatementCache, withoutVarying } from './statement-cache.js';
 
 export interface Column {
   readonly name: string;
@@ -13,12 +21,30 @@ export interface DatabaseOptions {
   readonly memoryLimitBytes?: number | undefined;
 }
 
+/**
+ * `bulk` suits large statements. `quick` keeps plans and temporary tables from batch to batch, and `quickest` also
+ * saves the cost of handing work to other threads.
+ */
+export type Pace = 'bulk' | 'quick' | 'quickest';
+
+/** Emptying a temporary table frees nothing, so they are all made anew after so many rows or uses. */
+const REUSE_LIMIT = { rows: 500_000, usesOfOne: 500 };
+const FEW_ROWS = 4000;
+
 /** One connection to the embedded DuckDB. Every failure is a `SqlError`. */
 export class Database {
+  private pace: Pace = 'bulk';
+  private readonly cache: StatementCache;
+  /** The temporary tables that can be refilled, each with the query that made it. */
+  private readonly reusable = new Map<string, { select: string; uses: number; isEmpty?: boolean }>();
+  private staleRows = 0;
+
   private constructor(
     private readonly instance: DuckDBInstance,
     private readonly connection: DuckDBConnection,
-  ) {}
+  ) {
+    this.cache = new StatementCache(connection);
+  }
 
   static async open(path: string, options: DatabaseOptions = {}): Promise<Database> {
     const instance = await SqlError.wrap(
@@ -39,12 +65,14 @@ export class Database {
 
   /** Runs statements, and gives the number of rows that the last one wrote. */
   async run(sql: string, parameters?: DuckDBValue[]): Promise<number> {
-    return (await SqlError.wrap(this.connection.run(sql, parameters))).rowsChanged;
+    return (await this.execute(sql, parameters)).rowsChanged;
   }
 
   /** Rows as JSON values: 64-bit integers come as strings, so cast counts to DOUBLE. */
   async rows<Row extends unknown[]>(sql: string, parameters?: DuckDBValue[]): Promise<Row[]> {
-    return (await SqlError.wrap(this.connection.runAndReadAll(sql, parameters))).getRowsJson() as Row[];
+    const result = await this.execute(sql, parameters);
+    const chunks = Array.from({ length: result.chunkCount }, (_, index) => result.getChunk(index));
+    return chunks.flatMap((chunk) => chunk.convertRows(JsonDuckDBValueConverter)) as Row[];
   }
 
   /** The only row of a query that always gives one. */
@@ -80,12 +108,60 @@ export class Database {
     return Number(count);
   }
 
+  /** A query's rows, if the batch is small and they are few. Fetching them is then much quicker than a file. */
+  async fewRows<Row extends unknown[]>(select: string): Promise<Row[] | undefined> {
+    const rows = this.pace === 'bulk' ? undefined : await this.rows<Row>(`${select} LIMIT ${FEW_ROWS + 1}`);
+    return rows && rows.length <= FEW_ROWS ? rows : undefined;
+  }
+
+  /** Makes the temporary table `name` hold a query's rows, and gives their number. Its row ids need not start at 0. */
+  async hold(name: string, select: string, parameters?: DuckDBValue[]): Promise<number> {
+    const known = this.reusable.get(name);
+    if (this.pace === 'bulk' || known?.select !== withoutVarying(select)) {
+      const [count] = await this.row<[string]>(`CREATE OR REPLACE TEMP TABLE ${name} AS ${select}`, parameters);
+      if (this.pace !== 'bulk') this.reusable.set(name, { select: withoutVarying(select), uses: 0 });
+      return Number(count);
+    }
+    known.uses++;
+    if (!known.isEmpty) this.staleRows += await this.run(`DELETE FROM ${name}`);
+    known.isEmpty = false;
+    return this.run(`INSERT INTO ${name} ${select}`, parameters);
+  }
+
+  /** Does now, between batches, what the next `hold` of each table would have to do first. */
+  async emptyTables(): Promise<void> {
+    for (const [name, known] of this.reusable) {
+      if (!known.isEmpty) this.staleRows += await this.run(`DELETE FROM ${name}`);
+      known.isEmpty = true;
+    }
+  }
+
+  /** Call it when the same SQL may come to give other types. */
+  forgetTables(): void {
+    this.reusable.clear();
+    this.staleRows = 0;
+  }
+
+  async setPace(pace: Pace): Promise<void> {
+    const was = this.pace;
+    const isWorn =
+      this.staleRows > REUSE_LIMIT.rows || [...this.reusable.values()].some(({ uses }) => uses > REUSE_LIMIT.usesOfOne);
+    if (isWorn || pace === 'bulk') this.forgetTables();
+    if (pace === was) return;
+    this.pace = 'bulk';
+    await this.run(`SET disabled_optimizers = '${pace === 'bulk' ? '' : StatementCache.UNSOUND_OPTIMIZERS}'`);
+    if (pace === 'quickest' || was === 'quickest')
+      await this.run(pace === 'quickest' ? 'SET threads = 1' : 'RESET threads');
+    this.pace = pace;
+  }
+
   async transaction<T>(work: () => Promise<T>): Promise<T> {
     await this.run('BEGIN');
     let result: T;
     try {
       result = await work();
     } catch (error) {
+      this.forgetTables();
       await this.run('ROLLBACK').catch(() => undefined);
       throw error;
     }
@@ -93,7 +169,16 @@ export class Database {
     return result;
   }
 
+  private execute(sql: string, parameters: DuckDBValue[] | undefined): Promise<DuckDBMaterializedResult> {
+    const verb = /\w+/.exec(sql)?.[0] ?? '';
+    if (['CREATE', 'DROP', 'SET', 'ROLLBACK'].includes(verb)) this.cache.clear();
+    if (verb === 'DROP') this.forgetTables();
+    const isKept = this.pace !== 'bulk' && ['SELECT', 'WITH', 'INSERT', 'DELETE', 'MERGE'].includes(verb);
+    return SqlError.wrap(isKept ? this.cache.run(sql, parameters) : this.connection.run(sql, parameters));
+  }
+
   close(): void {
+    this.cache.clear();
     this.connection.closeSync();
     this.instance.closeSync();
   }

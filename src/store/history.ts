@@ -6,11 +6,12 @@ import type { Collection } from './journal.js';
 import { list } from './quote.js';
 import { lastExpired, type Mark, withMark } from './retention.js';
 import { type Part, READING, readParts, readSegments, type Segment } from './segments.js';
+import { varying } from './statement-cache.js';
 import type { Store } from './store.js';
 
 /** New rows, with `_file` and READING after their columns. They are written before the batch's transaction. */
 export interface Staged {
-  /** A Parquet file in the history folder, or a temporary table. */
+  /** A Parquet file in the history folder, or a temporary table that also has their `_seq` and `_batch`. */
   readonly kind: 'part' | 'table';
   readonly name: string;
   readonly columns: readonly Column[];
@@ -123,11 +124,11 @@ export class History {
     const { db } = this.store;
     const { segments, marks = [], expired, hasWithdrawals } = this.record;
     const [rows, reading] = await db.row<[number, number | null]>(
-      `SELECT count(*)::DOUBLE, max(${READING})::DOUBLE FROM ${this.current([])} WHERE _seq <= ${seq}`,
+      `SELECT count(*)::DOUBLE, max(${READING})::DOUBLE FROM ${this.current([])} WHERE _seq <= ${varying(seq)}`,
     );
-    for (const { table } of segments) if (table) await db.run(`DELETE FROM ${table} WHERE _seq <= ${seq}`);
+    for (const { table } of segments) if (table) await db.run(`DELETE FROM ${table} WHERE _seq <= ${varying(seq)}`);
     if (hasWithdrawals)
-      await db.run(`DELETE FROM freshet_withdrawn WHERE source = ${this.source} AND batch <= ${batch}`);
+      await db.run(`DELETE FROM freshet_withdrawn WHERE source = ${this.source} AND batch <= ${varying(batch)}`);
     this.update({
       segments: segments.map((segment) => ({ ...segment, parts: segment.parts.filter((part) => part.firstSeq > seq) })),
       marks: marks.filter((mark) => mark.seq > seq),
@@ -163,9 +164,11 @@ export class History {
     // Spares the scan of the whole past when only the latest lines go.
     const from = withdrawals.reduce((least, it) => Math.min(least, 'seq' in it ? it.seq : 0), Infinity);
     const table = `withdrawn_${this.source}`;
-    await db.run(`
-      CREATE OR REPLACE TEMP TABLE ${table} AS SELECT * FROM ${readSegments(this.store, this.record.segments, columns)}
-      WHERE _seq >= ${from} AND ${this.isWithdrawn(`batch = ${batch}`)} AND NOT ${this.isWithdrawn(`batch < ${batch}`)}`);
+    await db.hold(
+      table,
+      `SELECT * FROM ${readSegments(this.store, this.record.segments, columns)}
+      WHERE _seq >= ${varying(from)} AND ${this.isWithdrawn(`batch = ${varying(batch)}`)} AND NOT ${this.isWithdrawn(`batch < ${varying(batch)}`)}`,
+    );
     return `SELECT *, -1 AS ${WEIGHT} FROM ${table}`;
   }
 
@@ -194,10 +197,9 @@ export class History {
       save({ ...segment, parts: [...segment.parts, part] });
       return { columns, parts: [part] };
     }
-    const rows = `(SELECT *, ${firstSeq} + rowid AS _seq, ${batch}::BIGINT AS _batch FROM ${staged.name})`;
-    const table = await this.insert(index, segment, rows);
+    const table = await this.insert(index, segment, `SELECT * FROM ${staged.name}`);
     if (!segment.table) save({ ...segment, table });
-    return { columns, table: rows, parts: [] };
+    return { columns, table: staged.name, parts: [] };
   }
 }
 

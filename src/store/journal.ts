@@ -101,8 +101,8 @@ export class Journal {
       JSON.stringify(this.valuesOf(kind).get(key)),
     ]);
     this.storedEntries += await this.db.run(
-      `INSERT INTO freshet_journal SELECT $1, entry[1], entry[2], entry[3]
-       FROM (SELECT unnest(from_json($2, '[["VARCHAR"]]')) AS entry)`,
+      `INSERT INTO freshet_journal SELECT $1::BIGINT, entry[1], entry[2], entry[3]
+       FROM (SELECT unnest(from_json($2::VARCHAR, '[["VARCHAR"]]')) AS entry)`,
       [++this.version, JSON.stringify(entries)],
     );
     const live = [...this.kinds.values()].reduce((sum, values) => sum + values.size, 0);

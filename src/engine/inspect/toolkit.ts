@@ -3,6 +3,7 @@ import { Formats } from '../../sinks/formats.js';
 import { type Output, Printer } from '../../sinks/printer.js';
 import { Parser } from '../../sql/parser.js';
 import type { Query } from '../../sql/syntax.js';
+import { literal } from '../../sql/text.js';
 import { splitStatements } from '../../sql/tokens.js';
 import { everythingIn } from '../../sql/walk.js';
 import { defineWindows } from '../../sql/window-macros.js';
@@ -35,12 +36,14 @@ export class Toolkit {
   }
 
   static async open(store: Store, output: Output, notify: Notify): Promise<Toolkit> {
-    await defineWindows(store.db, environmentOf(store).timezone);
+    await store.db.run(`SET TimeZone = ${literal(environmentOf(store).timezone)}`);
     return new Toolkit(store, output, notify);
   }
 
-  /** Defines the macros that a query calls, and gives the relations that they read. */
+  /** Readies the database for a query over everything, and gives the relations that its macros read. */
   async prepare(node: Query): Promise<string[]> {
+    await this.store.db.setPace('bulk');
+    await defineWindows(this.store.db, environmentOf(this.store).timezone);
     const { expressions } = everythingIn(node);
     const used = this.macros.behind(expressions.flatMap((it) => (it.class === 'FUNCTION' ? [it.function_name] : [])));
     const read = this.macros.readThrough(expressions);
