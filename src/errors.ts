@@ -91,3 +91,12 @@ export function formatBytes(bytes: number): string {
   const power = Math.min(4, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
   return `${(bytes / 1000 ** power).toFixed(power > 0 ? 1 : 0)} ${['B', 'kB', 'MB', 'GB', 'TB'][power]}`;
 }
+
+export function describePlace({ file, line, column }: Place): string {
+  return [shortPath(file), line, column].filter((part) => part !== undefined).join(':');
+}
+
+/** A problem in one line. */
+export function describeProblem({ message, place, hint }: Problem): string {
+  return [place && `${describePlace(place)}:`, message, hint].filter(Boolean).join(' ');
+}

@@ -3,7 +3,7 @@ import { messageOf, type Notify } from '../errors.js';
 import type { Journal } from '../store/journal.js';
 import { archiveFile } from '../watch/archive.js';
 import { QUIET_MS } from '../watch/ledger.js';
-import type { FolderFeed } from './folder-feed.js';
+import type { FolderInput } from './folder-input.js';
 
 /** Longer than the usual quiet, since a writer that comes back would find its file gone. */
 const RESTED_MS = 3 * QUIET_MS;
@@ -13,7 +13,7 @@ export class Archiver {
   private readonly failed = new Set<string>();
 
   constructor(
-    private readonly files: FolderFeed,
+    private readonly files: FolderInput,
     private readonly journal: Journal,
     private readonly live: boolean,
     private readonly notify: Notify,

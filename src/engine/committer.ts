@@ -97,9 +97,7 @@ export class Committer {
       const { change, fresh, keepsOld } = await feed.apply(number, delivery, mayReread);
       if (change) changes.set(feed.key, change);
       if (keepsOld) notices.push(keptOldNotice(feed.source.name, filesOf(delivery)));
-      notices.push(
-        ...rejectsNotice(fresh, (name) => feed.files.folder.pathOf(name), rejectsFile && shortPath(rejectsFile)),
-      );
+      notices.push(...rejectsNotice(fresh, (name) => feed.input.pathOf(name), rejectsFile && shortPath(rejectsFile)));
       rejects = [...rejects, ...fresh.map((reject) => ({ ...reject, source: feed.source.name }))];
     }
     const lines = rejects.map(

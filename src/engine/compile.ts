@@ -8,7 +8,8 @@ import { withoutProvenance } from '../sql/provenance.js';
 import { freeRelations } from '../sql/relations.js';
 import type { Query } from '../sql/syntax.js';
 import { fold, identifier, SqlError, sameName } from '../sql/text.js';
-import { splitStatements } from '../sql/tokens.js';
+import { calledNames, splitStatements, tokenize } from '../sql/tokens.js';
+import { registerFunctions } from '../sql/user-functions.js';
 import { everythingIn } from '../sql/walk.js';
 import { asWindowTable } from '../sql/window-call.js';
 import { WINDOW_FUNCTIONS } from '../sql/window-macros.js';
@@ -31,6 +32,8 @@ export interface Definition extends Origin {
   /** The relations that it reads, itself or through macros, in lower case. */
   readonly reads: readonly string[];
   readonly macros: readonly Macro[];
+  /** Stands for the code of the macros and functions that it calls. */
+  readonly callees: string;
   /** Changes with its meaning, but not with its comments or layout. */
   readonly version: string;
 }
@@ -63,8 +66,10 @@ export async function compile(db: Database, project: Project, notify: Notify): P
     files.flatMap((it) => it.macros),
     isRelation,
   );
+  const own = project.functions?.byName ?? {};
+  await registerFunctions(db, own);
   await macros.define(macros.selfContained);
-  const functions = await Functions.load(db, macros.bodies);
+  const functions = await Functions.load(db, macros.bodies, Object.keys(own));
 
   const definitions: Definition[] = [];
   for (const { file, select } of selects) {
@@ -82,6 +87,10 @@ export async function compile(db: Database, project: Project, notify: Notify): P
       const used = macros.behind(expressions.flatMap((it) => (it.class === 'FUNCTION' ? [it.function_name] : [])));
       const reads = [...new Set([...freeRelations(node).map(fold), ...macros.readThrough(expressions)])];
       const sql = parts.length > 0 ? await parser.print(node) : parsed.sql;
+      const callsOwn = [...calledNames(tokenize([sql, ...used.map(({ body }) => body)].join('\n')))].some((it) =>
+        Object.hasOwn(own, it),
+      );
+      const callees = digest(used.map(wording), callsOwn && project.functions?.version);
       const hasWindow = everythingIn(node).tables.some(asWindowTable);
       // The watermark goes with the windows, which may all be in the input of a pivot.
       const unwatched =
@@ -100,7 +109,8 @@ export async function compile(db: Database, project: Project, notify: Notify): P
         sql,
         reads,
         macros: used,
-        version: digest(node, used.map(wording)),
+        callees,
+        version: digest(node, callees),
       });
     }
   }
@@ -151,7 +161,7 @@ async function checkFunctions(
   );
   for (const name of new Set(called)) {
     const place = placeOfName(origin, name);
-    if (READS_FILES.test(name) && !functions.isOwnMacro(name)) {
+    if (READS_FILES.test(name) && !functions.isOwn(name)) {
       const message = `${name}() reads files that are not watched, so the query does not follow their changes.`;
       notify({ level: 'warning', place, message, hint: 'Make them a source.' });
     }

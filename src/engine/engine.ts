@@ -1,5 +1,5 @@
 import { FreshetError, type Notify } from '../errors.js';
-import type { Project } from '../project/types.js';
+import type { Project, Source } from '../project/types.js';
 import { SIZES, type Sizes } from '../read/limits.js';
 import { FileSinks } from '../sinks/file-sinks.js';
 import { Formats } from '../sinks/formats.js';
@@ -7,13 +7,13 @@ import { Outbox } from '../sinks/outbox.js';
 import { SqlError } from '../sql/text.js';
 import type { Pace } from '../store/database.js';
 import { Store } from '../store/store.js';
-import { Archiver } from './archiver.js';
 import { type Batch, type Circumstances, Committer } from './committer.js';
 import { compile } from './compile.js';
 import { type Delivery, Feed } from './feed.js';
 import { prepareState, saveEnvironment } from './open-state.js';
 import { QuerySet } from './query-set.js';
 import { Relations } from './relations.js';
+import type { RowBuffer } from './row-buffer.js';
 
 /** With a trigger, batches are few, so each may be larger. */
 const TRIGGERED_SIZES: Sizes = { ...SIZES, carefulBytes: 8 * SIZES.carefulBytes };
@@ -27,6 +27,8 @@ export interface EngineOptions {
   /** The project has just been edited, and there is an earlier version to go back to. */
   readonly isEdit?: boolean;
   readonly sizes?: Sizes;
+  /** The rows of a source that is a stream. */
+  bufferOf?(source: Source): RowBuffer | undefined;
 }
 
 /**
@@ -39,7 +41,6 @@ export class Engine {
   private lastBatchMs = 0;
   /** How much had been read at the last batch. The watermarks are held until that is `all`. */
   private read: Circumstances['read'] = 'all';
-  private readonly archivers: readonly Archiver[];
 
   private constructor(
     readonly project: Project,
@@ -49,12 +50,10 @@ export class Engine {
     private readonly queries: QuerySet,
     private readonly committer: Committer,
     private readonly options: EngineOptions,
-  ) {
-    this.archivers = feeds.map(({ files }) => new Archiver(files, store.journal, options.live, options.notify));
-  }
+  ) {}
 
   static async open(project: Project, options: EngineOptions): Promise<Engine> {
-    const { live, notify, sizes = project.triggerMs ? TRIGGERED_SIZES : SIZES } = options;
+    const { live, notify, bufferOf = () => undefined, sizes = project.triggerMs ? TRIGGERED_SIZES : SIZES } = options;
     const store = await Store.open(project.state, project.memoryLimitBytes);
     try {
       await prepareState(store, project);
@@ -63,7 +62,7 @@ export class Engine {
       const relations = new Relations(store);
       const feeds: Feed[] = [];
       for (const source of project.sources)
-        feeds.push(await Feed.open(source, { store, relations, project, live, sizes, notify }));
+        feeds.push(await Feed.open(source, { store, relations, project, live, sizes, notify, bufferOf }));
       const [formats, outbox] = [new Formats(store.db, project), new Outbox(store)];
       await outbox.deliver();
       const queries = new QuerySet(program, store, relations, new FileSinks(store, project.out, formats, outbox));
@@ -82,6 +81,15 @@ export class Engine {
     }
   }
 
+  get queryNames(): string[] {
+    return new Relations(this.store).visibleQueries().map(({ name }) => name);
+  }
+
+  /** Whether a stream has yet to end. */
+  get expectsMore(): boolean {
+    return this.feeds.some(({ input }) => input.isOpen);
+  }
+
   get hasWork(): boolean {
     return this.isFirstStep || this.feeds.some((feed) => feed.hasWork);
   }
@@ -93,7 +101,7 @@ export class Engine {
       nextNoticeAt ?? Infinity,
     ]);
     const wait = Math.min(
-      ...this.feeds.map(({ files }) => files.ledger.patience.nextDue ?? Infinity),
+      ...this.feeds.map(({ input }) => input.nextDue ?? Infinity),
       ...times.map((at) => at - Date.now()),
     );
     return wait === Infinity ? undefined : Math.max(0, wait);
@@ -122,8 +130,8 @@ export class Engine {
       const timings = { readMs, totalMs: elapsed() };
       if (isDue) [this.read, this.lastBatchMs] = [circumstances.read, timings.totalMs];
       this.isFirstStep = false;
-      if (!this.hasWork) this.announce();
-      for (const archiver of this.archivers) await archiver.archive();
+      if (!this.hasWork && (this.options.live || !this.expectsMore)) this.announce();
+      for (const { input } of this.feeds) await input.committed();
       this.isSound = true;
       return batch && { ...batch, timings };
     } catch (error) {
@@ -146,16 +154,16 @@ export class Engine {
   }
 
   private async gather(): Promise<Delivery[]> {
-    const isInBacklog = this.feeds.some(({ files }) => files.isInBacklog);
-    for (const { files } of this.feeds) {
-      files.look();
-      if (!isInBacklog) files.beginBacklog();
+    const isInBacklog = this.feeds.some(({ input }) => input.isInBacklog);
+    for (const { input } of this.feeds) {
+      input.look();
+      if (!isInBacklog) input.beginBacklog();
     }
     await this.store.db.setPace(this.pace());
     // Under a cap on files, look-up tables go before the streams that are joined with them.
     const busy = this.feeds
       .filter((feed) => feed.hasWork)
-      .sort((a, b) => a.files.ledger.waitingCount - b.files.ledger.waitingCount);
+      .sort((a, b) => a.input.waitingCount - b.input.waitingCount || 0);
     const deliveries: Delivery[] = [];
     let filesLeft = this.project.maxFilesPerBatch ?? Infinity;
     for (const feed of busy) {
@@ -168,7 +176,7 @@ export class Engine {
 
   /** A small batch can still be heavy, if a step is recomputed over much. Then the next gets all threads. */
   private pace(): Pace {
-    const bytes = this.feeds.reduce((sum, { files }) => sum + files.bytesWaiting(this.project.maxFilesPerBatch), 0);
+    const bytes = this.feeds.reduce((sum, { input }) => sum + input.bytesWaiting(this.project.maxFilesPerBatch), 0);
     if (this.isFirstStep || bytes > SMALL_BATCH.bytes) return 'bulk';
     return this.lastBatchMs > SMALL_BATCH.ms ? 'quick' : 'quickest';
   }
@@ -176,34 +184,34 @@ export class Engine {
   private circumstances(): Circumstances {
     const { live, isEdit } = this.options;
     const isAllRead = !this.feeds.some((feed) => feed.hasWork);
-    const isInBacklog = this.feeds.map(({ files }) => files.isInBacklog).includes(true);
+    const isInBacklog = this.feeds.map(({ input }) => input.isInBacklog).includes(true);
     const read = isInBacklog
       ? 'part'
-      : isAllRead && !this.feeds.some(({ files }) => files.awaitsLastLine)
+      : isAllRead && !this.feeds.some(({ input }) => input.awaitsLastLine)
         ? 'all'
         : 'backlog';
     // A column that is not there may be in a file that has not been read yet, or that has not come yet.
     const refuses: Circumstances['refuses'] = (reason, hasEarlierVersion) => {
-      if (!live) return reason === 'invalid' || isAllRead;
+      if (!live) return reason === 'invalid' || (isAllRead && (reason === 'misspelt' || !this.expectsMore));
       return (
         this.isFirstStep &&
         (reason === 'invalid' || (reason === 'misspelt' && isAllRead) || (isEdit === true && hasEarlierVersion))
       );
     };
-    return { read, flushes: this.project.flush && read === 'all', isLive: live, refuses };
+    return { read, flushes: this.project.flush && read === 'all' && !this.expectsMore, isLive: live, refuses };
   }
 
-  private mayMoveWatermark({ read, isLive }: Circumstances): boolean {
+  private mayMoveWatermark({ read, isLive, flushes }: Circumstances): boolean {
     const isIdle = (at = Infinity): boolean => isLive && at <= Date.now();
     return this.queries.eventTimes.some(
-      ({ nextTickAt }) => (read === 'all' && this.read !== 'all') || isIdle(nextTickAt),
+      ({ nextTickAt }) => flushes || (read === 'all' && this.read !== 'all') || isIdle(nextTickAt),
     );
   }
 
   /** What is worth saying only once there is nothing left to read. */
   private announce(): void {
     const { live, notify } = this.options;
-    for (const { files } of this.feeds) files.announceStoppages();
+    for (const { input } of this.feeds) input.announceStoppages?.();
     for (const notice of [
       ...this.queries.news(live),
       ...this.queries.eventTimes.flatMap((time) => time.explainWait(live)),

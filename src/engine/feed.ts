@@ -20,9 +20,12 @@ import { History } from '../store/history.js';
 import { NO_TYPE, READING } from '../store/segments.js';
 import type { Store } from '../store/store.js';
 import { columnNotice, conventionNotices, shortRowsNotice, strictProblem } from './feed-notices.js';
-import { FolderFeed } from './folder-feed.js';
+import { FolderInput } from './folder-input.js';
+import type { Input } from './input.js';
 import { schemaUnder } from './reconsider.js';
 import type { Relations, SourceRecord } from './relations.js';
+import type { RowBuffer } from './row-buffer.js';
+import { StreamInput } from './stream-input.js';
 
 export interface FeedContext {
   readonly store: Store;
@@ -31,6 +34,7 @@ export interface FeedContext {
   readonly live: boolean;
   readonly sizes: Sizes;
   readonly notify: Notify;
+  bufferOf(source: Source): RowBuffer | undefined;
 }
 
 /** What a source brings to a batch. */
@@ -45,7 +49,7 @@ export interface Delivery extends Intake {
 /** One source: from its files to changes in its history. */
 export class Feed {
   readonly key: string;
-  readonly files: FolderFeed;
+  readonly input: Input;
   private readonly history: History;
   private readonly rejects: RejectLog;
   private readonly reader: Reader;
@@ -58,7 +62,10 @@ export class Feed {
   ) {
     const { store, project, live, notify, sizes } = context;
     this.key = fold(source.name);
-    this.files = new FolderFeed(store.journal, source, record.id, project, live, notify);
+    const buffer = source.stream && context.bufferOf(source);
+    this.input = buffer
+      ? new StreamInput(store, buffer, source.name)
+      : new FolderInput(store.journal, source, record.id, project, live, notify);
     this.history = new History(store, record.id, source.retainMs);
     this.rejects = new RejectLog(store, record.id);
     this.reader = new Reader(store, record.id, settings, sizes);
@@ -89,7 +96,7 @@ export class Feed {
   }
 
   get hasWork(): boolean {
-    return this.files.ledger.hasWork || this.isOutdated || this.record.owesRetry === true;
+    return this.input.hasWork || this.isOutdated || this.record.owesRetry === true;
   }
 
   private get isOutdated(): boolean {
@@ -99,15 +106,15 @@ export class Feed {
   /** Reads the next batch's share of the files. Only the journal's pending writes remember that it has. */
   async gather(maxFiles: number): Promise<Delivery> {
     const before = this.record;
-    const undone = this.files.ledger.retracted.splice(0).map(({ reading }) => reading);
+    const undone = this.input.takeRetracted();
     if (this.isOutdated) await this.reconsider(undone);
     const lapses: Lapse[] = undone.map((reading) => ({ reading }));
     const retries = this.record.owesRetry;
-    if (retries) lapses.push(...this.files.retryTails());
+    if (retries) lapses.push(...(this.input.retryTails?.() ?? []));
     const { pieces, ids } = retries ? await this.rejects.toRetry(lapses) : { pieces: [], ids: [] };
 
     // Rejects are tried again alone, before a file can take back the reading that they belong to.
-    const waiting = this.files.slices();
+    const waiting = this.input.slices();
     const slices = pieces.length > 0 ? [] : waiting.slice(0, maxFiles);
     const start = releaseColumns(this.record.schema, new Set(undone));
     const intake = await this.reader.read(start, slices, pieces, {
@@ -116,8 +123,8 @@ export class Feed {
     });
     const [reject] = intake.rejects;
     if (reject && this.context.project.strict && pieces.length === 0)
-      throw new FreshetError('runtime', strictProblem(reject, this.files.folder.pathOf(reject.file)));
-    this.files.settle(intake.outcomes);
+      throw new FreshetError('runtime', strictProblem(reject, this.input.pathOf(reject.file)));
+    this.input.settle(intake.outcomes);
     const notices = this.learn(start, intake);
     const isDeclared = (name: string): boolean => fieldNamed(this.settings.declared, name) !== undefined;
     const unread = waiting.reduce((sum, { size, cursor }) => sum + Math.max(0, size - (cursor?.offset ?? 0)), 0);
@@ -163,12 +170,12 @@ export class Feed {
     const { expired } = this.history;
     if (!expired || expired === before) return;
     await this.rejects.expire(expired.reading);
-    this.files.ledger.forgetDeleted(this.source.retainMs ?? 0);
+    this.input.forgetDeleted?.(this.source.retainMs ?? 0);
   }
 
   private async reconsider(undone: number[]): Promise<void> {
     const isWhole = !this.history.expired;
-    undone.push(...this.files.reread(isWhole ? 'all' : 'unread'));
+    undone.push(...(this.input.reread?.(isWhole ? 'all' : 'unread') ?? []));
     const kept = `(SELECT * FROM ${this.history.current(this.record.columns)} WHERE ${READING} NOT IN (${[-1, ...undone]}))`;
     const schema = await schemaUnder(this.context.store.db, this.source, this.record, this.settings, kept, isWhole);
     this.save({ ...this.shapedBy(schema), options: optionsOf(this.source), owesRetry: true });
@@ -184,20 +191,20 @@ export class Feed {
 
   /** Keeps what a batch has shown of the source, and gives what the user should hear of it. */
   private learn(before: Schema, { schema, guesses, short }: Intake): Notice[] {
-    const { folder } = this.files;
+    const { input } = this;
     const reported = new Set(schema.reported);
     const notices = guesses
       .filter(([, guess]) => !reported.has(guess) && reported.add(guess))
       .map(
         ([file, guess]): Notice => ({
           level: 'note',
-          place: { file: folder.pathOf(file) },
+          place: { file: input.pathOf(file) },
           message: `Guessed that ${guess}.`,
         }),
       );
     const differs = (part: 'orders' | 'decimals' | 'isText'): boolean =>
       JSON.stringify(before[part]) !== JSON.stringify(schema[part]);
-    if (differs('orders') || differs('decimals') || differs('isText')) this.files.retryHeld();
+    if (differs('orders') || differs('decimals') || differs('isText')) input.retryHeld?.();
 
     const shaped = this.shapedBy({ ...schema, reported: [...reported] });
     const types = new Map(shaped.columns.map(({ name, type }) => [name, type]));
@@ -207,7 +214,7 @@ export class Feed {
     return [
       ...notices,
       ...conventionNotices(this.source.name, before, schema),
-      ...short.map((file) => shortRowsNotice(folder.pathOf(file))),
+      ...short.map((file) => shortRowsNotice(input.pathOf(file))),
     ];
   }
 

@@ -11,6 +11,8 @@ export interface Environment {
   readonly escapeFormulas: boolean;
   /** The text of each CREATE MACRO. */
   readonly macros: readonly string[];
+  /** The module of JavaScript functions. */
+  readonly functions?: string | undefined;
 }
 
 export function environmentOf({ journal }: Store): Environment {
@@ -36,8 +38,17 @@ export async function prepareState(store: Store, { timezone }: Project): Promise
   await defineWindows(store.db, timezone);
 }
 
-export function saveEnvironment(store: Store, { timezone, escapeFormulas }: Project, macros: readonly Macro[]): void {
-  const environment: Environment = { timezone, escapeFormulas, macros: macros.map(({ statement }) => statement.text) };
+export function saveEnvironment(
+  store: Store,
+  { timezone, escapeFormulas, functions }: Project,
+  macros: readonly Macro[],
+): void {
+  const environment: Environment = {
+    timezone,
+    escapeFormulas,
+    functions: functions?.module,
+    macros: macros.map(({ statement }) => statement.text),
+  };
   const stored = store.journal.collection<Environment>('project');
   if (JSON.stringify(environment) !== JSON.stringify(stored.get('environment'))) stored.set('environment', environment);
 }

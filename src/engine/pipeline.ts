@@ -3,6 +3,8 @@ import {
   concatMap,
   EMPTY,
   filter,
+  finalize,
+  firstValueFrom,
   fromEvent,
   merge,
   type Observable,
@@ -23,6 +25,9 @@ export class Pipeline {
   private readonly stopping = new AbortController();
   private lane: Promise<unknown> = Promise.resolve();
   private isStepQueued = false;
+  private stepsBegun = 0;
+  private wanted = 0;
+  private readonly stepsDone = new Subject<number>();
   private lastBatchAt = -Infinity;
 
   /** The next step waits for `consume`, so a slow consumer holds the engine back and nothing piles up. */
@@ -34,7 +39,9 @@ export class Pipeline {
 
   /** Completes after `stop`, or unless it is live, when everything has been read. */
   batches(): Observable<Batch> {
-    const events = this.live ? this.engine.feeds.map(({ files }) => files.events()) : [];
+    const events = this.engine.feeds
+      .filter(({ source }) => this.live || source.stream)
+      .map(({ input }) => input.events());
     const due = this.again.pipe(switchMap((ms) => (ms === undefined ? EMPTY : timer(ms))));
     return merge(due, ...events).pipe(
       startWith('start'),
@@ -46,12 +53,26 @@ export class Pipeline {
       }),
       concatMap(() => this.turn()),
       filter((batch) => batch !== undefined),
+      finalize(() => this.stepsDone.complete()),
     );
   }
 
   /** The batch at hand is finished, and no other begun. */
   stop(): void {
     this.stopping.abort();
+  }
+
+  /** Takes a step now, with a look at everything, whatever the events say. Gives whether there is nothing left after it. */
+  async catchUp(): Promise<boolean> {
+    const { feeds } = this.engine;
+    for (const { input } of feeds) input.suspect();
+    const next = this.stepsBegun + 1;
+    this.wanted = next;
+    this.again.next(0);
+    const finished = await firstValueFrom(this.stepsDone.pipe(filter((step) => step >= next)), {
+      defaultValue: undefined,
+    });
+    return finished !== undefined && !this.engine.hasWork && feeds.every(({ input }) => input.nextDue === undefined);
   }
 
   /** Runs `work` between two batches. */
@@ -69,13 +90,14 @@ export class Pipeline {
     return this.exclusive(async () => {
       this.isStepQueued = false;
       if (signal.aborted) return undefined;
-      const started = performance.now();
+      const [started, step] = [performance.now(), ++this.stepsBegun];
       const batch = await engine.step();
       if (batch && !batch.isEmpty) this.lastBatchAt = started;
       if (batch) await this.consume(batch);
       if (batch && this.live && !engine.hasWork && !this.isStepQueued) await engine.store.db.emptyTables();
-      if (!this.live && !engine.hasWork) this.stop();
-      this.again.next(engine.hasWork ? 0 : engine.nextDue);
+      if (!this.live && !engine.hasWork && !engine.expectsMore) this.stop();
+      this.again.next(engine.hasWork || this.wanted > step ? 0 : engine.nextDue);
+      this.stepsDone.next(step);
       return batch;
     });
   }

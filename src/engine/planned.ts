@@ -3,7 +3,6 @@ import type { Plan } from '../plan/steps.js';
 import type { Result } from '../sinks/result.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { type Definition, digest } from './compile.js';
-import { wording } from './macros.js';
 import type { Relations } from './relations.js';
 
 export interface Planned {
@@ -25,7 +24,7 @@ export function identityOf(relations: Relations, relation: string): string {
 
 export function fingerprints(
   plan: Plan,
-  { reads, macros }: Definition,
+  { reads, callees }: Definition,
   relations: Relations,
 ): Pick<Planned, 'fingerprint' | 'outline'> {
   const steps = plan.steps.map((step) => ({
@@ -33,11 +32,7 @@ export function fingerprints(
     note: undefined,
     inputs: step.inputs.map((input) => plan.steps.indexOf(input)),
   }));
-  const whole = [
-    { ...plan, steps, revises: undefined },
-    macros.map(wording),
-    reads.map((name) => identityOf(relations, name)),
-  ];
+  const whole = [{ ...plan, steps, revises: undefined }, callees, reads.map((name) => identityOf(relations, name))];
   const untyped = JSON.stringify(whole, (key, value: unknown) =>
     key === 'columns' && Array.isArray(value) ? value.length : key === 'exact' ? undefined : value,
   );

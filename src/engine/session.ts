@@ -1,21 +1,28 @@
-import { setTimeout } from 'node:timers/promises';
+import { setImmediate, setTimeout } from 'node:timers/promises';
 import { concatMap, lastValueFrom, type Subscription } from 'rxjs';
 import { FreshetError, messageOf, runtimeError } from '../errors.js';
-import type { Project } from '../project/types.js';
+import type { Project, Source } from '../project/types.js';
 import { StateInUse } from '../store/store.js';
 import type { Batch } from './committer.js';
 import { editsOf, withoutBrokenEdit } from './edits.js';
 import { Engine, type EngineOptions } from './engine.js';
 import { isServed, serveQuestions } from './inspect/control-socket.js';
 import { Pipeline } from './pipeline.js';
+import { RowBuffer } from './row-buffer.js';
 
 /** How long to wait at the start for a `show` or an `sql` that has the state open. */
 const READER_PATIENCE_MS = 5000;
 const RETRY_MS = { first: 250, longest: 5000 };
 
+export interface Consumer {
+  consume(batch: Batch): Promise<void>;
+  /** The engine is about to close. */
+  detach?(): Promise<void>;
+}
+
 export interface SessionOptions extends EngineOptions {
-  /** Called each time an engine has been opened. Gives what to do with each of its batches. */
-  attach(engine: Engine): (batch: Batch) => Promise<void>;
+  /** Called each time an engine has been opened. */
+  attach(engine: Engine): Consumer;
   /** Reads the project again. With it, a live session follows edits. */
   reload?(): Promise<Project>;
 }
@@ -26,7 +33,9 @@ export interface SessionOptions extends EngineOptions {
  */
 export class Session {
   /** Undefined between two engines. */
-  pipeline: Pipeline | undefined;
+  private pipeline: Pipeline | undefined;
+  private readonly buffers = new Map<string, RowBuffer>();
+  private isOver = false;
   private readonly stopping = new AbortController();
   /** The last version that is known to run, and whether a newer one is waiting. */
   private good: Project | undefined;
@@ -52,7 +61,9 @@ export class Session {
         }
       }
     } finally {
+      this.isOver = true;
       edits?.unsubscribe();
+      for (const buffer of this.buffers.values()) buffer.close();
     }
   }
 
@@ -60,12 +71,36 @@ export class Session {
   stop(): void {
     this.stopping.abort();
     this.pipeline?.stop();
+    for (const buffer of this.buffers.values()) buffer.close();
+  }
+
+  /** Resolves once all that is there now has been processed. */
+  async idle(): Promise<void> {
+    // The pause lets an iterator that has more rows at hand give them.
+    for (await setImmediate(); !(await (await this.running()).catchUp()); )
+      await setTimeout(this.pipeline?.engine.hasWork ? 0 : 50);
+  }
+
+  /** Runs `work` between two batches. */
+  async between<T>(work: (engine: Engine) => Promise<T>): Promise<T> {
+    const pipeline = await this.running();
+    return pipeline.exclusive(() => work(pipeline.engine));
+  }
+
+  private async running(): Promise<Pipeline> {
+    for (; !this.isOver && !this.stopping.signal.aborted; await setTimeout(50)) if (this.pipeline) return this.pipeline;
+    throw runtimeError('The stream has been closed.');
+  }
+
+  private bufferOf({ name, stream }: Source): RowBuffer | undefined {
+    if (stream && !this.buffers.has(name)) this.buffers.set(name, new RowBuffer(name, stream, this.options.notify));
+    return this.buffers.get(name);
   }
 
   private async runEngine(project: Project): Promise<void> {
     const { live, notify, attach } = this.options;
     const engine = await this.open(project);
-    const consume = attach(engine);
+    const { consume, detach } = attach(engine);
     const pipeline = new Pipeline(engine, live, (batch) => {
       if (this.outage) notify({ level: 'warning', message: 'Work has resumed.' });
       else if (this.good && this.good !== project) notify({ level: 'note', message: 'The edit has taken effect.' });
@@ -77,11 +112,16 @@ export class Session {
       this.pipeline = pipeline;
       if (!this.stopping.signal.aborted && !this.isEdited)
         await lastValueFrom(pipeline.batches(), { defaultValue: undefined });
+      // What has been taken from a stream cannot be read again, so it is committed before stopping.
+      while (this.stopping.signal.aborted && [...this.buffers.values()].some(({ waiting }) => waiting > 0)) {
+        await pipeline.exclusive(() => engine.step().then((batch) => batch && consume(batch)));
+      }
       if (!live && !this.stopping.signal.aborted && engine.verdict) throw engine.verdict;
     } finally {
       this.pipeline = undefined;
-      await pipeline.exclusive(() => {
+      await pipeline.exclusive(async () => {
         stopServing();
+        await detach?.();
         return engine.close();
       });
     }
@@ -136,6 +176,7 @@ export class Session {
       try {
         return await Engine.open(project, {
           ...this.options,
+          bufferOf: (source) => this.bufferOf(source),
           isEdit: this.good !== undefined && this.good !== project,
         });
       } catch (error) {

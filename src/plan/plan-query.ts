@@ -62,7 +62,7 @@ function standsAlone(step: Step, catalog: Catalog): boolean {
   if (step.kind !== 'map') return !['scan', 'union', 'join', 'gate'].includes(step.kind);
   const called = calledNames(tokenize([...step.selectSql, step.whereSql, step.lateralSql].join(' ')));
   return (
-    ![...called].some((name) => name.startsWith('freshet_') || catalog.functions.isOwnMacro(name)) &&
+    ![...called].some((name) => name.startsWith('freshet_') || catalog.functions.isOwn(name)) &&
     standsAlone(step.inputs[0], catalog)
   );
 }

@@ -7,7 +7,7 @@ import { readText } from './read-text.js';
 export interface ConfigFile {
   readonly config: Config;
   /** Where a key stands in the file, or its nearest parent that does. */
-  placeOf(keys: readonly PropertyKey[]): Place;
+  placeOf(keys: readonly PropertyKey[]): Place | undefined;
 }
 
 /** The keys that are allowed at each depth of the file. */
@@ -38,7 +38,11 @@ export function readConfigFile(file: string): ConfigFile {
     return placeAt(file, text, offset);
   };
 
-  const parsed = configSchema.safeParse(document.toJS() ?? {}, { reportInput: true });
+  return parseConfig(document.toJS() ?? {}, placeOf);
+}
+
+export function parseConfig(given: unknown, placeOf: ConfigFile['placeOf'] = () => undefined): ConfigFile {
+  const parsed = configSchema.safeParse(given, { reportInput: true });
   if (parsed.success) return { config: parsed.data, placeOf };
   // A misspelt key also leaves a required one missing; the misspelling is the cause.
   const issue = parsed.error.issues.reduce((first, next) => (next.code === 'unrecognized_keys' ? next : first));

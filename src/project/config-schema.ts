@@ -89,6 +89,7 @@ export const sourceSchema = z.strictObject({
 export const configSchema = z.strictObject({
   sources: z.record(z.string(), z.preprocess(shorthand('path'), sourceSchema)).optional(),
   queries: path.optional(),
+  functions: path.optional(),
   out: path.optional(),
   state: path.optional(),
   timezone: z.string().refine(isTimeZone, { error: 'Give a zone name such as UTC or Europe/Berlin.' }).optional(),

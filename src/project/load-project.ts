@@ -2,8 +2,9 @@ import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { usageError } from '../errors.js';
 import type { ConfigFile } from './config-file.js';
-import { inlineQuery, readQueryFiles } from './query-files.js';
-import { sourcesFromConfig, withSourceFlags } from './sources.js';
+import { loadFunctions } from './functions.js';
+import { namedQuery, readQueryFiles } from './query-files.js';
+import { ownPathsOf, sourcesFromConfig, withSourceFlags } from './sources.js';
 import type { Project } from './types.js';
 import { DURATION_HINT, parseDuration, parseSize } from './units.js';
 
@@ -59,25 +60,31 @@ export async function loadProject(flags: Flags): Promise<Project> {
   const { file, base, paths } = await loadSettings(flags);
   const sourceFlags = [...(flags.dir === undefined ? [] : [`events=${flags.dir}`]), ...(flags.source ?? [])];
   const sources = withSourceFlags(file ? sourcesFromConfig(file, base) : [], sourceFlags);
+  const module = file?.config.functions && resolve(base, file.config.functions);
   const inline = flags.execute !== undefined;
   const state = inline && flags.state === undefined ? undefined : paths.state;
   return {
     // A run that keeps nothing must leave the files where they are.
     sources: state === undefined ? sources.map((source) => ({ ...source, archive: undefined })) : sources,
     ...parseLimits(flags),
-    queries: inline ? [inlineQuery(flags.execute)] : sources.length > 0 ? readQueryFiles(paths.queries) : [],
+    queries: inline
+      ? [namedQuery('result', flags.execute, '-e')]
+      : sources.length > 0
+        ? readQueryFiles(paths.queries)
+        : [],
     state,
     out: inline && flags.out === undefined ? undefined : paths.out,
-    ownPaths: [
-      ...Object.values(paths),
-      resolve(flags.config ?? DEFAULT_CONFIG),
-      ...sources.flatMap(({ archive }) => (archive?.kind === 'move' ? [archive.to] : [])),
-    ],
+    functions: module ? await loadFunctions(module) : undefined,
+    ownPaths: ownPathsOf(sources, [...Object.values(paths), resolve(flags.config ?? DEFAULT_CONFIG), module]),
     timezone: file?.config.timezone ?? 'UTC',
     escapeFormulas: file?.config.escape_formulas ?? true,
     strict: flags.strict ?? false,
     flush: flags.flush ?? false,
-    definedBy: [resolve(flags.config ?? DEFAULT_CONFIG), ...(inline ? [] : [paths.queries])],
+    definedBy: [
+      resolve(flags.config ?? DEFAULT_CONFIG),
+      ...(inline ? [] : [paths.queries]),
+      ...(module ? [module] : []),
+    ],
   };
 }
 

@@ -7,8 +7,11 @@ import type { QueryFile } from './types.js';
 
 const HOW_TO_GIVE = 'Put one SELECT in each .sql file there, name another folder with -q, or pass -e "SELECT …".';
 
-export function inlineQuery(text: string): QueryFile {
-  return { name: 'result', file: '-e', text, settings: parseQuerySettings('-e', text) };
+/** A query that is given as text. `file` stands for it in messages. */
+export function namedQuery(name: string, text: string, file = name): QueryFile {
+  if (!/^[^./\\][^/\\]*$/.test(name))
+    throw usageError(`"${name}" cannot name a query.`, 'It also names its sink files.');
+  return { name, file, text, settings: parseQuerySettings(file, text) };
 }
 
 /** Reads one `.sql` file, or those directly in a folder. */

@@ -1,10 +1,11 @@
 import { type Place, suggest, usageError } from '../errors.js';
-import type { Mode, QuerySettings, SinkKind } from './types.js';
+import type { ChartKind, Mode, QuerySettings, SinkKind } from './types.js';
 import { DURATION_HINT, parseDuration } from './units.js';
 
 const MODES: readonly Mode[] = ['update', 'append', 'complete'];
 const SINKS: readonly (SinkKind | 'none')[] = ['console', 'ndjson', 'csv', 'parquet', 'none'];
-const SETTINGS = ['@mode', '@sink', '@watermark', '@idle'] as const;
+const CHARTS: readonly ChartKind[] = ['line', 'bar', 'pie', 'none'];
+const SETTINGS = ['@mode', '@sink', '@watermark', '@idle', '@chart'] as const;
 
 /** Reads the `-- @name value` lines of a query file. */
 export function parseQuerySettings(file: string, text: string): QuerySettings {
@@ -34,6 +35,7 @@ export function parseQuerySettings(file: string, text: string): QuerySettings {
 function parseSetting(name: (typeof SETTINGS)[number], words: readonly string[], place: Place): Partial<QuerySettings> {
   if (name === '@mode') return { mode: choose(words.join(' '), MODES, 'mode', place) };
   if (name === '@sink') return { sinks: parseSinks(words, place) };
+  if (name === '@chart') return { chart: choose(words.join(' '), CHARTS, 'chart', place) };
   const ms = `${words}` === '0' ? 0 : parseDuration(words.join(' '));
   if (ms === undefined) throw usageError(`${name} needs a duration.`, DURATION_HINT, place);
   return name === '@idle' ? { idleMs: ms } : { watermarkMs: ms };

@@ -3,16 +3,32 @@ import { resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { type Place, usageError } from '../errors.js';
 import type { ConfigFile } from './config-file.js';
-import type { Source } from './types.js';
+import type { RowStream, Source } from './types.js';
 
 const DEFAULTS = { read: { columns: [] }, onRewrite: 'replace', onDelete: 'keep' } as const;
 
+const STANDARD_INPUT: RowStream = {
+  isBytes: true,
+  // A getter, since touching process.stdin opens it.
+  get rows() {
+    return process.stdin;
+  },
+};
+
+/** The project's own files and folders, which are never input. */
+export function ownPathsOf(sources: readonly Source[], others: readonly (string | undefined)[]): string[] {
+  return [...others, ...sources.map(({ archive }) => (archive?.kind === 'move' ? archive.to : undefined))].filter(
+    (path) => path !== undefined,
+  );
+}
+
 /** Splits a glob into its fixed folder and the rest. A path that exists is never taken as a glob. */
-function locate(path: string, base: string): Pick<Source, 'path' | 'pattern'> {
+function locate(path: string, base: string): Pick<Source, 'path' | 'pattern' | 'stream'> {
+  if (path === '-') return { path, pattern: undefined, stream: STANDARD_INPUT };
   const literal = resolve(base, path);
   const glob = picomatch.scan(path.split(sep).join('/'));
-  if (!glob.isGlob || existsSync(literal)) return { path: literal, pattern: undefined };
-  return { path: resolve(base, glob.base), pattern: glob.glob };
+  if (!glob.isGlob || existsSync(literal)) return { path: literal, pattern: undefined, stream: undefined };
+  return { path: resolve(base, glob.base), pattern: glob.glob, stream: undefined };
 }
 
 export function sourcesFromConfig({ config, placeOf }: ConfigFile, base: string): Source[] {
@@ -55,12 +71,14 @@ export function withSourceFlags(sources: readonly Source[], flags: readonly stri
     if (name === undefined || path === undefined) {
       throw usageError(`--source ${flag} is not NAME=PATH.`, 'Write it like this: --source rooms=rooms.csv');
     }
-    if (path === '-') throw usageError('This version cannot read standard input.', 'Write the rows to a file.');
     checkName(name);
     const key = name.toLowerCase();
     if (given.has(key)) throw usageError(`The source "${name}" is given twice.`, 'Give each source its own name.');
     given.add(key);
     byName.set(key, { ...DEFAULTS, name, ...byName.get(key), ...locate(path, process.cwd()) });
+  }
+  if ([...byName.values()].filter(({ stream }) => stream).length > 1) {
+    throw usageError('Two sources cannot both read standard input.', 'Give "-" to one of them.');
   }
   return [...byName.values()];
 }

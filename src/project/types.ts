@@ -4,6 +4,7 @@ export type InputFormat = 'json' | 'csv' | 'text' | 'parquet';
 export type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be' | 'windows-1252';
 export type OutputFormat = 'table' | 'ndjson' | 'csv';
 export type Mode = 'update' | 'append' | 'complete';
+export type ChartKind = 'line' | 'bar' | 'pie' | 'none';
 export type SinkKind = 'console' | 'ndjson' | 'csv' | 'parquet';
 
 export interface DeclaredColumn {
@@ -26,12 +27,33 @@ export interface ReadOptions {
   readonly records?: string | undefined;
 }
 
+/** Rows that are pushed or pulled, rather than read from files. With `isBytes`, they come as pieces of NDJSON. */
+export interface RowStream {
+  readonly rows: AsyncIterable<unknown> | Iterable<unknown> | { subscribe: unknown };
+  readonly isBytes: boolean;
+}
+
+export interface UserFunction {
+  readonly takes: readonly string[];
+  readonly returns: string;
+  run(...values: never[]): unknown;
+}
+
+export interface UserFunctions {
+  readonly byName: Readonly<Record<string, UserFunction>>;
+  /** Changes with their code. */
+  readonly version: string;
+  readonly module?: string;
+}
+
 export interface Source {
   readonly name: string;
   /** Absolute: a folder, a file, or the fixed part of a glob. */
   readonly path: string;
   /** The rest of a glob, relative to `path`. */
   readonly pattern?: string | undefined;
+  /** Takes the place of `path`. */
+  readonly stream?: RowStream | undefined;
   readonly read: ReadOptions;
   readonly onRewrite: 'replace' | 'append';
   readonly onDelete: 'keep' | 'retract';
@@ -47,6 +69,7 @@ export interface QuerySettings {
   readonly sinks: readonly SinkKind[];
   readonly watermarkMs?: number | undefined;
   readonly idleMs?: number | undefined;
+  readonly chart?: ChartKind | undefined;
   /** Where each setting stands, by its name. */
   readonly places?: Readonly<Record<string, Place>>;
 }
@@ -63,6 +86,7 @@ export interface QueryFile {
 export interface Project {
   readonly sources: readonly Source[];
   readonly queries: readonly QueryFile[];
+  readonly functions: UserFunctions | undefined;
   /** Without it nothing is kept. */
   readonly state: string | undefined;
   /** Without it no sink files are written. */

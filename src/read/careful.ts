@@ -34,9 +34,12 @@ export async function readCarefully(
   const short: string[] = [];
 
   for (const [piece, stop] of held) {
-    const slice = byPiece.get(piece)?.slice;
-    if (slice) outcomes.set(slice, stopped(desk, slice, stop));
-    else rejects.push(...piece.records.map((record) => rejectOf(piece, record, stop.message)));
+    const visited = byPiece.get(piece);
+    const mayHold = visited !== undefined && !visited.slice.isStream;
+    if (visited)
+      outcomes.set(visited.slice, mayHold ? stopped(desk, visited.slice, stop) : outcomeOf(visited, {}, undefined));
+    for (const record of mayHold ? [] : piece.records)
+      rejects.push(rejectOf(piece, record, record.problem ? undefined : stop.message));
   }
   for (const [sheet, orders] of sheets) {
     const { piece } = sheet;

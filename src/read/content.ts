@@ -65,6 +65,7 @@ export class Contents {
   }
 
   private async unpacked(slice: Slice, fd: number): Promise<Unpacked | undefined> {
+    if (slice.isStream) return undefined;
     const magic = readRange(fd, 0, 4).toString('latin1');
     const isGzip = magic.startsWith('\x1f\x8b') || magic === '\x1f';
     const named = formatByName(slice.name, this.options);

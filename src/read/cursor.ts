@@ -93,6 +93,8 @@ export interface Slice {
   readonly seen: Fingerprint;
   /** Whether it has stood still for long enough that a last line with no newline can be taken. */
   isQuiet(): boolean;
+  /** It is the next piece of a stream: its layout is given, and it cannot be held. */
+  readonly isStream?: boolean;
 }
 
 /** What became of a slice: there is `more` to read now, or `later` when it is quiet, or nothing until it changes. */

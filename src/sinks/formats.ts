@@ -90,7 +90,7 @@ export class Formats {
     return (await this.typesOf(result)).map(isNumeric);
   }
 
-  private async typesOf({ columns }: Result): Promise<DuckDBType[]> {
+  async typesOf({ columns }: Result): Promise<DuckDBType[]> {
     const missing = [...new Set(columns.map(({ type }) => type))].filter((type) => !this.parsed.has(type));
     const types = missing.length > 0 ? await this.db.parseTypes(missing) : [];
     for (const [index, type] of types.entries()) this.parsed.set(missing[index] ?? '', type);

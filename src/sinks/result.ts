@@ -102,3 +102,8 @@ export function aligned(delta: Delta, now: Result): Delta {
   });
   return { previous: { ...now, rows: `(SELECT ${list(values, POSITION)} FROM ${previous.rows})` } };
 }
+
+/** A stretch of a result's rows. It is cut before the rows are written, which is most of the work. */
+export function firstRows(result: Result, count: number, offset = 0): Result {
+  return { ...result, rows: `(SELECT * FROM ${result.rows} ${orderBy(result)} LIMIT ${count} OFFSET ${offset})` };
+}

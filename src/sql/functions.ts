@@ -25,11 +25,15 @@ export class Functions {
     private readonly builtIn: ReadonlyMap<string, Traits>,
     private readonly macroBodies: ReadonlyMap<string, string>,
     private readonly lambdaTakers: ReadonlySet<string>,
-    private readonly ownMacros: ReadonlySet<string>,
+    private readonly own: ReadonlySet<string>,
   ) {}
 
   /** `macros` gives the project's own, each as the text after its name. */
-  static async load(db: Database, macros: ReadonlyMap<string, string>): Promise<Functions> {
+  static async load(
+    db: Database,
+    macros: ReadonlyMap<string, string>,
+    ownFunctions: readonly string[],
+  ): Promise<Functions> {
     const rows = await db.rows<[string, boolean, boolean, boolean, string | null]>(`
       SELECT lower(function_name), bool_or(function_type = 'aggregate'),
         bool_or(stability <> 'CONSISTENT' AND function_name <> 'error'), bool_or('LAMBDA' IN parameter_types),
@@ -44,7 +48,12 @@ export class Functions {
     }
     builtIn.set('unlist', { ...PLAIN, unnests: true });
     const lambdaTakers = new Set(rows.filter((row) => row[3]).map(([name]) => name));
-    return new Functions(builtIn, new Map([...bodies, ...macros]), lambdaTakers, new Set(macros.keys()));
+    return new Functions(
+      builtIn,
+      new Map([...bodies, ...macros]),
+      lambdaTakers,
+      new Set([...macros.keys(), ...ownFunctions]),
+    );
   }
 
   get names(): string[] {
@@ -56,8 +65,8 @@ export class Functions {
     return this.lambdaTakers.has(fold(name));
   }
 
-  isOwnMacro(name: string): boolean {
-    return this.ownMacros.has(fold(name));
+  isOwn(name: string): boolean {
+    return this.own.has(fold(name));
   }
 
   traitsOf(name: string, callers: readonly string[] = []): Traits {

@@ -2,6 +2,7 @@ import {
   type DuckDBConnection,
   DuckDBInstance,
   type DuckDBMaterializedResult,
+  type DuckDBScalarFunction,
   type DuckDBType,
   type DuckDBValue,
   JsonDuckDBValueConverter,
@@ -38,10 +39,12 @@ export class Database {
   /** The temporary tables that can be refilled, each with the query that made it. */
   private readonly reusable = new Map<string, { select: string; uses: number; isEmpty?: boolean }>();
   private staleRows = 0;
+  private readonly functions = new Set<string>();
 
   private constructor(
     private readonly instance: DuckDBInstance,
     private readonly connection: DuckDBConnection,
+    private readonly isSide = false,
   ) {
     this.cache = new StatementCache(connection);
   }
@@ -155,6 +158,23 @@ export class Database {
     this.pace = pace;
   }
 
+  /** Registers a function, unless one of that name has been. */
+  register(name: string, create: () => DuckDBScalarFunction): void {
+    if (!this.functions.has(name)) this.connection.registerScalarFunction(create());
+    this.functions.add(name);
+  }
+
+  /** Another connection. It sees what has been committed, and waits for no batch. */
+  async sideConnection(timezone: string): Promise<Database> {
+    const side = new Database(this.instance, await this.instance.connect(), true);
+    await side.run(`SET errors_as_json = true; SET TimeZone = ${literal(timezone)}; SET Calendar = 'gregorian'`);
+    return side;
+  }
+
+  interrupt(): void {
+    this.connection.interrupt();
+  }
+
   async transaction<T>(work: () => Promise<T>): Promise<T> {
     await this.run('BEGIN');
     let result: T;
@@ -180,6 +200,6 @@ export class Database {
   close(): void {
     this.cache.clear();
     this.connection.closeSync();
-    this.instance.closeSync();
+    if (!this.isSide) this.instance.closeSync();
   }
 }

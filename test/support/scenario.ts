@@ -56,7 +56,7 @@ export class Scenario extends Folder {
   /** One look at the folders, and at most one batch. */
   async step() {
     const engine = await this.start();
-    for (const feed of engine.feeds) feed.files.suspect();
+    for (const feed of engine.feeds) feed.input.suspect();
     const batch = await engine.step();
     if (batch && !batch.isEmpty) this.batches.push(batch);
   }

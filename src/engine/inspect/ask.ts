@@ -42,6 +42,7 @@ export async function explainProject(
     import('../relations.js'),
     import('../../read/limits.js'),
   ]);
+  if (project.sources.some(({ stream }) => stream)) return undefined;
   const sources = project.sources.map((source) => ({ ...source, archive: undefined }));
   const trial = { ...project, sources, state: undefined, out: undefined, strict: false };
   const engine = await Engine.open(trial, {

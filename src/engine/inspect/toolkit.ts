@@ -1,10 +1,12 @@
 import { type Notify, suggest, usageError } from '../../errors.js';
+import { loadFunctions } from '../../project/functions.js';
 import { Formats } from '../../sinks/formats.js';
 import { type Output, Printer } from '../../sinks/printer.js';
 import { Parser } from '../../sql/parser.js';
 import type { Query } from '../../sql/syntax.js';
 import { literal } from '../../sql/text.js';
 import { splitStatements } from '../../sql/tokens.js';
+import { registerFunctions } from '../../sql/user-functions.js';
 import { everythingIn } from '../../sql/walk.js';
 import { defineWindows } from '../../sql/window-macros.js';
 import type { Store } from '../../store/store.js';
@@ -44,6 +46,8 @@ export class Toolkit {
   async prepare(node: Query): Promise<string[]> {
     await this.store.db.setPace('bulk');
     await defineWindows(this.store.db, environmentOf(this.store).timezone);
+    const module = environmentOf(this.store).functions;
+    if (module) await registerFunctions(this.store.db, (await loadFunctions(module)).byName);
     const { expressions } = everythingIn(node);
     const used = this.macros.behind(expressions.flatMap((it) => (it.class === 'FUNCTION' ? [it.function_name] : [])));
     const read = this.macros.readThrough(expressions);

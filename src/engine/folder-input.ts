@@ -10,17 +10,21 @@ import { folderEvents } from '../watch/folder-events.js';
 import type { FileRecord } from '../watch/identity.js';
 import { Ledger } from '../watch/ledger.js';
 import { SourceFolder } from '../watch/listing.js';
+import { Archiver } from './archiver.js';
 import { stoppageNotice } from './feed-notices.js';
+import type { Input } from './input.js';
 
 /** Past this many, one look at everything is cheaper than a look at each. */
 const NAMES_PER_LOOK = 2000;
 
 /** The files of one source, as slices to read. */
-export class FolderFeed {
+export class FolderInput implements Input {
+  readonly isOpen = false;
   readonly folder: SourceFolder;
   readonly ledger: Ledger<Cursor>;
   /** The names that may have changed, or undefined if any may have. */
   private suspects: Set<string> | undefined;
+  private readonly archiver: Archiver;
   private scanCostMs = 0;
   private offered = new Map<Slice, FileRecord<Cursor>>();
   /** Files whose last line is being given time. */
@@ -40,6 +44,7 @@ export class FolderFeed {
   ) {
     this.folder = new SourceFolder(source, project.ownPaths);
     this.ledger = new Ledger(journal, id, { source, folder: this.folder, live, notify });
+    this.archiver = new Archiver(this, journal, live, notify);
     const files = this.ledger.index.present();
     for (const { id: file, cursor } of files)
       if (cursor?.stop && cursor.stop.kind !== 'skipped') this.stopped.add(file);
@@ -52,11 +57,38 @@ export class FolderFeed {
     }
   }
 
-  /** Emits whenever there may be something new. */
   events(): Observable<unknown> {
     return folderEvents(this.folder, this.source.pollMs, () => this.scanCostMs, this.notify).pipe(
       tap((name) => this.suspect(name)),
     );
+  }
+
+  get hasWork(): boolean {
+    return this.ledger.hasWork;
+  }
+
+  get waitingCount(): number {
+    return this.ledger.waitingCount;
+  }
+
+  get nextDue(): number | undefined {
+    return this.ledger.patience.nextDue;
+  }
+
+  pathOf(name: string): string {
+    return this.folder.pathOf(name);
+  }
+
+  takeRetracted(): number[] {
+    return this.ledger.retracted.splice(0).map(({ reading }) => reading);
+  }
+
+  committed(): Promise<void> {
+    return this.archiver.archive();
+  }
+
+  forgetDeleted(afterMs: number): void {
+    this.ledger.forgetDeleted(afterMs);
   }
 
   suspect(name?: string): void {
@@ -73,7 +105,6 @@ export class FolderFeed {
     if (!names) this.scanCostMs = performance.now() - started;
   }
 
-  /** Whether the files that were waiting at `beginBacklog` have yet to be read. */
   get isInBacklog(): boolean {
     this.backlog = this.backlog.filter((id) => this.ledger.isWaiting(id));
     return this.backlog.length > 0;
@@ -94,7 +125,6 @@ export class FolderFeed {
     this.backlog = this.ledger.waiting().map(({ id }) => id);
   }
 
-  /** The files that have bytes to read, oldest first. */
   slices(): Slice[] {
     const sliceOf = (record: FileRecord<Cursor>): Slice => {
       const { name, stamp, cursor, seen } = record;

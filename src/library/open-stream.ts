@@ -1,0 +1,125 @@
+import { setImmediate } from 'node:timers/promises';
+import { type Observable, Subject } from 'rxjs';
+import type { Batch } from '../engine/committer.js';
+import type { Engine } from '../engine/engine.js';
+import { changesOf, eachNewRow, resultRows } from '../engine/objects.js';
+import { progressOf } from '../engine/progress.js';
+import { Session } from '../engine/session.js';
+import { describeProblem, FreshetError, messageOf, type Notify, suggest, usageError } from '../errors.js';
+import { projectFromOptions } from '../project/from-options.js';
+import type { Project } from '../project/types.js';
+import { Guarded } from './guarded.js';
+import type { Changes, Options, Progress, Row, Stream } from './types.js';
+
+class OpenStream implements Stream {
+  readonly progress: Observable<Progress>;
+  /** Resolves once the first batch has committed, which shows that the queries fit the data. */
+  readonly started: Promise<void>;
+  private readonly reports = new Subject<Progress>();
+  private readonly queries = new Map<string, Subject<Changes>>();
+  private readonly sources: ReadonlyMap<string, Subject<Row>>;
+  private readonly session: Session;
+  private readonly ended: Promise<void>;
+
+  constructor(
+    project: Project,
+    private readonly notify: Notify,
+  ) {
+    this.progress = this.guard(this.reports);
+    this.sources = new Map(project.sources.map(({ name }) => [name, new Subject()]));
+    let onStart: (() => void) | undefined;
+    const attach = (engine: Engine) => ({
+      consume: async (batch: Batch): Promise<void> => {
+        for (const name of engine.queryNames) if (!this.queries.has(name)) this.queries.set(name, new Subject());
+        // The caller gets its turn to subscribe before anything is emitted.
+        if (onStart) await setImmediate(onStart());
+        onStart = undefined;
+        await this.emit(engine, batch);
+      },
+    });
+    this.session = new Session(project, { live: true, notify, attach });
+    const first = new Promise<void>((resolve) => {
+      onStart = resolve;
+    });
+    this.ended = this.session.run();
+    this.started = Promise.race([first, this.ended]);
+    const subjects = (): Pick<Subject<never>, 'complete' | 'error'>[] => [
+      this.reports,
+      ...this.queries.values(),
+      ...this.sources.values(),
+    ];
+    this.ended.then(
+      () => subjects().map((subject) => subject.complete()),
+      (error: unknown) => subjects().map((subject) => subject.error(error)),
+    );
+  }
+
+  changes<T = Row>(query: string): Observable<Changes<T>> {
+    return this.guard(named(this.queries, query, 'query', 'queries')) as Observable<Changes<T>>;
+  }
+
+  rows<T = Row>(source: string): Observable<T> {
+    return this.guard(named(this.sources, source, 'source', 'sources')) as Observable<T>;
+  }
+
+  async result<T = Row>(query: string): Promise<T[]> {
+    named(this.queries, query, 'query', 'queries');
+    return (await this.session.between((engine) => resultRows(engine, query))) as T[];
+  }
+
+  idle(): Promise<void> {
+    return this.session.idle();
+  }
+
+  async close(): Promise<void> {
+    this.session.stop();
+    await this.ended;
+  }
+
+  private async emit(engine: Engine, batch: Batch): Promise<void> {
+    if (batch.isEmpty) return;
+    for (const [name, subject] of this.sources)
+      if (subject.observed) await eachNewRow(engine, batch, name, (row) => subject.next(row));
+    for (const report of batch.reports) {
+      const subject = this.queries.get(report.name);
+      const changes = subject?.observed ? await changesOf(engine, report) : [];
+      if (changes.length > 0) subject?.next({ batch: batch.number, changes });
+    }
+    if (this.reports.observed) this.reports.next(await progressOf(engine, batch));
+  }
+
+  private guard<T>(subject: Subject<T>): Observable<T> {
+    return new Guarded(
+      (error) =>
+        this.notify({ level: 'warning', message: `A subscriber has failed, and gets no more: ${messageOf(error)}` }),
+      subject,
+    );
+  }
+}
+
+function named<T>(things: ReadonlyMap<string, T>, name: string, one: string, many: string): T {
+  const thing = things.get(name);
+  if (thing === undefined) throw usageError(`There is no ${one} "${name}".`, suggest(name, [...things.keys()], many));
+  return thing;
+}
+
+export async function openStream({ onNotice, ...options }: Options): Promise<Stream> {
+  const warn: Notify = (notice) =>
+    notice.level === 'warning' && process.emitWarning(describeProblem(notice), 'FreshetWarning');
+  const notify: Notify = (notice) => {
+    try {
+      (onNotice ?? warn)(notice);
+    } catch {
+      warn(notice);
+    }
+  };
+  try {
+    const stream = new OpenStream(await projectFromOptions(options), notify);
+    await stream.started;
+    return stream;
+  } catch (error) {
+    // A caller sees only the message, so it gets the place and the hint too.
+    if (error instanceof FreshetError) error.message = describeProblem(error.problem);
+    throw error;
+  }
+}
