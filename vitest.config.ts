@@ -8,7 +8,8 @@ export default defineConfig({
     globalSetup: 'test/support/build.ts',
     maxWorkers: 2,
     projects: [
-      { test: { ...common, name: 'core', include: ['test/**/*.test.ts'], exclude: ['test/data/**'] } },
+      { test: { ...common, name: 'core', include: ['test/**/*.test.ts'], exclude: ['test/{data,ui,spark}/**'] } },
+      { test: { ...common, name: 'ui', include: ['test/ui/*.test.ts'] } },
       { test: { ...common, name: 'data', include: ['test/data/*.test.ts'] } },
     ],
   },

@@ -14,7 +14,11 @@ const MAY_IMPORT = {
   operators: ['plan', 'sql', 'store'],
   sinks: ['store'],
   engine: ['project', 'store', 'sql', 'watch', 'read', 'plan', 'operators', 'sinks'],
-  cli: ['engine', 'project'],
+  library: ['engine', 'project'],
+  ui: ['engine'],
+  spark: ['engine', 'project', 'plan', 'sql'],
+  cli: ['engine', 'project', 'ui', 'spark'],
+  'index.ts': ['library'],
 };
 const OPEN_TO_ALL = ['errors.js', join('project', 'types.js')];
 

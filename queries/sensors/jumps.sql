@@ -1,3 +1,4 @@
+-- @chart none
 -- Readings that are more than 15 degrees from the sensor's one before.
 SELECT
   sensor_id,

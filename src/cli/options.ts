@@ -6,6 +6,7 @@ export interface Options extends Flags {
   readonly format: OutputFormat;
   readonly quiet?: boolean;
   readonly json?: boolean;
+  readonly ui?: string;
   readonly logFormat?: 'text' | 'json';
 }
 
@@ -16,9 +17,10 @@ function collect(value: string, earlier: readonly string[] = []): string[] {
 /** Every command takes these, so that one set of flags can be passed to all of them. */
 export function withProjectOptions(command: Command, isListed = true): Command {
   const project = [
-    new Option('--source <NAME=PATH>', 'one more table, from a folder, a file or a glob; repeatable').argParser(
-      collect,
-    ),
+    new Option(
+      '--source <NAME=PATH>',
+      'one more table, from a folder, a file, a glob or - for NDJSON on standard input; repeatable',
+    ).argParser(collect),
     new Option('-q, --queries <PATH>', 'a folder of .sql files, or one file (default: ./queries)'),
     new Option('-e, --execute <SQL>', 'one query, named "result"; keeps nothing without --state and --out'),
     new Option('-o, --out <DIR>', 'sink folder (default: ./out)'),

@@ -1,14 +1,21 @@
 import { readFileSync } from 'node:fs';
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import type { Question } from '../engine/inspect/control-socket.js';
 import { examples, type Options, withEngineOptions, withProjectOptions } from './options.js';
+import type { SimulateOptions } from './simulate.js';
 
 // The commands load their code only when they run, so that --help is quick.
 
 async function stream(options: Options, live: boolean): Promise<void> {
-  const stopping = new AbortController();
-  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, stopOnce(stopping));
+  const stopping = stopOnSignal();
   await (await import('./stream.js')).stream(options, live, stopping);
+}
+
+function stopOnSignal(): AbortController {
+  const stopping = new AbortController();
+  const stop = stopOnce(stopping);
+  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, stop);
+  return stopping;
 }
 
 /** The first signal lets the batch finish. A later one ends the process at once, which loses nothing either. */
@@ -47,10 +54,11 @@ export function createProgram(): Command {
     withProjectOptions(program.command(usage).description(description), false);
 
   withEngineOptions(program.command('watch').description('read what is there, then follow the folder until stopped'))
+    .option('--ui <PORT>', 'serve the live page, /metrics and /healthz on loopback')
     .addHelpText(
       'after',
       examples(
-        'freshet watch drop',
+        'freshet watch drop --ui 4141',
         'freshet watch drop --source rooms=rooms.csv -q queries/sensors',
         'freshet watch -c freshet.yaml --quiet',
       ),
@@ -88,5 +96,36 @@ export function createProgram(): Command {
     .action((options: Options) =>
       inspect({ command: 'status', json: options.json ?? options.format === 'ndjson' }, options),
     );
+  addStarters(program);
   return program;
+}
+
+function addStarters(program: Command): void {
+  program
+    .command('init')
+    .description('start a project here, with the columns of your data and queries that fit them')
+    .argument('[DIR]', 'the folder of data', 'drop')
+    .addHelpText('after', examples('freshet init ~/logger-exports', 'freshet init'))
+    .action(async (dir: string) => (await import('./init.js')).init(dir));
+  program
+    .command('simulate <DIR>')
+    .description('drop made-up sensor files into a folder')
+    .option('--rate <N>', 'files a second (default: 1)')
+    .option('--seed <N>', 'makes the files the same each time')
+    .option('--files <N>', 'stop after so many')
+    .option('--rows <N>', 'readings in each file (default: 20)')
+    .option('--sensors <N>', '(default: 5)')
+    .option('--step <DURATION>', 'the time that a file covers (default: as it passes)')
+    .option('--start <TIME>', 'of the first reading (default: now, or a fixed time with --seed)')
+    .option('--late <SHARE>', 'of readings that come 10 to 30 minutes late, such as 5%')
+    .option('--broken <SHARE>', 'of records that cannot be read')
+    .addOption(new Option('--format <FORMAT>').choices(['ndjson', 'csv', 'mixed']).default('ndjson'))
+    .addHelpText(
+      'after',
+      examples('freshet simulate drop', 'freshet simulate drop --rate 10 --step 30s --late 2% --broken 1% --seed 7'),
+    )
+    .action(async (dir: string, options: SimulateOptions) => {
+      const { signal } = stopOnSignal();
+      await (await import('./simulate.js')).simulate(dir, options, signal);
+    });
 }

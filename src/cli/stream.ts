@@ -1,9 +1,10 @@
 import type { Batch } from '../engine/committer.js';
 import type { Engine } from '../engine/engine.js';
+import type { Monitor } from '../engine/monitor/monitor.js';
 import { batchPrinter } from '../engine/print-batches.js';
 import { type Progress, progressOf, throughputOf } from '../engine/progress.js';
-import { Session } from '../engine/session.js';
-import { shortPath, usageError } from '../errors.js';
+import { type Consumer, Session } from '../engine/session.js';
+import { type Notify, shortPath, usageError } from '../errors.js';
 import { loadProject } from '../project/load-project.js';
 import type { Project } from '../project/types.js';
 import { BacklogMeter } from './backlog-meter.js';
@@ -18,23 +19,37 @@ export async function stream(options: Options, live: boolean, stopping: AbortCon
   const meter = new BacklogMeter(log);
   // A run that keeps something finishes its work, even if nobody reads its output any more.
   const output = standardOutput(options.format, () => (live || !(project.state ?? project.out)) && stopping.abort());
+  const page = options.ui === undefined ? undefined : await openPage(options.ui);
+  const notify: Notify = (notice) => {
+    page?.monitor.notice(notice);
+    log.notify(notice);
+  };
   let [isFirst, hasRead] = [true, false];
 
-  const attach = (engine: Engine): ((batch: Batch) => Promise<void>) => {
+  const attach = (engine: Engine): Consumer => {
     const print = batchPrinter(engine, output, isFirst && live && options.format === 'table');
-    return async (batch) => {
+    const shown = page?.monitor.attach(engine);
+    const consume = async (batch: Batch): Promise<void> => {
+      await shown?.consume(batch);
       log.setStatusLine('');
       if (!options.quiet) await print(batch);
+      if (page && isFirst) log.report('note', { message: `The live page is at ${page.url}` });
       if (live && isFirst) log.notify({ level: 'note', message: watching(project) });
       if (log.isJson && !batch.isEmpty) log.record('batch', inSnakeCase(await progressOf(engine, batch)));
       if (!log.isJson) meter.update(throughputOf(batch));
       [isFirst, hasRead] = [false, hasRead || !batch.isEmpty];
     };
+    return { consume, detach: shown?.detach };
   };
 
-  const session = new Session(project, { live, notify: log.notify, attach, reload });
+  const session = new Session(project, { live, notify, attach, reload });
   stopping.signal.addEventListener('abort', () => session.stop());
-  if (!stopping.signal.aborted) await session.run().finally(() => log.setStatusLine(''));
+  try {
+    if (!stopping.signal.aborted) await session.run();
+  } finally {
+    log.setStatusLine('');
+    page?.close();
+  }
   if (!live && !hasRead && project.state && !stopping.signal.aborted) {
     log.notify({ level: 'note', message: 'There is nothing new. "freshet show QUERY" prints a result.' });
   }
@@ -49,8 +64,21 @@ async function loadRunnable(options: Options, live: boolean): Promise<Project> {
   );
 }
 
+async function openPage(port: string): Promise<{ monitor: Monitor; url: string; close(): void }> {
+  if (!/^\d{1,5}$/.test(port) || Number(port) > 65_535)
+    throw usageError(`--ui ${port} is not a port.`, 'Give one such as 4141, or 0 for any free one.');
+  const [{ Monitor }, { serveUi }] = await Promise.all([
+    import('../engine/monitor/monitor.js'),
+    import('../ui/server.js'),
+  ]);
+  const monitor = new Monitor();
+  return { monitor, ...(await serveUi(Number(port), monitor)) };
+}
+
 function watching({ sources, out }: Project): string {
-  const paths = sources.map(({ path, pattern }) => `${shortPath(path)}${pattern ? `/${pattern}` : ''}`).join(', ');
+  const paths = sources
+    .map(({ path, pattern }) => (path === '-' ? 'standard input' : `${shortPath(path)}${pattern ? `/${pattern}` : ''}`))
+    .join(', ');
   return `Watching ${paths}${out ? `, and writing to ${shortPath(out)}` : ''}. Ctrl-C stops.`;
 }
 

@@ -1,5 +1,5 @@
 import { escapeControls, type Output, paint } from '../engine/display.js';
-import { codeOf, messageOf, type Notice, type Problem, runtimeError, shortPath } from '../errors.js';
+import { codeOf, describePlace, messageOf, type Notice, type Problem, runtimeError } from '../errors.js';
 import type { OutputFormat } from '../project/types.js';
 
 const COLORS = { error: 31, warning: 33, note: 2 };
@@ -63,8 +63,7 @@ export class Log {
       this.record(level, { message, ...place, hint });
       return;
     }
-    const where =
-      place && `${[shortPath(place.file), place.line, place.column].filter((part) => part !== undefined).join(':')}: `;
+    const where = place && `${describePlace(place)}: `;
     const label = paint(`${level}:`, COLORS[level], { color: hasColor(process.stderr) });
     this.setStatusLine('');
     process.stderr.write(

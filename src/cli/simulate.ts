@@ -1,0 +1,75 @@
+import { existsSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { messageOf, plural, runtimeError, usageError } from '../errors.js';
+import { DURATION_HINT, parseDuration } from '../project/units.js';
+import { SensorModel } from './sensor-model.js';
+import { Log } from './terminal.js';
+
+const SEEDED_START = '2026-01-15T08:00:00Z';
+
+export type SimulateOptions = Partial<
+  Record<'rate' | 'seed' | 'files' | 'rows' | 'sensors' | 'step' | 'start' | 'late' | 'broken', string>
+> & {
+  readonly format: 'ndjson' | 'csv' | 'mixed';
+};
+
+function numberFlag(
+  options: SimulateOptions,
+  name: keyof SimulateOptions,
+  fallback: number,
+  what: 'count' | 'share' | 'rate',
+): number {
+  const text = options[name];
+  const value = text?.endsWith('%') ? Number(text.slice(0, -1)) / 100 : Number(text?.replace(/\/s$/, '') ?? fallback);
+  const [isValid, hint] = {
+    count: [Number.isInteger(value) && value >= (name === 'seed' ? 0 : 1), 'Give a whole number.'],
+    share: [value >= 0 && value <= 1, 'Give a share, such as 0.05 or 5%.'],
+    rate: [value > 0, 'Give the files a second, such as 2 or 0.5.'],
+  }[what] as [boolean, string];
+  if (text !== undefined && !isValid) throw usageError(`--${name} ${text} is not valid.`, hint);
+  return value;
+}
+
+export async function simulate(folder: string, options: SimulateOptions, signal: AbortSignal): Promise<void> {
+  const periodMs = 1000 / numberFlag(options, 'rate', 1, 'rate');
+  const stepMs = options.step === undefined ? periodMs : parseDuration(options.step);
+  const start = Date.parse(options.start ?? (options.seed === undefined ? new Date().toISOString() : SEEDED_START));
+  if (stepMs === undefined) throw usageError(`--step ${options.step} is not valid.`, DURATION_HINT);
+  if (Number.isNaN(start))
+    throw usageError(`--start ${options.start} is not valid.`, `Give a time such as ${SEEDED_START}.`);
+  const [files, rows] = [numberFlag(options, 'files', Infinity, 'count'), numberFlag(options, 'rows', 20, 'count')];
+  const model = new SensorModel({
+    seed: numberFlag(options, 'seed', Date.now(), 'count'),
+    sensors: numberFlag(options, 'sensors', 5, 'count'),
+    late: numberFlag(options, 'late', 0, 'share'),
+    broken: numberFlag(options, 'broken', 0, 'share'),
+  });
+  const log = new Log();
+  log.notify({
+    level: 'note',
+    message: `Dropping ${plural(rows, 'reading')} into ${folder} every ${Math.round(periodMs)} ms. Ctrl-C stops.`,
+  });
+
+  const began = performance.now();
+  for (let [file, number] = [0, 1]; file < files && !signal.aborted; file++) {
+    const format = options.format === 'mixed' ? (file % 2 ? 'csv' : 'ndjson') : options.format;
+    const pathOf = (extension: string): string => join(folder, `readings-${`${number}`.padStart(6, '0')}.${extension}`);
+    while (existsSync(pathOf('json')) || existsSync(pathOf('csv'))) number++;
+    drop(folder, pathOf(format === 'csv' ? 'csv' : 'json'), model.file(format, start + file * stepMs, stepMs, rows));
+    if (file + 1 < files)
+      await setTimeout(Math.max(0, began + (file + 1) * periodMs - performance.now()), undefined, { signal }).catch(
+        () => undefined,
+      );
+  }
+}
+
+function drop(folder: string, path: string, text: string): void {
+  try {
+    mkdirSync(folder, { recursive: true });
+    writeFileSync(`${path}.tmp`, text);
+    renameSync(`${path}.tmp`, path);
+  } catch (error) {
+    throw runtimeError(`Cannot write to ${folder}: ${messageOf(error)}`, 'Choose a folder that you can write to.');
+  }
+}
