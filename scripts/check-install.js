@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 
 const scratch = mkdtempSync(join(tmpdir(), 'freshet-install-'));
@@ -33,9 +33,37 @@ function check(name, spec) {
   return folder;
 }
 
+/** The expected errors show that the types are there, and are not `any`. */
+function checkTypes(folder) {
+  const program = `
+    import { type Changes, open } from 'freshet';
+    import { map, of } from 'rxjs';
+    const stream = await open({ sources: { a: 'drop', b: { rows: of({ n: 1 }) } }, queries: { q: 'SELECT count(*) AS n FROM a, b' } });
+    stream.changes<{ n: number }>('q').pipe(map(({ changes }: Changes<{ n: number }>) => changes[0]?.row.n.toFixed())).subscribe(console.log);
+    // @ts-expect-error
+    (await stream.result<{ n: number }>('q'))[0]?.m;
+    // @ts-expect-error
+    const misspelt = () => open({ sources: { a: { path: 'drop', on_delete: 'retrakt' } }, queries: {} });
+    await stream.close();`;
+  writeFileSync(join(folder, 'main.ts'), program);
+  run(
+    folder,
+    process.execPath,
+    resolve('node_modules/typescript/bin/tsc'),
+    '--strict',
+    '--module',
+    'nodenext',
+    '--target',
+    'es2022',
+    'main.ts',
+  );
+  assert.equal(run(folder, process.execPath, 'main.js'), '2\n');
+  console.log('ok: a typed program compiles and runs');
+}
+
 try {
   const tarball = run('.', 'npm', 'pack', '--silent', '--pack-destination', scratch).trim().split('\n').at(-1);
-  check('tarball', join(scratch, tarball));
+  checkTypes(check('tarball', join(scratch, tarball)));
   check('git', `git+${pathToFileURL(process.cwd())}#${run('.', 'git', 'rev-parse', 'HEAD').trim()}`);
 } finally {
   rmSync(scratch, { recursive: true, force: true });

@@ -40,6 +40,8 @@ describe('an ordinary file gives the same rows as a clean one', () => {
       'trailing separator.csv': CLEAN.replaceAll('\n', ',\n'),
       'empty rows.csv': `${CLEAN.replace('Café', ',,\n\nCafé')},,\n`,
       'padded.csv': CLEAN.replaceAll(',', ', '),
+      'padded but for quotes.csv': CLEAN.replaceAll(',', ', ').replace(', 20.5', ',"20.5"'),
+      'comment above.json': `// exported today\n${JSON.stringify(ROWS, null, 2)}`,
       'all quoted.csv': CLEAN.replace(/[^,\n]+/g, '"$&"'),
       'packed.csv.gz': gzipSync(CLEAN),
       'lines.ndjson': ROWS.map((row) => JSON.stringify(row)).join('\n'),

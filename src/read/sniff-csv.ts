@@ -40,8 +40,12 @@ function tabulate(view: View, from: number, delimiter: string, isWhole: boolean)
       .replace(/"[^"]*"/g, '"')
       .split(delimiter)
       .slice(1)
-      .every((field) => field.startsWith(' '));
-  const dialect = { delimiter, padded: firstLines.length > 0 && firstLines.every(isPadded) };
+      .every((field) => /^[ "]/.test(field));
+  const dialect = {
+    delimiter,
+    padded:
+      firstLines.some((line) => line.replace(/"[^"]*"/g, '').includes(`${delimiter} `)) && firstLines.every(isPadded),
+  };
   const rows: Row[] = [];
   const starts = [from];
   for (let index = from; index < view.text.length && rows.length < SAMPLE_ROWS; ) {

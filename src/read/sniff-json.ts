@@ -3,6 +3,7 @@ import type { JsonLayout } from './cursor.js';
 import type { View } from './encoding.js';
 import { memberAt, skipFiller } from './frame-json.js';
 import { endOfValue, isObject, nameKey, parseJson } from './json-values.js';
+import { countLines } from './records.js';
 import type { Sniffed } from './sniff-csv.js';
 
 const USUAL_WRAPPERS =
@@ -17,7 +18,9 @@ export function sniffJson(
   isColumn: (name: string) => boolean,
 ): Sniffed<Omit<JsonLayout, 'encoding'>> {
   const { text } = view;
-  const first = skipFiller(text, 0);
+  const start =
+    /^(?:[^\r\n[{]*(?:\r\n?|\n)){1,20}?(?=\[\s*\{|\{[\r\n])/.exec(/^\s*[[{]/.test(text) ? '' : text)?.[0].length ?? 0;
+  const first = skipFiller(text, start);
   const declared = options.records
     ?.replace(/^\$/, '')
     .replace(/\[\*?\]$/, '')
@@ -40,10 +43,18 @@ export function sniffJson(
     (lines.length > 1 && !hasObjectLines && text[first] === '{');
   const others = wrapper?.others.length ? `, without the ${wrapper.others.join(', ')} around them` : '';
   return {
-    layout: { format: isDocument ? 'json' : 'ndjson', path, start: 0, startLine: 1 },
-    guesses: wrapper
-      ? [`the records are the items of "${path.join('.')}"${others} ("records"; "." reads a document as one record)`]
-      : [],
+    layout: {
+      format: isDocument ? 'json' : 'ndjson',
+      path,
+      start: start * view.unit,
+      startLine: 1 + countLines(text.slice(0, start)),
+    },
+    guesses: [
+      ...(start > 0 ? ['the lines above the JSON are no part of it'] : []),
+      ...(wrapper
+        ? [`the records are the items of "${path.join('.')}"${others} ("records"; "." reads a document as one record)`]
+        : []),
+    ],
   };
 }
 
