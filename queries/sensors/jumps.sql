@@ -4,7 +4,7 @@ SELECT
   sensor_id,
   timestamp,
   temperature,
-  round(temperature - lag(temperature) OVER (PARTITION BY sensor_id ORDER BY timestamp, _seq), 2) AS jump
+  round(temperature - lag(temperature) OVER (PARTITION BY sensor_id ORDER BY timestamp, temperature), 2) AS jump
 FROM events
 QUALIFY abs(jump) > 15
 ORDER BY timestamp, sensor_id

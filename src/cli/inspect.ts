@@ -18,6 +18,9 @@ export async function explain(first: string | undefined, second: string | undefi
     first !== undefined && second === undefined && statSync(first, { throwIfNoEntry: false })?.isDirectory();
   const [query, dir] = isFolder ? [undefined, first] : [first, second];
   const project = await loadProject({ ...options, dir });
+  if (options.engine === 'spark' && project.sources.length > 0) {
+    return (await import('../spark/run.js')).explainOnSpark(project, query, standardOutput(options.format), notify);
+  }
   const isWell =
     project.sources.length > 0
       ? await explainProject(project, query, standardOutput(options.format), notify)

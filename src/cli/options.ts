@@ -7,6 +7,7 @@ export interface Options extends Flags {
   readonly quiet?: boolean;
   readonly json?: boolean;
   readonly ui?: string;
+  readonly engine?: 'embedded' | 'spark';
   readonly logFormat?: 'text' | 'json';
 }
 
@@ -24,6 +25,9 @@ export function withProjectOptions(command: Command, isListed = true): Command {
     new Option('-q, --queries <PATH>', 'a folder of .sql files, or one file (default: ./queries)'),
     new Option('-e, --execute <SQL>', 'one query, named "result"; keeps nothing without --state and --out'),
     new Option('-o, --out <DIR>', 'sink folder (default: ./out)'),
+    new Option('--engine <ENGINE>', 'spark runs the same project on Apache Spark').choices(['embedded', 'spark']),
+    new Option('--master <URL>', 'Spark’s master (default: local[*])'),
+    new Option('--conf <KEY=VALUE>', 'a setting for Spark; repeatable').argParser(collect),
     new Option('--quiet', 'no results or notes; warnings still go to standard error'),
   ];
   for (const option of project) command.addOption(option.hideHelp(!isListed));

@@ -19,6 +19,20 @@ export async function stream(options: Options, live: boolean, stopping: AbortCon
   const meter = new BacklogMeter(log);
   // A run that keeps something finishes its work, even if nobody reads its output any more.
   const output = standardOutput(options.format, () => (live || !(project.state ?? project.out)) && stopping.abort());
+  if (options.engine === 'spark') {
+    if (options.ui !== undefined)
+      throw usageError('Cannot run on Spark: --ui.', 'Spark has a page of its own: --conf spark.ui.enabled=true');
+    const onStarted = (): void => (live ? log.notify({ level: 'note', message: watching(project) }) : undefined);
+    const { runOnSpark } = await import('../spark/run.js');
+    return runOnSpark(project, {
+      live,
+      notify: log.notify,
+      output: options.quiet ? undefined : output,
+      signal: stopping.signal,
+      onStarted,
+    });
+  }
+  if (options.master ?? options.conf) throw usageError('--master and --conf are for Spark.', 'Add --engine spark.');
   const page = options.ui === undefined ? undefined : await openPage(options.ui);
   const notify: Notify = (notice) => {
     page?.monitor.notice(notice);

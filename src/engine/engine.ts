@@ -56,9 +56,9 @@ export class Engine {
     const { live, notify, bufferOf = () => undefined, sizes = project.triggerMs ? TRIGGERED_SIZES : SIZES } = options;
     const store = await Store.open(project.state, project.memoryLimitBytes);
     try {
-      await prepareState(store, project);
+      await prepareState(store, project, 'embedded');
       const program = await compile(store.db, project, notify);
-      saveEnvironment(store, project, program.macros.all);
+      saveEnvironment(store, project, program.macros.all, 'embedded');
       const relations = new Relations(store);
       const feeds: Feed[] = [];
       for (const source of project.sources)

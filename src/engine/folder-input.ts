@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { type Observable, tap } from 'rxjs';
 import { type Notify, usageError } from '../errors.js';
+import { isUri } from '../project/sources.js';
 import type { Project, Source } from '../project/types.js';
 import type { Cursor, Outcome, Slice } from '../read/cursor.js';
 import type { Lapse } from '../read/rejects.js';
@@ -48,6 +49,11 @@ export class FolderInput implements Input {
     const files = this.ledger.index.present();
     for (const { id: file, cursor } of files)
       if (cursor?.stop && cursor.stop.kind !== 'skipped') this.stopped.add(file);
+    if (isUri(source.path))
+      throw usageError(
+        `${source.path} is a URI, which only Spark can read.`,
+        'Mount it as a folder, or use --engine spark.',
+      );
     const mayYetCome = live && this.folder.root !== source.path && existsSync(this.folder.root);
     if (!existsSync(source.path) && !mayYetCome && journal.collection('device').get(`${id}`) === undefined) {
       throw usageError(

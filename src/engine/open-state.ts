@@ -5,8 +5,11 @@ import { History } from '../store/history.js';
 import type { Store } from '../store/store.js';
 import type { Macro } from './macros.js';
 
+export type EngineName = 'embedded' | 'spark';
+
 /** What the commands that have only the state need to know of the project. */
 export interface Environment {
+  readonly engine?: EngineName;
   readonly timezone: string;
   readonly escapeFormulas: boolean;
   /** The text of each CREATE MACRO. */
@@ -26,7 +29,14 @@ export function environmentOf({ journal }: Store): Environment {
 }
 
 /** Readies a state that has just been opened for writing. */
-export async function prepareState(store: Store, { timezone }: Project): Promise<void> {
+export async function prepareState(store: Store, { timezone }: Project, engine: EngineName): Promise<void> {
+  const owner = environmentOf(store).engine ?? engine;
+  if (owner !== engine) {
+    throw usageError(
+      `The state in ${store.folder} belongs to the ${owner} engine.`,
+      `Use --engine ${owner}, or give the ${engine} engine its own --state and --out.`,
+    );
+  }
   const before = environmentOf(store).timezone;
   if (before !== timezone && store.journal.counter('batch') > 0) {
     throw usageError(
@@ -42,8 +52,10 @@ export function saveEnvironment(
   store: Store,
   { timezone, escapeFormulas, functions }: Project,
   macros: readonly Macro[],
+  engine: EngineName,
 ): void {
   const environment: Environment = {
+    engine,
     timezone,
     escapeFormulas,
     functions: functions?.module,

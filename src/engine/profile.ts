@@ -6,8 +6,8 @@ import type { Column } from '../store/database.js';
 import { Engine } from './engine.js';
 import { Relations } from './relations.js';
 
-const BATCHES_READ = 4;
-const SAMPLE_SIZES = { ...SIZES, bulkBytes: 8 * SIZES.carefulBytes };
+export const BATCHES_READ = 4;
+export const SAMPLE_SIZES = { ...SIZES, bulkBytes: 8 * SIZES.carefulBytes };
 
 export interface ColumnProfile extends Column {
   readonly filled: number;

@@ -22,6 +22,8 @@ export interface SourceRecord {
   readonly schema: Schema;
   /** The reading options that its files were read under. */
   readonly options: string;
+  /** Its counts, if another engine reads it. */
+  readonly elsewhere?: { readonly rows: number; readonly rejected: number };
   readonly retainMs?: number | undefined;
   /** Its columns have changed, so its rejects may fit now. */
   readonly owesRetry?: boolean | undefined;

@@ -19,7 +19,7 @@ export function consolidated(columns: readonly Column[], weighted: string): stri
 }
 
 /** Stores a change, so that it outlives the state it was computed from. Undefined if it is empty. */
-export async function settle(space: Workspace, select: string): Promise<Change | undefined> {
+export async function settle(space: Pick<Workspace, 'db' | 'temp'>, select: string): Promise<Change | undefined> {
   const rows = await space.temp('change', select);
   const [lowest] = await space.db.row<[number | null]>(`SELECT min(${WEIGHT})::INTEGER FROM ${rows}`);
   return lowest === null ? undefined : { rows, withdraws: lowest < 0 };
@@ -54,7 +54,7 @@ export function withRowIds(table: string): string {
 
 /** Applies a change to a table that holds exactly its relation's rows. */
 export async function applyChange(
-  space: Workspace,
+  space: Pick<Workspace, 'db'>,
   table: string,
   columns: readonly Column[],
   change: Change,

@@ -59,7 +59,7 @@ function spans(term: Expression, left: FromItem, right: FromItem): boolean {
 }
 
 /** The pairs of columns that USING or NATURAL equates. */
-function sharedColumns(join: Join, left: Scope, right: Scope): [ScopeColumn, ScopeColumn][] {
+export function sharedColumns(join: Join, left: Scope, right: Scope): [ScopeColumn, ScopeColumn][] {
   const names =
     join.ref_type === 'NATURAL'
       ? left.visible.map(({ name }) => name).filter((name) => right.visible.some((it) => sameName(it.name, name)))
@@ -71,7 +71,12 @@ function sharedColumns(join: Join, left: Scope, right: Scope): [ScopeColumn, Sco
   });
 }
 
-function joinedScope(join: Join, left: Scope, right: Scope, shared: readonly [ScopeColumn, ScopeColumn][]): Scope {
+export function joinedScope(
+  join: Join,
+  left: Scope,
+  right: Scope,
+  shared: readonly [ScopeColumn, ScopeColumn][],
+): Scope {
   const merged = (column: ScopeColumn): ScopeColumn => {
     const other = shared.find(([a]) => a === column)?.[1];
     if (other && join.join_type === 'RIGHT') return { ...column, value: other.value };

@@ -1,7 +1,7 @@
 import { isMap, isScalar, parseDocument } from 'yaml';
 import type { z } from 'zod';
 import { type FreshetError, type Place, placeAt, suggest, usageError } from '../errors.js';
-import { type Config, columnSchema, configSchema, sourceSchema } from './config-schema.js';
+import { type Config, columnSchema, configSchema, sourceSchema, sparkSchema } from './config-schema.js';
 import { readText } from './read-text.js';
 
 export interface ConfigFile {
@@ -13,6 +13,7 @@ export interface ConfigFile {
 /** The keys that are allowed at each depth of the file. */
 const KEYS_BY_DEPTH: Record<number, string[]> = {
   0: Object.keys(configSchema.shape),
+  1: Object.keys(sparkSchema.shape),
   2: Object.keys(sourceSchema.shape),
   4: Object.keys(columnSchema.shape),
 };

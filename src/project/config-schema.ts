@@ -86,10 +86,18 @@ export const sourceSchema = z.strictObject({
   archive: path.optional(),
 });
 
+export const sparkSchema = z.strictObject({
+  master: z.string().optional(),
+  conf: z.record(z.string(), z.coerce.string()).optional(),
+  checkpoints: path.optional(),
+  parquet: path.optional(),
+});
+
 export const configSchema = z.strictObject({
   sources: z.record(z.string(), z.preprocess(shorthand('path'), sourceSchema)).optional(),
   queries: path.optional(),
   functions: path.optional(),
+  spark: sparkSchema.optional(),
   out: path.optional(),
   state: path.optional(),
   timezone: z.string().refine(isTimeZone, { error: 'Give a zone name such as UTC or Europe/Berlin.' }).optional(),

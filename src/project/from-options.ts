@@ -76,6 +76,7 @@ export async function projectFromOptions({
     ownPaths: ownPathsOf(sources, [state, out, typeof queries === 'string' ? resolve(queries) : undefined]),
     timezone: config.timezone ?? 'UTC',
     escapeFormulas: config.escape_formulas ?? true,
+    spark: { conf: [] },
     strict: false,
     flush: false,
     definedBy: [],

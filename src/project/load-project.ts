@@ -2,10 +2,11 @@ import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { usageError } from '../errors.js';
 import type { ConfigFile } from './config-file.js';
+import type { Config } from './config-schema.js';
 import { loadFunctions } from './functions.js';
 import { namedQuery, readQueryFiles } from './query-files.js';
-import { ownPathsOf, sourcesFromConfig, withSourceFlags } from './sources.js';
-import type { Project } from './types.js';
+import { isUri, ownPathsOf, sourcesFromConfig, withSourceFlags } from './sources.js';
+import type { Project, SparkSettings } from './types.js';
 import { DURATION_HINT, parseDuration, parseSize } from './units.js';
 
 const DEFAULT_CONFIG = 'freshet.yaml';
@@ -21,6 +22,8 @@ export interface Flags {
   readonly state?: string;
   readonly strict?: boolean;
   readonly flush?: boolean;
+  readonly master?: string;
+  readonly conf?: readonly string[];
   readonly trigger?: string;
   readonly maxFilesPerBatch?: string;
   readonly memoryLimit?: string;
@@ -78,6 +81,7 @@ export async function loadProject(flags: Flags): Promise<Project> {
     ownPaths: ownPathsOf(sources, [...Object.values(paths), resolve(flags.config ?? DEFAULT_CONFIG), module]),
     timezone: file?.config.timezone ?? 'UTC',
     escapeFormulas: file?.config.escape_formulas ?? true,
+    spark: sparkSettings(flags, file?.config.spark ?? {}, base),
     strict: flags.strict ?? false,
     flush: flags.flush ?? false,
     definedBy: [
@@ -86,6 +90,17 @@ export async function loadProject(flags: Flags): Promise<Project> {
       ...(module ? [module] : []),
     ],
   };
+}
+
+function sparkSettings(
+  flags: Flags,
+  { master, conf = {}, checkpoints, parquet }: NonNullable<Config['spark']>,
+  base: string,
+): SparkSettings {
+  const place = (path: string | undefined): string | undefined =>
+    path && (isUri(path) ? path.replace(/\/$/, '') : resolve(base, path));
+  const settings = [...Object.entries(conf).map(([key, value]) => `${key}=${value}`), ...(flags.conf ?? [])];
+  return { master: flags.master ?? master, conf: settings, checkpoints: place(checkpoints), parquet: place(parquet) };
 }
 
 function parseLimits(flags: Flags): Pick<Project, 'triggerMs' | 'maxFilesPerBatch' | 'memoryLimitBytes'> {

@@ -22,9 +22,14 @@ export function ownPathsOf(sources: readonly Source[], others: readonly (string 
   );
 }
 
+export function isUri(path: string): boolean {
+  return /^[a-z][a-z\d+.-]+:\/\//i.test(path);
+}
+
 /** Splits a glob into its fixed folder and the rest. A path that exists is never taken as a glob. */
 function locate(path: string, base: string): Pick<Source, 'path' | 'pattern' | 'stream'> {
   if (path === '-') return { path, pattern: undefined, stream: STANDARD_INPUT };
+  if (isUri(path)) return { path, pattern: undefined, stream: undefined };
   const literal = resolve(base, path);
   const glob = picomatch.scan(path.split(sep).join('/'));
   if (!glob.isGlob || existsSync(literal)) return { path: literal, pattern: undefined, stream: undefined };

@@ -48,7 +48,7 @@ export interface UserFunctions {
 
 export interface Source {
   readonly name: string;
-  /** Absolute: a folder, a file, or the fixed part of a glob. */
+  /** Absolute: a folder, a file, or the fixed part of a glob. Or a URI, for Spark. */
   readonly path: string;
   /** The rest of a glob, relative to `path`. */
   readonly pattern?: string | undefined;
@@ -83,7 +83,17 @@ export interface QueryFile {
   readonly settings: QuerySettings;
 }
 
+export interface SparkSettings {
+  readonly master?: string | undefined;
+  /** Each is KEY=VALUE. */
+  readonly conf: readonly string[];
+  /** Places that the executors can reach. */
+  readonly checkpoints?: string | undefined;
+  readonly parquet?: string | undefined;
+}
+
 export interface Project {
+  readonly spark: SparkSettings;
   readonly sources: readonly Source[];
   readonly queries: readonly QueryFile[];
   readonly functions: UserFunctions | undefined;

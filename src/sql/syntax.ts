@@ -42,6 +42,7 @@ export interface WindowCall extends Node<'WINDOW'> {
   readonly start_expr: Expression | null;
   readonly end_expr: Expression | null;
   readonly offset_expr: Expression | null;
+  readonly default_expr: Expression | null;
   readonly filter_expr: Expression | null;
   readonly ignore_nulls: boolean;
   readonly exclude_clause: string;
@@ -85,6 +86,11 @@ export interface Subquery extends Node<'SUBQUERY'> {
   readonly subquery: { readonly node: Query };
 }
 
+export interface Case extends Node<'CASE'> {
+  readonly case_checks: readonly { readonly when_expr: Expression; readonly then_expr: Expression }[];
+  readonly else_expr: Expression;
+}
+
 export type Expression =
   | Constant
   | ColumnRef
@@ -95,7 +101,8 @@ export type Expression =
   | Comparison
   | Compound
   | Subquery
-  | Node<'CAST' | 'CASE' | 'BETWEEN' | 'COLLATE' | 'PARAMETER' | 'POSITIONAL_REFERENCE'>;
+  | Case
+  | Node<'CAST' | 'BETWEEN' | 'COLLATE' | 'PARAMETER' | 'POSITIONAL_REFERENCE'>;
 
 export interface Order {
   readonly type: string;
@@ -151,6 +158,8 @@ export interface PivotColumn {
 export interface Pivot extends Table<'PIVOT'> {
   readonly source: TableRef;
   readonly pivots: readonly PivotColumn[];
+  readonly aggregates: readonly Expression[];
+  readonly groups: readonly string[];
 }
 
 export type TableRef =

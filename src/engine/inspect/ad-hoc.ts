@@ -29,6 +29,8 @@ export async function runAdHoc(kit: Toolkit, text: string): Promise<void> {
   for (const name of reads.map(withoutProvenance)) {
     const hindrance = relations.query(name)?.hindrance;
     if (hindrance) kit.notify({ ...hindrance, level: 'warning', message: describeHindrance(name, hindrance) });
+    if (relations.source(name)?.elsewhere)
+      throw usageError(`The history of ${name} is on Spark.`, 'Here only the results of queries can be read.');
     if (relations.isPartial(name))
       kit.notify({ level: 'warning', message: `"retain" has dropped the older rows of ${name}.` });
     if (!relations.columnsOf(name))

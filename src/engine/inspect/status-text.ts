@@ -5,7 +5,7 @@ import type { FileStatus, Status } from './status.js';
 
 const FILES_NAMED = 20;
 
-export function statusText({ state, state_bytes, batch, sources, queries }: Status, { color }: Screen): string {
+export function statusText({ state, engine, state_bytes, batch, sources, queries }: Status, { color }: Screen): string {
   const table = (names: string[], rows: (string | number)[][]): string => {
     const numeric = names.map((_, column) => typeof rows[0]?.[column] === 'number');
     return drawTable(
@@ -39,7 +39,7 @@ export function statusText({ state, state_bytes, batch, sources, queries }: Stat
     .map((line) => `${escapeControls(line)}\n`)
     .join('');
   return [
-    `${shortPath(state)}: batch ${batch}, ${formatBytes(state_bytes)}\n`,
+    `${shortPath(state)}: batch ${batch}, ${formatBytes(state_bytes)}${engine === 'spark' ? ', on Spark' : ''}\n`,
     table(
       ['source', 'files', 'rows', 'rejected', 'held files'],
       sources.map((it) => [it.name, it.files, it.rows, it.rejected, it.held]),

@@ -10,6 +10,7 @@ import { History } from '../../store/history.js';
 import { READING } from '../../store/segments.js';
 import type { FileRecord } from '../../watch/identity.js';
 import { isoTime, timeRecords, watermarkOf } from '../event-time.js';
+import { environmentOf } from '../open-state.js';
 import type { Build, QueryRecord, SourceRecord } from '../relations.js';
 import type { Toolkit } from './toolkit.js';
 
@@ -51,6 +52,7 @@ export interface QueryStatus {
 
 export interface Status {
   readonly state: string;
+  readonly engine: string;
   readonly state_bytes: number;
   readonly batch: number;
   readonly sources: readonly SourceStatus[];
@@ -65,6 +67,7 @@ export async function gatherStatus(kit: Toolkit): Promise<Status> {
   for (const record of relations.visibleQueries()) queries.push(await queryStatus(kit, record));
   return {
     state: store.folder,
+    engine: environmentOf(store).engine ?? 'embedded',
     state_bytes: store.bytes(),
     batch: store.journal.counter('batch'),
     sources,
@@ -72,7 +75,10 @@ export async function gatherStatus(kit: Toolkit): Promise<Status> {
   };
 }
 
-async function sourceStatus({ store }: Toolkit, { id, name, path, columns }: SourceRecord): Promise<SourceStatus> {
+async function sourceStatus(
+  { store }: Toolkit,
+  { id, name, path, columns, elsewhere }: SourceRecord,
+): Promise<SourceStatus> {
   const countBy = async (reading: string, file: string, rows: string): Promise<[number, string, number][]> =>
     store.db.rows(`SELECT ${reading}::DOUBLE, any_value(${file}), count(*)::DOUBLE FROM ${rows} GROUP BY 1 ORDER BY 1`);
   const records = [...store.journal.collection<FileRecord<Cursor>>(`file ${id}`).values()];
@@ -108,6 +114,7 @@ async function sourceStatus({ store }: Toolkit, { id, name, path, columns }: Sou
     held: inState('held'),
     columns,
     by_file: all,
+    ...elsewhere,
   };
 }
 
@@ -121,7 +128,7 @@ async function queryStatus(kit: Toolkit, { name, build, hindrance }: QueryRecord
     late: time?.late ?? 0,
     lacks: build?.lacks,
   };
-  if (!hindrance) return { name, state: 'ok', ...common, untimed: build ? await countUntimed(kit, build) : 0 };
+  if (!hindrance) return { name, state: 'ok', ...common, untimed: build?.sql ? await countUntimed(kit, build) : 0 };
   const { kind, ...error } = hindrance;
   return { name, state: kind === 'failed' ? 'failed' : 'waiting', ...common, untimed: 0, error };
 }

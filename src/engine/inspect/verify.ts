@@ -1,7 +1,8 @@
-import { plural } from '../../errors.js';
+import { plural, usageError } from '../../errors.js';
 import { escapeControls } from '../../sinks/escapes.js';
 import { withoutProvenance } from '../../sql/provenance.js';
 import { SqlError, withTables } from '../../sql/text.js';
+import { environmentOf } from '../open-state.js';
 import { describeHindrance } from '../query-set.js';
 import { type Build, underOwnNames } from '../relations.js';
 import { plainMessage } from '../sql-problems.js';
@@ -14,6 +15,11 @@ const TIES =
 
 /** Runs each query once, as plain SQL, over what its inputs hold. Gives whether every result is the same as the one kept. */
 export async function verify(kit: Toolkit): Promise<boolean> {
+  if (environmentOf(kit.store).engine === 'spark')
+    throw usageError(
+      'This state belongs to Spark, which has its history.',
+      'verify works on the embedded engine only.',
+    );
   let isSound = true;
   const records = [...kit.relations.queries.values()].filter(({ name }) => kit.relations.query(name));
   for (const { name, build, hindrance, hidden } of records.sort((a, b) => a.name.localeCompare(b.name, 'en'))) {

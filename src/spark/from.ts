@@ -1,0 +1,142 @@
+import { scopeColumns } from '../plan/from-item.js';
+import { joinedScope, sharedColumns } from '../plan/joins.js';
+import { resolve, type Scope, type ScopeColumn } from '../plan/scope.js';
+import { equal, selectAll } from '../sql/build.js';
+import { withoutProvenance } from '../sql/provenance.js';
+import type { Expression, Join, TableFunction, TableRef } from '../sql/syntax.js';
+import { type Column, fold } from '../sql/text.js';
+import { bareName, conjuncts } from '../sql/walk.js';
+import { asWindowTable } from '../sql/window-call.js';
+import { pivotAsSelect } from './pivot.js';
+import { asInput, batch, type Flow, type Setting, type Table, whole } from './table.js';
+import { Unsupported } from './types.js';
+import { type SparkWindow, windowFrom } from './windows.js';
+
+/** What follows FROM. */
+export interface From extends Pick<Table, 'sql' | 'flow' | 'sources'> {
+  readonly scope: Scope;
+  readonly window?: SparkWindow;
+}
+
+const JOINS: Record<string, string> = {
+  INNER: 'INNER',
+  LEFT: 'LEFT',
+  RIGHT: 'RIGHT',
+  FULL: 'FULL',
+  OUTER: 'FULL',
+  SEMI: 'LEFT SEMI',
+  ANTI: 'LEFT ANTI',
+};
+
+/** Gives columns names that nothing else in the query has, and puts them in reach. */
+export function declare(
+  { context, expressions }: Setting,
+  alias: string,
+  columns: readonly Column[],
+): { own: ScopeColumn[]; names: string[] } {
+  const own = scopeColumns(
+    alias,
+    columns.map(({ name }) => name),
+    context,
+  );
+  const names = columns.map(({ name }) =>
+    context.fresh(`${name.replace(/\W/g, '').slice(0, 20).replace(/^\d*/, '') || 'x'}_`),
+  );
+  for (const [index, { value }] of own.entries())
+    expressions.columns.set(bareName(value) ?? '', { sql: names[index] ?? '', type: columns[index]?.type ?? '' });
+  return { own, names };
+}
+
+export function fromTable(table: Table, alias: string, renames: readonly string[], setting: Setting): From {
+  const { own, names } = declare(
+    setting,
+    alias,
+    table.columns.map((column, index) => ({ ...column, name: renames[index] ?? column.name })),
+  );
+  const sql = `(SELECT ${names.map((name, index) => `c${index} AS ${name}`).join(', ')} FROM (${table.sql}))`;
+  return { sql, flow: asInput(table.flow), sources: table.sources, scope: { visible: own, qualified: own } };
+}
+
+export function tableNamed(name: string, { tables }: Setting): Table {
+  if (withoutProvenance(name) !== name) throw new Unsupported('_file, _seq and _batch');
+  const table = tables.get(fold(name)) ?? new Unsupported(`the table ${name}`, name);
+  if (table instanceof Error) throw table;
+  return table;
+}
+
+export async function bound(expression: Expression, scope: Scope, setting: Setting): Promise<Expression> {
+  return setting.expand(resolve(expression, scope, setting.context.catalog.functions));
+}
+
+export async function translateFrom(table: TableRef, setting: Setting): Promise<From> {
+  if (table.sample) throw new Unsupported('a sample', 'sample');
+  const item = (rows: Table, name = ''): From =>
+    fromTable(rows, table.alias || name, table.column_name_alias ?? [], setting);
+  const window = asWindowTable(table);
+  if (window) return windowFrom(window, item(tableNamed(window.relation ?? '', setting)), setting);
+  switch (table.type) {
+    case 'BASE_TABLE':
+      return item(tableNamed(table.table_name, setting), table.table_name);
+    case 'SUBQUERY':
+      return item(await setting.query(table.subquery.node, setting));
+    case 'JOIN':
+      return joined(table, setting);
+    case 'PIVOT':
+      return item(
+        await setting.query(await pivotAsSelect(table, selectAll({ ...table, alias: '' }), setting), setting),
+      );
+    case 'TABLE_FUNCTION':
+      throw new Unsupported(`the table function ${table.function.function_name}()`, table.function.function_name);
+    default:
+      throw new Unsupported('a query that reads no table', 'values');
+  }
+}
+
+async function joined(join: Join, setting: Setting): Promise<From> {
+  const left = await translateFrom(join.left, setting);
+  if (join.right.type === 'TABLE_FUNCTION' && fold(join.right.function.function_name) === 'unnest')
+    return unnested(join, left, join.right, setting);
+  const type = JOINS[join.join_type];
+  if (!type || join.alias || !['REGULAR', 'CROSS', 'NATURAL'].includes(join.ref_type))
+    throw new Unsupported(`this ${join.ref_type} join`, join.ref_type);
+  const right = await translateFrom(join.right, setting);
+  const shared = sharedColumns(join, left.scope, right.scope);
+  const scope = joinedScope(join, left.scope, right.scope, shared);
+  const terms = shared.map(([a, b]) => equal(a.value, b.value));
+  for (const term of conjuncts(join.condition)) terms.push(await bound(term, scope, setting));
+  const sql = `${left.sql} ${type} JOIN ${right.sql} ON ${(await setting.expressions.condition(terms)) || 'true'}`;
+  const window = left.window?.kind === 'fixed' ? left.window : undefined;
+  return {
+    sql,
+    window,
+    scope: type.startsWith('LEFT ') ? left.scope : scope,
+    flow: joinFlow(left.flow, right.flow, type),
+    sources: [...left.sources, ...right.sources],
+  };
+}
+
+function joinFlow(left: Flow, right: Flow, type: string): Flow {
+  if (left.kind === 'batch' || right.kind === 'batch') return left.kind === 'batch' ? left : right;
+  if (right.kind === 'static' && (left.kind === 'static' || type === 'INNER' || type.startsWith('LEFT'))) return left;
+  if (left.kind === 'static' && (type === 'INNER' || type === 'RIGHT')) return right;
+  return left.kind === right.kind
+    ? batch('it joins two streams')
+    : whole({ kind: 'rows' }, 'its join keeps the unmatched rows of a look-up table');
+}
+
+async function unnested(join: Join, left: From, table: TableFunction, setting: Setting): Promise<From> {
+  const [list, more] = table.function.children;
+  if (!list || more || join.join_type !== 'INNER' || join.condition)
+    throw new Unsupported('this use of unnest()', 'unnest');
+  const { sql, type } = await setting.expressions.print(await bound(list, left.scope, setting));
+  const { own, names } = declare(setting, table.alias || 'unnest', [
+    { name: table.column_name_alias?.[0] ?? 'unnest', type: type.slice(0, -2) },
+  ]);
+  const scope = { visible: [...left.scope.visible, ...own], qualified: [...left.scope.qualified, ...own] };
+  return {
+    flow: left.flow,
+    sources: left.sources,
+    scope,
+    sql: `(SELECT *, explode(${sql}) AS ${names[0]} FROM ${left.sql})`,
+  };
+}

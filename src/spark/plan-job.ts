@@ -1,0 +1,220 @@
+import { join } from 'node:path';
+import type { Definition, Program } from '../engine/compile.js';
+import type { ExternalQuery } from '../engine/external-results.js';
+import { explainSqlError, placeOfError } from '../engine/sql-problems.js';
+import { FreshetError, usageError } from '../errors.js';
+import type { Project } from '../project/types.js';
+import { cast, select } from '../sql/build.js';
+import { fillOpenPivots, openPivotQueries } from '../sql/open-pivots.js';
+import { withoutProvenance } from '../sql/provenance.js';
+import type { Query, Select } from '../sql/syntax.js';
+import { type Column, fold, noRows, PROVENANCE, SqlError, withTables } from '../sql/text.js';
+import type { ProbeJob, QueryJob, SourceJob } from './job.js';
+import type { Table } from './table.js';
+import { type Translation, translate } from './translate.js';
+import { isDecimal, quoted, Unsupported } from './types.js';
+
+export interface PlannedQuery {
+  readonly external: ExternalQuery;
+  /** Undefined for one with no sinks, which runs only as part of those that read it. */
+  readonly job: Omit<QueryJob, 'id'> | undefined;
+  /** How it runs, in words. */
+  readonly way: string;
+  readonly sql: string;
+}
+
+export interface Inputs {
+  readonly project: Project;
+  readonly program: Program;
+  readonly sources: readonly { readonly job: SourceJob; readonly columns: readonly Column[] }[];
+  /** What the probes have found so far. */
+  pivotValues(key: string): readonly string[];
+}
+
+export async function planJob(inputs: Inputs): Promise<{ queries: PlannedQuery[]; probes: ProbeJob[] }> {
+  const { program, sources } = inputs;
+  const tables = new Map<string, Table | Error>(
+    sources.map(({ job: { name, isLookUp }, columns }) => [
+      name,
+      {
+        sql: `SELECT * FROM ${quoted(`source ${name}`)}`,
+        columns,
+        flow: { kind: isLookUp ? 'static' : 'rows' },
+        sources: [name],
+      },
+    ]),
+  );
+  const [queries, probes]: [PlannedQuery[], ProbeJob[]] = [[], []];
+  for (const definition of program.definitions) {
+    const own: ProbeJob[] = [];
+    for (const lookUp of openPivotQueries(definition.node).values()) {
+      const asText = select(
+        (lookUp as Select).select_list.map((item) => cast(item, 'VARCHAR')),
+        (lookUp as Select).from_table,
+      );
+      const { asInput } = await translate(
+        { ...definition, settings: { mode: 'update', sinks: [] } },
+        asText,
+        program,
+        tables,
+      );
+      const key = `${fold(definition.name)} ${own.length}`;
+      own.push({
+        key,
+        sql: `SELECT DISTINCT c0 FROM (${asInput.sql}) WHERE c0 IS NOT NULL ORDER BY c0`,
+        sources: [...new Set(asInput.sources)],
+        values: inputs.pivotValues(key),
+      });
+    }
+    probes.push(...own);
+    // Until a pivot has values, neither it nor its readers have their columns.
+    if (
+      own.some(({ values }) => values.length === 0) ||
+      definition.reads.some((name) => !tables.has(withoutProvenance(name)))
+    )
+      continue;
+    const node = fillOpenPivots(
+      definition.node,
+      own.map(({ values }) => values),
+    );
+    await checkBinds(definition, node, program, tables);
+    const translation = await translate(definition, node, program, tables);
+    const isFinal = definition.settings.watermarkMs !== undefined;
+    tables.set(
+      fold(definition.name),
+      isFinal
+        ? new Unsupported(`reading ${definition.name}, which has a @watermark`, definition.name)
+        : translation.asInput,
+    );
+    if (!definition.hidden) queries.push(planQuery(definition, translation, inputs.project));
+  }
+  return { queries, probes };
+}
+
+/** An ordinary mistake gets its ordinary message. */
+async function checkBinds(
+  definition: Definition,
+  node: Query,
+  { parser }: Program,
+  tables: ReadonlyMap<string, Table | Error>,
+): Promise<void> {
+  const inputs = definition.reads.map((name) => [name, tables.get(withoutProvenance(name))] as const);
+  const known = inputs.flatMap(([name, table]) =>
+    table && 'columns' in table
+      ? [[name, tables.has(name) ? table.columns : [...table.columns, ...PROVENANCE]] as const]
+      : [],
+  );
+  if (known.length < inputs.length) return;
+  const own = await parser.print(node);
+  const sql = withTables(
+    known.map(([name, columns]) => [name, noRows(columns)]),
+    own,
+  );
+  await parser.describe(sql).catch((error: unknown) => {
+    if (!(error instanceof SqlError) || error.kind === 'Catalog') return;
+    const place = placeOfError(definition, error, `DESCRIBE ${sql}`, `DESCRIBE ${sql}`.lastIndexOf(own));
+    throw new FreshetError(
+      'usage',
+      explainSqlError(
+        definition,
+        error,
+        place,
+        known.flatMap(([, columns]) => columns.map(({ name }) => name)),
+      ),
+    );
+  });
+}
+
+function planQuery(definition: Definition, translation: Translation, { out, spark }: Project): PlannedQuery {
+  const { name, settings, version } = definition;
+  const { columns, hidden, order, key, groupKeys, flow, watermark } = translation;
+  const onExecutors = `${settings.sinks}` === 'parquet';
+  const mode = modeOf(definition, translation, onExecutors);
+  const all = [...columns, ...hidden];
+  const target = spark.parquet ? `${spark.parquet}/${name}` : out && join(out, name);
+  const sql =
+    groupKeys && (onExecutors || mode !== 'update')
+      ? `SELECT * FROM (${translation.sql}) WHERE c${all.length - 1}`
+      : translation.sql;
+  const job = {
+    name: fold(name),
+    mode,
+    sql,
+    sources: [...new Set(translation.sources)],
+    watermark: watermark && { ...watermark, delay: `${settings.watermarkMs} milliseconds` },
+    // As JSON numbers, decimals would come back through a DOUBLE.
+    select: all.map(({ type }, index) =>
+      isDecimal(type) || type === 'HUGEINT' ? `CAST(c${index} AS STRING) AS c${index}` : `c${index}`,
+    ),
+    parquet:
+      onExecutors && target
+        ? { path: target, select: columns.map((column, index) => `c${index} AS ${quoted(column.name)}`) }
+        : undefined,
+  };
+  const runs = settings.sinks.length > 0;
+  const how =
+    flow.kind === 'batch'
+      ? `a batch job at each trigger, because ${flow.reason}`
+      : flow.kind === 'static'
+        ? 'a batch job whenever its look-up files change'
+        : `a native stream in ${mode} mode`;
+  const way = runs ? `${how}${job.parquet ? ', written by the executors' : ''}` : 'part of the queries that read it';
+  const external = {
+    name,
+    settings,
+    version,
+    columns,
+    hidden,
+    order,
+    key,
+    groupKeys: mode === 'update' ? groupKeys : undefined,
+    way,
+    comesBack: runs && !job.parquet,
+    identity: JSON.stringify(job),
+  };
+  return {
+    external,
+    job: runs ? job : undefined,
+    way,
+    sql: watermark ? `-- ${watermark.view}, with a watermark on ${watermark.time}:\n${watermark.sql};\n${sql}` : sql,
+  };
+}
+
+function modeOf(
+  { settings: { mode, watermarkMs, idleMs, places } }: Definition,
+  { flow, isWindowed, hasSessions, groupKeys }: Translation,
+  onExecutors: boolean,
+): QueryJob['mode'] {
+  const refuse = (what: string, hint: string, setting: string): never => {
+    throw usageError(`Cannot run on Spark: ${what}.`, hint, places?.[setting]);
+  };
+  const isTimed = watermarkMs !== undefined;
+  if (idleMs !== undefined) refuse('@idle', 'Spark’s watermark moves only with new rows.', '@idle');
+  if (isTimed && !(groupKeys && isWindowed))
+    refuse(
+      'a @watermark on anything but one streaming GROUP BY of a window',
+      '"freshet explain --engine spark" without it says why this is not one.',
+      '@watermark',
+    );
+  if (mode === 'append' && !isTimed && flow.kind !== 'rows')
+    refuse('append mode for this query', 'Use "-- @mode update".', '@mode');
+  if (isTimed && hasSessions && mode !== 'append')
+    refuse('sessions with a @watermark in any mode but append', 'Add "-- @mode append".', '@watermark');
+  const native =
+    flow.kind === 'rows' || (isTimed && mode === 'append')
+      ? 'append'
+      : !groupKeys
+        ? 'batch'
+        : !isTimed && (hasSessions || onExecutors)
+          ? 'complete'
+          : 'update';
+  if (!onExecutors) return native;
+  if (mode === 'complete' && !isTimed) return native === 'append' ? 'batch' : native;
+  return native === 'append'
+    ? native
+    : refuse(
+        'a parquet sink alone, for rows that change',
+        'Use "-- @mode complete", or a @watermark with "-- @mode append".',
+        '@sink',
+      );
+}

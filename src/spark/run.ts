@@ -1,0 +1,201 @@
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import type { Output } from '../engine/display.js';
+import { ExternalResults } from '../engine/external-results.js';
+import { sampleSource } from '../engine/sample.js';
+import { type Notify, plural, runtimeError, usageError } from '../errors.js';
+import type { Project } from '../project/types.js';
+import { causeIn, Driver, findSparkSubmit } from './driver.js';
+import type { Message } from './job.js';
+import { type Inputs, planJob } from './plan-job.js';
+import { checkSource, type SourceShape, shapeOf, sourceJob } from './sources.js';
+
+const LOOK_MS = 50;
+const DEFAULT_TRIGGER_MS = 1000;
+
+export interface SparkOptions {
+  readonly live: boolean;
+  readonly notify: Notify;
+  readonly output: Output | undefined;
+  readonly signal: AbortSignal;
+  /** Called after the first round. */
+  onStarted?(): void;
+}
+
+function checkProject({ timezone, functions, flush, strict, memoryLimitBytes, sources }: Project): void {
+  const refused = {
+    'a "timezone" other than UTC': timezone !== 'UTC',
+    'JavaScript functions': functions,
+    '--flush': flush,
+    '--strict': strict,
+    '--memory-limit': memoryLimitBytes,
+  };
+  const [what] = Object.entries(refused).find(([, isSet]) => isSet) ?? [];
+  if (what) throw usageError(`Cannot run on Spark: ${what}.`, 'Leave it out, or use the embedded engine.');
+  for (const source of sources) checkSource(source);
+}
+
+async function inputsOf(project: Project, results: ExternalResults): Promise<Inputs> {
+  const sources = [];
+  for (const source of project.sources) {
+    const shape = await results.fixed<SourceShape>(source, async () =>
+      shapeOf(source, await sampleSource(project, source)),
+    );
+    sources.push({ job: sourceJob(source, shape), columns: shape.columns });
+  }
+  return { project, program: results.program, sources, pivotValues: (key) => results.pivotValues(key) };
+}
+
+export async function explainOnSpark(
+  project: Project,
+  query: string | undefined,
+  output: Output,
+  notify: Notify,
+): Promise<void> {
+  checkProject(project);
+  const results = await ExternalResults.open({ ...project, state: undefined, out: undefined }, notify, undefined);
+  try {
+    const names = results.program.definitions.filter(({ hidden }) => !hidden).map(({ name }) => name);
+    if (query !== undefined && !names.includes(query))
+      throw usageError(`There is no query "${query}".`, `The queries are: ${names.join(', ')}.`);
+    const { queries } = await planJob(await inputsOf(project, results));
+    for (const name of query === undefined ? names : [query]) {
+      const planned = queries.find(({ external }) => external.name === name);
+      await output.write(
+        `-- ${name}: ${planned ? `${planned.way}\n${planned.sql};` : 'a batch job at each trigger. Its SQL depends on the values of a PIVOT.'}\n\n`,
+      );
+    }
+  } finally {
+    await results.close();
+  }
+}
+
+/** Runs a project on Spark, and brings the results back into its sinks. */
+export async function runOnSpark(project: Project, options: SparkOptions): Promise<void> {
+  checkProject(project);
+  const submit = findSparkSubmit();
+  const results = await ExternalResults.open(project, options.notify, options.output);
+  try {
+    await new SparkRun(await inputsOf(project, results), results, options).run(submit);
+  } finally {
+    await results.close();
+  }
+}
+
+class SparkRun {
+  private readonly driver: Driver;
+  private readonly folder: string;
+  private readonly failed = new Set<string>();
+  /** Why the driver is about to stop, if it has said. */
+  private cause: string | undefined;
+  private hasStarted = false;
+  private hasNews = false;
+
+  constructor(
+    private readonly inputs: Inputs,
+    private readonly results: ExternalResults,
+    private readonly options: SparkOptions,
+  ) {
+    this.folder = join(results.folder, 'spark');
+    mkdirSync(join(this.folder, 'exchange'), { recursive: true });
+    this.driver = new Driver(join(this.folder, 'exchange'));
+  }
+
+  async run(submit: string): Promise<void> {
+    const {
+      driver,
+      options,
+      inputs: { project },
+    } = this;
+    await this.publish();
+    // What an earlier driver had sent, Spark counts as delivered.
+    for (const { message, lines } of driver.messages())
+      if (message.kind !== 'idle' && message.kind !== 'failed') await this.take(message, lines);
+    this.warnOfDifferences();
+    driver.start(submit, project.spark);
+    try {
+      for (let isLast = false; !isLast; await setTimeout(LOOK_MS)) {
+        isLast = !driver.isRunning;
+        if (options.signal.aborted) void driver.stop();
+        for (const { message, lines } of driver.messages()) await this.take(message, lines);
+      }
+    } finally {
+      await driver.stop();
+    }
+    await driver.checkExit(this.cause);
+    if (this.failed.size > 0 && !options.live)
+      throw runtimeError(`${[...this.failed].join(', ')} failed on Spark.`, 'The other queries are up to date.');
+  }
+
+  private async publish(): Promise<void> {
+    const { inputs, options } = this;
+    const { project } = inputs;
+    const { queries, probes } = await planJob(inputs);
+    const ids = await this.results.declare(queries.map(({ external }) => external));
+    this.driver.writeJob({
+      parent: process.pid,
+      isLive: options.live,
+      triggerSeconds: (project.triggerMs ?? DEFAULT_TRIGGER_MS) / 1000,
+      maxFiles: project.maxFilesPerBatch,
+      checkpoints: project.spark.checkpoints
+        ? `${project.spark.checkpoints}/${this.results.identity}`
+        : `file://${join(this.folder, 'checkpoints')}`,
+      sources: inputs.sources.map(({ job }) => job),
+      probes,
+      queries: queries.flatMap(({ job }, index) => (job ? [{ ...job, id: ids[index] ?? 0 }] : [])),
+    });
+  }
+
+  private async take(message: Message, lines: string): Promise<void> {
+    const { results, options } = this;
+    switch (message.kind) {
+      case 'rows':
+        this.failed.delete(message.name);
+        return results.applyRows(
+          message,
+          message.mode === 'append' ? 'add' : message.mode === 'update' ? 'upsert' : 'replace',
+          lines,
+        );
+      case 'input':
+        if (!(await results.applyInput(message, lines))) return;
+        this.hasNews = true;
+        return options.notify({
+          level: 'note',
+          message: `Spark has read ${plural(message.rows, 'row')} of ${message.name}.`,
+        });
+      case 'late':
+        return results.applyLateness(message);
+      case 'probe':
+        results.setPivotValues(message.key, message.values);
+        return this.publish();
+      case 'failed': {
+        const cause = causeIn(message.message) ?? message.message.split('\n', 1)[0] ?? '';
+        if (this.inputs.sources.some(({ job }) => job.name === message.name))
+          this.cause = `it cannot read ${message.name}. ${cause}`;
+        else await results.fail(message.name, cause).then(() => this.failed.add(message.name));
+        return;
+      }
+      case 'idle':
+        if (this.hasNews || !this.hasStarted)
+          options.notify({ level: 'note', message: `Spark is up to date, after ${message.seconds.toFixed(1)} s.` });
+        if (!this.hasStarted) options.onStarted?.();
+        [this.hasStarted, this.hasNews] = [true, false];
+    }
+  }
+
+  private warnOfDifferences(): void {
+    const { notify } = this.options;
+    notify({
+      level: 'warning',
+      message:
+        'On Spark each file in a folder is read once, as it is when first seen. Growth and rewrites are not noticed, dialects are not guessed, and the columns stay as they are now.',
+      hint: 'Move finished files in, in one plain format. docs/scaling.md has the rest.',
+    });
+    const timed = this.inputs.program.definitions
+      .filter(({ settings }) => settings.watermarkMs !== undefined)
+      .map(({ name }) => name);
+    const message = `On Spark the late rows of ${timed.join(', ')} are counted but not written to a late file, and a time in the future moves the watermark.`;
+    if (timed.length > 0) notify({ level: 'warning', message });
+  }
+}

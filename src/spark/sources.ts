@@ -1,0 +1,142 @@
+import { statSync } from 'node:fs';
+import type { Sample } from '../engine/sample.js';
+import { shortPath, usageError } from '../errors.js';
+import { isUri } from '../project/sources.js';
+import type { Source } from '../project/types.js';
+import { type Column, sameName } from '../sql/text.js';
+import type { SourceJob } from './job.js';
+import { isScalar, quoted, sparkType, Unsupported } from './types.js';
+
+const GLOBS = {
+  json: '*.{json,ndjson,jsonl}{,.gz}',
+  csv: '*.{csv,tsv}{,.gz}',
+  text: '*.{txt,text,log}{,.gz}',
+  parquet: '*.parquet',
+};
+type Format = keyof typeof GLOBS;
+
+const INSTEAD = 'Clean the files with the embedded engine first, into a parquet or ndjson sink.';
+
+/** What is fixed of a source once Spark has begun to read it. */
+export interface SourceShape {
+  readonly columns: readonly Column[];
+  readonly formats: readonly Format[];
+  /** Spark reads CSV by position. */
+  readonly header: readonly string[];
+  readonly delimiter: string;
+}
+
+export function checkSource({ name, read, stream, archive, onDelete, retainMs }: Source): void {
+  const settings = {
+    decimal: read.decimal === ',',
+    encoding: read.encoding && read.encoding !== 'utf-8',
+    skip: read.skip,
+    header: read.header === false,
+    nulls: read.nulls,
+    records: read.records,
+    format: read.columns.some(({ format }) => format),
+    archive,
+    on_delete: onDelete === 'retract',
+    retain: retainMs !== undefined,
+    'path: -': stream,
+  };
+  const [setting] = Object.entries(settings).find(([, isSet]) => isSet) ?? [];
+  if (setting) throw usageError(`Cannot run on Spark: "${setting}" for the source ${name}.`, INSTEAD);
+}
+
+/** `sample` is what the embedded reader made of the first files, if they are on this machine. */
+export function shapeOf({ name, path, read }: Source, sample: Sample): SourceShape {
+  const odd = sample.files.find(({ oddity }) => oddity);
+  if (odd)
+    throw usageError(
+      `Cannot run on Spark: it reads only plain NDJSON, CSV, text and Parquet, and here ${odd.oddity}.`,
+      INSTEAD,
+      { file: odd.path },
+    );
+  if (sample.columns.length === 0) {
+    throw usageError(
+      `On Spark the columns of ${name} must be known at the start, and ${shortPath(path)} gives none.`,
+      'List them under "columns" for the source.',
+    );
+  }
+  const tables = sample.files.filter(({ header }) => header);
+  const other = tables.find(
+    ({ header, delimiter }) => `${header}${delimiter}` !== `${tables[0]?.header}${tables[0]?.delimiter}`,
+  );
+  if (other)
+    throw usageError(
+      `Cannot run on Spark: this header differs from that of ${shortPath(tables[0]?.path ?? '')}.`,
+      INSTEAD,
+      { file: other.path },
+    );
+  const columns = sample.columns.map((column) => (column.type === 'NULL' ? { ...column, type: 'VARCHAR' } : column));
+  const isText = columns.length === 1 && columns[0]?.name === 'line';
+  const tabular: Format[] = columns.every(({ type }) => isScalar(type))
+    ? ['json', 'csv', 'parquet']
+    : ['json', 'parquet'];
+  const formats = read.format ? [read.format] : isText ? (['text'] as const) : tabular;
+  return {
+    columns,
+    formats,
+    header: tables[0]?.header ?? columns.map((column) => column.name),
+    delimiter: tables[0]?.delimiter ?? read.delimiter ?? ',',
+  };
+}
+
+export function sourceJob(
+  { name, path, pattern, read }: Source,
+  { columns, formats, header, delimiter }: SourceShape,
+): SourceJob {
+  const typeOf = ({ name: column, type }: Column): string => {
+    try {
+      return sparkType(type);
+    } catch (error) {
+      throw error instanceof Unsupported
+        ? usageError(
+            `Cannot run on Spark: the type ${type} of "${column}" in ${name}.`,
+            'Declare it as VARCHAR under "columns".',
+          )
+        : error;
+    }
+  };
+  const schemaOf = (some: readonly Column[]): string =>
+    some.map((column) => `${quoted(column.name)} ${typeOf(column)}`).join(', ');
+  const isLookUp =
+    !pattern &&
+    (isUri(path)
+      ? /\.(csv|tsv|json|ndjson|jsonl|txt|parquet)$/.test(path)
+      : statSync(path, { throwIfNoEntry: false })?.isFile() === true);
+  const fitting = formats.filter((format) =>
+    new RegExp(
+      `\\.(${GLOBS[format]
+        .replace('{,.gz}', '')
+        .replace(/[*.{}]/g, '')
+        .replaceAll(',', '|')})(\\.gz)?$`,
+    ).test(path),
+  );
+  const readers = (isLookUp && fitting.length > 0 ? fitting : formats).map((format) => ({
+    format,
+    glob: read.format || isLookUp ? '*[^~]' : GLOBS[format],
+    schema:
+      format === 'text'
+        ? 'value STRING'
+        : schemaOf(
+            format === 'csv'
+              ? header.map((it) => columns.find((column) => sameName(column.name, it)) ?? { name: it, type: 'VARCHAR' })
+              : columns,
+          ),
+    options:
+      format === 'csv'
+        ? { header: 'true', enforceSchema: 'false', sep: delimiter, escape: '"', multiLine: 'true' }
+        : ({} as Record<string, string>),
+  }));
+  // Spark takes every path as a glob.
+  const literal = isUri(path) ? path : path.replace(/[*?[\]{}\\]/g, '\\$&');
+  return {
+    name: name.toLowerCase(),
+    path: pattern ? `${literal}/${pattern}` : literal,
+    isLookUp,
+    columns: columns.map((column) => ({ name: column.name, type: typeOf(column) })),
+    readers,
+  };
+}

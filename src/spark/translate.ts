@@ -1,0 +1,161 @@
+import type { Definition, Program } from '../engine/compile.js';
+import { placeOfName } from '../engine/sql-problems.js';
+import { usageError } from '../errors.js';
+import { Context, Unsure } from '../plan/context.js';
+import { describeQuery } from '../plan/describe.js';
+import { PLANNER } from '../plan/query.js';
+import { liftModifiers } from '../plan/union.js';
+import type { Call, Expression, Query, SetOperation } from '../sql/syntax.js';
+import { type Column, fold, SqlError } from '../sql/text.js';
+import { tokenize } from '../sql/tokens.js';
+import { bareName, mapChildren, substitute } from '../sql/walk.js';
+import { Expressions } from './expressions.js';
+import { translateSelect } from './select.js';
+import { asInput, type Outermost, type Setting, type Table, whole, withTable } from './table.js';
+import { castSql, Unsupported } from './types.js';
+
+export interface Translation extends Outermost {
+  /** The same without the columns and rows that only the sinks' side needs, for other queries to read. */
+  readonly asInput: Table;
+  /** The rows that go into its window, which Spark gives a watermark before `sql` reads them as `view`. */
+  readonly watermark: { readonly view: string; readonly sql: string; readonly time: string } | undefined;
+}
+
+/** A query as Spark SQL. `tables` are the sources and the queries before it. */
+export async function translate(
+  definition: Definition,
+  node: Query,
+  program: Program,
+  tables: ReadonlyMap<string, Table | Error>,
+): Promise<Translation> {
+  const columnsOf = (name: string): readonly Column[] | undefined =>
+    [tables.get(fold(name))].flatMap((it) => (it && 'columns' in it ? [it.columns] : []))[0];
+  const catalog = {
+    ...program,
+    columnsOf,
+    hasWatermark: false,
+    appends: false,
+    forgets: () => false,
+    revises: () => false,
+    readThroughMacros: () => [],
+  };
+  const context = Context.root(catalog, PLANNER);
+  const windows: NonNullable<Translation['watermark']>[] = [];
+  const setting: Setting = {
+    context,
+    tables,
+    expressions: new Expressions(context),
+    query: (it, inner) => translateQuery(it, inner, false),
+    expand: (it) => expandMacros(it, program),
+  };
+  try {
+    for (const name of definition.reads) if (tables.get(name) instanceof Error) throw tables.get(name);
+    if (definition.reads.some((name) => name.includes(' with provenance')))
+      throw new Unsupported(
+        '_file, _seq and _batch',
+        definition.statement.tokens.find(({ name }) => /^_(file|seq|batch)$/.test(name))?.name,
+      );
+    const watermark =
+      definition.settings.watermarkMs === undefined
+        ? undefined
+        : (sql: string, time: string): string =>
+            windows[windows.push({ view: 'watermarked', sql, time }) - 1]?.view ?? '';
+    const outermost = await translateQuery(node, { ...setting, watermark }, true);
+    if (windows.length > 1) throw new Unsupported('a @watermark over more than one window');
+    return { ...outermost, watermark: windows[0], asInput: await translateQuery(node, setting, false) };
+  } catch (error) {
+    const what =
+      error instanceof Unsupported
+        ? error.message
+        : error instanceof Unsure
+          ? `a query where ${error.message}`
+          : error instanceof SqlError && !error.isMachineFailure
+            ? 'a subquery that reads the row around it'
+            : undefined;
+    if (what === undefined) throw error;
+    const hint =
+      'Only what is tested to give the same values there is allowed; docs/scaling.md lists it. Rewrite this part, or use the embedded engine.';
+    throw usageError(
+      `Cannot run on Spark: ${what}.`,
+      hint,
+      placeOfName(definition, error instanceof Unsupported ? error.word : ''),
+    );
+  }
+}
+
+async function translateQuery(query: Query, outer: Setting, isOutermost: boolean): Promise<Outermost> {
+  let setting = outer;
+  for (const { key, value } of query.cte_map.map) {
+    const table = await translateQuery(value.query.node, setting, false);
+    setting = withTable(setting, key, {
+      ...table,
+      columns: table.columns.map((column, index) => ({ ...column, name: value.aliases[index] ?? column.name })),
+    });
+  }
+  const node = { ...query, cte_map: { map: [] } };
+  if (node.type === 'RECURSIVE_CTE_NODE') throw new Unsupported('a recursive CTE', 'recursive');
+  if (node.type === 'SET_OPERATION_NODE' && node.modifiers.length > 0)
+    return translateQuery(liftModifiers(node), setting, isOutermost);
+  const columns = await describeQuery(node, setting.context);
+  return node.type === 'SELECT_NODE'
+    ? translateSelect(node, columns, setting, isOutermost)
+    : translateSetOperation(node, columns, setting);
+}
+
+async function translateSetOperation(
+  node: SetOperation,
+  columns: readonly Column[],
+  setting: Setting,
+): Promise<Outermost> {
+  if (node.setop_type.includes('BY_NAME')) throw new Unsupported('UNION BY NAME', 'name');
+  const sides = [await translateQuery(node.left, setting, false), await translateQuery(node.right, setting, false)];
+  const casts = (side: Table): string[] =>
+    columns.map(
+      ({ type }, index) => `${castSql({ sql: `c${index}`, type: side.columns[index]?.type ?? '' }, type)} AS c${index}`,
+    );
+  const sql = sides
+    .map((side) => `(SELECT ${casts(side).join(', ')} FROM (${side.sql}))`)
+    .join(` ${node.setop_type}${node.setop_all ? ' ALL' : ''} `);
+  const flows = sides.map(({ flow }) => asInput(flow));
+  const moving = flows.find(({ kind }) => kind === 'batch') ??
+    flows.find(({ kind }) => kind === 'rows') ?? { kind: 'static' };
+  const isStreamed = node.setop_type === 'UNION' && node.setop_all && flows.every(({ kind }) => kind === 'rows');
+  return {
+    sql,
+    columns,
+    flow: isStreamed ? moving : whole(moving, `it has ${node.setop_type}`),
+    sources: sides.flatMap(({ sources }) => sources),
+    hidden: [],
+    order: [],
+  };
+}
+
+async function expandMacros(root: Expression, { macros, parser }: Program): Promise<Expression> {
+  const bodies = new Map<string, { parameters: readonly Expression[]; body: Expression }>();
+  for (const { name, body } of macros.all) {
+    const as = tokenize(body).find((token) => token.name === 'as' && token.kind === 'word')?.start ?? 0;
+    // Its head reads as a call. One that does not is left as it is, and is then refused by name.
+    const parsed = await parser.parse(`SELECT f${body.slice(0, as)}, ${body.slice(as + 2)}`).catch(() => undefined);
+    const [head, expression, more] = parsed?.type === 'SELECT_NODE' ? parsed.select_list : [];
+    if (head?.class === 'FUNCTION' && expression && !more)
+      bodies.set(name, { parameters: head.children, body: expression });
+  }
+  const expand = (given: Expression): Expression => {
+    const node = mapChildren(given, expand);
+    const macro =
+      node.class === 'FUNCTION' && !node.filter && !node.distinct ? bodies.get(fold(node.function_name)) : undefined;
+    if (!macro) return node;
+    const { children } = node as Call;
+    const values = new Map(
+      macro.parameters.map((it, index) => {
+        const name = fold(it.alias || (bareName(it) ?? ''));
+        return [
+          name,
+          children.find(({ alias }) => fold(alias) === name) ?? (children[index]?.alias === '' ? children[index] : it),
+        ];
+      }),
+    );
+    return { ...expand(substitute(macro.body, (part) => values.get(fold(bareName(part) ?? '')))), alias: node.alias };
+  };
+  return expand(root);
+}
