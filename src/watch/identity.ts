@@ -2,6 +2,8 @@ import { closeSync, constants, openSync } from 'node:fs';
 import { beginsWith, extendTo, type Fingerprint, headMatches, NOTHING_SEEN, readRange } from '../store/fingerprint.js';
 import type { Stamp } from './listing.js';
 
+const END_BYTES = 1 << 16;
+
 /** What is known of a file. `cursor` belongs to the reader. */
 export interface FileRecord<Cursor> {
   readonly id: number;
@@ -17,7 +19,7 @@ export interface FileRecord<Cursor> {
   readonly gone?: number | undefined;
 }
 
-function withFile<T>(path: string, use: (fd: number) => T): T {
+export function withFile<T>(path: string, use: (fd: number) => T): T {
   // Without O_NONBLOCK, a pipe that has just taken the file's place would hang the open.
   const fd = openSync(path, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0));
   try {
@@ -34,6 +36,13 @@ export function stillBeginsWith(path: string, stamp: Stamp, seen: Fingerprint, t
 /** A shorter file could be the same bytes, caught while they are being copied in again. */
 export function couldBeRefilling(path: string, stamp: Stamp, seen: Fingerprint): boolean {
   return stamp.size < seen.length && (stamp.size < seen.head[0] || withFile(path, (fd) => headMatches(fd, seen)));
+}
+
+/** Whether a file is a copy of the start of another, going by its two ends. */
+export function isStartOf(path: string, { size }: Stamp, other: string): boolean {
+  const ends = (fd: number): Buffer =>
+    Buffer.concat([readRange(fd, 0, Math.min(size, END_BYTES)), readRange(fd, Math.max(0, size - END_BYTES), size)]);
+  return size > 0 && withFile(path, ends).equals(withFile(other, ends));
 }
 
 /** Whether two stamps are of one file on disk, rather than of two that got the same inode. */

@@ -2,6 +2,7 @@ import { messageOf, type Notify } from '../errors.js';
 import type { Source } from '../project/types.js';
 import { type Fingerprint, NOTHING_SEEN } from '../store/fingerprint.js';
 import type { Journal } from '../store/journal.js';
+import { Copies } from './copies.js';
 import { FileIndex } from './file-index.js';
 import { couldBeRefilling, type FileRecord } from './identity.js';
 import { type Listing, type SourceFolder, sameStamp } from './listing.js';
@@ -41,6 +42,7 @@ export class Ledger<Cursor> {
   /** Files to compare in full from this time on, even if their stamp stays the same. */
   private readonly doubted = new Map<number, number>();
   private readonly warned = new Map<string, string>();
+  private readonly copies: Copies<Cursor>;
   private firstLook = true;
 
   constructor(
@@ -50,11 +52,13 @@ export class Ledger<Cursor> {
   ) {
     this.index = new FileIndex(journal.collection(`file ${sourceId}`));
     this.patience = new Patience(options.live);
+    this.copies = new Copies(this.index, options.folder);
   }
 
   /** Compares the folder, or just some names in it, with what is on record. */
-  look(names?: ReadonlySet<string>): void {
+  look(suspects?: ReadonlySet<string>): void {
     const { folder } = this.options;
+    const names = suspects && this.copies.including(suspects);
     const device = folder.probe();
     const listing = folder.list(names);
     if (this.hasVanished(device, names ? undefined : listing)) return;
@@ -169,6 +173,7 @@ export class Ledger<Cursor> {
       index: this.index,
       unsettled,
       isWorthFullCheck: checkedInFull,
+      asCopy: (sighting, record) => this.copies.shorterThan(record, sighting),
       onError: (sighting, error) => {
         failed.add(sighting);
         this.cannotOpen(sighting.name, error);
@@ -179,6 +184,7 @@ export class Ledger<Cursor> {
     for (const { record } of found.values()) if (unclaimed.get(record.name) === record) unclaimed.delete(record.name);
     for (const record of unsettled) this.unread.delete(record.id);
     for (const [{ name, stamp }, { record, seen }] of found) {
+      this.copies.forget(name);
       const displaced = unclaimed.get(name);
       // The oldest of a rotation is overwritten by the next. That deletes it.
       if (displaced) this.onDeleted(displaced);
@@ -211,13 +217,19 @@ export class Ledger<Cursor> {
     else this.doubted.set(record.id, from);
   }
 
-  private onNew({ name, stamp }: Sighting): void {
-    // Rotation makes the copy or the compressed file first, and only then takes the original away.
-    const mayBeRotation = this.index
-      .rotationsOf(name)
-      .some((record) => !record.gone && record.seen.length > 0 && name.startsWith(record.name));
-    if (mayBeRotation && !this.patience.hasLasted(name, `${stamp.size} ${stamp.changed}`, QUIET_MS)) return;
-    this.queue({ id: this.journal.take('file'), name, stamp, seen: NOTHING_SEEN, cursor: undefined, done: false });
+  private onNew(sighting: Sighting): void {
+    const { name, stamp } = sighting;
+    try {
+      const original = this.copies.originalOf(sighting);
+      // It may be a copy that is still being made.
+      const isInDoubt = this.copies.candidatesFor(name).length > 0;
+      if (isInDoubt && !this.patience.hasLasted(name, `${stamp.size} ${stamp.changed}`, QUIET_MS)) return;
+      if (original) this.warn(name, `Not read: it is a copy of ${original.name}, which has the same rows.`);
+      else
+        this.queue({ id: this.journal.take('file'), name, stamp, seen: NOTHING_SEEN, cursor: undefined, done: false });
+    } catch (error) {
+      this.cannotOpen(name, error);
+    }
   }
 
   private onRewritten(record: FileRecord<Cursor>, { name, path, stamp }: Sighting): void {

@@ -1,6 +1,6 @@
 import type { Fingerprint } from '../store/fingerprint.js';
 import type { FileIndex } from './file-index.js';
-import { compressedFrom, type FileRecord, sameFile, stillBeginsWith } from './identity.js';
+import { compressedFrom, type FileRecord, sameFile, stillBeginsWith, unrotated } from './identity.js';
 import type { Stamp } from './listing.js';
 
 /** A file whose stamp is not the one on record under its name. */
@@ -22,6 +22,8 @@ export interface Evidence<Cursor> {
   readonly unsettled: ReadonlySet<FileRecord<Cursor>>;
   /** Whether to compare every byte of a file that has grown in place. */
   isWorthFullCheck(record: FileRecord<Cursor>): boolean;
+  /** The fingerprint of a file that an earlier look showed to be a copy of this one’s start. */
+  asCopy(sighting: Sighting, record: FileRecord<Cursor>): Fingerprint | undefined;
   onError(sighting: Sighting, error: unknown): void;
 }
 
@@ -85,5 +87,6 @@ export function recognize<Cursor>(
     ({ name }) => (/\.gz$/i.test(name) ? index.rotationsOf(name) : []),
     ({ path, stamp }, record) => compressedFrom(path, stamp, record.seen),
   );
+  tryAll(({ name }) => index.rotationsOf(name).filter((it) => it.name === unrotated(name)), evidence.asCopy);
   return found;
 }
