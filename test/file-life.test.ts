@@ -77,6 +77,41 @@ describe.for([{ isDown: false }, { isDown: true }])('down: $isDown', ({ isDown }
     expect(await ids()).toEqual([1, 2, 3]);
   });
 
+  test.for(['replace', 'append'])(
+    'a copy that is seen before its original is emptied is not read, under %s',
+    async (on_rewrite) => {
+      const [scenario, ids] = await begin({ 'a.csv': csv(1, 2) }, { on_rewrite });
+      copyFileSync(scenario.path('drop/a.csv'), scenario.path('drop/a.csv.1'));
+      expect(await ids()).toEqual([1, 2]);
+      expect(scenario.warnings).toEqual([expect.stringContaining('it is a copy of a.csv')]);
+      scenario.write('drop/a.csv', '3,x\n');
+      expect(await ids()).toEqual([1, 2, 3]);
+      scenario.write('drop/a.csv.2.gz', gzipSync(csv(1, 2)));
+      expect(await ids()).toEqual([1, 2, 3]);
+      scenario.remove('drop/a.csv.1');
+      expect(await ids()).toEqual([1, 2, 3]);
+      expect(scenario.lines('out/all.ndjson')).toHaveLength(3);
+    },
+  );
+
+  test('a log that is emptied and goes on with no header keeps its names', async () => {
+    const [scenario, ids] = await begin({ 'a.csv': csv(1, 2) });
+    scenario.write('drop/a.csv', '');
+    expect(await ids()).toEqual([]);
+    scenario.write('drop/a.csv', '3,x\n4,x\n');
+    expect(await ids()).toEqual([3, 4]);
+  });
+
+  test('another header further down names the rows after it', async () => {
+    const [scenario, ids] = await begin({ 'a.csv': csv(1) });
+    scenario.append('drop/a.csv', '2,x\ntag,id\nx,3\ntag,volts,id\n');
+    expect(await ids()).toEqual([1, 2, 3]);
+    scenario.append('drop/a.csv', 'x,3.3,4\nid,tag\n5,x\n');
+    expect(await ids()).toEqual([1, 2, 3, 4, 5]);
+    expect((await scenario.rows())[3]).toEqual({ id: 4, tag: 'x', volts: 3.3 });
+    expect(scenario.rejects).toEqual([]);
+  });
+
   test.for([
     ['replace', [1, 3, 9]],
     ['append', [1, 1, 2, 3, 3, 9]],
@@ -140,6 +175,18 @@ describe.for([{ isDown: false }, { isDown: true }])('down: $isDown', ({ isDown }
     scenario.append('drop/a.csv.gz', packed.subarray(3000));
     expect(await ids()).toEqual(all);
   });
+});
+
+test('lines that come between the copy and the emptying are kept, and none is doubled', async () => {
+  const scenario = new Scenario({ source: { on_rewrite: 'append' }, files: { 'drop/a.csv': csv(1) } });
+  await scenario.settle();
+  copyFileSync(scenario.path('drop/a.csv'), scenario.path('drop/a.csv.1'));
+  scenario.append('drop/a.csv', '2,x\n');
+  await scenario.settle();
+  scenario.write('drop/a.csv', csv(3));
+  await scenario.settle();
+  scenario.move('drop/a.csv.1', 'drop/a.csv.2');
+  expect((await scenario.rows()).map(({ id }) => id)).toEqual([1, 2, 3]);
 });
 
 test('a watcher takes a last line with no newline only after quiet', async () => {

@@ -127,6 +127,22 @@ describe('times', () => {
 
 describe('columns', () => {
   test.for([
+    ['10', [10], 1],
+    ['OK', ['OK', 'ERR'], 0],
+  ])('ERR as the only value so far chooses no type, when %s follows', async ([next, values, rejected]) => {
+    const scenario = await read({ 'a.csv': 'id,v\n1,ERR\n' });
+    scenario.write('drop/b.csv', `id,v\n2,${next}\n`);
+    expect((await scenario.rows()).map(({ v }) => v)).toEqual(values);
+    expect((await scenario.status()).sources[0].rejected).toBe(rejected);
+  });
+
+  test('under the only column of a source, a semicolon is part of the value', async () => {
+    const scenario = await read({ 'a.csv': 'name\nMill\n' });
+    scenario.write('drop/b.csv', 'name\nHall; east\nLab; west\n');
+    expect((await scenario.rows()).map(({ name }) => name)).toEqual(['Mill', 'Hall; east', 'Lab; west']);
+  });
+
+  test.for([
     [
       'no header',
       '1,20.5\n2,21\n',

@@ -101,3 +101,25 @@ test('small history parts are compacted', async () => {
     { n: 180, batches: 18 },
   ]);
 });
+
+test('with no history, a file whose last line grows is not read again', async () => {
+  const scenario = new Scenario({ queries: { all: `${TOTALS} WHERE k = 'a'` }, source: { retain: 'none' } });
+  await send(scenario, 'a', 'k,v\na,5\nb,1');
+  scenario.append('drop/a.csv', '0\n');
+  expect(await scenario.rows()).toEqual([{ n: 1, top: 5 }]);
+  expect(scenario.warnings.join()).toContain('cannot be withdrawn');
+});
+
+test('with no history, groups outlast their key becoming text, and a maximum is not passed off as right', async () => {
+  const queries = {
+    all: 'SELECT k, count(*) AS n FROM events GROUP BY k ORDER BY k',
+    top: 'SELECT max(k) FROM events',
+  };
+  const scenario = new Scenario({ queries, source: { retain: 'none' } });
+  await send(scenario, 'a', 'k,v\n1,1\n1,2\n');
+  expect(await send(scenario, 'b', 'k,v\n007,1\n1,2\n')).toEqual([
+    { k: '007', n: 1 },
+    { k: '1', n: 3 },
+  ]);
+  expect((await scenario.status()).queries.map(({ lacks }) => lacks)).toEqual([undefined, 'events']);
+});

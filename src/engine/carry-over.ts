@@ -13,13 +13,24 @@ export function scannedBy({ plan }: Pick<Planned, 'plan'>): Column[] {
   return plan.steps.flatMap((step) => (step.kind === 'scan' ? step.columns : []));
 }
 
-function widens({ name, type }: Column, now: readonly Column[]): boolean {
-  const next = now.find((column) => column.name === name)?.type ?? '';
+/** Whether its state would be the same had numbers been text all along: they are only grouped, counted and kept. */
+function neverOrdersText({ plan }: Planned): boolean {
+  return plan.steps.every((step) => {
+    if (step.kind !== 'merge') return ['scan', 'map', 'keep', 'union'].includes(step.kind);
+    const texts = step.inputs[0].columns.filter(({ type }) => type === 'VARCHAR').map(({ name }) => identifier(name));
+    const used = step.aggregates.flatMap((it) => (it.function === 'count' ? [] : it.argumentsSql));
+    return !texts.some((name) => used.some((sql) => sql.includes(name)));
+  });
+}
+
+function widens({ name, type }: Column, planned: Planned): boolean {
+  const next = scannedBy(planned).find((column) => column.name === name)?.type ?? '';
   const isNested = (it: string): boolean => it.startsWith('STRUCT');
   return (
     next === type ||
     type === NO_TYPE ||
     (type === 'BIGINT' && next === 'DOUBLE') ||
+    (type === 'BIGINT' && next === 'VARCHAR' && neverOrdersText(planned)) ||
     (isNested(type) && isNested(next)) ||
     (type === 'DATE' && next.startsWith('TIMESTAMP'))
   );
@@ -32,7 +43,7 @@ export function carryOver(
   tables: readonly string[],
   result: Result,
 ): string[] | undefined {
-  if (!old.scanned.every((column) => widens(column, scannedBy(planned)))) return undefined;
+  if (!old.scanned.every((column) => widens(column, planned))) return undefined;
   // The sort keys that window functions store depend on the types.
   if (old.outline === planned.outline && planned.plan.steps.every(({ kind }) => kind !== 'over')) {
     return tables.flatMap((table, index) => [

@@ -114,7 +114,7 @@ export class Feed {
     const { pieces, ids } = retries ? await this.rejects.toRetry(lapses) : { pieces: [], ids: [] };
 
     // Rejects are tried again alone, before a file can take back the reading that they belong to.
-    const waiting = this.input.slices();
+    const waiting = this.input.slices((reading) => !this.history.canWithdraw({ reading }));
     const slices = pieces.length > 0 ? [] : waiting.slice(0, maxFiles);
     const start = releaseColumns(this.record.schema, new Set(undone));
     const intake = await this.reader.read(start, slices, pieces, {
@@ -209,7 +209,9 @@ export class Feed {
     const shaped = this.shapedBy({ ...schema, reported: [...reported] });
     const types = new Map(shaped.columns.map(({ name, type }) => [name, type]));
     const owesRetry =
-      this.record.columns.some(({ name, type }) => type !== NO_TYPE && types.get(name) !== type) || undefined;
+      this.record.columns.some(({ name, type }) =>
+        type === NO_TYPE ? types.get(name) === 'VARCHAR' : types.get(name) !== type,
+      ) || undefined;
     this.save({ ...shaped, owesRetry });
     return [
       ...notices,

@@ -131,7 +131,7 @@ export class FolderInput implements Input {
     this.backlog = this.ledger.waiting().map(({ id }) => id);
   }
 
-  slices(): Slice[] {
+  slices(isFinal: (reading: number) => boolean): Slice[] {
     const sliceOf = (record: FileRecord<Cursor>): Slice => {
       const { name, stamp, cursor, seen } = record;
       let isQuiet: boolean | undefined;
@@ -147,6 +147,7 @@ export class FolderInput implements Input {
         cursor,
         seen,
         isQuiet: askOnce,
+        isFinal: cursor !== undefined && isFinal(cursor.reading),
       };
     };
     this.offered = new Map(this.ledger.waiting().map((record) => [sliceOf(record), record]));

@@ -23,7 +23,7 @@ export interface Input {
   readonly awaitsLastLine: boolean;
 
   /** What there is to read, oldest first. */
-  slices(): Slice[];
+  slices(isFinal: (reading: number) => boolean): Slice[];
   settle(outcomes: ReadonlyMap<Slice, Outcome>): void;
   /** The readings whose rows no longer count. */
   takeRetracted(): number[];

@@ -150,6 +150,7 @@ function hasRun({ record, definition }: LiveQuery): boolean {
 }
 
 export function describeHindrance(query: string, { kind, message, files }: Hindrance): string {
-  const where = files?.length ? ` on a row of ${files.join(' or ')}` : '';
+  const named = files?.map((file) => (file === '-' ? 'the stream' : file));
+  const where = named?.length ? ` on a row of ${named.join(' or ')}` : '';
   return `The query ${query} ${kind === 'failed' ? `has failed${where}, and is set aside` : 'is waiting'}. ${message}`;
 }

@@ -109,9 +109,14 @@ export class RowBuffer {
 function toJson(row: unknown): string {
   const isExotic = (value: unknown): boolean => typeof value === 'bigint' || value === Infinity || value === -Infinity;
   try {
-    return JSON.stringify(row, (_, value: unknown) => (isExotic(value) ? `${value}` : value)) ?? 'null';
+    return JSON.stringify(row, (_, value: unknown) => (isExotic(value) ? `${value}` : asPlain(value))) ?? 'null';
   } catch (error) {
     // It is then rejected, like any line that is not an object.
     return JSON.stringify(messageOf(error));
   }
+}
+
+/** JSON.stringify would make {} of these. */
+function asPlain(value: unknown): unknown {
+  return value instanceof Map ? Object.fromEntries(value) : value instanceof Set ? [...value] : value;
 }

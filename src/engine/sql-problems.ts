@@ -83,6 +83,7 @@ export function candidatesIn(error: SqlError): string[] {
 
 function hintFor({ kind, message }: SqlError): string {
   const advice = /Did you mean "[^"]+"\?/.exec(message)?.[0];
+  if (/Table with name/.test(message)) return 'Name a source or a query directly, with no schema before it.';
   if (advice) return advice;
   if (kind === 'Parser') return 'Check the SQL just before this place. Queries are in DuckDB’s dialect.';
   if (kind === 'Out of Memory') return 'Raise --memory-limit, or make the query keep less.';

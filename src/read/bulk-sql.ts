@@ -92,6 +92,7 @@ function csvReader(
   // A header that comes again would fail in any column but a text one.
   if (keys.every((key) => known.get(key)?.kind === 'text')) {
     doubts.push(
+      ...['c0', 'c1'].map((column) => `list_contains([${list(keys.map(literal))}], lower(trim(${column})))`),
       ...layout.preamble.map(
         ([first = '']) => `contains(lower(coalesce(c0, '')), ${literal(first.trim().toLowerCase())})`,
       ),

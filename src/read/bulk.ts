@@ -73,7 +73,11 @@ export async function readInBulk(
 }
 
 function isPlain({ chunk, cursor, withdrawal, lapse }: Visit): boolean {
-  const isClean = chunk.records.length > 0 && !chunk.shortRows && chunk.records.every((record) => !record.problem);
+  const isClean =
+    chunk.records.length > 0 &&
+    !chunk.shortRows &&
+    !chunk.nextLayout &&
+    chunk.records.every((record) => !record.problem);
   const isUtf8 = (cursor.layout.encoding ?? 'utf-8') === 'utf-8' && !chunk.view.guessedWindows1252;
   return isClean && isUtf8 && !withdrawal && !lapse && !cursor.skipping && cursor.layout.format !== 'text';
 }

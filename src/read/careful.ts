@@ -106,7 +106,7 @@ function isShort({ names }: Piece, record: RawRecord): boolean {
 
 function outcomeOf({ slice, chunk, cursor, seen }: Visit, learnt: Partial<Cursor>, tail: Tail | undefined): Outcome {
   const { reading, origin, layout } = cursor;
-  const moved: Cursor = { reading, origin, layout, ...chunk.to, ...learnt, tail };
+  const moved: Cursor = { reading, origin, layout: chunk.nextLayout ?? layout, ...chunk.to, ...learnt, tail };
   if (!chunk.atEnd) return { next: 'more', cursor: moved, seen };
   if (chunk.rest === 'none' || tail) return { next: 'done', cursor: moved, seen };
   if (!slice.isQuiet()) return { next: 'later', cursor: moved, seen };

@@ -66,7 +66,7 @@ export function readChunk(
       view,
       layout,
       end,
-      atEnd: atEnd && !resumesAfterSkip && !(framed.to.skipping && end < content.size),
+      atEnd: atEnd && !framed.nextLayout && !resumesAfterSkip && !(framed.to.skipping && end < content.size),
       extend: extendToEnd,
     };
   }

@@ -1,6 +1,6 @@
 import type { DateOrder } from './dates.js';
 import { isObject, nameKey } from './json-values.js';
-import { type DecimalMark, isInfinite, isMissing, isWhole, magnitude, plainNumber } from './numbers.js';
+import { type DecimalMark, isFaultMark, isInfinite, isMissing, isWhole, magnitude, plainNumber } from './numbers.js';
 import type { Value } from './records.js';
 import type { Shape } from './shapes.js';
 import { formatMoment, isUsualTimestamp, parseMoment, parseTimeOfDay } from './times.js';
@@ -46,7 +46,13 @@ export function converterFor(shape: Shape, path: string, conventions: Convention
 
   if (shape.kind === 'text') return (value) => (isAbsent(value) ? NULL : quoted(asText(value)));
   // Words for "missing" are kept while they might yet turn out to be text.
-  if (shape.kind === 'unknown') return (value) => (typeof value === 'string' ? quoted(value) : NULL);
+  if (shape.kind === 'unknown')
+    return (value) =>
+      isFaultMark(value)
+        ? misfit(value, 'a value that gives the column a type')
+        : typeof value === 'string'
+          ? quoted(value)
+          : NULL;
 
   const [convert, wanted] = typedConverter(shape, path, conventions);
   return (value) => {
@@ -117,7 +123,8 @@ function typedConverter(shape: Shape, path: string, conventions: Conventions): [
 
 /** Inside a struct or a list, a leaf with no type yet is NULL, so that it can later be given any. */
 function nestedConverter(shape: Shape, path: string, conventions: Conventions): Converter {
-  return shape.kind === 'unknown' ? () => NULL : converterFor(shape, path, conventions);
+  const convert = converterFor(shape, path, conventions);
+  return shape.kind === 'unknown' ? (value) => (isFaultMark(value) ? convert(value) : NULL) : convert;
 }
 
 function structConverter(shape: Shape & { kind: 'struct' }, path: string, conventions: Conventions): Attempt {

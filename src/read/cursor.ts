@@ -19,6 +19,8 @@ export interface CsvLayout extends Common {
   readonly names: readonly string[];
   /** The fields of each line above the first record. They are skipped wherever they come again. */
   readonly preamble: readonly (readonly string[])[];
+  /** The names are from a header further down the file. */
+  readonly isLater?: boolean;
 }
 
 export interface JsonLayout extends Common {
@@ -93,6 +95,8 @@ export interface Slice {
   readonly seen: Fingerprint;
   /** Whether it has stood still for long enough that a last line with no newline can be taken. */
   isQuiet(): boolean;
+  /** Its rows can no longer be withdrawn, so it must not be read again in another way. */
+  readonly isFinal?: boolean;
   /** It is the next piece of a stream: its layout is given, and it cannot be held. */
   readonly isStream?: boolean;
 }

@@ -1,6 +1,7 @@
 import { plural } from '../errors.js';
 import { type Fields, splitFields } from './csv-fields.js';
 import type { CsvLayout } from './cursor.js';
+import { nameKey } from './json-values.js';
 import { MAX_RECORD_BYTES } from './limits.js';
 import {
   countLines,
@@ -40,8 +41,18 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
     return true;
   };
 
+  const known = new Set(layout.names.map(nameKey));
+  const headerIn = ({ fields }: Fields): CsvLayout | undefined => {
+    if (!known.has(nameKey(fields[0] ?? '')) && !known.has(nameKey(fields[1] ?? ''))) return undefined;
+    const names = fields.map((field) => view.lossy(field).trim());
+    const shared = new Set(names.map(nameKey).filter((name) => name && known.has(name))).size;
+    const isHeader = shared >= Math.max(2, named / 2) && !preamble.has(comparable(names));
+    return isHeader ? { ...layout, names, preamble: [names], isLater: true } : undefined;
+  };
+
   let rest: Framed['rest'] = 'none';
-  while (index < text.length) {
+  let nextLayout: CsvLayout | undefined;
+  while (index < text.length && !nextLayout) {
     const record = splitFields(text, index, layout);
     const firstLine = lineAt(text, index);
     const spansLines = firstLine !== undefined && record.end > firstLine.end;
@@ -54,7 +65,8 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
       index = firstLine.next;
       line++;
     } else if (record.state === 'whole') {
-      take(record);
+      nextLayout = headerIn(record);
+      if (!nextLayout) take(record);
       line += spansLines ? countLines(text.slice(index, record.next)) : 1;
       index = record.next;
     } else {
@@ -65,7 +77,7 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
       break;
     }
   }
-  return { names: layout.names, records, to: positionAt(input, index, line), rest, shortRows };
+  return { names: layout.names, records, to: positionAt(input, index, line), rest, shortRows, nextLayout };
 }
 
 function comparable(fields: readonly string[]): string {

@@ -1,6 +1,6 @@
 import { classify, type Kind } from './classify.js';
 import { isObject, nameKey } from './json-values.js';
-import { type DecimalMark, isIdentifier, isWhole, magnitude, plainNumber } from './numbers.js';
+import { type DecimalMark, isFaultMark, isIdentifier, isWhole, magnitude, plainNumber } from './numbers.js';
 import type { Value } from './records.js';
 import { type Field, type Shape, TEXT, UNKNOWN } from './shapes.js';
 import { isUsualTimestamp, parseMoment } from './times.js';
@@ -50,8 +50,9 @@ function firstShape(samples: readonly Sample[], nanos: boolean): Shape {
     }
   }
   const total = [...counts.values()].reduce((sum, count) => sum + count, 0);
-  if (total === 0) return UNKNOWN;
-  const [kind] = [...counts].find(([family, count]) => family !== 'word' && count * 2 >= total) ?? ['word'];
+  const faults = samples.reduce((sum, { values }) => sum + values.filter(isFaultMark).length, 0);
+  if (total === faults) return UNKNOWN;
+  const [kind] = [...counts].find(([family, count]) => family !== 'word' && count * 2 >= total - faults) ?? ['word'];
   switch (kind) {
     case 'whole':
       return isProse(samples, total) ? TEXT : refineInteger({ kind: 'integer', size: 'small' }, samples, true);

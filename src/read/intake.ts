@@ -4,7 +4,7 @@ import type { Contents } from './content.js';
 import type { Outcome, Slice } from './cursor.js';
 import type { Sizes } from './limits.js';
 import type { Lapse, Reject } from './rejects.js';
-import { allFields, fieldNamed, type Schema, type Settings } from './schema.js';
+import { allFields, fieldNamed, NOBODY, type Schema, type Settings } from './schema.js';
 import type { Neighbours } from './sniff.js';
 
 /** What one batch takes from one source. Nothing of it counts until the batch commits. */
@@ -40,7 +40,9 @@ export function neighboursOf(schema: Schema, settings: Settings, slice: Slice): 
   const known = allFields({ ...schema, fields: others }, settings);
   const layout = slice.cursor?.layout;
   const hadNames = layout?.format === 'csv' && layout.preamble.length === 0 ? layout.names : undefined;
-  const lists = [hadNames, settings.declared.map(({ name }) => name), known.map(({ name }) => name)];
+  // A log that is emptied may go on with no header.
+  const released = schema.fields.filter(({ owner }) => owner === NOBODY).map(({ name }) => name);
+  const lists = [hadNames, settings.declared.map(({ name }) => name), known.map(({ name }) => name), released];
   return {
     options: settings.options,
     isText: schema.isText && others.length > 0,

@@ -15,6 +15,11 @@ export function isMissing(text: string): boolean {
   return text.length <= 4 && MISSING.test(text);
 }
 
+/** What a sensor or a spreadsheet writes in the place of a value that it failed to get. */
+export function isFaultMark(value: unknown): boolean {
+  return typeof value === 'string' && /^\s*(err|#[a-z/\d]+[!?]|-{2,}|\?+)\s*$/i.test(value);
+}
+
 /** A number as DuckDB would read it, or undefined if `text` is none. `text` is trimmed. */
 export function plainNumber(text: string, decimal: DecimalMark): string | undefined {
   if (PLAIN.test(text)) return decimal === ',' && EITHER_WAY.test(text) ? text.replace('.', '') : text;

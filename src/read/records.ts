@@ -1,4 +1,4 @@
-import type { Position } from './cursor.js';
+import type { Layout, Position } from './cursor.js';
 import type { View } from './encoding.js';
 
 export type Value = string | number | boolean | null | undefined | Value[] | { [key: string]: Value };
@@ -32,6 +32,8 @@ export interface Framed {
   /** What follows it: nothing, half a record, or a last line that is `taken` as the last of `records`. */
   readonly rest: 'none' | 'half' | 'taken';
   readonly shortRows?: number;
+  /** The records end at another header, under which the file goes on from `to`. */
+  readonly nextLayout?: Layout | undefined;
 }
 
 export const NOT_TEXT = 'It has bytes that are not valid text in the encoding of its file.';

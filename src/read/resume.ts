@@ -30,8 +30,10 @@ export function resume(
 ): Resumption | undefined {
   const before = slice.cursor;
   if (before?.tail && before.tail.end === content.size) return undefined;
+  const hasNewHeader = before?.layout?.format === 'csv' && before.layout.isLater;
   // A few lines may mislead, so a small file's layout is worked out again as it grows.
-  const isYoung = !before?.layout || (before.offset < SAMPLE_BYTES && !slice.isStream);
+  const isYoung =
+    !before?.layout || (before.offset < SAMPLE_BYTES && !slice.isStream && !slice.isFinal && !hasNewHeader);
   const sniffed = isYoung ? sniffLayout(slice.name, content, neighbours) : undefined;
   const cursor = before?.layout && afterNewline({ ...before, layout: before.layout, stop: undefined }, content);
   const wasMisled = sniffed && cursor && (differ(sniffed.layout, cursor.layout) || cursor.tail?.shapedColumns);

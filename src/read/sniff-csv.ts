@@ -121,7 +121,14 @@ export function sniffCsv(
   let from = announced?.[0].length ?? 0;
   for (let skipped = 0; skipped < (options.skip ?? 0); skipped++)
     from = lineAt(view.text, from)?.next ?? view.text.length;
-  const table = bestTable(view, from, options.delimiter ?? announced?.[1], isWhole);
+  const delimiter = options.delimiter ?? announced?.[1];
+  // Under the name of the source's only column, a semicolon is part of a value.
+  const isLoneColumn = view.text.slice(from, lineAt(view.text, from)?.end) === knownNames(1)?.[0];
+  const best = bestTable(view, from, delimiter, isWhole);
+  const table =
+    isLoneColumn && !delimiter && best.width > 1 && best.dialect.delimiter !== ','
+      ? { ...tabulate(view, from, ',', isWhole), width: 1 }
+      : best;
   const { rows, starts, dialect } = table;
   if (!rows.some((row) => row.some(Boolean))) return undefined;
 

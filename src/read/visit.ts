@@ -35,7 +35,10 @@ export async function visit(desk: Desk, schema: Schema, slice: Slice, budget: nu
       const chunk = readChunk(content, cursor.layout, cursor, budget, slice.isQuiet);
       const lookAhead: Piece['lookAhead'] = (see) =>
         contents.use(slice, (again) => {
-          for (let next = chunk, from: Position = cursor; !next.atEnd && next.to.offset > from.offset; ) {
+          for (
+            let next = chunk, from: Position = cursor;
+            !next.atEnd && !next.nextLayout && next.to.offset > from.offset;
+          ) {
             from = next.to;
             next = readChunk(again, cursor.layout, from, desk.sizes.carefulBytes, () => false);
             if (see(next)) return;

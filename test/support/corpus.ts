@@ -22,7 +22,7 @@ export const TABLES = {
 const maybe = (arbitrary) => fc.option(arbitrary, { freq: 6 });
 const letter = fc.constantFrom('a', 'b', 'c');
 const time = fc.integer({ min: 0, max: 30 }).map((minute) => `2026-01-15T10:${`${minute}`.padStart(2, '0')}:00Z`);
-const ROWS = {
+export const ROWS = {
   t: fc.record({
     k: maybe(letter),
     g: maybe(fc.integer({ min: 0, max: 2 })),
