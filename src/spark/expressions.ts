@@ -192,6 +192,7 @@ export class Expressions {
         : 'RANGE';
     if (
       /GROUPS/.test(node.start + node.end) ||
+      (node.function_name === 'median' && orders.length > 0) ||
       (orders.length === 0 && (WINDOW_ONLY.has(node.function_name) || node.start_expr))
     ) {
       throw new Unsupported(`${node.function_name}() with this window`, 'over');

@@ -158,8 +158,11 @@ class Runner:
 
             def keep(batch_rows: DataFrame, batch: int, kind: str = how["format"]) -> None:
                 rows = batch_rows.persist()
-                sound = rows.where("raw IS NULL").drop("raw", "file")
-                sound.write.mode("overwrite").parquet(self.path("history", name, f"{kind}-{batch}"))
+                part = self.path("history", name, f"{kind}-{batch}")
+                files, marker = self.hadoop(f"{part}/_SUCCESS")
+                # Written again, it would have new file names, and a stream would take its rows a second time.
+                if not files.exists(marker):
+                    rows.where("raw IS NULL").drop("raw", "file").write.mode("overwrite").parquet(part)
                 self.report_input(source, rows, kind, batch)
                 rows.unpersist()
                 self.versions[name] = f"{kind} {batch}"

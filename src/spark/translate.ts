@@ -68,9 +68,9 @@ export async function translate(
       error instanceof Unsupported
         ? error.message
         : error instanceof Unsure
-          ? `a query where ${error.message}`
+          ? `this query, since ${error.message}`
           : error instanceof SqlError && !error.isMachineFailure
-            ? 'a subquery that reads the row around it'
+            ? 'a subquery or a macro that reads other rows'
             : undefined;
     if (what === undefined) throw error;
     const hint =

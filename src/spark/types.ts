@@ -81,7 +81,8 @@ export function roundDouble(sql: string, digits: number): string {
 /** A cast that gives DuckDB's value. Where DuckDB fails, so does this, since Spark runs in ANSI mode. */
 export function castSql({ sql, type: from }: Value, to: string): string {
   const cast = (inner: string): string => `CAST(${inner} AS ${sparkType(to)})`;
-  if (from === to) return sql;
+  // DuckDB spells one struct in several ways.
+  if (from === to || (!isScalar(to) && /[(\]]/.test(from) && sparkType(from) === sparkType(to))) return sql;
   // DuckDB rounds where Spark cuts: a DOUBLE to the even neighbour, and a DECIMAL away from zero.
   if (isInteger(to) && from === 'DOUBLE') return cast(`rint(${sql})`);
   if (isInteger(to) && isDecimal(from)) return cast(`round(${sql})`);

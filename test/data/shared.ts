@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { REPOSITORY } from '../support/command.js';
 import { Scenario } from '../support/scenario.js';
 
-/** Public data with published answers. It is not part of the repository: docs/testing.md lists it. */
+/** Public data with published answers. It is not part of the repository: docs/architecture.md lists it. */
 export const DATA = process.env.FRESHET_DATA ?? join(REPOSITORY, '..', 'shared', 'data');
 if (!existsSync(DATA)) throw new Error(`These tests need the data in ${DATA}. Set FRESHET_DATA if it is elsewhere.`);
 
