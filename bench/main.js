@@ -1,0 +1,24 @@
+// Prints the table of docs/performance.md. Usage: npm run bench [-- CASE…]
+import { rmSync } from 'node:fs';
+import { availableParallelism, cpus, totalmem } from 'node:os';
+import { join } from 'node:path';
+import { backlog, largeFile, manyKeys, passThrough, scale, sliding, smallFiles } from './cases/backlog.js';
+import { history, idle, latency } from './cases/latency.js';
+import { retail } from './cases/retail.js';
+import { WORK } from './data.js';
+
+const CASES = { backlog, smallFiles, latency, sliding, passThrough, retail, scale, manyKeys, largeFile, idle, history };
+
+const names = process.argv.slice(2);
+const unknown = names.find((name) => !(name in CASES));
+if (unknown) {
+  console.error(`There is no case "${unknown}". The cases are: ${Object.keys(CASES).join(', ')}.`);
+  process.exit(2);
+}
+console.log(
+  `${availableParallelism()} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}\n`,
+);
+console.log('| Work | Result | Against the goal |\n| --- | --- | --- |');
+for (const name of names.length > 0 ? names : Object.keys(CASES))
+  for await (const cells of CASES[name]()) console.log(`| ${cells.join(' | ')} |`);
+rmSync(join(WORK, 'runs'), { recursive: true, force: true });
