@@ -3,6 +3,7 @@ import { blocksOf, extend, extendTo, type Fingerprint, readRange } from '../stor
 import type { Content } from './content.js';
 import type { Cursor, Slice } from './cursor.js';
 import type { Desk } from './intake.js';
+import { LineCounter } from './records.js';
 import { unopened } from './resume.js';
 import { formatByName } from './sniff.js';
 import type { Visit } from './visit.js';
@@ -11,7 +12,8 @@ const LF = 10;
 /** How far back from the end of a range to look for the end of a record. */
 const SEARCH_BYTES = 1 << 16;
 
-const LONGEST_COPY = 256 * 2 ** 20;
+/** DuckDB holds much of one file's rows in memory to keep their order, so a large file is taken in pieces. */
+const LONGEST_COPY = 128 * 2 ** 20;
 
 /** Some whole records of a file. */
 export interface Range {
@@ -121,8 +123,13 @@ export function isUnchanged({ slice }: Range): boolean {
   return stats?.size === slice.size && Math.abs(stats.mtimeMs - slice.modified) < 0.002;
 }
 
-/** DuckDB cannot start at an offset, so part of a file is copied out. Gives the fingerprint up to its end. */
-export function copyOut({ slice, from, cursor }: Range, content: Content, path: string): Fingerprint {
+/** DuckDB cannot start at an offset, so part of a file is copied out. Gives the fingerprint up to its end, and its lines. */
+export function copyOut(
+  { slice, from, cursor }: Range,
+  content: Content,
+  path: string,
+): { seen: Fingerprint; lines: number } {
+  const lines = new LineCounter();
   const isArray = cursor.layout?.format === 'json';
   let seen = content.packed ?? extendTo(slice.seen, content.fd, from);
   const target = openSync(path, 'w');
@@ -134,6 +141,7 @@ export function copyOut({ slice, from, cursor }: Range, content: Content, path: 
     let at = from;
     for (const block of blocksOf(content.fd, from, cursor.offset)) {
       write(withoutNul(block));
+      lines.add(block);
       if (!content.packed) seen = extend(seen, block.subarray(Math.max(0, seen.length - at)));
       at += block.length;
     }
@@ -142,5 +150,5 @@ export function copyOut({ slice, from, cursor }: Range, content: Content, path: 
   } finally {
     closeSync(target);
   }
-  return seen;
+  return { seen, lines: lines.count };
 }

@@ -109,8 +109,12 @@ async function load(
   if (layout.format !== 'csv') writeFileSync(primer, primerOf(fields, input));
 
   const seen = new Map<Range, Fingerprint>();
-  for (const range of inPlace ? [] : ranges)
-    seen.set(range, await contents.use(range.slice, (content) => copyOut(range, content, copy)));
+  for (const range of inPlace ? [] : ranges) {
+    const copied = await contents.use(range.slice, (content) => copyOut(range, content, copy));
+    // Otherwise each piece of a large file would count the lines of all those before it.
+    const line = (sample.chunk.records[0]?.line ?? 1) + copied.lines;
+    seen.set({ ...range, cursor: { ...range.cursor, line } }, copied.seen);
+  }
   const name = newPartName('parquet');
   const part = store.pathOf('history', name);
   try {

@@ -6,7 +6,7 @@ import { frameCsv } from './frame-csv.js';
 import { frameJsonDocument, frameNdjson } from './frame-json.js';
 import { frameText } from './frame-text.js';
 import { MAX_RECORD_BYTES, OVERSIZED_RAW_LENGTH } from './limits.js';
-import { countLines, type Framed, type FrameInput, firstIndex, lineAt, positionAt } from './records.js';
+import { type Framed, type FrameInput, firstIndex, LineCounter, lineAt, positionAt } from './records.js';
 
 const OVERSIZED = `It is longer than ${MAX_RECORD_BYTES / 2 ** 20} MB.`;
 
@@ -89,13 +89,9 @@ function rejectOversized(input: FrameInput, layout: Layout): Framed {
   return { names: [], records: [record], to: { ...positionAt(input, start + 1, line), skipping: true }, rest: 'none' };
 }
 
-function lineNumberAt(content: Content, layout: Layout, offset: number): number {
-  let line = 1;
-  let afterCr = false;
-  for (const block of blocksOf(content.fd, 0, offset)) {
-    const { text } = new View(block, layout.encoding ?? 'windows-1252');
-    line += countLines(text) - (afterCr && text.startsWith('\n') ? 1 : 0);
-    afterCr = text.endsWith('\r');
-  }
-  return line;
+function lineNumberAt(content: Content, { encoding }: Layout, offset: number): number {
+  const lines = new LineCounter();
+  for (const block of blocksOf(content.fd, 0, offset))
+    lines.add(encoding?.startsWith('utf-16') ? Buffer.from(new View(block, encoding).text) : block);
+  return 1 + lines.count;
 }

@@ -38,6 +38,7 @@ export interface Framed {
 
 export const NOT_TEXT = 'It has bytes that are not valid text in the encoding of its file.';
 
+const [LF, CR] = [10, 13];
 const LINE_END = /\r\n?|\n/g;
 
 /** Where the line that begins at `start` ends, and where the next begins. Undefined if it has no end yet. */
@@ -49,6 +50,19 @@ export function lineAt(text: string, start: number): { end: number; next: number
 
 export function countLines(text: string): number {
   return text.match(LINE_END)?.length ?? 0;
+}
+
+/** Counts the line ends in blocks of bytes that follow each other, in any encoding but UTF-16. */
+export class LineCounter {
+  count = 0;
+  private afterCr = false;
+
+  add(block: Buffer): void {
+    if (this.afterCr && block[0] === LF) this.count--;
+    for (let at = block.indexOf(LF); at >= 0; at = block.indexOf(LF, at + 1)) this.count++;
+    for (let at = block.indexOf(CR); at >= 0; at = block.indexOf(CR, at + 1)) if (block[at + 1] !== LF) this.count++;
+    this.afterCr = block.at(-1) === CR;
+  }
 }
 
 /** Where the first record begins in the view. */
