@@ -11,6 +11,7 @@ import {
   Subject,
   startWith,
   switchMap,
+  take,
   takeUntil,
   tap,
   timer,
@@ -41,7 +42,15 @@ export class Pipeline {
   batches(): Observable<Batch> {
     const events = this.engine.feeds
       .filter(({ source }) => this.live || source.stream)
-      .map(({ input }) => input.events());
+      // Setting up the watches on a large folder would hold up the first results. A rescan follows it.
+      .map(({ input, source }) =>
+        source.stream
+          ? input.events()
+          : this.stepsDone.pipe(
+              take(1),
+              switchMap(() => input.events()),
+            ),
+      );
     const due = this.again.pipe(switchMap((ms) => (ms === undefined ? EMPTY : timer(ms))));
     return merge(due, ...events).pipe(
       startWith('start'),

@@ -6,7 +6,7 @@ import type { SourceFolder } from './listing.js';
 /** Catches whatever the events miss. */
 const RESCAN_MS = 5000;
 /** A large folder is scanned less often, to keep scanning under this share of the time. */
-const RESCAN_SHARE = 1 / 200;
+const RESCAN_SHARE = 1 / 400;
 
 /** The name of a file that may have changed, or undefined to look at everything. */
 export type FolderEvent = string | undefined;
