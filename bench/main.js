@@ -2,12 +2,25 @@
 import { rmSync } from 'node:fs';
 import { availableParallelism, cpus, totalmem } from 'node:os';
 import { join } from 'node:path';
-import { backlog, largeFile, manyKeys, passThrough, scale, sliding, smallFiles } from './cases/backlog.js';
+import { backlog, guards, largeFile, manyKeys, passThrough, scale, sliding, smallFiles } from './cases/backlog.js';
 import { history, idle, latency } from './cases/latency.js';
 import { retail } from './cases/retail.js';
 import { WORK } from './data.js';
 
-const CASES = { backlog, smallFiles, latency, sliding, passThrough, retail, scale, manyKeys, largeFile, idle, history };
+const CASES = {
+  backlog,
+  smallFiles,
+  latency,
+  sliding,
+  passThrough,
+  guards,
+  retail,
+  scale,
+  manyKeys,
+  largeFile,
+  idle,
+  history,
+};
 
 const names = process.argv.slice(2);
 const unknown = names.find((name) => !(name in CASES));

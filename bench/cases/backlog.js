@@ -85,7 +85,7 @@ export async function* sliding() {
 export async function* passThrough() {
   const folder = await dataset({ ...BACKLOG, format: 'json' });
   const { DuckDB, Freshet } = await inRounds({
-    DuckDB: runner('DuckDB', commandOf('DuckDB', 'copy', folder, 'json')),
+    DuckDB: runner('DuckDB', commandOf('DuckDB', 'ndjson', folder, 'json')),
     Freshet: single('FROM events', folder),
   });
   const digest = ([{ folder: run }]) =>
@@ -96,6 +96,25 @@ export async function* passThrough() {
     spread(Freshet),
     atMost(median(Freshet) / median(DuckDB), 2, `the ${figure(median(DuckDB))} s of COPY`),
   ];
+}
+
+export async function* guards() {
+  for (const format of ['json', 'csv']) {
+    const folder = await dataset({ ...BACKLOG, format });
+    const { DuckDB, Freshet } = await inRounds({
+      DuckDB: runner('DuckDB', commandOf('DuckDB', 'parquet', folder, format)),
+      Freshet: single('SELECT count(*) FROM events', folder, '--log-format', 'json'),
+    });
+    const reading = Freshet.map(({ said }) => ({
+      seconds: [...said.matchAll(/"read_ms":([\d.]+)/g)].reduce((sum, [, ms]) => sum + ms / 1000, 0),
+    }));
+    const plain = median(DuckDB, 'working');
+    yield [
+      `Reading clean ${NAMES[format]} into history`,
+      spread(reading),
+      atMost(median(reading) / plain, 1.15, `the ${figure(plain)} s with no checks`),
+    ];
+  }
 }
 
 export async function* scale() {

@@ -1,4 +1,5 @@
-// The floor: each query once over the files, with the columns given, keeping nothing. `copy` writes all rows instead.
+// The floor: each query once over the files, with the columns given, keeping nothing. The modes `ndjson` and
+// `parquet` write all rows instead.
 import { DuckDBInstance } from '@duckdb/node-api';
 
 const [mode, folder, format] = process.argv.slice(2);
@@ -17,6 +18,6 @@ const QUERIES = {
 
 const db = await (await DuckDBInstance.create(':memory:')).connect();
 const began = performance.now();
-for (const [name, sql] of Object.entries(mode === 'copy' ? { all: `FROM ${events}` } : QUERIES))
-  await db.run(`COPY (${sql}) TO 'out/${name}.ndjson'`);
+if (mode !== 'run') await db.run(`COPY (FROM ${events}) TO 'out/all.${mode}'`);
+else for (const [name, sql] of Object.entries(QUERIES)) await db.run(`COPY (${sql}) TO 'out/${name}.ndjson'`);
 console.error(`working seconds ${(performance.now() - began) / 1000}`);

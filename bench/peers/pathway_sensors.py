@@ -28,19 +28,19 @@ read = pw.io.fs.read(
 )
 this, reduce, five = pw.this, pw.reducers, pw.Duration(minutes=5)
 events = read.select(
-    this.sensor_id, this.temperature, slice=this.timestamp.dt.strptime("%Y-%m-%dT%H:%M:%SZ").dt.floor(five)
+    this.sensor_id, this.temperature, bucket=this.timestamp.dt.strptime("%Y-%m-%dT%H:%M:%SZ").dt.floor(five)
 )
 n, mean, high = reduce.count(), reduce.avg(this.temperature), reduce.max(this.temperature)
 # Grouping by slices stays in its Rust engine, where windowby() would call Python for each row.
-slices = events.groupby(this.slice, this.sensor_id).reduce(this.slice, this.sensor_id, high=high, part=n)
-halves = slices.concat_reindex(slices.with_columns(slice=this.slice - five))
+slices = events.groupby(this.bucket, this.sensor_id).reduce(this.bucket, this.sensor_id, high=high, part=n)
+halves = slices.concat_reindex(slices.with_columns(bucket=this.bucket - five))
 queries = {
     "per_sensor": events.groupby(this.sensor_id).reduce(
         this.sensor_id, avg_temp=mean, n=n, min_temp=reduce.min(this.temperature), max_temp=high
     ),
-    "tumbling_5min": events.groupby(this.slice).reduce(window_start=this.slice, avg_temp=mean, n=n),
-    "sliding_10min": halves.groupby(this.slice, this.sensor_id).reduce(
-        this.sensor_id, window_start=this.slice, max_temp=reduce.max(this.high), n=reduce.sum(this.part)
+    "tumbling_5min": events.groupby(this.bucket).reduce(window_start=this.bucket, avg_temp=mean, n=n),
+    "sliding_10min": halves.groupby(this.bucket, this.sensor_id).reduce(
+        this.sensor_id, window_start=this.bucket, max_temp=reduce.max(this.high), n=reduce.sum(this.part)
     ),
 }
 for name, rows in queries.items():

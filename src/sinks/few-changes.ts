@@ -14,9 +14,11 @@ export async function fewChangedRows(
   result: Result,
   change: Change,
   key: readonly number[] | undefined,
-  { body, values }: Rendering,
+  { body }: Rendering,
 ): Promise<[body: string, op: Op][] | undefined> {
-  const id = key?.length ? `concat_ws(',', ${list(key.map((index) => values[index] ?? 'NULL'))})` : `''`;
+  // Setting up an expression costs more than running it here, so the key is not rendered a second time.
+  const texts = key?.map((index) => `${identifier(result.stored[index] ?? '')}::VARCHAR`) ?? [];
+  const id = texts.length > 0 ? `json_array(${list(texts)})::VARCHAR` : `''`;
   const order = list(
     result.order.map(({ column, direction }) => `${identifier(column)} ${direction}`),
     POSITION,

@@ -29,12 +29,15 @@ export function isFreeText({ typeId }: DuckDBType): boolean {
   return ![...BARE, ...FLOATS, ...TIMESTAMPS, Id.DATE, Id.TIME, Id.INTERVAL, Id.UUID].includes(typeId);
 }
 
+function floatSql(value: string, quote: string): string {
+  const word = (text: string): string => literal(quote + text + quote);
+  return `CASE WHEN isfinite(${value}) THEN ${value}::VARCHAR WHEN isnan(${value}) THEN ${word('NaN')} WHEN ${value} > 0 THEN ${word('Infinity')} WHEN ${value} < 0 THEN ${word('-Infinity')} END`;
+}
+
 /** SQL for a value as plain text, or NULL. A time with no zone is on the clock of `timezone`. */
 export function textSql(value: string, type: DuckDBType, timezone: string): string {
   if (NESTED.includes(type.typeId)) return jsonSql(value, type, timezone);
-  if (FLOATS.includes(type.typeId)) {
-    return `CASE WHEN isfinite(${value}) THEN ${value}::VARCHAR WHEN isnan(${value}) THEN 'NaN' WHEN ${value} > 0 THEN 'Infinity' WHEN ${value} < 0 THEN '-Infinity' END`;
-  }
+  if (FLOATS.includes(type.typeId)) return floatSql(value, '');
   if (TIMESTAMPS.includes(type.typeId)) {
     const instant =
       type.typeId === Id.TIMESTAMP_TZ ? value : timezone === 'UTC' ? undefined : `${value}::TIMESTAMP::TIMESTAMPTZ`;
@@ -77,8 +80,7 @@ export function jsonSql(value: string, type: DuckDBType, timezone: string, depth
   if (type.alias === 'JSON') return `json(${value})::VARCHAR`;
   const text = textSql(value, type, timezone);
   if (BARE.includes(type.typeId)) return text;
-  if (FLOATS.includes(type.typeId))
-    return `CASE WHEN isfinite(${value}) THEN ${value}::VARCHAR ELSE '"' || ${text} || '"' END`;
+  if (FLOATS.includes(type.typeId)) return floatSql(value, '"');
   return isFreeText(type) ? `to_json(${text})::VARCHAR` : `'"' || ${text} || '"'`;
 }
 

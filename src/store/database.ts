@@ -28,7 +28,7 @@ export interface DatabaseOptions {
  */
 export type Pace = 'bulk' | 'quick' | 'quickest';
 
-/** Emptying a temporary table frees nothing, so they are all made anew after so many rows or uses. */
+/** Only `emptyTables` frees a temporary table's old rows. With no pause for it, all are made anew after so many. */
 const REUSE_LIMIT = { rows: 500_000, usesOfOne: 500 };
 const FEW_ROWS = 4000;
 
@@ -134,9 +134,11 @@ export class Database {
   /** Does now, between batches, what the next `hold` of each table would have to do first. */
   async emptyTables(): Promise<void> {
     for (const [name, known] of this.reusable) {
-      if (!known.isEmpty) this.staleRows += await this.run(`DELETE FROM ${name}`);
-      known.isEmpty = true;
+      if (!known.isEmpty) await this.run(`DELETE FROM ${name}`);
+      [known.isEmpty, known.uses] = [true, 0];
     }
+    if (this.reusable.size > 0) await this.run('CHECKPOINT temp');
+    this.staleRows = 0;
   }
 
   /** Call it when the same SQL may come to give other types. */

@@ -56,6 +56,8 @@ export class Scenario extends Folder {
   /** One look at the folders, and at most one batch. */
   async step() {
     const engine = await this.start();
+    // A watcher does this when it has time, which is not always.
+    if (this.batches.length % 3 > 0) await engine.store.db.emptyTables();
     for (const feed of engine.feeds) feed.input.suspect();
     const batch = await engine.step();
     if (batch && !batch.isEmpty) this.batches.push(batch);
