@@ -135,6 +135,7 @@ describe('sinks', () => {
 
   test.for([
     ['deleted', (scenario) => scenario.remove('out/all.csv'), 'v,_op,_batch\n2,insert,2\n'],
+    ['deleted with its folder', (scenario) => scenario.remove('out'), 'v,_op,_batch\n2,insert,2\n'],
     ['rotated', (scenario) => scenario.move('out/all.csv', 'out/all.csv.1'), 'v,_op,_batch\n2,insert,2\n'],
     ['emptied', (scenario) => truncateSync(scenario.path('out/all.csv')), 'v,_op,_batch\n2,insert,2\n'],
     ['cut in a line', (scenario) => truncateSync(scenario.path('out/all.csv'), 15), 'v,_op,_batch\n1,\n2,insert,2\n'],

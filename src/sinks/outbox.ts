@@ -1,7 +1,7 @@
 import { closeSync, openSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import { FreshetError, messageOf } from '../errors.js';
-import { sync } from '../store/disk.js';
+import { sync, syncIfThere } from '../store/disk.js';
 import { readRange } from '../store/fingerprint.js';
 import type { Collection } from '../store/journal.js';
 import { newPartName, type Store } from '../store/store.js';
@@ -127,10 +127,10 @@ export class Outbox {
   private async sync({ path: stored, how, start }: Entry): Promise<void> {
     if (!this.store.durable) return;
     const path = this.pathOf(stored);
-    // A file that its reader has already taken away needs no sync.
-    if (sizeOf(path) > 0 && how === 'append') await sync(path);
+    // A pipe or a device has no size, and cannot be synced.
+    if (sizeOf(path) > 0 && how === 'append') await syncIfThere(path);
     if (start === 0 || how === 'replace')
-      for (const folder of [dirname(path), dirname(dirname(path))]) await sync(folder, 'folder');
+      for (const folder of [dirname(path), dirname(dirname(path))]) await syncIfThere(folder, 'folder');
   }
 
   private async guard({ path }: Entry, work: () => Promise<void>): Promise<void> {

@@ -1,16 +1,27 @@
-import { existsSync } from 'node:fs';
-import { open } from 'node:fs/promises';
+import { closeSync, existsSync, fsync, openSync } from 'node:fs';
 import { join, parse } from 'node:path';
+import { promisify } from 'node:util';
+import { codeOf } from '../errors.js';
 
 /** Waits until a file's bytes, or a folder's names, would outlast a power cut. */
 export async function sync(path: string, kind: 'file' | 'folder' = 'file'): Promise<void> {
   // Windows cannot open a folder, and journals its names by itself.
   if (kind === 'folder' && process.platform === 'win32') return;
-  const handle = await open(path, kind === 'file' ? 'r+' : 'r');
+  // Opened at once, so that a file that is renamed meanwhile is still the one that is synced.
+  const fd = openSync(path, kind === 'file' ? 'r+' : 'r');
   try {
-    await handle.sync();
+    await promisify(fsync)(fd);
   } finally {
-    await handle.close();
+    closeSync(fd);
+  }
+}
+
+/** For what its reader may take away at any moment. */
+export async function syncIfThere(path: string, kind: 'file' | 'folder' = 'file'): Promise<void> {
+  try {
+    await sync(path, kind);
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw error;
   }
 }
 
