@@ -65,7 +65,7 @@ export async function sampleSource(project: Project, source: Source): Promise<Sa
       ({ name, cursor }) => {
         const table =
           cursor?.layout?.format === 'csv' ? { header: cursor.layout.names, delimiter: cursor.layout.delimiter } : {};
-        return cursor
+        return cursor && cursor.stop?.kind !== 'skipped'
           ? [{ path: engine.feeds[0]?.input.pathOf(name) ?? name, ...table, oddity: oddityOf(cursor) ?? shared }]
           : [];
       },

@@ -189,7 +189,7 @@ class SparkRun {
     notify({
       level: 'warning',
       message:
-        'On Spark each file in a folder is read once, as it is when first seen. Growth and rewrites are not noticed, dialects are not guessed, and the columns stay as they are now.',
+        'On Spark each file in a folder is read once, as it is when first seen. Growth and rewrites are not noticed, dialects are not guessed, and the columns stay as they are now, down to the case of JSON keys.',
       hint: 'Move finished files in, in one plain format. docs/scaling.md has the rest.',
     });
     const timed = this.inputs.program.definitions

@@ -1,4 +1,5 @@
 import { statSync } from 'node:fs';
+import { basename, extname } from 'node:path';
 import type { Sample } from '../engine/sample.js';
 import { shortPath, usageError } from '../errors.js';
 import { isUri } from '../project/sources.js';
@@ -7,13 +8,17 @@ import { type Column, sameName } from '../sql/text.js';
 import type { SourceJob } from './job.js';
 import { isScalar, quoted, sparkType, Unsupported } from './types.js';
 
-const GLOBS = {
-  json: '*.{json,ndjson,jsonl}{,.gz}',
-  csv: '*.{csv,tsv}{,.gz}',
-  text: '*.{txt,text,log}{,.gz}',
-  parquet: '*.parquet',
+const EXTENSIONS = {
+  json: ['json', 'ndjson', 'jsonl'],
+  csv: ['csv', 'tsv'],
+  text: ['txt', 'text', 'log'],
+  parquet: ['parquet'],
 };
-type Format = keyof typeof GLOBS;
+type Format = keyof typeof EXTENSIONS;
+
+function isNamedAs(format: Format, path: string): boolean {
+  return EXTENSIONS[format].includes(extname(path.replace(/\.gz$/, '')).slice(1));
+}
 
 const INSTEAD = 'Clean the files with the embedded engine first, into a parquet or ndjson sink.';
 
@@ -75,6 +80,13 @@ export function shapeOf({ name, path, read }: Source, sample: Sample): SourceSha
     ? ['json', 'csv', 'parquet']
     : ['json', 'parquet'];
   const formats = read.format ? [read.format] : isText ? (['text'] as const) : tabular;
+  const unseen = sample.files.find(
+    (file) => basename(file.path).startsWith('_') || !(read.format || formats.some((it) => isNamedAs(it, file.path))),
+  );
+  if (unseen) {
+    const hint = 'Give it the usual extension and no "_" in front, or set "format" for the source.';
+    throw usageError('Cannot run on Spark: it would pass over a file of this name.', hint, { file: unseen.path });
+  }
   return {
     columns,
     formats,
@@ -106,17 +118,10 @@ export function sourceJob(
     (isUri(path)
       ? /\.(csv|tsv|json|ndjson|jsonl|txt|parquet)$/.test(path)
       : statSync(path, { throwIfNoEntry: false })?.isFile() === true);
-  const fitting = formats.filter((format) =>
-    new RegExp(
-      `\\.(${GLOBS[format]
-        .replace('{,.gz}', '')
-        .replace(/[*.{}]/g, '')
-        .replaceAll(',', '|')})(\\.gz)?$`,
-    ).test(path),
-  );
+  const fitting = formats.filter((format) => isNamedAs(format, path));
   const readers = (isLookUp && fitting.length > 0 ? fitting : formats).map((format) => ({
     format,
-    glob: read.format || isLookUp ? '*[^~]' : GLOBS[format],
+    glob: read.format || isLookUp ? '*[^~]' : `*.{${EXTENSIONS[format]}}{,.gz}`,
     schema:
       format === 'text'
         ? 'value STRING'

@@ -109,6 +109,7 @@ test.for([
     /1\.json: .*not a record on each line/,
   ],
   ['FROM events', { 'drop/1.csv': 'sensor_id;temperature\nS1;20,5\n' }, /decimal commas/],
+  ['FROM events', { 'drop/1.json.1': ndjson(readings(3, 1)) }, /1\.json\.1: .*would pass over/],
 ])('%s with %j is refused before launch', async ([sql, files, message]) => {
   const folder = new Folder({ 'drop/0.json': ndjson(readings(0, 3)), 'queries/q.sql': sql, ...files });
   expect(await onSpark(folder, 'run', 'drop').exited).toMatchObject({
