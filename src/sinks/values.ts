@@ -34,16 +34,21 @@ function floatSql(value: string, quote: string): string {
   return `CASE WHEN isfinite(${value}) THEN ${value}::VARCHAR WHEN isnan(${value}) THEN ${word('NaN')} WHEN ${value} > 0 THEN ${word('Infinity')} WHEN ${value} < 0 THEN ${word('-Infinity')} END`;
 }
 
+function timestampSql(value: string, { typeId }: DuckDBType, timezone: string, quote: string): string {
+  const instant =
+    typeId === Id.TIMESTAMP_TZ ? value : timezone === 'UTC' ? undefined : `${value}::TIMESTAMP::TIMESTAMPTZ`;
+  const utc = instant ? `make_timestamp(epoch_us(${instant}))` : value;
+  // Two casts take half the time of replace(), but would lose nanoseconds, or look up the zone twice.
+  const parts =
+    typeId === Id.TIMESTAMP && !instant ? `${utc}::DATE, 'T', ${utc}::TIME` : `replace(${utc}::VARCHAR, ' ', 'T')`;
+  return `CASE WHEN isfinite(${value}) THEN concat('${quote}', ${parts}, 'Z${quote}') ELSE '${quote}' || ${value}::VARCHAR || '${quote}' END`;
+}
+
 /** SQL for a value as plain text, or NULL. A time with no zone is on the clock of `timezone`. */
 export function textSql(value: string, type: DuckDBType, timezone: string): string {
   if (NESTED.includes(type.typeId)) return jsonSql(value, type, timezone);
   if (FLOATS.includes(type.typeId)) return floatSql(value, '');
-  if (TIMESTAMPS.includes(type.typeId)) {
-    const instant =
-      type.typeId === Id.TIMESTAMP_TZ ? value : timezone === 'UTC' ? undefined : `${value}::TIMESTAMP::TIMESTAMPTZ`;
-    const utc = instant ? `make_timestamp(epoch_us(${instant}))` : value;
-    return `CASE WHEN isfinite(${value}) THEN replace(${utc}::VARCHAR, ' ', 'T') || 'Z' ELSE ${value}::VARCHAR END`;
-  }
+  if (TIMESTAMPS.includes(type.typeId)) return timestampSql(value, type, timezone, '');
   // DuckDB writes 0.5 as .5 if the type has no room for a whole part.
   if (type.typeId === Id.DECIMAL && type.width === type.scale)
     return `regexp_replace(${value}::VARCHAR, '^(-?)\\.', '\\10.')`;
@@ -81,6 +86,7 @@ export function jsonSql(value: string, type: DuckDBType, timezone: string, depth
   const text = textSql(value, type, timezone);
   if (BARE.includes(type.typeId)) return text;
   if (FLOATS.includes(type.typeId)) return floatSql(value, '"');
+  if (TIMESTAMPS.includes(type.typeId)) return timestampSql(value, type, timezone, '"');
   return isFreeText(type) ? `to_json(${text})::VARCHAR` : `'"' || ${text} || '"'`;
 }
 
