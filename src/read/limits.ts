@@ -18,11 +18,12 @@ export interface Sizes {
   readonly carefulBytes: number;
   /** Less than this is not worth handing to DuckDB's readers. */
   readonly bulkFromBytes: number;
+  /** The most that they read in one batch. Their memory grows with it. */
   readonly bulkBytes: number;
 }
 
 export const SIZES: Sizes = {
   carefulBytes: 2 * 2 ** 20,
   bulkFromBytes: 2 ** 20,
-  bulkBytes: 2 ** 30,
+  bulkBytes: 2 ** 29,
 };
