@@ -20,7 +20,8 @@ import { dataset, smallFile } from '../data.js';
 import { atMost, FRESHET, fasterBy, figure, freshFolder, launch, median, quantile, within } from '../measure.js';
 
 const WARM_UP = 20;
-const IDLE_SECONDS = 60;
+/** Long enough for several rescans, which come about once a minute in so large a folder. */
+const IDLE_SECONDS = 240;
 
 function prepare(name, files, history) {
   const folder = freshFolder(name, files);
@@ -110,7 +111,7 @@ export async function* idle() {
   await setTimeout(IDLE_SECONDS * 1000);
   const percent = ((await watcher.cpuMs()) - before) / IDLE_SECONDS / 10;
   await watcher.stop();
-  yield ['· then idle for a minute', `${figure(percent)}% of a core`, within(percent, 1, '%')];
+  yield ['· then idle for four minutes', `${figure(percent)}% of a core`, within(percent, 1, '%')];
 }
 
 const STATEFUL = {

@@ -9,7 +9,8 @@ const LOOK_MS = 200;
 
 function stampOf(path: string): string {
   try {
-    const stats = statSync(path);
+    const stats = statSync(path, { throwIfNoEntry: false });
+    if (!stats) return '';
     if (!stats.isDirectory()) return `${path} ${stats.size} ${stats.ctimeMs}`;
     return `${readdirSync(path)
       .filter((name) => /^[^.].*\.sql$/i.test(name))
