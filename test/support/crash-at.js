@@ -22,7 +22,7 @@ const isWrite = (sql) => /^\s*(BEGIN|COMMIT|COPY|INSERT INTO (freshet_|main.hist
 for (const method of ['run', 'row']) intercept(Database.prototype, method, isWrite);
 intercept(Database.prototype, 'close');
 intercept(fs, 'renameSync');
-intercept(fs.promises, 'open');
+intercept(fs, 'fsync');
 intercept(
   fs,
   'writeSync',
