@@ -43,7 +43,7 @@ test('sensors: jumps, moving average and gaps', async () => {
     bySensor.set(row.sensor_id, [...(bySensor.get(row.sensor_id) ?? []), row]);
   const pairs = [...bySensor.values()].flatMap((rows) =>
     rows
-      .sort((a, b) => a.timestamp.localeCompare(b.timestamp))
+      .sort((a, b) => a.timestamp.localeCompare(b.timestamp) || a.temperature - b.temperature)
       .slice(1)
       .map((row, index) => [rows[index], row]),
   );
