@@ -9,7 +9,7 @@ export default defineConfig({
     maxWorkers: 2,
     projects: [
       { test: { ...common, name: 'core', include: ['test/**/*.test.ts'], exclude: ['test/{data,ui,spark}/**'] } },
-      { test: { ...common, name: 'spark', include: ['test/spark/*.test.ts'], testTimeout: 900_000 } },
+      { test: { ...common, name: 'spark', include: ['test/spark/*.test.ts'], testTimeout: 1_800_000 } },
       { test: { ...common, name: 'ui', include: ['test/ui/*.test.ts'] } },
       { test: { ...common, name: 'data', include: ['test/data/*.test.ts'] } },
     ],

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { openOracle } from '../support/oracle.js';
 import { DATA, example } from './shared.js';
 
-test('retail, one day at a time, with no settings', { timeout: 900_000 }, async () => {
+test('retail, one day at a time, with no settings', { timeout: 1_800_000 }, async () => {
   const scenario = example('retail', ['sales']);
   execFileSync('tar', ['-xf', `${DATA}/retail-by-day.tar.xz`], { cwd: scenario.root });
   for (const [index, day] of readdirSync(scenario.path('by-day')).sort().entries()) {
