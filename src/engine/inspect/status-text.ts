@@ -40,10 +40,16 @@ export function statusText({ state, engine, state_bytes, batch, sources, queries
     .join('');
   return [
     `${shortPath(state)}: batch ${batch}, ${formatBytes(state_bytes)}${engine === 'spark' ? ', on Spark' : ''}\n`,
-    table(
-      ['source', 'files', 'rows', 'rejected', 'held files'],
-      sources.map((it) => [it.name, it.files, it.rows, it.rejected, it.held]),
-    ),
+    // Only Spark knows which files it has read.
+    engine === 'spark'
+      ? table(
+          ['source', 'rows', 'rejected'],
+          sources.map((it) => [it.name, it.rows, it.rejected]),
+        )
+      : table(
+          ['source', 'files', 'rows', 'rejected', 'held files'],
+          sources.map((it) => [it.name, it.files, it.rows, it.rejected, it.held]),
+        ),
     table(
       ['query', 'state', 'rows', 'no time', 'late', 'watermark'],
       queries.map((it) => [it.name, it.state, it.rows, it.untimed, it.late, it.watermark ?? '']),
