@@ -193,7 +193,7 @@ export class Database {
 
   private execute(sql: string, parameters: DuckDBValue[] | undefined): Promise<DuckDBMaterializedResult> {
     const verb = /\w+/.exec(sql)?.[0] ?? '';
-    if (['CREATE', 'DROP', 'SET', 'ROLLBACK'].includes(verb)) this.cache.clear();
+    this.cache.before(verb);
     if (verb === 'DROP') this.forgetTables();
     const isKept = this.pace !== 'bulk' && ['SELECT', 'WITH', 'INSERT', 'DELETE', 'MERGE'].includes(verb);
     return SqlError.wrap(isKept ? this.cache.run(sql, parameters) : this.connection.run(sql, parameters));

@@ -25,6 +25,7 @@ export function withoutVarying(sql: string): string {
 export class StatementCache {
   static readonly UNSOUND_OPTIMIZERS = 'statistics_propagation,compressed_materialization,row_group_pruner';
   private readonly statements = new Map<string, DuckDBPreparedStatement>();
+  private hasChangedCatalog = false;
 
   constructor(private readonly connection: DuckDBConnection) {}
 
@@ -41,7 +42,17 @@ export class StatementCache {
     return statement.run();
   }
 
-  /** After any change to the catalog, DuckDB plans an older statement anew each time that it runs. */
+  /**
+   * Call it with the first word of every statement. After a change to the catalog, DuckDB plans an older statement anew
+   * each time that it runs, and the commit of that change counts as another.
+   */
+  before(verb: string): void {
+    const changesCatalog = ['CREATE', 'DROP'].includes(verb);
+    if (changesCatalog || ['SET', 'ROLLBACK'].includes(verb) || (verb === 'COMMIT' && this.hasChangedCatalog))
+      this.clear();
+    this.hasChangedCatalog = verb !== 'BEGIN' && (this.hasChangedCatalog || changesCatalog);
+  }
+
   clear(): void {
     for (const statement of this.statements.values()) statement.destroySync();
     this.statements.clear();
