@@ -246,3 +246,12 @@ test('archive moves a file once it is read to its end, and a later one of that n
   expect(await scenario.rows()).toHaveLength(3);
   expect(scenario.read('done/in/a.1.csv')).toBe(csv(3));
 });
+
+test('the end of a log is read with the start of the next, even if only the next had an event', async () => {
+  const scenario = await new Scenario({ files: { 'drop/1.csv': csv(1) } }).settle();
+  scenario.append('drop/1.csv', '2,x\n');
+  scenario.write('drop/2.csv', csv(3));
+  scenario.engine.feeds[0].input.suspect('2.csv');
+  await scenario.engine.step();
+  expect((await scenario.result()).map(({ id }) => id)).toEqual([1, 2, 3]);
+});

@@ -17,6 +17,8 @@ import type { Input } from './input.js';
 
 /** Past this many, one look at everything is cheaper than a look at each. */
 const NAMES_PER_LOOK = 2000;
+/** How many of the files that were read last are looked at again with any other. */
+const LATEST_FILES = 16;
 
 /** The files of one source, as slices to read. */
 export class FolderInput implements Input {
@@ -28,6 +30,7 @@ export class FolderInput implements Input {
   private readonly archiver: Archiver;
   private scanCostMs = 0;
   private offered = new Map<Slice, FileRecord<Cursor>>();
+  private latest: string[] = [];
   /** Files whose last line is being given time. */
   private readonly unfinished = new Set<number>();
   /** The files that were waiting when the present backlog began. */
@@ -104,6 +107,8 @@ export class FolderInput implements Input {
 
   look(): void {
     for (const name of this.ledger.patience.takeDue()) this.suspect(name);
+    // A logger's last lines in one file must not be read after its first in the next, even if their event is missed.
+    if (this.suspects?.size) for (const name of this.latest) this.suspect(name);
     const names = this.suspects;
     this.suspects = new Set();
     const started = performance.now();
@@ -155,6 +160,7 @@ export class FolderInput implements Input {
   }
 
   settle(outcomes: ReadonlyMap<Slice, Outcome>): void {
+    if (outcomes.size > 0) this.latest = [...outcomes.keys()].slice(-LATEST_FILES).map(({ name }) => name);
     for (const [slice, outcome] of outcomes) {
       const record = this.offered.get(slice);
       if (!record) continue;

@@ -31,14 +31,21 @@ export function folderEvents(
       watched = identity;
       void watcher?.close();
       if (identity === undefined) return;
+      // Until every file is watched, an event for one does not mean that the others stood still.
+      let isReady = false;
       watcher = watch(folder.root, {
         ignoreInitial: true,
         atomic: false,
         ignorePermissionErrors: true,
         ignored: (path) => folder.ignores(path),
       })
-        .on('all', (event, path) => subscriber.next(event.endsWith('Dir') ? undefined : folder.nameOf(path)))
-        .on('ready', () => subscriber.next(undefined))
+        .on('all', (event, path) =>
+          subscriber.next(!isReady || event.endsWith('Dir') ? undefined : folder.nameOf(path)),
+        )
+        .on('ready', () => {
+          isReady = true;
+          subscriber.next(undefined);
+        })
         .on('error', (error) => {
           const message = `Cannot watch all of it, so some files will be noticed late: ${messageOf(error)}`;
           if (!warned)
