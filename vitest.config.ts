@@ -8,8 +8,19 @@ export default defineConfig({
     globalSetup: 'test/support/build.ts',
     maxWorkers: 2,
     projects: [
-      { test: { ...common, name: 'core', include: ['test/**/*.test.ts'], exclude: ['test/{data,ui,spark}/**'] } },
+      {
+        test: { ...common, name: 'core', include: ['test/**/*.test.ts'], exclude: ['test/{data,ui,spark,upgrade}/**'] },
+      },
       { test: { ...common, name: 'spark', include: ['test/spark/*.test.ts'], testTimeout: 1_800_000 } },
+      {
+        test: {
+          ...common,
+          name: 'upgrade',
+          include: ['test/upgrade/*.test.ts'],
+          globalSetup: 'test/upgrade/build-releases.ts',
+          testTimeout: 600_000,
+        },
+      },
       { test: { ...common, name: 'ui', include: ['test/ui/*.test.ts'] } },
       { test: { ...common, name: 'data', include: ['test/data/*.test.ts'] } },
     ],
