@@ -1,5 +1,5 @@
-import type { Throughput } from '../engine/progress.js';
 import { formatBytes } from '../errors.js';
+import type { Throughput } from '../runtime/progress.js';
 import type { Log } from './terminal.js';
 
 const BAR_WIDTH = 20;

@@ -1,8 +1,8 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { type ColumnProfile, type Profile, profileSource } from '../engine/profile.js';
 import { codeOf, messageOf, plural, runtimeError } from '../errors.js';
 import { projectFromOptions } from '../project/from-options.js';
+import { type ColumnProfile, type Profile, profileSource } from './profile.js';
 import { starterQueries } from './starter-queries.js';
 import { Log } from './terminal.js';
 

@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
-import { ask, explainProject } from '../engine/inspect/ask.js';
-import type { Question } from '../engine/inspect/control-socket.js';
+import { ask, explainProject } from '../inspect/ask.js';
+import type { Question } from '../inspect/control-socket.js';
 import { findStateFolder, loadProject } from '../project/load-project.js';
 import type { Options } from './options.js';
 import { Log, standardOutput } from './terminal.js';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
-import type { Question } from '../engine/inspect/control-socket.js';
+import type { Question } from '../inspect/control-socket.js';
 import { examples, type Options, withEngineOptions, withProjectOptions } from './options.js';
 import type { SimulateOptions } from './simulate.js';
 

@@ -1,4 +1,4 @@
-import type { ColumnProfile, Profile } from '../engine/profile.js';
+import type { ColumnProfile, Profile } from './profile.js';
 
 const KEY_NAMES = /sensor|device|station|room|model|host|machine|meter|location|customer|user|name/i;
 const TIME_NAMES = /time|date|^ts$|^t$|_at$|epoch/i;

@@ -1,14 +1,14 @@
-import type { Batch } from '../engine/committer.js';
-import type { Engine } from '../engine/engine.js';
-import type { Monitor } from '../engine/monitor/monitor.js';
-import { batchPrinter } from '../engine/print-batches.js';
-import { type Progress, progressOf, throughputOf } from '../engine/progress.js';
-import { type Consumer, Session } from '../engine/session.js';
 import { type Notify, shortPath, usageError } from '../errors.js';
 import { loadProject } from '../project/load-project.js';
 import type { Project } from '../project/types.js';
+import type { Batch } from '../runtime/committer.js';
+import type { Engine } from '../runtime/engine.js';
+import { type Progress, progressOf, throughputOf } from '../runtime/progress.js';
+import { type Consumer, Session } from '../runtime/supervisor.js';
+import type { Monitor } from '../ui/monitor/monitor.js';
 import { BacklogMeter } from './backlog-meter.js';
 import type { Options } from './options.js';
+import { batchPrinter } from './print-batches.js';
 import { Log, standardOutput } from './terminal.js';
 
 /** `freshet watch` if `live`, and `freshet run` if not. */
@@ -81,10 +81,7 @@ async function loadRunnable(options: Options, live: boolean): Promise<Project> {
 async function openPage(port: string): Promise<{ monitor: Monitor; url: string; close(): void }> {
   if (!/^\d{1,5}$/.test(port) || Number(port) > 65_535)
     throw usageError(`--ui ${port} is not a port.`, 'Give one such as 4141, or 0 for any free one.');
-  const [{ Monitor }, { serveUi }] = await Promise.all([
-    import('../engine/monitor/monitor.js'),
-    import('../ui/server.js'),
-  ]);
+  const [{ Monitor }, { serveUi }] = await Promise.all([import('../ui/monitor/monitor.js'), import('../ui/server.js')]);
   const monitor = new Monitor();
   return { monitor, ...(await serveUi(Number(port), monitor)) };
 }

@@ -1,6 +1,7 @@
-import { escapeControls, type Output, paint } from '../engine/display.js';
 import { codeOf, describePlace, messageOf, type Notice, type Problem, runtimeError } from '../errors.js';
 import type { OutputFormat } from '../project/types.js';
+import { escapeControls, paint } from '../sinks/escapes.js';
+import type { Output } from '../sinks/printer.js';
 
 const COLORS = { error: 31, warning: 33, note: 2 };
 

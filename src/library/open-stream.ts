@@ -1,14 +1,14 @@
 import { setImmediate } from 'node:timers/promises';
 import { type Observable, Subject } from 'rxjs';
-import type { Batch } from '../engine/committer.js';
-import type { Engine } from '../engine/engine.js';
-import { changesOf, eachNewRow, resultRows } from '../engine/objects.js';
-import { progressOf } from '../engine/progress.js';
-import { Session } from '../engine/session.js';
 import { describeProblem, FreshetError, messageOf, type Notify, suggest, usageError } from '../errors.js';
 import { projectFromOptions } from '../project/from-options.js';
 import type { Project } from '../project/types.js';
+import type { Batch } from '../runtime/committer.js';
+import type { Engine } from '../runtime/engine.js';
+import { progressOf } from '../runtime/progress.js';
+import { Session } from '../runtime/supervisor.js';
 import { Guarded } from './guarded.js';
+import { changesOf, eachNewRow, resultRows } from './row-objects.js';
 import type { Changes, Options, Progress, Row, Stream } from './types.js';
 
 class OpenStream implements Stream {

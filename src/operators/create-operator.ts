@@ -1,16 +1,16 @@
 import type { Gate, Step } from '../plan/steps.js';
+import { MergeOperator } from './incremental-aggregate.js';
 import { JoinOperator } from './join.js';
 import { keepOperator } from './keep.js';
-import { MergeOperator } from './merge.js';
 import type { Operator, Workspace } from './operator.js';
 import { OverOperator } from './over.js';
 import { recomputeOperator } from './recompute.js';
-import { regroupOperator } from './regroup.js';
-import { sealOperator } from './seal.js';
+import { regroupOperator } from './recomputed-aggregate.js';
 import { sessionOperator } from './session.js';
-import { sessionMergeOperator } from './session-merge.js';
+import { sessionMergeOperator } from './session-aggregate.js';
 import { linearOperator, unionOperator } from './stateless.js';
 import { topOperator } from './top.js';
+import { sealOperator } from './window-finalizer.js';
 
 export function createOperator(step: Exclude<Step, Gate>, space: Workspace): Operator {
   switch (step.kind) {

@@ -1,13 +1,13 @@
-import { gatesBefore } from '../plan/seal-windows.js';
+import { gatesBefore } from '../plan/finalize-windows.js';
 import { type Gate, listSteps, type Plan, readThrough, type Seal, type Step } from '../plan/steps.js';
 import { identifier, list } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import type { Column, Database } from '../store/database.js';
 import { createOperator } from './create-operator.js';
-import { GateOperator, type GateWorld } from './gate.js';
+import { GateOperator, type GateWorld } from './late-row-filter.js';
 import type { Operator, Rows, Workspace } from './operator.js';
 import { linearRows } from './stateless.js';
-import { closedSql, type Timekeeper } from './timekeeper.js';
+import { closedSql, type Timekeeper } from './watermark-tracker.js';
 
 type When = 'current' | 'change';
 

@@ -1,6 +1,6 @@
 import type { Change } from '../store/change.js';
 import type { Column, Database } from '../store/database.js';
-import type { Timekeeper } from './timekeeper.js';
+import type { Timekeeper } from './watermark-tracker.js';
 
 /**
  * Keeps one step of a plan up to date. All calls happen inside the batch's transaction, inputs first, so an input's

@@ -3,7 +3,7 @@ import { identifier, identifiers, list } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import { rowOf } from './changes.js';
 import type { Operator, Workspace } from './operator.js';
-import { timeLiteral } from './timekeeper.js';
+import { timeLiteral } from './watermark-tracker.js';
 
 // Δ(f(A)) = f(ΔA). No state and no statements: the SQL is run by whichever step reads it.
 

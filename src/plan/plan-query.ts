@@ -4,11 +4,11 @@ import { calledNames, tokenize } from '../sql/tokens.js';
 import { everythingIn } from '../sql/walk.js';
 import { whyRevised } from './append-only.js';
 import { type Catalog, Context, namedColumns, type Relation, Unsure } from './context.js';
+import { gatesFirst, sealWindows } from './finalize-windows.js';
 import { keepForgotten } from './keep-forgotten.js';
 import { doubtIn, PLANNER, planNode, sameTypes } from './query.js';
 import { recomputeAsItIs } from './recompute.js';
 import { resultKey } from './result-key.js';
-import { gatesFirst, sealWindows } from './seal-windows.js';
 import type { Plan, Step } from './steps.js';
 
 export interface QueryToPlan {

@@ -2,9 +2,9 @@ import { blocksOf, extend, type Fingerprint } from '../store/fingerprint.js';
 import type { Content } from './content.js';
 import { type Layout, type Position, Stop } from './cursor.js';
 import { View } from './encoding.js';
-import { frameCsv } from './frame-csv.js';
-import { frameJsonDocument, frameNdjson } from './frame-json.js';
-import { frameText } from './frame-text.js';
+import { frameCsv } from './formats/csv/frame-csv.js';
+import { frameJsonDocument, frameNdjson } from './formats/json/frame-json.js';
+import { frameText } from './formats/text.js';
 import { MAX_RECORD_BYTES, OVERSIZED_RAW_LENGTH } from './limits.js';
 import { type Framed, type FrameInput, firstIndex, LineCounter, lineAt, positionAt } from './records.js';
 

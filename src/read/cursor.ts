@@ -1,6 +1,6 @@
 import type { Encoding } from '../project/types.js';
 import type { Fingerprint } from '../store/fingerprint.js';
-import type { DateOrder } from './dates.js';
+import type { DateOrder } from './schema/dates.js';
 
 interface Common {
   /** Without one, each record is UTF-8 if it can be, and Windows-1252 if not. */

@@ -1,12 +1,12 @@
 import type { Store } from '../store/store.js';
-import { readInBulk } from './bulk.js';
-import { readCarefully } from './careful.js';
+import { readInBulk } from './bulk/read-in-bulk.js';
 import { Contents } from './content.js';
 import type { Slice } from './cursor.js';
-import type { Desk, Intake } from './intake.js';
 import type { Sizes } from './limits.js';
+import { readCarefully } from './read-by-record.js';
+import type { Desk, Intake } from './read-result.js';
 import type { Start } from './rows.js';
-import type { Schema, Settings } from './schema.js';
+import type { Schema, Settings } from './schema/schema.js';
 import type { Piece } from './sheet.js';
 
 const LONGEST_PAUSE = 32;

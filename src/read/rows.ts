@@ -3,13 +3,13 @@ import type { Staged } from '../store/history.js';
 import { identifier, list, literal } from '../store/quote.js';
 import { READING } from '../store/segments.js';
 import { varying } from '../store/statement-cache.js';
-import { castValues } from './casts.js';
-import { castInput, converterFor, Misfit } from './convert.js';
-import type { DateOrder } from './dates.js';
-import { leavesOf } from './infer.js';
 import { nameKey } from './json-values.js';
 import type { RawRecord } from './records.js';
-import { columnsOf, type Field, storedType, textType } from './shapes.js';
+import { castValues } from './schema/casts.js';
+import { castInput, converterFor, Misfit } from './schema/convert.js';
+import type { DateOrder } from './schema/dates.js';
+import { leavesOf } from './schema/infer.js';
+import { columnsOf, type Field, storedType, textType } from './schema/shapes.js';
 import type { Sheet } from './sheet.js';
 
 /** Each of a sheet's records as a line for `stageRows`, or why it does not fit. */

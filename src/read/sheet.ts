@@ -3,8 +3,8 @@ import { PROVENANCE } from '../store/segments.js';
 import type { Cursor, Layout } from './cursor.js';
 import type { View } from './encoding.js';
 import { isObject, nameKey } from './json-values.js';
-import { type DecimalMark, plainNumber } from './numbers.js';
 import type { Framed, RawRecord, Value } from './records.js';
+import { type DecimalMark, plainNumber } from './schema/numbers.js';
 
 /** Some records of one file. */
 export interface Piece extends Pick<Framed, 'names' | 'records'>, Pick<Cursor, 'reading' | 'origin' | 'orders'> {

@@ -2,9 +2,9 @@ import type { InputFormat, ReadOptions } from '../project/types.js';
 import type { Content } from './content.js';
 import { type Layout, Stop } from './cursor.js';
 import { sniffEncoding, View } from './encoding.js';
+import { looksLikeTable, type Sniffed, sniffCsv } from './formats/csv/sniff-csv.js';
+import { sniffJson } from './formats/json/sniff-json.js';
 import { MAX_RECORD_BYTES, SAMPLE_BYTES } from './limits.js';
-import { looksLikeTable, type Sniffed, sniffCsv } from './sniff-csv.js';
-import { sniffJson } from './sniff-json.js';
 
 const EXTENSIONS: Record<string, InputFormat | 'any'> = {
   json: 'json',

@@ -1,9 +1,9 @@
 import { codeOf } from '../errors.js';
 import { type Chunk, readChunk } from './chunk.js';
 import { type Outcome, type Position, type Slice, Stop } from './cursor.js';
-import { type Desk, neighboursOf } from './intake.js';
+import { type Desk, neighboursOf } from './read-result.js';
 import { type Resumption, resume, unopened } from './resume.js';
-import type { Schema } from './schema.js';
+import type { Schema } from './schema/schema.js';
 import type { Piece } from './sheet.js';
 import { formatByName } from './sniff.js';
 

@@ -2,9 +2,9 @@ import { createReadStream, rmSync } from 'node:fs';
 import type { OutputFormat } from '../project/types.js';
 import type { Store } from '../store/store.js';
 import { escapeControls, paint } from './escapes.js';
-import type { Report } from './file-sinks.js';
 import type { Extras, Formats } from './formats.js';
 import { type Result, sameNames } from './result.js';
+import type { Report } from './sink-set.js';
 import { drawTable, type Screen } from './table.js';
 
 /** How many rows of a batch a table shows when it is not on a terminal. */

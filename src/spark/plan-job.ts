@@ -1,7 +1,6 @@
 import { join } from 'node:path';
-import type { Definition, Program } from '../engine/compile.js';
-import type { ExternalQuery } from '../engine/external-results.js';
-import { explainSqlError, placeOfError } from '../engine/sql-problems.js';
+import type { Definition, Program } from '../compiler/compile.js';
+import { explainSqlError, placeOfError } from '../compiler/sql-problems.js';
 import { FreshetError, usageError } from '../errors.js';
 import type { Project } from '../project/types.js';
 import { cast, select } from '../sql/build.js';
@@ -9,6 +8,7 @@ import { fillOpenPivots, openPivotQueries } from '../sql/open-pivots.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import type { Query, Select } from '../sql/syntax.js';
 import { type Column, fold, noRows, PROVENANCE, SqlError, withTables } from '../sql/text.js';
+import type { ExternalQuery } from './external-results.js';
 import type { ProbeJob, QueryJob, SourceJob } from './job.js';
 import type { Table } from './table.js';
 import { type Translation, translate } from './translate.js';

@@ -1,14 +1,14 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import type { Output } from '../engine/display.js';
-import { ExternalResults } from '../engine/external-results.js';
-import { sampleSource } from '../engine/sample.js';
 import { type Notify, plural, runtimeError, usageError } from '../errors.js';
 import type { Project } from '../project/types.js';
+import type { Output } from '../sinks/printer.js';
 import { causeIn, Driver, findSparkSubmit } from './driver.js';
+import { ExternalResults } from './external-results.js';
 import type { Message } from './job.js';
 import { type Inputs, planJob } from './plan-job.js';
+import { sampleSource } from './sample.js';
 import { checkSource, type SourceShape, shapeOf, sourceJob } from './sources.js';
 
 const LOOK_MS = 50;

@@ -1,11 +1,11 @@
 import { statSync } from 'node:fs';
 import { basename, extname } from 'node:path';
-import type { Sample } from '../engine/sample.js';
 import { shortPath, usageError } from '../errors.js';
 import { isUri } from '../project/sources.js';
 import type { Source } from '../project/types.js';
 import { type Column, sameName } from '../sql/text.js';
 import type { SourceJob } from './job.js';
+import type { Sample } from './sample.js';
 import { isScalar, quoted, sparkType, Unsupported } from './types.js';
 
 const EXTENSIONS = {

@@ -1,5 +1,5 @@
-import type { Definition, Program } from '../engine/compile.js';
-import { placeOfName } from '../engine/sql-problems.js';
+import type { Definition, Program } from '../compiler/compile.js';
+import { placeOfName } from '../compiler/sql-problems.js';
 import { usageError } from '../errors.js';
 import { Context, Unsure } from '../plan/context.js';
 import { describeQuery } from '../plan/describe.js';

@@ -1,4 +1,4 @@
-import type { Monitor } from '../engine/monitor/monitor.js';
+import type { Monitor } from './monitor/monitor.js';
 
 type Sample = readonly [labels: Readonly<Record<string, string>>, value: number];
 

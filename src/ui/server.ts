@@ -5,9 +5,9 @@ import type { AddressInfo } from 'node:net';
 import { extname } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { asyncScheduler, interval, merge, startWith, throttleTime } from 'rxjs';
-import type { Monitor } from '../engine/monitor/monitor.js';
 import { codeOf, messageOf, usageError } from '../errors.js';
 import { metricsOf } from './metrics.js';
+import type { Monitor } from './monitor/monitor.js';
 
 const PAGE = new URL('../ui/page/', import.meta.url);
 const TYPES: Record<string, string> = {

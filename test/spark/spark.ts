@@ -1,7 +1,7 @@
 import { delimiter } from 'node:path';
 import { expect } from 'vitest';
-import { ask } from '../../src/engine/inspect/ask.js';
-import { Relations } from '../../src/engine/relations.js';
+import { Relations } from '../../src/catalog/catalog.js';
+import { ask } from '../../src/inspect/ask.js';
 import { Store } from '../../src/store/store.js';
 import { REPOSITORY, start } from '../support/command.js';
 import { parseLines } from '../support/folder.js';

@@ -1,9 +1,9 @@
 import { onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
-import { Engine } from '../../src/engine/engine.js';
-import { answer } from '../../src/engine/inspect/answer.js';
-import { Relations } from '../../src/engine/relations.js';
+import { Relations } from '../../src/catalog/catalog.js';
+import { answer } from '../../src/inspect/answer.js';
 import { loadProject } from '../../src/project/load-project.js';
+import { Engine } from '../../src/runtime/engine.js';
 import { Folder, parseLines } from './folder.js';
 import { fold } from './rows.js';
 

@@ -1,4 +1,4 @@
-import type { Overview } from '../../engine/monitor/views.js';
+import type { Overview } from '../monitor/views.js';
 import { count, element, fill, link } from './dom.js';
 import { hashOf, OverviewPage } from './overview-page.js';
 import { QueryPage } from './query-page.js';

@@ -1,4 +1,4 @@
-import type { Overview } from '../../engine/monitor/views.js';
+import type { Overview } from '../monitor/views.js';
 import { card, count, element, fill, link } from './dom.js';
 import { Plot } from './plot.js';
 import { problemBanner } from './query-page.js';

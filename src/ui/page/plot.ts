@@ -1,5 +1,5 @@
 import type { ChartConfiguration, Chart as ChartJs } from 'chart.js';
-import type { ChartView, QueryView } from '../../engine/monitor/views.js';
+import type { ChartView, QueryView } from '../monitor/views.js';
 import { element, fill } from './dom.js';
 import { Latest } from './latest.js';
 

@@ -1,4 +1,4 @@
-import type { Overview, PageView, QueryView } from '../../engine/monitor/views.js';
+import type { Overview, PageView, QueryView } from '../monitor/views.js';
 import { card, count, element, fill, link } from './dom.js';
 import { Latest } from './latest.js';
 import { Plot } from './plot.js';

@@ -1,0 +1,135 @@
+import { type Notice, plural } from '../errors.js';
+import { earliest, type SiteTime, type Tick, type Times } from '../operators/watermark-tracker.js';
+import type { QuerySettings } from '../project/types.js';
+import type { Collection, Journal } from '../store/journal.js';
+
+const QUIET_MINUTE_MS = 60_000;
+const MARKS_PER_RETENTION = 20;
+
+export interface TimeRecord {
+  readonly sites: Times;
+  /** How often a row has missed a window. */
+  readonly late: number;
+  /** The watermark at some moments of the past, by which `retain` drops old windows. */
+  readonly marks: readonly (readonly [at: number, closed: number])[];
+}
+
+export function timeRecords(journal: Journal): Collection<TimeRecord> {
+  return journal.collection('time');
+}
+
+/** A query's watermark: that of its slowest window. */
+export function watermarkOf(record: TimeRecord | undefined): Pick<SiteTime, 'closed' | 'frontier'> {
+  const sites = Object.values(record?.sites ?? {});
+  return {
+    closed: earliest(sites.map(({ closed }) => closed)),
+    frontier: earliest(sites.map(({ frontier }) => frontier)),
+  };
+}
+
+export function isoTime(micros: number): string {
+  return new Date(Math.floor(micros / 1000)).toISOString().replace('.000Z', 'Z');
+}
+
+/** A watermarked query's place in event time, and the waiting that goes with it. */
+export class EventTime {
+  private readonly records: Collection<TimeRecord>;
+  /** Time spent stopped does not count as silence. */
+  private readonly startedAt = Date.now();
+  private readonly heardAt = new Map<string, number>();
+  private tickedAt = 0;
+  private hasExplained = false;
+
+  constructor(
+    journal: Journal,
+    private readonly key: string,
+    private readonly name: string,
+    private readonly settings: QuerySettings,
+  ) {
+    this.records = timeRecords(journal);
+  }
+
+  get record(): TimeRecord {
+    return this.records.get(this.key) ?? { sites: {}, late: 0, marks: [] };
+  }
+
+  /** When the watermark should next move with no input, under a watcher. */
+  get nextTickAt(): number | undefined {
+    const { idleMs } = this.settings;
+    const left = this.microsLeft;
+    if (idleMs === undefined || left === undefined) return undefined;
+    return Math.max(this.lastHeardAt + idleMs, this.tickedAt + Math.min(10_000, Math.max(100, left / 10_000)));
+  }
+
+  /** When `explainWait` will have something to say. */
+  get nextNoticeAt(): number | undefined {
+    const isMoot = this.hasExplained || this.settings.idleMs !== undefined || this.microsLeft === undefined;
+    return isMoot ? undefined : this.lastHeardAt + QUIET_MINUTE_MS;
+  }
+
+  idleFor(isLive: boolean): Tick['idleFor'] {
+    return (input) => {
+      const silence = Date.now() - (this.heardAt.get(input) ?? this.startedAt);
+      return isLive && silence >= (this.settings.idleMs ?? Infinity) ? silence * 1000 : undefined;
+    };
+  }
+
+  /** Runs inside the batch's transaction. Gives the end of the windows that `retainMs` lets go, if it lets any. */
+  save(sites: Times, heard: ReadonlySet<string>, late: number, retainMs: number | undefined): number | undefined {
+    const now = Date.now();
+    this.tickedAt = now;
+    for (const input of heard) this.heardAt.set(input, now);
+    const before = this.record;
+    const due = retainMs === undefined ? undefined : before.marks.findLast(([at]) => at <= now - retainMs);
+    const marks = retainMs === undefined ? [] : before.marks.filter(([at]) => at > (due?.[0] ?? 0));
+    const { closed } = watermarkOf({ ...before, sites });
+    const isNews = closed !== undefined && closed !== marks.at(-1)?.[1];
+    if (retainMs !== undefined && isNews && now - (marks.at(-1)?.[0] ?? 0) >= retainMs / MARKS_PER_RETENTION)
+      marks.push([now, closed]);
+    const next = { sites, late: before.late + late, marks };
+    if (JSON.stringify(next) !== JSON.stringify(before)) this.records.set(this.key, next);
+    return due?.[1];
+  }
+
+  /** Says, once, why the last windows have not closed. */
+  explainWait(isLive: boolean): Notice[] {
+    const isDue = isLive
+      ? Date.now() >= (this.nextNoticeAt ?? Infinity)
+      : this.settings.mode === 'append' && this.microsLeft !== undefined;
+    if (!isDue || this.hasExplained) return [];
+    this.hasExplained = true;
+    const { closed } = watermarkOf(this.record);
+    const silent = Object.values(this.record.sites).flatMap(({ clocks }) =>
+      Object.keys(clocks).filter((input) => !clocks[input]),
+    );
+    const why =
+      closed === undefined
+        ? `${silent.join(' and ') || 'an input'} has had no row yet`
+        : `the watermark stands at ${isoTime(closed)} until later rows come`;
+    const hint = isLive
+      ? 'To close them when input stops, add a line like: -- @idle 5 minutes'
+      : 'To close them now, run again with --flush.';
+    return [{ level: isLive ? 'warning' : 'note', message: `The query ${this.name} has open windows: ${why}.`, hint }];
+  }
+
+  private get lastHeardAt(): number {
+    return Math.max(this.startedAt, ...this.heardAt.values());
+  }
+
+  /** How far the watermark has to go to close the last window that has a row. Undefined if it is there. */
+  private get microsLeft(): number | undefined {
+    const open = Object.values(this.record.sites).flatMap(({ closed = -Infinity, lastEnd }) =>
+      lastEnd !== undefined && lastEnd > closed ? [lastEnd - closed] : [],
+    );
+    return open.length > 0 ? Math.min(...open) : undefined;
+  }
+}
+
+export function futureNotice(query: string, count: number, files: readonly string[]): Notice {
+  const message = `${files.length > 0 ? `${files.join(', ')}: ` : ''}${plural(count, 'row has', 'rows have')} a time more than an hour ahead of this machine’s clock.`;
+  return {
+    level: 'warning',
+    message,
+    hint: `Such rows count in their windows of ${query}, but do not move its watermark. Check the sensor’s clock, and "timezone".`,
+  };
+}

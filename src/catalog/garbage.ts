@@ -1,0 +1,45 @@
+import type { Store } from '../store/store.js';
+import type { Build, Relations } from './catalog.js';
+
+/** A build's tables outlive it by one commit, because the sinks are told the difference from them. */
+export function discardTables({ journal }: Store, build: Build | undefined): void {
+  if (build) journal.collection<readonly string[]>('garbage').set(`${build.id}`, build.tables);
+}
+
+export function hasGarbage({ journal }: Store): boolean {
+  return !journal.collection('garbage').values().next().done;
+}
+
+/** Runs at the start of a transaction. */
+export async function collectGarbage({ db, journal }: Store): Promise<void> {
+  const garbage = journal.collection<readonly string[]>('garbage');
+  for (const [id, tables] of [...garbage.entries()]) {
+    const scraps = await db.rows<[string]>(
+      `SELECT table_name FROM duckdb_tables() WHERE temporary AND starts_with(table_name, 'q${id}_')`,
+    );
+    for (const table of [...tables, ...scraps.flat()]) await db.run(`DROP TABLE IF EXISTS ${table}`);
+    garbage.delete(id);
+  }
+}
+
+/** Of a query that has left the project only the result stays, so that its sinks can be carried on if it returns. */
+export async function retireQueries(store: Store, relations: Relations, wanted: ReadonlySet<string>): Promise<void> {
+  for (const [key, record] of [...relations.queries.entries()]) {
+    if (wanted.has(key) || record.hindrance?.kind === 'removed') continue;
+    const { build } = record;
+    discardTables(store, build);
+    if (!build || record.hidden) {
+      relations.queries.delete(key);
+      continue;
+    }
+    const id = store.journal.take('build');
+    const rows = `main.q${id}_last`;
+    await store.db.run(`CREATE TABLE ${rows} AS SELECT * FROM ${build.result.rows}`);
+    const hindrance = { kind: 'removed', message: 'It is no longer in the project.' } as const;
+    relations.queries.set(key, {
+      ...record,
+      hindrance,
+      build: { ...build, id, tables: [rows], result: { ...build.result, rows } },
+    });
+  }
+}

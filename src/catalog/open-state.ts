@@ -1,0 +1,66 @@
+import type { Macro } from '../compiler/macros.js';
+import { usageError } from '../errors.js';
+import type { Project } from '../project/types.js';
+import { defineWindows } from '../sql/window-macros.js';
+import { History } from '../store/history.js';
+import type { Store } from '../store/store.js';
+
+export type EngineName = 'embedded' | 'spark';
+
+/** What the commands that have only the state need to know of the project. */
+export interface Environment {
+  readonly engine?: EngineName;
+  readonly timezone: string;
+  readonly escapeFormulas: boolean;
+  /** The text of each CREATE MACRO. */
+  readonly macros: readonly string[];
+  /** The module of JavaScript functions. */
+  readonly functions?: string | undefined;
+}
+
+export function environmentOf({ journal }: Store): Environment {
+  return (
+    journal.collection<Environment>('project').get('environment') ?? {
+      timezone: 'UTC',
+      escapeFormulas: true,
+      macros: [],
+    }
+  );
+}
+
+/** Readies a state that has just been opened for writing. */
+export async function prepareState(store: Store, { timezone }: Project, engine: EngineName): Promise<void> {
+  const owner = environmentOf(store).engine ?? engine;
+  if (owner !== engine) {
+    throw usageError(
+      `The state in ${store.folder} belongs to the ${owner} engine.`,
+      `Use --engine ${owner}, or give the ${engine} engine its own --state and --out.`,
+    );
+  }
+  const before = environmentOf(store).timezone;
+  if (before !== timezone && store.journal.counter('batch') > 0) {
+    throw usageError(
+      `The times in ${store.folder} were read in the time zone ${before}, but the project now says ${timezone}.`,
+      `Set "timezone: ${before}" again, or start with a new state folder.`,
+    );
+  }
+  History.sweep(store);
+  await defineWindows(store.db, timezone);
+}
+
+export function saveEnvironment(
+  store: Store,
+  { timezone, escapeFormulas, functions }: Project,
+  macros: readonly Macro[],
+  engine: EngineName,
+): void {
+  const environment: Environment = {
+    engine,
+    timezone,
+    escapeFormulas,
+    functions: functions?.module,
+    macros: macros.map(({ statement }) => statement.text),
+  };
+  const stored = store.journal.collection<Environment>('project');
+  if (JSON.stringify(environment) !== JSON.stringify(stored.get('environment'))) stored.set('environment', environment);
+}

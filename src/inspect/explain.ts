@@ -1,0 +1,38 @@
+import { describeHindrance } from '../queries/query-set.js';
+import { escapeControls, paint } from '../sinks/escapes.js';
+import { drawTable } from '../sinks/table.js';
+import type { Toolkit } from './toolkit.js';
+
+const NAMES = ['step', 'way', 'from', 'key', 'state', 'what it does'];
+
+/** Prints the steps of one query, or of all. */
+export async function explain(kit: Toolkit, query: string | undefined): Promise<void> {
+  const { output, relations } = kit;
+  const chosen = query === undefined ? relations.visibleQueries() : [kit.queryNamed(query)];
+  const withParts = chosen.flatMap((record) => [
+    ...[...relations.queries.values()].filter((it) => it.hidden && it.name.startsWith(`${record.name} (`)),
+    record,
+  ]);
+  for (const { name, build, hindrance } of withParts) {
+    if (hindrance) kit.notify({ ...hindrance, level: 'warning', message: describeHindrance(name, hindrance) });
+    if (!build) continue;
+    if (output.format === 'ndjson') {
+      await output.write(
+        build.explanation
+          .map((step, index) => `${JSON.stringify({ query: name, step: index + 1, ...step })}\n`)
+          .join(''),
+      );
+      continue;
+    }
+    const rows = build.explanation.map(({ way, inputs, key, state, does }, index) => [
+      `${index + 1}`,
+      way,
+      inputs.join(', '),
+      key,
+      state,
+      does,
+    ]);
+    const table = drawTable({ names: NAMES, numeric: [true], rows, hiddenRows: 0 }, { color: output.screen.color });
+    await output.write(`${paint(escapeControls(name), 36, output.screen)}\n${table}\n`);
+  }
+}

@@ -1,0 +1,64 @@
+import { formatBytes, plural, shortPath } from '../errors.js';
+import { escapeControls } from '../sinks/escapes.js';
+import { drawTable, type Screen } from '../sinks/table.js';
+import type { FileStatus, Status } from './status.js';
+
+const FILES_NAMED = 20;
+
+export function statusText({ state, engine, state_bytes, batch, sources, queries }: Status, { color }: Screen): string {
+  const table = (names: string[], rows: (string | number)[][]): string => {
+    const numeric = names.map((_, column) => typeof rows[0]?.[column] === 'number');
+    return drawTable(
+      { names, numeric, rows: rows.map((row) => row.map((cell) => cell.toLocaleString('en-US'))), hiddenRows: 0 },
+      { color },
+    );
+  };
+  const troubled = sources.flatMap(({ name, by_file }) =>
+    by_file.filter((file) => file.rejected > 0 || file.message).map((file) => fileLine(name, file)),
+  );
+  const hindered = queries.flatMap(({ name, state: own, error }) =>
+    error
+      ? [
+          `${name} ${own === 'failed' ? 'has failed' : 'is waiting'}${error.files?.length ? ` on ${error.files.join(' or ')}` : ''}: ${error.message}`,
+        ]
+      : [],
+  );
+  const partial = [
+    ...sources.flatMap(({ name, expired }) =>
+      expired > 0 ? [`${name}: "retain" has dropped ${plural(expired, 'row')} from history.`] : [],
+    ),
+    ...queries.flatMap(({ name, lacks }) =>
+      lacks ? [`${name} was built after rows of ${lacks} had been dropped, and lacks them.`] : [],
+    ),
+  ];
+  const more =
+    troubled.length > FILES_NAMED
+      ? [`… and ${plural(troubled.length - FILES_NAMED, 'more file')}; --json lists all`]
+      : [];
+  const details = [...troubled.slice(0, FILES_NAMED), ...more, ...hindered, ...partial]
+    .map((line) => `${escapeControls(line)}\n`)
+    .join('');
+  return [
+    `${shortPath(state)}: batch ${batch}, ${formatBytes(state_bytes)}${engine === 'spark' ? ', on Spark' : ''}\n`,
+    // Only Spark knows which files it has read.
+    engine === 'spark'
+      ? table(
+          ['source', 'rows', 'rejected'],
+          sources.map((it) => [it.name, it.rows, it.rejected]),
+        )
+      : table(
+          ['source', 'files', 'rows', 'rejected', 'held files'],
+          sources.map((it) => [it.name, it.files, it.rows, it.rejected, it.held]),
+        ),
+    table(
+      ['query', 'state', 'rows', 'no time', 'late', 'watermark'],
+      queries.map((it) => [it.name, it.state, it.rows, it.untimed, it.late, it.watermark ?? '']),
+    ),
+    ...(details ? [details] : []),
+  ].join('\n');
+}
+
+function fileLine(source: string, { file, rows, rejected, state, message, hint }: FileStatus): string {
+  const stop = message ? ` ${state === 'held' ? 'Held. ' : ''}${message} ${hint ?? ''}` : '';
+  return `${source}: ${file}: ${rows.toLocaleString('en-US')} read, ${rejected.toLocaleString('en-US')} rejected.${stop}`.trimEnd();
+}

@@ -1,0 +1,165 @@
+import type { Build, QueryRecord, SourceRecord } from '../catalog/catalog.js';
+import { isoTime, timeRecords, watermarkOf } from '../catalog/event-time.js';
+import { environmentOf } from '../catalog/open-state.js';
+import type { Problem } from '../errors.js';
+import type { Cursor } from '../read/cursor.js';
+import { RejectLog } from '../read/rejects.js';
+import type { FileRecord } from '../sources/folder/identity.js';
+import { baseTable, call, operator, selectAll } from '../sql/build.js';
+import { inScopes, rewriteQueries, rewriteTables } from '../sql/relations.js';
+import type { Query } from '../sql/syntax.js';
+import { type Column, fold, SqlError, withTables } from '../sql/text.js';
+import { asWindowTable } from '../sql/window-call.js';
+import { History } from '../store/history.js';
+import { READING } from '../store/segments.js';
+import type { Toolkit } from './toolkit.js';
+
+export interface FileStatus {
+  readonly file: string;
+  readonly rows: number;
+  readonly rejected: number;
+  readonly state: 'read' | 'reading' | 'gone' | 'held' | 'skipped' | 'half';
+  readonly message?: string | undefined;
+  readonly hint?: string | undefined;
+}
+
+export interface SourceStatus {
+  readonly name: string;
+  readonly path: string;
+  readonly files: number;
+  readonly rows: number;
+  readonly rejected: number;
+  readonly held: number;
+  /** Of `rows`, those that `retain` has dropped from history. They are not in `by_file`. */
+  readonly expired: number;
+  readonly columns: readonly Column[];
+  readonly by_file: readonly FileStatus[];
+}
+
+export interface QueryStatus {
+  readonly name: string;
+  readonly state: 'ok' | 'waiting' | 'failed';
+  readonly rows: number;
+  /** Rows that are in no window, because they have no time. */
+  readonly untimed: number;
+  readonly watermark: string | null;
+  /** How often a row has missed a closed window. */
+  readonly late: number;
+  /** A source that had already lost rows to `retain` when the query was built. */
+  readonly lacks?: string | undefined;
+  readonly error?: (Problem & { readonly files?: readonly string[] | undefined }) | undefined;
+}
+
+export interface Status {
+  readonly state: string;
+  readonly engine: string;
+  readonly state_bytes: number;
+  readonly batch: number;
+  readonly sources: readonly SourceStatus[];
+  readonly queries: readonly QueryStatus[];
+}
+
+export async function gatherStatus(kit: Toolkit): Promise<Status> {
+  const { store, relations } = kit;
+  const sources: SourceStatus[] = [];
+  const queries: QueryStatus[] = [];
+  for (const record of relations.sources.values()) sources.push(await sourceStatus(kit, record));
+  for (const record of relations.visibleQueries()) queries.push(await queryStatus(kit, record));
+  return {
+    state: store.folder,
+    engine: environmentOf(store).engine ?? 'embedded',
+    state_bytes: store.bytes(),
+    batch: store.journal.counter('batch'),
+    sources,
+    queries,
+  };
+}
+
+async function sourceStatus(
+  { store }: Toolkit,
+  { id, name, path, columns, elsewhere }: SourceRecord,
+): Promise<SourceStatus> {
+  const countBy = async (reading: string, file: string, rows: string): Promise<[number, string, number][]> =>
+    store.db.rows(`SELECT ${reading}::DOUBLE, any_value(${file}), count(*)::DOUBLE FROM ${rows} GROUP BY 1 ORDER BY 1`);
+  const records = [...store.journal.collection<FileRecord<Cursor>>(`file ${id}`).values()];
+  const files = new Map<number, FileStatus>(
+    records.map(({ id: file, name: own, cursor, gone, done }) => {
+      const state = gone ? 'gone' : (cursor?.stop?.kind ?? (done ? 'read' : 'reading'));
+      return [
+        cursor?.reading ?? -file,
+        { file: own, rows: 0, rejected: 0, state, message: cursor?.stop?.message, hint: cursor?.stop?.hint },
+      ];
+    }),
+  );
+  const [history, rejects] = [new History(store, id), new RejectLog(store, id)];
+  const expired = history.expired?.rows ?? 0;
+  const counts = {
+    rows: await countBy(READING, '_file', history.current([])),
+    rejected: await countBy('reading', 'file', rejects.standing),
+  };
+  for (const [field, found] of Object.entries(counts)) {
+    for (const [reading, file, count] of found)
+      files.set(reading, { file, rows: 0, rejected: 0, state: 'gone', ...files.get(reading), [field]: count });
+  }
+  const all = [...files.values()];
+  const sum = (field: 'rows' | 'rejected'): number => all.reduce((total, file) => total + file[field], 0);
+  const inState = (state: FileStatus['state']): number => all.filter((file) => file.state === state).length;
+  return {
+    name,
+    path,
+    files: all.length - inState('skipped'),
+    rows: sum('rows') + expired,
+    rejected: sum('rejected') + rejects.expired,
+    expired,
+    held: inState('held'),
+    columns,
+    by_file: all,
+    ...elsewhere,
+  };
+}
+
+async function queryStatus(kit: Toolkit, { name, build, hindrance }: QueryRecord): Promise<QueryStatus> {
+  const rows = build ? await kit.store.db.count(build.result.rows) : 0;
+  const time = timeRecords(kit.store.journal).get(fold(name));
+  const { closed } = watermarkOf(time);
+  const common = {
+    rows,
+    watermark: closed === undefined ? null : isoTime(closed),
+    late: time?.late ?? 0,
+    lacks: build?.lacks,
+  };
+  if (!hindrance) return { name, state: 'ok', ...common, untimed: build?.sql ? await countUntimed(kit, build) : 0 };
+  const { kind, ...error } = hindrance;
+  return { name, state: kind === 'failed' ? 'failed' : 'waiting', ...common, untimed: 0, error };
+}
+
+async function countUntimed(kit: Toolkit, { sql, reads }: Build): Promise<number> {
+  const node = await kit.parser.parse(sql);
+  const lookUps: Query[] = [];
+  rewriteQueries(node, (query, scopes) =>
+    rewriteTables(query, (table) => {
+      const { relation, time } = asWindowTable(table) ?? {};
+      if (relation === undefined || !time) return table;
+      lookUps.push(
+        inScopes(
+          {
+            ...selectAll(baseTable(relation, table.alias)),
+            where_clause: operator('OPERATOR_IS_NULL', call('freshet_time', time)),
+          },
+          scopes,
+        ),
+      );
+      return table;
+    }),
+  );
+  if (lookUps.length > 0) await kit.prepare(node);
+  let untimed = 0;
+  for (const lookUp of lookUps) {
+    const rows = `(${withTables(kit.relations.plainTables(reads), await kit.parser.print(lookUp))})`;
+    // A window over the row of an outer query cannot be counted on its own.
+    untimed += await kit.store.db
+      .count(rows)
+      .catch((error: unknown) => (error instanceof SqlError && error.kind === 'Binder' ? 0 : Promise.reject(error)));
+  }
+  return untimed;
+}

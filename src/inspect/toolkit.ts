@@ -1,0 +1,68 @@
+import { type QueryRecord, Relations } from '../catalog/catalog.js';
+import { environmentOf } from '../catalog/open-state.js';
+import { defineMacrosFor } from '../compiler/bind.js';
+import { asMacro, Macros } from '../compiler/macros.js';
+import { type Notify, suggest, usageError } from '../errors.js';
+import { loadFunctions } from '../project/functions.js';
+import { Formats } from '../sinks/formats.js';
+import { type Output, Printer } from '../sinks/printer.js';
+import { Parser } from '../sql/parser.js';
+import type { Query } from '../sql/syntax.js';
+import { literal } from '../sql/text.js';
+import { splitStatements } from '../sql/tokens.js';
+import { registerFunctions } from '../sql/user-functions.js';
+import { everythingIn } from '../sql/walk.js';
+import { defineWindows } from '../sql/window-macros.js';
+import type { Store } from '../store/store.js';
+
+/** What it takes to look into a state with no project at hand. */
+export class Toolkit {
+  readonly relations: Relations;
+  readonly parser: Parser;
+  readonly printer: Printer;
+  readonly macros: Macros;
+
+  private constructor(
+    readonly store: Store,
+    readonly output: Output,
+    readonly notify: Notify,
+  ) {
+    const environment = environmentOf(store);
+    this.relations = new Relations(store);
+    this.parser = new Parser(store.db);
+    this.printer = new Printer(store, new Formats(store.db, environment), output);
+    const macros = environment.macros.flatMap((text) =>
+      splitStatements(text).flatMap((statement) => asMacro({ file: { file: 'a macro', text }, statement }) ?? []),
+    );
+    this.macros = new Macros(store.db, macros, (name) => this.relations.columnsOf(name) !== undefined);
+  }
+
+  static async open(store: Store, output: Output, notify: Notify): Promise<Toolkit> {
+    await store.db.run(`SET TimeZone = ${literal(environmentOf(store).timezone)}`);
+    return new Toolkit(store, output, notify);
+  }
+
+  /** Readies the database for a query over everything, and gives the relations that its macros read. */
+  async prepare(node: Query): Promise<string[]> {
+    await this.store.db.setPace('bulk');
+    await defineWindows(this.store.db, environmentOf(this.store).timezone);
+    const module = environmentOf(this.store).functions;
+    if (module) await registerFunctions(this.store.db, (await loadFunctions(module)).byName);
+    const { expressions } = everythingIn(node);
+    const used = this.macros.behind(expressions.flatMap((it) => (it.class === 'FUNCTION' ? [it.function_name] : [])));
+    const read = this.macros.readThrough(expressions);
+    if (read.length > 0) await defineMacrosFor({ node, macros: used }, this, this.relations);
+    else await this.macros.define(used);
+    return read;
+  }
+
+  queryNamed(name: string): QueryRecord {
+    const record = this.relations.query(name) ?? this.relations.query(name.replace(/^.*[\\/]|\.sql$/gi, ''));
+    if (record) return record;
+    const names = this.relations.visibleQueries().map((it) => it.name);
+    const hint = this.relations.source(name)
+      ? `That is a source. Try: freshet sql "FROM ${name}"`
+      : suggest(name, names, 'queries');
+    throw usageError(`There is no query "${name}" in ${this.store.folder}.`, hint);
+  }
+}

@@ -1,0 +1,91 @@
+// Rows become JavaScript objects here, and only for a subscriber who asks.
+
+import { createReadStream, rmSync } from 'node:fs';
+import { createInterface } from 'node:readline';
+import { Relations } from '../catalog/catalog.js';
+import { runtimeError } from '../errors.js';
+import { describeHindrance } from '../queries/query-set.js';
+import type { Batch } from '../runtime/committer.js';
+import type { Engine } from '../runtime/engine.js';
+import type { Op } from '../sinks/few-changes.js';
+import { parseLine, type Row } from '../sinks/objects.js';
+import type { Result } from '../sinks/result.js';
+import type { Report } from '../sinks/sink-set.js';
+import { fold } from '../sql/text.js';
+import { WEIGHT } from '../store/change.js';
+
+/** `lines` are the lines themselves, or a query for them. */
+async function eachRow(
+  { store, formats }: Engine,
+  result: Result,
+  lines: string | string[],
+  take: (row: Row, op: Op, line: string) => void,
+): Promise<void> {
+  const [names, types] = [result.columns.map(({ name }) => name), await formats.typesOf(result)];
+  const path = store.scratchFile();
+  try {
+    if (typeof lines === 'string') await store.db.writeLines(lines, path);
+    for await (const line of typeof lines === 'string' ? createInterface({ input: createReadStream(path) }) : lines) {
+      const { row, op } = parseLine(line, names, types);
+      take(row, op as Op, line);
+    }
+  } finally {
+    rmSync(path, { force: true });
+  }
+}
+
+export async function changesOf(engine: Engine, { result, delta, settings }: Report): Promise<{ op: Op; row: Row }[]> {
+  const changes: { op: Op; row: Row }[] = [];
+  if (!delta) return changes;
+  const request = [result, delta, 'ndjson', { _op: true }, settings.mode === 'append' ? 'new' : 'all'] as const;
+  const lines = (await engine.formats.few(...request)) ?? (await engine.formats.changes(...request));
+  const previous = 'previous' in delta ? delta.previous : undefined;
+  const [names, types] = [
+    previous?.columns.map(({ name }) => name) ?? [],
+    previous ? await engine.formats.typesOf(previous) : [],
+  ];
+  // A row that is deleted by a rebuild has the columns that it had.
+  await eachRow(engine, result, lines, (row, op, line) =>
+    changes.push({ op, row: previous && op === 'delete' ? parseLine(line, names, types).row : row }),
+  );
+  return changes;
+}
+
+/** The rows that a batch adds to a source, in order of arrival. */
+export async function eachNewRow(
+  engine: Engine,
+  { changes }: Batch,
+  source: string,
+  take: (row: Row) => void,
+): Promise<void> {
+  const [change, columns] = [changes.get(fold(source)), new Relations(engine.store).source(source)?.columns];
+  if (!change || !columns?.length) return;
+  const rows = `(SELECT * FROM ${change.rows} WHERE ${WEIGHT} > 0)`;
+  const result = {
+    columns,
+    rows,
+    stored: columns.map(({ name }) => name),
+    order: [],
+    key: undefined,
+    isSequential: false,
+  };
+  await eachRow(
+    engine,
+    result,
+    (await engine.formats.few(result, undefined, 'ndjson', {})) ?? (await engine.formats.whole(result, 'ndjson')),
+    (row) => take(row),
+  );
+}
+
+export async function resultRows(engine: Engine, query: string): Promise<Row[]> {
+  const relations = new Relations(engine.store);
+  const { build, hindrance } = relations.query(query) ?? {};
+  // Before the first row there is nothing to be out of date with.
+  const hasHadInput = [...relations.sources.values()].every(({ columns }) => columns.length > 0);
+  if (hindrance && (build || hasHadInput))
+    throw runtimeError(describeHindrance(query, hindrance), hindrance.hint, hindrance.place);
+  const rows: Row[] = [];
+  if (build)
+    await eachRow(engine, build.result, await engine.formats.whole(build.result, 'ndjson'), (row) => rows.push(row));
+  return rows;
+}

@@ -1,0 +1,111 @@
+import { type Gate, GRID_START } from '../plan/steps.js';
+import { identifier, identifiers, list } from '../sql/text.js';
+import { type Change, POSITION, WEIGHT } from '../store/change.js';
+import { LATE_END, LATE_START, type LateRows, type Operator, type Rows, type Workspace } from './operator.js';
+import { SessionGate } from './session-late-row-filter.js';
+import { timeLiteral } from './watermark-tracker.js';
+
+/** A time further ahead of the machine's clock than this does not move the watermark. */
+const FUTURE_MS = 3_600_000;
+
+/** What a gate needs beyond a Workspace. */
+export interface GateWorld {
+  /** Its first input's rows by where they come from: now, or in this batch's change. */
+  branches(of: 'current' | 'change'): ReadonlyMap<string, string | undefined>;
+  /** Its second input likewise, under the query's names. */
+  whole(of: 'current' | 'change'): Rows | undefined;
+  /** Its times are those of other windows, and were checked there. */
+  readonly isOuter: boolean;
+  onLate(late: LateRows): void;
+  /** `rows` have times in the future. */
+  onFuture(rows: Rows, count: number): void;
+}
+
+/**
+ * Tells the timekeeper the newest time of each input, and reports the rows that miss a closed window.
+ * For tumbling and sliding windows it has no state: the step that assigns them leaves out the closed ones.
+ */
+export class GateOperator implements Operator {
+  private readonly sessions: SessionGate | undefined;
+
+  constructor(
+    private readonly step: Gate,
+    private readonly space: Workspace,
+    private readonly world: GateWorld,
+  ) {
+    this.sessions = step.shape.kind === 'session' ? new SessionGate(step, step.shape, space) : undefined;
+  }
+
+  current(): string {
+    return this.sessions?.current() ?? this.space.input();
+  }
+
+  async build(): Promise<void> {
+    await this.observe('current');
+    await this.sessions?.build();
+  }
+
+  async advance([change]: readonly (Change | undefined)[]): Promise<Change | undefined> {
+    if (!change) return undefined;
+    const oldest = await this.observe('change');
+    const closed = this.space.time.closedBefore(this.step.site);
+    const suspect = closed !== undefined && oldest <= closed ? closed : undefined;
+    const admission = await this.sessions?.admit(change, suspect);
+    const whole = suspect === undefined ? undefined : this.world.whole('change');
+    if (whole && suspect !== undefined) {
+      const rows = await this.space.temp('late', this.lateAmong(whole, suspect, admission?.refused));
+      if ((await this.space.db.count(rows)) > 0)
+        this.world.onLate({ site: this.step.site, columns: whole.columns, rows });
+    }
+    return admission?.admitted ?? change;
+  }
+
+  async forgetClosed(): Promise<void> {
+    await this.sessions?.forgetClosed();
+  }
+
+  /** Gives the oldest time among the rows. */
+  private async observe(of: 'current' | 'change'): Promise<number> {
+    const { step, space, world } = this;
+    const time = identifier(step.time);
+    const horizon = timeLiteral((Date.now() + FUTURE_MS) * 1000);
+    const isFuture = world.isOuter ? 'false' : `${time} > ${horizon}`;
+    const isNew = of === 'change' ? `${WEIGHT} > 0` : 'true';
+    let [oldest, inFuture] = [Infinity, 0];
+    for (const [input, rows] of world.branches(of)) {
+      const [newest = null, first = null, future = 0] = !rows
+        ? []
+        : await space.db.row<[number | null, number | null, number]>(`
+            SELECT epoch_us(max(${time}) FILTER (${isNew} AND NOT ${isFuture}))::DOUBLE, epoch_us(min(${time}))::DOUBLE,
+              count(*) FILTER (${isNew} AND ${isFuture})::DOUBLE FROM ${rows}`);
+      space.time.observe(step.site, input, newest);
+      [oldest, inFuture] = [Math.min(oldest, first ?? Infinity), inFuture + future];
+    }
+    const whole = inFuture > 0 ? world.whole(of) : undefined;
+    if (whole)
+      world.onFuture(
+        { ...whole, rows: `(FROM ${whole.rows} WHERE ${isNew} AND freshet_time(${step.timeSql}) > ${horizon})` },
+        inFuture,
+      );
+    return oldest;
+  }
+
+  private lateAmong({ columns, rows }: Rows, closed: number, refused: string | undefined): string {
+    const { shape, timeSql } = this.step;
+    const time = identifier(this.step.time);
+    const output = (start: string, end: string): string =>
+      list(identifiers(columns), `${start} AS ${LATE_START}`, `${end} AS ${LATE_END}`, WEIGHT);
+    const order = `ORDER BY ${WEIGHT}, ${POSITION}, ${LATE_START}`;
+    if (shape.kind === 'fixed') {
+      const timed = `(FROM (SELECT *, freshet_time(${timeSql}) AS ${time} FROM ${rows}) WHERE ${time} < ${timeLiteral(closed)})`;
+      return `SELECT ${output(shape.hop.startSql, shape.hop.endSql)} FROM (SELECT *, ${shape.hop.candidatesSql} AS ${GRID_START} FROM ${timed})
+        WHERE ${shape.hop.holdsSql} AND ${shape.hop.endSql} <= ${timeLiteral(closed)} ${order}`;
+    }
+    const keys = shape.partitionSql.map((sql, index) => `${sql} AS __key${index}`);
+    const same = shape.partition.map((name, index) => `a.__key${index} IS NOT DISTINCT FROM b.${identifier(name)}`);
+    const on = [...[POSITION, WEIGHT, time].map((name) => `a.${name} = b.${name}`), ...same].join(' AND ');
+    return `SELECT ${output(LATE_START, LATE_END)} FROM (
+      SELECT a.*, b.${LATE_START}, b.${LATE_END} FROM (SELECT ${list('*', `freshet_time(${timeSql}) AS ${time}`, keys)} FROM ${rows}) a
+      JOIN (SELECT DISTINCT ${list(POSITION, WEIGHT, time, shape.partition.map(identifier), LATE_START, LATE_END)} FROM ${refused}) b ON ${on}) ${order}`;
+  }
+}

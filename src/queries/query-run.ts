@@ -1,0 +1,92 @@
+import type { Relations } from '../catalog/catalog.js';
+import { type EventTime, futureNotice } from '../catalog/event-time.js';
+import type { Definition } from '../compiler/compile.js';
+import { Dataflow } from '../operators/dataflow.js';
+import type { LateRows, Rows } from '../operators/operator.js';
+import { Timekeeper } from '../operators/watermark-tracker.js';
+import type { Plan } from '../plan/steps.js';
+import type { Result } from '../sinks/result.js';
+import { withoutProvenance } from '../sql/provenance.js';
+import { fold } from '../sql/text.js';
+import type { Database } from '../store/database.js';
+import type { Inputs, Pass } from './batch-attempt.js';
+import { asResult, logLateRows } from './late-rows.js';
+
+export interface RunContext {
+  readonly db: Database;
+  readonly definition: Definition;
+  readonly relations: Relations;
+  readonly eventTime: EventTime | undefined;
+  readonly pass: Pass;
+  readonly inputs: Inputs;
+}
+
+/** One query's dataflow in one pass, with what its watermark makes of the batch. */
+export class RunOfQuery {
+  readonly dataflow: Dataflow;
+  private readonly time: Timekeeper;
+  private readonly late = new Map<string, LateRows>();
+  private future: [Rows, count: number] | undefined;
+
+  constructor(
+    plan: Plan,
+    buildId: number,
+    private readonly context: RunContext,
+    isRebuild: boolean,
+  ) {
+    const { db, definition, relations, eventTime, pass, inputs } = context;
+    const tick = {
+      delay: (definition.settings.watermarkMs ?? 0) * 1000,
+      read: pass.read,
+      flushes: pass.flushes,
+      idleFor: eventTime?.idleFor(pass.isLive) ?? (() => undefined),
+      timeOf: (relation: string) => relations.watermarkOf(relation),
+    };
+    this.time = new Timekeeper(db, plan, eventTime?.record.sites ?? {}, tick, isRebuild);
+    const withFiles = (relation: string) => [
+      ...inputs.columnsOf(relation),
+      ...(relations.source(relation) ? [{ name: '_file', type: 'VARCHAR' }] : []),
+    ];
+    this.dataflow = new Dataflow(plan, `q${buildId}`, {
+      ...inputs,
+      db,
+      time: this.time,
+      columnsOf: withFiles,
+      onLate: (rows) => this.late.set(rows.site, rows),
+      onFuture: (...future) => {
+        this.future = future;
+      },
+    });
+  }
+
+  /** Saves the watermark, and gives the rows for the late file. With `isRead`, another query needs all of the result. */
+  async finish(isRead: boolean): Promise<Result[]> {
+    const { db, definition, relations, eventTime, pass } = this.context;
+    if (!eventTime) return [];
+    const sources = definition.reads.flatMap((name) => relations.source(withoutProvenance(name)) ?? []);
+    const isVerifiable = !definition.reads.some((name) => relations.isPartial(name));
+    const results: Result[] = [];
+    let count = 0;
+    for (const late of this.late.values()) {
+      if (isVerifiable) await logLateRows(db, fold(definition.name), late);
+      results.push(await asResult(db, late, pass.batch));
+      count += await db.count(late.rows);
+    }
+    if (this.future)
+      pass.notices.push(futureNotice(definition.name, this.future[1], await this.filesOf(this.future[0])));
+    const retentions = isVerifiable || isRead ? [] : sources.flatMap(({ retainMs }) => retainMs ?? []);
+    const until = eventTime.save(
+      await this.time.finish(),
+      this.time.heard,
+      count,
+      retentions.length > 0 ? Math.max(...retentions) : undefined,
+    );
+    if (until !== undefined) await this.dataflow.forgetResults(until);
+    return results;
+  }
+
+  private async filesOf({ columns, rows }: Rows): Promise<readonly string[]> {
+    if (!columns.some(({ name }) => name === '_file')) return this.context.pass.files.slice(0, 5);
+    return (await this.context.db.rows<[string]>(`SELECT DISTINCT _file FROM ${rows} ORDER BY 1 LIMIT 5`)).flat();
+  }
+}

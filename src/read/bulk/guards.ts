@@ -1,0 +1,105 @@
+import { identifier, list, literal } from '../../store/quote.js';
+import { castSql } from '../schema/casts.js';
+import type { Settings } from '../schema/schema.js';
+import { type Shape, storedType } from '../schema/shapes.js';
+
+/** Ends the bulk read, so that the same bytes are read record by record. */
+export const GIVE_UP = `error('not for the bulk path')`;
+
+const ISO_DAY = String.raw`[12]\d{3}-\d\d-\d\d`;
+const ISO_CLOCK = String.raw`[T ]([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,6})?)?`;
+const USUAL_TIMES = ['Z', '', '.___Z'].map((end) => `2___-__-_____:__:__${end}`);
+const COMMON_MISSING = `'', 'NA', 'NaN', 'nan', 'null', 'NULL', 'N/A'`;
+
+/**
+ * SQL that turns the text `value` into its column's type. It takes only the plainest spellings, on which DuckDB and
+ * the careful path agree, and gives up on all else. Undefined if no value of this shape can be vouched for.
+ */
+export function guarded(
+  shape: Shape,
+  value: string,
+  settings: Settings,
+  depth = 0,
+  attempt = attemptSql(shape, value),
+): string | undefined {
+  const type = storedType(shape, settings.timezone);
+  if (shape.kind === 'list') {
+    const item = guarded(shape.item, `item${depth}`, settings, depth + 1);
+    return item && `list_transform(${value}, lambda item${depth}: ${item})`;
+  }
+  if (shape.kind === 'struct') {
+    const members = shape.fields.map(({ name, shape: inner }) => {
+      const member = guarded(inner, `struct_extract(${value}, ${literal(name)})`, settings, depth + 1);
+      return member && `${identifier(name)} := ${member}`;
+    });
+    // The careful path reads {} as NULL, and here it looks like a struct of NULLs.
+    const isEmpty = shape.fields.map(({ name }) => `struct_extract(${value}, ${literal(name)}) IS NULL`).join(' AND ');
+    if (members.length === 0 || members.includes(undefined)) return undefined;
+    return `CASE WHEN ${value} IS NULL THEN NULL WHEN ${isEmpty} THEN ${GIVE_UP} ELSE struct_pack(${members.join(', ')}) END`;
+  }
+  if (shape.kind === 'text' && !settings.options.nulls?.length) return value;
+  const cases = leafCases(shape, value, type, attempt);
+  if (cases === undefined) return undefined;
+  const missing = shape.kind === 'text' || shape.kind === 'unknown' ? '' : `OR ${isAmong(value, COMMON_MISSING)}`;
+  return `CASE ${nullCase(value, settings)} ${cases} WHEN ${value} IS NULL ${missing} THEN NULL::${type} ELSE ${GIVE_UP} END`;
+}
+
+/** Not IN: DuckDB makes a join of a long one, and a join does not keep the order of rows. */
+function isAmong(value: string, constants: string): string {
+  return `list_contains([${constants}], ${value})`;
+}
+
+function nullCase(value: string, { options: { nulls = [] } }: Settings): string {
+  if (nulls.length === 0) return '';
+  const numbers = nulls.map((word) => Number(word.trim().replace(',', '.') || Number.NaN)).filter(Number.isFinite);
+  const isNumber =
+    numbers.length > 0 ? `OR ${isAmong(`TRY_CAST(replace(${value}, ',', '.') AS DOUBLE)`, `${numbers}`)}` : '';
+  return `WHEN ${isAmong(`trim(${value})`, list(nulls.map((word) => literal(word.trim()))))} ${isNumber} THEN NULL`;
+}
+
+/** The cast that a guard both tests and gives. A caller can work it out once, and pass its name. */
+export function attemptSql({ kind }: Shape, value: string): string | undefined {
+  return kind === 'integer' || kind === 'number'
+    ? `TRY_CAST(${value} AS ${kind === 'integer' ? 'BIGINT' : 'DOUBLE'})`
+    : undefined;
+}
+
+function leafCases(shape: Shape, value: string, type: string, attempt: string | undefined): string | undefined {
+  const when = (condition: string, result = `${value}::${type}`): string => `WHEN ${condition} THEN ${result}`;
+  const matches = (pattern: string): string => `regexp_full_match(${value}, '${pattern}')`;
+  switch (shape.kind) {
+    case 'unknown':
+      return '';
+    case 'text':
+      return when(`${value} IS NOT NULL`, value);
+    case 'boolean':
+      return when(isAmong(value, `'true', 'false', 'TRUE', 'FALSE', 'True', 'False'`));
+    case 'integer':
+      return when(
+        `${attempt}::VARCHAR = ${value} ${shape.size === 'small' ? `AND strlen(${value}) <= 15` : ''}`,
+        `${attempt}::${type}`,
+      );
+    case 'number':
+      return when(`abs(${attempt}) < 9e15 AND NOT contains(${value}, '_')`, attempt);
+    case 'time':
+      return when(matches(String.raw`([01]\d|2[0-3]):[0-5]\d:[0-5]\d`));
+    case 'moment': {
+      if (shape.precision !== 'micro') return shape.precision === 'day' ? when(matches(ISO_DAY)) : undefined;
+      const withOffset = matches(String.raw`${ISO_DAY}${ISO_CLOCK}[+-](0\d|1[0-4]):?[0-5]\d`);
+      // LIKE is four times as quick as a regular expression, and the cast checks the digits.
+      const usual = USUAL_TIMES.map((form) =>
+        when(`strlen(${value}) = ${form.length} AND ${value} LIKE '${form}'`),
+      ).join(' ');
+      return `${usual} ${when(matches(`${ISO_DAY}(${ISO_CLOCK}Z?)?`))} ${when(withOffset, `${value}::TIMESTAMPTZ::${type}`)}`;
+    }
+    case 'cast':
+      return /^(FLOAT|DECIMAL|U?(TINY|SMALL)?INT(EGER)?$)/.test(shape.type) || shape.format
+        ? when(
+            `(${castSql(shape, value)}) IS NOT NULL AND NOT regexp_matches(${value}, '(?i)_|nan')`,
+            `(${castSql(shape, value)})`,
+          )
+        : undefined;
+    default:
+      return undefined;
+  }
+}

@@ -1,0 +1,113 @@
+import { plural } from '../../../errors.js';
+import type { CsvLayout } from '../../cursor.js';
+import { nameKey } from '../../json-values.js';
+import { MAX_RECORD_BYTES } from '../../limits.js';
+import {
+  countLines,
+  type Framed,
+  type FrameInput,
+  firstIndex,
+  lineAt,
+  NOT_TEXT,
+  positionAt,
+  type RawRecord,
+} from '../../records.js';
+import { type Fields, splitFields } from './csv-fields.js';
+
+const MISQUOTED = 'A quoted field is not closed, or has text after its closing quote.';
+
+export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
+  const { view } = input;
+  const { text } = view;
+  const width = layout.names.length;
+  const named = layout.names.findLastIndex(Boolean) + 1;
+  const preamble = new Set(layout.preamble.map(comparable));
+  const preambleStarts = new Set(layout.preamble.map((fields) => comparable(fields.slice(0, 1))));
+  const records: RawRecord[] = [];
+  let index = firstIndex(input);
+  let line = input.from.line;
+  let shortRows = 0;
+
+  const take = ({ fields, end }: Fields): boolean => {
+    const raw = text.slice(index, end);
+    const decode = view.decoderFor(raw);
+    const values = decode ? fields.map(decode) : fields;
+    const isComment = raw.startsWith('#') && values.length < named;
+    const isRepeat = preambleStarts.has(comparable(values.slice(0, 1))) && preamble.has(comparable(values));
+    if (isComment || isRepeat || values.every((value) => value === '') || /^[\s\x1a]*$/.test(raw)) return false;
+    const problem = !decode || raw.includes('\0') ? NOT_TEXT : tooWide(values, width);
+    if (!problem && values.length < named) shortRows++;
+    records.push({ line, start: index, end, values, problem });
+    return true;
+  };
+
+  const known = new Set(layout.names.map(nameKey));
+  const headerIn = ({ fields }: Fields): CsvLayout | undefined => {
+    if (!known.has(nameKey(fields[0] ?? '')) && !known.has(nameKey(fields[1] ?? ''))) return undefined;
+    const names = fields.map((field) => view.lossy(field).trim());
+    const shared = new Set(names.map(nameKey).filter((name) => name && known.has(name))).size;
+    const isHeader = shared >= Math.max(2, named / 2) && !preamble.has(comparable(names));
+    return isHeader ? { ...layout, names, preamble: [names], isLater: true } : undefined;
+  };
+
+  let rest: Framed['rest'] = 'none';
+  let nextLayout: CsvLayout | undefined;
+  while (index < text.length && !nextLayout) {
+    const record = splitFields(text, index, layout);
+    const firstLine = lineAt(text, index);
+    const spansLines = firstLine !== undefined && record.end > firstLine.end;
+    if (
+      firstLine &&
+      (record.state === 'misquoted' || (spansLines && swallowsRecords(input, record, firstLine.next, layout)))
+    ) {
+      // Only its first line is rejected: the lines after a stray quote are records of their own.
+      records.push({ line, start: index, end: firstLine.end, values: [], problem: MISQUOTED });
+      index = firstLine.next;
+      line++;
+    } else if (record.state === 'whole') {
+      nextLayout = headerIn(record);
+      if (!nextLayout) take(record);
+      line += spansLines ? countLines(text.slice(index, record.next)) : 1;
+      index = record.next;
+    } else {
+      rest = record.state !== 'open' && input.takesTail() ? 'taken' : 'half';
+      if (rest === 'taken' && record.state === 'misquoted')
+        records.push({ line, start: index, end: text.length, values: [], problem: MISQUOTED });
+      else if (rest === 'taken' && !take(record)) rest = 'none';
+      break;
+    }
+  }
+  return { names: layout.names, records, to: positionAt(input, index, line), rest, shortRows, nextLayout };
+}
+
+function comparable(fields: readonly string[]): string {
+  return fields
+    .map((field) =>
+      field
+        .replace(/^\ufeff"?|"$/g, '')
+        .trim()
+        .toLowerCase(),
+    )
+    .join('\n')
+    .trimEnd();
+}
+
+function tooWide(values: readonly string[], width: number): string | undefined {
+  const filled = values.findLastIndex((value) => value.trim() !== '') + 1;
+  return filled > width ? `It has ${plural(filled, 'field')}, but the file has ${plural(width, 'column')}.` : undefined;
+}
+
+/** Whether a quoted field over several lines is more likely a stray quote, followed by ordinary records. */
+function swallowsRecords({ view, atEnd }: FrameInput, record: Fields, secondLine: number, layout: CsvLayout): boolean {
+  const width = layout.names.length;
+  if (record.state === 'open' && !atEnd)
+    return (view.text.length - secondLine) * view.unit > MAX_RECORD_BYTES / 2 && secondLine < 1 << 20;
+  if (record.state !== 'open' && record.fields.length === width) return false;
+  if (record.state !== 'open' && tooWide(record.fields, width)) return true;
+  const inside = view.text
+    .slice(secondLine, Math.min(record.end, secondLine + 10_000))
+    .split(/\r\n?|\n/)
+    .slice(0, -1)
+    .filter(Boolean);
+  return width > 1 && inside.filter((text) => text.split(layout.delimiter).length === width).length * 2 > inside.length;
+}

@@ -1,0 +1,105 @@
+import { classify } from '../../schema/classify.js';
+
+export type Row = readonly string[];
+
+export interface Heading {
+  /** The index of the row of names, if there is one. */
+  readonly header: number | undefined;
+  /** The index of the first record. */
+  readonly data: number;
+}
+
+type Family = 'number' | 'moment' | 'missing' | 'word';
+
+const ENCLOSED = /^[[(].*[\])]$/;
+const UNIT =
+  /^(?:[°º%‰]\S{0,4}|\S{1,6}[/²³^]\S{0,6}|deg\w*(?: \w)?|[kmµunhM]?(?:[CFKVAWJNgmslL]|Pa|Wh|Hz|bar|Ohm|Volts?|B)|pp[mbt]|lu?x|rpm|psi|dB[mA]?|mph|min|sec|h|RH|pH|NTU|percent|celsius|fahrenheit|kelvin|units?|counts?|EUR|USD|[€$£]|UTC|TS|RN|Avg|Smp|Min|Max|Tot|(?:yy|dd|hh|mm|YY|DD|HH|MM)[\w/:. -]*|ISO ?8601)$/;
+const TROUBLE = /^(?:err(?:or)?|fail(?:ed)?|#\S+|-+|\?+)$/i;
+
+function familyOf(cell = ''): Family {
+  const kind = [classify(cell, '.'), classify(cell, ',')].find((it) => it !== 'word');
+  if (kind === 'whole' || kind === 'fraction') return 'number';
+  return kind === 'moment' || kind === 'time' ? 'moment' : kind === 'missing' ? 'missing' : 'word';
+}
+
+function filled(row: Row): string[] {
+  return row.map((cell) => cell.trim()).filter(Boolean);
+}
+
+/** Tells titles, names, units and records apart in the first rows of a file whose records have `width` fields. */
+export function findHeading(rows: readonly Row[], width: number): Heading {
+  const isComment = (row: Row): boolean => /^\s*(#\s|#\w|##|\/\/)/.test(row[0] ?? '');
+  const body = rows.filter((row) => filled(row).length > 0 && row.length >= Math.min(width, 2) && !isComment(row));
+  // The top is the part in doubt, so it has a say only in a short file.
+  const lower = body.slice(Math.min(Math.max(1, Math.floor(body.length / 2)), body.length - 1));
+  const typed = Array.from({ length: width }, (_, column) => {
+    const families = lower.map((row) => familyOf(row[column])).filter((family) => family !== 'missing');
+    const family = (['number', 'moment'] as const).find(
+      (it) => families.filter((other) => other === it).length * 2 > families.length,
+    );
+    return family ? [{ column, family }] : [];
+  }).flat();
+  const usualFill = Math.min(width, Math.max(0, ...body.map((row) => filled(row).length)));
+
+  const fitting = (row: Row): number => typed.filter(({ column, family }) => familyOf(row[column]) === family).length;
+  const clashing = (row: Row): string[] =>
+    typed.flatMap(({ column, family }) =>
+      [family, 'missing'].includes(familyOf(row[column])) ? [] : [row[column]?.trim() ?? ''],
+    );
+  const isWide = (row: Row): boolean =>
+    row.length >= width - 1 && filled(row).length * 2 > usualFill - (width > 3 ? 1 : 0);
+  const isRecord = (row: Row): boolean =>
+    isWide(row) && !isComment(row) && fitting(row) > 0 && fitting(row) >= clashing(row).length;
+  const isUnits = (row: Row): boolean => {
+    const cells = clashing(row);
+    return (
+      fitting(row) === 0 &&
+      cells.length > 0 &&
+      cells.filter((cell) => ENCLOSED.test(cell) || UNIT.test(cell)).length * 2 >= cells.length
+    );
+  };
+  const couldName = (row: Row): boolean =>
+    isWide(row) && (width > 1 || row.length === 1) && !row[0]?.trim().endsWith(':');
+
+  const firstRecord = rows.findIndex(isRecord);
+  const above = rows.slice(0, firstRecord < 0 ? rows.length : firstRecord).map((row, index) => ({ row, index }));
+  const candidates = above.filter(({ row }) => couldName(row) && !isComment(row));
+  let header = candidates[0]?.index;
+  // A wide line of metadata may stand above the names: a later row wins if it names every typed column.
+  for (const { row, index } of typed.length > 0 ? candidates.slice(1) : []) {
+    const names = clashing(row).filter((cell) => !TROUBLE.test(cell) && familyOf(cell) === 'word');
+    const afterBlank = filled(rows[index - 1] ?? []).length === 0;
+    if (
+      names.length === typed.length &&
+      !isUnits(row) &&
+      (typed.length > 1 || afterBlank) &&
+      new Set(names).size === names.length
+    )
+      header = index;
+  }
+  // "# time,temp" right above the records; or names that are themselves numbers, like years.
+  const last = above.findLast(({ row }) => filled(row).length > 0);
+  if (header === undefined && last && isComment(last.row) && last.row.length === width && width > 1)
+    header = last.index;
+  if (header === undefined && namesNumbers(rows[firstRecord] ?? [], rows[firstRecord + 1], clashing))
+    header = firstRecord;
+  if (header === undefined) return { header, data: firstRecord < 0 ? rows.length : firstRecord };
+
+  let data = header + 1;
+  while (data < firstRecord && isUnits(rows[data] ?? [])) data++;
+  return { header, data };
+}
+
+function namesNumbers(row: Row, next: Row | undefined, clashing: (row: Row) => string[]): boolean {
+  const numbers = row.filter((cell) => familyOf(cell) !== 'word').map(Number);
+  const counts =
+    numbers.length > 1 &&
+    numbers.every((value, index) => Number.isInteger(value) && (index === 0 || value > (numbers[index - 1] ?? 0)));
+  const areYears = numbers.every((value) => value >= 1900 && value <= 2100);
+  const hasName = clashing(row).some((cell) => !TROUBLE.test(cell));
+  return (
+    next !== undefined &&
+    familyOf(row[0]) === 'word' &&
+    ((counts && areYears) || (hasName && familyOf(next[0]) !== 'word'))
+  );
+}

@@ -1,0 +1,141 @@
+import type { JsonLayout } from '../../cursor.js';
+import { endOfValue, isObject, KeyedRows, nameKey, parseJson } from '../../json-values.js';
+import {
+  countLines,
+  type Framed,
+  type FrameInput,
+  firstIndex,
+  lineAt,
+  NOT_TEXT,
+  positionAt,
+  type RawRecord,
+  type Value,
+} from '../../records.js';
+
+const BLANK = /^[\s\0]*$/;
+/** Space and commas; and byte-order marks, which joining files leaves in the middle. */
+const FILLER = /(?:[\s,]|\xef\xbb\xbf)*/y;
+
+export function skipFiller(text: string, from: number): number {
+  FILLER.lastIndex = from;
+  FILLER.test(text);
+  return FILLER.lastIndex;
+}
+
+class Collector {
+  readonly rows = new KeyedRows();
+  readonly records: RawRecord[] = [];
+
+  constructor(private readonly input: FrameInput) {}
+
+  parse(start: number, end: number): Value {
+    const raw = this.input.view.text.slice(start, end);
+    const text = this.input.view.decoderFor(raw)?.(raw);
+    return text === undefined ? undefined : parseJson(text);
+  }
+
+  add(line: number, start: number, end: number, value: Value): void {
+    const { values, problem } = this.rows.rowOf(value);
+    const isText = !problem || this.input.view.decoderFor(this.input.view.text.slice(start, end));
+    this.records.push({ line, start, end, values, problem: isText ? problem : NOT_TEXT });
+  }
+
+  /** The objects on one line, if it holds nothing else. There is nearly always just one. */
+  objectsOn(start: number, end: number): [start: number, end: number, value: Value][] | undefined {
+    const whole = this.parse(start, end);
+    if (isObject(whole)) return [[start, end, whole]];
+    const line = this.input.view.text.slice(start, end);
+    const found: [number, number, Value][] = [];
+    for (let at = skipFiller(line, 0); at < line.length; ) {
+      const until = endOfValue(line, at);
+      const value = until < 0 ? undefined : this.parse(start + at, start + until);
+      if (!isObject(value)) return undefined;
+      found.push([start + at, start + until, value]);
+      at = skipFiller(line, until);
+    }
+    return found;
+  }
+}
+
+/** A record on each line. A broken line costs that line alone. */
+export function frameNdjson(input: FrameInput): Framed {
+  const { text } = input.view;
+  const collector = new Collector(input);
+  let index = firstIndex(input);
+  let line = input.from.line;
+  let rest: Framed['rest'] = 'none';
+  while (index < text.length) {
+    const found = lineAt(text, index);
+    const end = found?.end ?? text.length;
+    const isBlank = BLANK.test(text.slice(index, end));
+    const objects = isBlank ? [] : collector.objectsOn(index, end);
+    // A whole object cannot grow, so it need not wait for its newline.
+    if (!found && (isBlank || !objects || !input.atEnd)) {
+      rest = isBlank ? 'none' : 'half';
+      break;
+    }
+    for (const object of objects ?? [[index, end, collector.parse(index, end)]]) collector.add(line, ...object);
+    index = found?.next ?? end;
+    if (found) line++;
+  }
+  return { names: collector.rows.names, records: collector.records, to: positionAt(input, index, line), rest };
+}
+
+/**
+ * The items of an array, which `path` may lead to, or objects one after another, however they are laid out.
+ * The position stays before the closing brackets, so that a file that is saved again with more items has only grown.
+ */
+export function frameJsonDocument(input: FrameInput, { path }: JsonLayout): Framed {
+  const { text } = input.view;
+  const collector = new Collector(input);
+  let { depth = 0, inArray = false, line } = input.from;
+  let counted = firstIndex(input);
+  const lineOf = (index: number): number => {
+    line += countLines(text.slice(counted, index));
+    counted = index;
+    return line;
+  };
+  const here = (index: number): Framed['to'] => ({ ...positionAt(input, index, lineOf(index)), depth, inArray });
+
+  let to = here(counted);
+  let index = skipFiller(text, counted);
+  for (; index < text.length; index = skipFiller(text, index)) {
+    const character = text[index];
+    const key = !inArray && depth > 0 && character === '"' ? memberAt(text, index) : undefined;
+    if (key === null) break;
+    const leadsOn = key !== undefined && nameKey(input.view.lossy(key.name)) === nameKey(path[depth - 1] ?? '');
+    const opener = key ? (leadsOn ? text[key.value] : undefined) : depth === 0 && !inArray ? character : undefined;
+    const start = key?.value ?? index;
+
+    if (character === (inArray ? ']' : '}') && (inArray || depth > 0)) {
+      if (inArray) inArray = false;
+      else depth--;
+      index++;
+    } else if (opener === '[' && (depth === 0 || depth === path.length)) {
+      inArray = true;
+      index = start + 1;
+    } else if (opener === '{' && depth < path.length) {
+      depth++;
+      index = start + 1;
+    } else {
+      const end = endOfValue(text, start);
+      if (end < 0) break;
+      if (!key || leadsOn) {
+        const last = start + text.slice(start, end).replace(/[\s,]{1,200}$/, '').length;
+        collector.add(lineOf(start), start, last, collector.parse(start, last));
+      }
+      if (!key || leadsOn || !input.atEnd) to = here(end);
+      index = end;
+    }
+  }
+  if (index >= text.length && !input.atEnd) to = here(text.length);
+  return { names: collector.rows.names, records: collector.records, to, rest: index < text.length ? 'half' : 'none' };
+}
+
+/** The key at `start` and where its value begins; null if the text ends first, undefined if it is no key. */
+export function memberAt(text: string, start: number): { name: string; value: number } | null | undefined {
+  const end = endOfValue(text, start);
+  const colon = end < 0 ? null : /^\s*(?:(:)\s*)?(\S?)/.exec(text.slice(end, end + 10_000));
+  if (!colon?.[2]) return null;
+  return colon[1] ? { name: text.slice(start + 1, end - 1), value: end + colon[0].length - 1 } : undefined;
+}

@@ -1,0 +1,88 @@
+import type { ReadOptions } from '../../../project/types.js';
+import type { JsonLayout } from '../../cursor.js';
+import type { View } from '../../encoding.js';
+import { endOfValue, isObject, nameKey, parseJson } from '../../json-values.js';
+import { countLines } from '../../records.js';
+import type { Sniffed } from '../csv/sniff-csv.js';
+import { memberAt, skipFiller } from './frame-json.js';
+
+const USUAL_WRAPPERS =
+  /^(data|records|results?|rows|readings|events|measurements|observations|samples|entries|values?|features|feeds|payload|response)$/;
+const ABOUT_THE_FILE =
+  /^(_?meta(data)?|count|total(_?count)?|status|success|ok|page\w*|next\w*|prev\w*|offset|limit|version|_?links|(generated|exported)\w*|source|[@$].*)$/;
+
+/** `isColumn` says whether the source already has a column of some name, which then is no wrapper. */
+export function sniffJson(
+  view: View,
+  options: ReadOptions,
+  isColumn: (name: string) => boolean,
+): Sniffed<Omit<JsonLayout, 'encoding'>> {
+  const { text } = view;
+  const start =
+    /^(?:[^\r\n[{]*(?:\r\n?|\n)){1,20}?(?=\[\s*\{|\{[\r\n])/.exec(/^\s*[[{]/.test(text) ? '' : text)?.[0].length ?? 0;
+  const first = skipFiller(text, start);
+  const declared = options.records
+    ?.replace(/^\$/, '')
+    .replace(/\[\*?\]$/, '')
+    .split(/[./]/)
+    .filter(Boolean);
+  const end = text[first] === '{' ? endOfValue(text, first) : text.length;
+  const isOneObject =
+    text[first] === '{' && (end < 0 || (skipFiller(text, end) === text.length && text[end - 1] === '}'));
+  const wrapper = !declared && isOneObject ? findWrapper(text, first, isColumn) : undefined;
+  const path = declared ?? wrapper?.path ?? [];
+
+  const lines = text
+    .slice(first)
+    .split(/\r\n?|\n/, 50)
+    .filter((line) => line.trim() !== '');
+  const hasObjectLines = lines.some((line) => line.startsWith('{') && isObject(parseJson(view.lossy(line))));
+  const isDocument =
+    path.length > 0 ||
+    (text[first] === '[' && /^\[\s*([{\]]|$)/.test(text.slice(first))) ||
+    (lines.length > 1 && !hasObjectLines && text[first] === '{');
+  const others = wrapper?.others.length ? `, without the ${wrapper.others.join(', ')} around them` : '';
+  return {
+    layout: {
+      format: isDocument ? 'json' : 'ndjson',
+      path,
+      start: start * view.unit,
+      startLine: 1 + countLines(text.slice(0, start)),
+    },
+    guesses: [
+      ...(start > 0 ? ['the lines above the JSON are no part of it'] : []),
+      ...(wrapper
+        ? [`the records are the items of "${path.join('.')}"${others} ("records"; "." reads a document as one record)`]
+        : []),
+    ],
+  };
+}
+
+/** The way to the records, if the object at `start` only wraps them. An order with its list of products does not. */
+function findWrapper(
+  text: string,
+  start: number,
+  isColumn: (name: string) => boolean,
+  depth = 0,
+): { path: string[]; others: string[] } | undefined {
+  const members: { name: string; value: number }[] = [];
+  for (let index = skipFiller(text, start + 1); text[index] === '"'; ) {
+    const member = memberAt(text, index);
+    if (!member) break;
+    members.push(member);
+    const end = endOfValue(text, member.value);
+    if (end < 0) break;
+    index = skipFiller(text, end);
+  }
+  for (const { name, value } of members) {
+    const others = members.map((it) => it.name).filter((other) => other !== name);
+    const wraps = USUAL_WRAPPERS.test(nameKey(name)) || others.every((other) => ABOUT_THE_FILE.test(nameKey(other)));
+    if (!wraps || (depth === 0 && isColumn(name))) continue;
+    if (/^\[\s*\{/.test(text.slice(value, value + 1000))) return { path: [name], others };
+    if (/^\[\s*\]/.test(text.slice(value, value + 1000)) && USUAL_WRAPPERS.test(nameKey(name)))
+      return { path: [name], others };
+    const inner = text[value] === '{' && depth < 3 ? findWrapper(text, value, isColumn, depth + 1) : undefined;
+    if (inner) return { path: [name, ...inner.path], others: [...others, ...inner.others] };
+  }
+  return undefined;
+}

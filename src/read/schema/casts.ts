@@ -1,0 +1,27 @@
+import type { Database } from '../../store/database.js';
+import { literal } from '../../store/quote.js';
+import type { Shape } from './shapes.js';
+
+type Cast = Shape & { kind: 'cast' };
+
+/** SQL that reads the text `value` as a declared type: NULL if it does not fit, or would be rounded. */
+export function castSql({ type, format }: Cast, value: string): string {
+  if (format) return `TRY_CAST(try_strptime(${value}, ${literal(format)}) AS ${type})`;
+  const cast = `TRY_CAST(${value} AS ${type})`;
+  const scale = /^DECIMAL\(\d+,(\d+)\)$/.exec(type)?.[1] ?? (/INT(EGER)?$/.test(type) ? '0' : undefined);
+  if (scale !== undefined)
+    return `CASE WHEN regexp_full_match(${value}, '[+-]?\\d*(\\.\\d{0,${scale}}0*)?') THEN ${cast} END`;
+  // A plain cast would drop an offset.
+  return type.startsWith('TIMESTAMP_') ? `TRY_CAST(TRY_CAST(${value} AS TIMESTAMPTZ)::TIMESTAMP AS ${type})` : cast;
+}
+
+/** The values that fit, each with the text that DuckDB gives it. */
+export async function castValues(db: Database, shape: Cast, values: ReadonlySet<string>): Promise<Map<string, string>> {
+  if (values.size === 0) return new Map();
+  const rows = await db.rows<[string, string]>(
+    `SELECT * FROM (SELECT text, (${castSql(shape, 'text')})::VARCHAR AS typed FROM (SELECT unnest(from_json($1, '["VARCHAR"]')) AS text))
+     WHERE typed IS NOT NULL`,
+    [JSON.stringify([...values].filter((text) => !/\p{Surrogate}/u.test(text)))],
+  );
+  return new Map(rows);
+}

@@ -1,0 +1,22 @@
+import type { Value } from '../records.js';
+import { type DecimalMark, isInfinite, isMissing, isWhole, plainNumber } from './numbers.js';
+import { isUsualTimestamp, parseMoment, parseTimeOfDay } from './times.js';
+
+export type Kind = 'missing' | 'boolean' | 'whole' | 'fraction' | 'moment' | 'time' | 'word' | 'struct' | 'list';
+
+/** What a value looks like, taken alone. */
+export function classify(value: Value, decimal: DecimalMark): Kind {
+  if (value === null || value === undefined) return 'missing';
+  if (typeof value === 'boolean') return 'boolean';
+  if (typeof value === 'number') return Number.isInteger(value) ? 'whole' : 'fraction';
+  if (typeof value === 'object')
+    return Array.isArray(value) ? 'list' : Object.keys(value).length > 0 ? 'struct' : 'missing';
+  const text = value.trim();
+  if (isMissing(text)) return 'missing';
+  const number = plainNumber(text, decimal);
+  if (number !== undefined) return isWhole(number) ? 'whole' : 'fraction';
+  if (isUsualTimestamp(text) || parseMoment(text)) return 'moment';
+  if (/^(true|false)$/i.test(text)) return 'boolean';
+  if (isInfinite(text)) return 'fraction';
+  return parseTimeOfDay(text) ? 'time' : 'word';
+}

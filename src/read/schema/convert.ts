@@ -1,0 +1,171 @@
+import { isObject, nameKey } from '../json-values.js';
+import type { Value } from '../records.js';
+import type { DateOrder } from './dates.js';
+import { type DecimalMark, isFaultMark, isInfinite, isMissing, isWhole, magnitude, plainNumber } from './numbers.js';
+import type { Shape } from './shapes.js';
+import { formatMoment, isUsualTimestamp, parseMoment, parseTimeOfDay } from './times.js';
+
+/** A value that does not fit its column. */
+export class Misfit {
+  constructor(readonly reason: string) {}
+}
+
+/** How one file writes one column. */
+export interface Conventions {
+  readonly decimal: DecimalMark;
+  /** By the path of a leaf. */
+  readonly orders: ReadonlyMap<string, DateOrder>;
+  /** What DuckDB made of the values of each `cast` leaf, by its path. Those that do not fit are absent. */
+  readonly casts: ReadonlyMap<string, ReadonlyMap<string, string>>;
+}
+
+/** Gives a value as JSON, with text that DuckDB reads without loss at every leaf. */
+export type Converter = (value: Value) => string | Misfit;
+
+const NULL = 'null';
+
+export function asText(value: Value): string {
+  return typeof value === 'string' ? value : JSON.stringify(value);
+}
+
+/** What is looked up in `Conventions.casts` for a value. */
+export function castInput(value: Value, type: string, decimal: DecimalMark): string {
+  if (type === 'JSON') return typeof value === 'string' && /^\s*[[{]/.test(value) ? value : JSON.stringify(value);
+  const text = asText(value).trim();
+  return /INT|DECIMAL|FLOAT/.test(type) && !type.startsWith('INTERVAL') ? (plainNumber(text, decimal) ?? text) : text;
+}
+
+export function converterFor(shape: Shape, path: string, conventions: Conventions): Converter {
+  const misfit = (value: Value, wanted: string): Misfit => {
+    const text = asText(value);
+    return new Misfit(
+      `${JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text)} in "${path}" is not ${wanted}.`,
+    );
+  };
+  const isAbsent = (value: Value): boolean => value === null || value === undefined;
+
+  if (shape.kind === 'text') return (value) => (isAbsent(value) ? NULL : quoted(asText(value)));
+  // Words for "missing" are kept while they might yet turn out to be text.
+  if (shape.kind === 'unknown')
+    return (value) =>
+      isFaultMark(value)
+        ? misfit(value, 'a value that gives the column a type')
+        : typeof value === 'string'
+          ? quoted(value)
+          : NULL;
+
+  const [convert, wanted] = typedConverter(shape, path, conventions);
+  return (value) => {
+    if (isAbsent(value) || (typeof value === 'string' && isMissing(value.trim()))) return NULL;
+    const converted = convert(value);
+    if (converted !== undefined) return converted;
+    return isObject(value) && Object.keys(value).length === 0 ? NULL : misfit(value, wanted);
+  };
+}
+
+/** JSON may spell half of a surrogate pair, which is no character. */
+function quoted(text: string): string | Misfit {
+  const json = JSON.stringify(text);
+  return json.includes('\\ud') && /\p{Surrogate}/u.test(text)
+    ? new Misfit('It has an escape that is half of a character.')
+    : json;
+}
+
+type Attempt = (value: Value) => string | Misfit | undefined;
+
+function scalar(read: (text: string) => string | undefined): Attempt {
+  return (value) => {
+    const text = typeof value === 'object' ? undefined : read(`${value}`.trim());
+    return text === undefined ? undefined : `"${text}"`;
+  };
+}
+
+function typedConverter(shape: Shape, path: string, conventions: Conventions): [Attempt, wanted: string] {
+  const { decimal } = conventions;
+  switch (shape.kind) {
+    case 'integer':
+      return [
+        scalar((text) => wholeNumber(plainNumber(text, decimal), shape.size)),
+        'a whole number that the column can hold',
+      ];
+    case 'number':
+      return [
+        scalar((text) => (isInfinite(text) ? text : double(plainNumber(text, decimal)))),
+        'a number that the column can hold',
+      ];
+    case 'boolean':
+      return [
+        scalar((text) => (/^(true|false|0|1|yes|no)$/i.test(text) ? `${/^[t1y]/i.test(text)}` : undefined)),
+        'true or false',
+      ];
+    case 'time':
+      return [scalar(parseTimeOfDay), 'a time of day'];
+    case 'moment':
+      return [
+        scalar((text) => moment(text, shape.precision, conventions.orders.get(path))),
+        shape.precision === 'day' ? 'a date' : 'a time',
+      ];
+    case 'cast': {
+      const known = conventions.casts.get(path);
+      const lookUp: Attempt = (value) => JSON.stringify(known?.get(castInput(value, shape.type, decimal)));
+      return [lookUp, shape.format ? `in the format ${shape.format}` : `a ${shape.type}`];
+    }
+    case 'list': {
+      const item = nestedConverter(shape.item, path, conventions);
+      return [(value) => (Array.isArray(value) ? enclose('[', value.map(item), ']') : undefined), 'a list'];
+    }
+    case 'struct':
+      return [structConverter(shape, path, conventions), 'an object'];
+    default:
+      return [() => undefined, ''];
+  }
+}
+
+/** Inside a struct or a list, a leaf with no type yet is NULL, so that it can later be given any. */
+function nestedConverter(shape: Shape, path: string, conventions: Conventions): Converter {
+  const convert = converterFor(shape, path, conventions);
+  return shape.kind === 'unknown' ? (value) => (isFaultMark(value) ? convert(value) : NULL) : convert;
+}
+
+function structConverter(shape: Shape & { kind: 'struct' }, path: string, conventions: Conventions): Attempt {
+  const fields = new Map(
+    shape.fields.map(({ name, shape: inner }) => [
+      nameKey(name),
+      { label: JSON.stringify(name), convert: nestedConverter(inner, `${path}.${name}`, conventions) },
+    ]),
+  );
+  return (value) => {
+    if (!isObject(value)) return undefined;
+    const members = Object.entries(value).map(([name, inner]) => {
+      const field = fields.get(nameKey(name));
+      const converted = field?.convert(inner) ?? new Misfit(`"${path}" has more keys than a column can have.`);
+      return converted instanceof Misfit ? converted : `${field?.label}:${converted}`;
+    });
+    return enclose('{', members, '}');
+  };
+}
+
+function enclose(open: string, items: readonly (string | Misfit)[], close: string): string | Misfit {
+  return items.find((item) => item instanceof Misfit) ?? `${open}${items.join(',')}${close}`;
+}
+
+function wholeNumber(plain: string | undefined, size: 'small' | 'big' | 'huge'): string | undefined {
+  const whole = plain?.replace(/\.0*$/, '');
+  if (whole === undefined || !isWhole(whole) || whole.length > 38) return undefined;
+  return size === 'huge' || magnitude(whole) !== 'huge' ? whole : undefined;
+}
+
+function double(plain: string | undefined): string | undefined {
+  if (plain === undefined || !Number.isFinite(Number(plain))) return undefined;
+  return plain.length > 15 && isWhole(plain) && BigInt(Number(plain)) !== BigInt(plain) ? undefined : plain;
+}
+
+function moment(text: string, precision: 'day' | 'micro' | 'nano', order: DateOrder | undefined): string | undefined {
+  if (precision === 'micro' && isUsualTimestamp(text)) return text;
+  const parsed = parseMoment(text);
+  const iso = parsed && formatMoment(parsed, order);
+  if (iso === undefined) return undefined;
+  if (precision === 'day') return /^.{10}(T00:00:00)?$/.test(iso) ? iso.slice(0, 10) : undefined;
+  // TIMESTAMP_NS reaches only from 1678 to 2261.
+  return precision === 'nano' && (iso < '1678' || iso > '2262') ? undefined : iso;
+}

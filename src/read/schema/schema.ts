@@ -1,0 +1,79 @@
+import { usageError } from '../../errors.js';
+import type { DeclaredColumn, ReadOptions } from '../../project/types.js';
+import type { Database } from '../../store/database.js';
+import { literal } from '../../store/quote.js';
+import { SqlError } from '../../store/sql-error.js';
+import { nameKey } from '../json-values.js';
+import type { DateOrder } from './dates.js';
+import type { DecimalMark } from './numbers.js';
+import { type Field, shapeOfType } from './shapes.js';
+
+/** The owner of a column whose rows have all been withdrawn. Its next values choose its type afresh. */
+export const NOBODY = 0;
+
+export interface SourceField extends Field {
+  /** The one reading that has this column, while there is only one. */
+  readonly owner?: number | undefined;
+}
+
+/** What a source has learnt from its files. */
+export interface Schema {
+  readonly fields: readonly SourceField[];
+  /** By column. Once files have disagreed, each must show its own order. */
+  readonly orders: Readonly<Record<string, DateOrder | 'mixed'>>;
+  /** By delimiter. */
+  readonly decimals: Readonly<Record<string, DecimalMark>>;
+  /** The guesses that the user has been told of. */
+  readonly reported: readonly string[];
+  readonly isText: boolean;
+}
+
+export const BLANK_SCHEMA: Schema = { fields: [], orders: {}, decimals: {}, reported: [], isText: false };
+
+/** What reading depends on besides the files. */
+export interface Settings {
+  readonly options: ReadOptions;
+  readonly declared: readonly Field[];
+  readonly timezone: string;
+}
+
+export function fieldNamed<F extends Field>(fields: readonly F[], name: string): F | undefined {
+  return fields.find((field) => nameKey(field.name) === nameKey(name));
+}
+
+/** The columns that files have had, in their order, and then the declared ones that none has had yet. */
+export function allFields(schema: Schema, { declared }: Settings): Field[] {
+  return [...schema.fields, ...declared.filter(({ name }) => !fieldNamed(schema.fields, name))];
+}
+
+export function releaseColumns(schema: Schema, readings: ReadonlySet<number>): Schema {
+  const isReleased = ({ owner }: SourceField): boolean => owner !== undefined && readings.has(owner);
+  if (!schema.fields.some(isReleased)) return schema;
+  return { ...schema, fields: schema.fields.map((field) => (isReleased(field) ? { ...field, owner: NOBODY } : field)) };
+}
+
+export async function resolveSettings(db: Database, options: ReadOptions, timezone: string): Promise<Settings> {
+  const declared: Field[] = [];
+  for (const column of options.columns) declared.push(await declare(db, column, timezone));
+  return { options, declared, timezone };
+}
+
+async function declare(db: Database, { name, type, format, place }: DeclaredColumn, timezone: string): Promise<Field> {
+  const refuse = (message: string, hint: string) => (error: unknown) => {
+    throw error instanceof SqlError ? usageError(message, hint, place) : error;
+  };
+  const notAType = `"${type}" is not a type, for the column "${name}".`;
+  const types = 'Give a DuckDB type, such as DOUBLE, BIGINT, VARCHAR, BOOLEAN, DATE or TIMESTAMP.';
+  const [parsed, extra] = type.includes(';') ? [] : await db.parseTypes([type]).catch(refuse(notAType, types));
+  if (!parsed || extra) throw usageError(notAType, types, place);
+  if (format !== undefined) {
+    if (!/^(DATE|TIME)/.test(parsed.toString())) {
+      throw usageError(`"${name}" has a format, but is not a date or a time.`, 'Give it the type TIMESTAMP.', place);
+    }
+    const example = 'Use the codes of strptime, as in "%d/%m/%Y %H:%M".';
+    const notAFormat = `"${format}" is not a time format.`;
+    if (!format.includes('%')) throw usageError(notAFormat, example, place);
+    await db.run(`SELECT try_strptime('', ${literal(format)})`).catch(refuse(notAFormat, example));
+  }
+  return { name, shape: shapeOfType(parsed, timezone, format) };
+}

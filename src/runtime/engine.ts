@@ -1,0 +1,239 @@
+import { Relations } from '../catalog/catalog.js';
+import { prepareState, saveEnvironment } from '../catalog/open-state.js';
+import { compile } from '../compiler/compile.js';
+import { FreshetError, type Notify } from '../errors.js';
+import type { Project, Source } from '../project/types.js';
+import { QuerySet } from '../queries/query-set.js';
+import { SIZES, type Sizes } from '../read/limits.js';
+import { Formats } from '../sinks/formats.js';
+import { Outbox } from '../sinks/outbox.js';
+import { FileSinks } from '../sinks/sink-set.js';
+import { type Delivery, Feed } from '../sources/ingestor.js';
+import type { RowBuffer } from '../sources/stream/row-buffer.js';
+import { SqlError } from '../sql/text.js';
+import type { Pace } from '../store/database.js';
+import { Store } from '../store/store.js';
+import { type Batch, type Circumstances, Committer } from './committer.js';
+
+/** With a trigger, batches are few, so each may be larger. */
+const TRIGGERED_SIZES: Sizes = { ...SIZES, carefulBytes: 8 * SIZES.carefulBytes };
+
+const SMALL_BATCH = { bytes: 2 ** 19, ms: 1000 };
+
+export interface EngineOptions {
+  /** More files may come, so what is doubtful is given time. */
+  readonly live: boolean;
+  readonly notify: Notify;
+  /** The project has just been edited, and there is an earlier version to go back to. */
+  readonly isEdit?: boolean;
+  readonly sizes?: Sizes;
+  /** The rows of a source that is a stream. */
+  bufferOf?(source: Source): RowBuffer | undefined;
+}
+
+/**
+ * Takes a project forward, a batch at a time. After any failure but a query's, what it holds in memory is ahead of
+ * its state: it must be closed, and a new one recovers exactly as after a crash.
+ */
+export class Engine {
+  private isFirstStep = true;
+  private isSound = true;
+  private lastBatchMs = 0;
+  /** How much had been read at the last batch. The watermarks are held until that is `all`. */
+  private read: Circumstances['read'] = 'all';
+
+  private constructor(
+    readonly project: Project,
+    readonly store: Store,
+    readonly feeds: readonly Feed[],
+    readonly formats: Formats,
+    private readonly queries: QuerySet,
+    private readonly committer: Committer,
+    private readonly options: EngineOptions,
+  ) {}
+
+  static async open(project: Project, options: EngineOptions): Promise<Engine> {
+    const { live, notify, bufferOf = () => undefined, sizes = project.triggerMs ? TRIGGERED_SIZES : SIZES } = options;
+    const store = await Store.open(project.state, project.memoryLimitBytes);
+    try {
+      await prepareState(store, project, 'embedded');
+      const program = await compile(store.db, project, notify);
+      saveEnvironment(store, project, program.macros.all, 'embedded');
+      const relations = new Relations(store);
+      const feeds: Feed[] = [];
+      for (const source of project.sources)
+        feeds.push(await Feed.open(source, { store, relations, project, live, sizes, notify, bufferOf }));
+      const [formats, outbox] = [new Formats(store.db, project), new Outbox(store)];
+      await outbox.deliver();
+      const queries = new QuerySet(program, store, relations, new FileSinks(store, project.out, formats, outbox));
+      return new Engine(
+        project,
+        store,
+        feeds,
+        formats,
+        queries,
+        new Committer(store, feeds, queries, outbox, project.out, notify),
+        options,
+      );
+    } catch (error) {
+      store.close();
+      throw explainFailure(error, store);
+    }
+  }
+
+  get queryNames(): string[] {
+    return new Relations(this.store).visibleQueries().map(({ name }) => name);
+  }
+
+  /** Whether a stream has yet to end. */
+  get expectsMore(): boolean {
+    return this.feeds.some(({ input }) => input.isOpen);
+  }
+
+  get hasWork(): boolean {
+    return this.isFirstStep || this.feeds.some((feed) => feed.hasWork);
+  }
+
+  /** Milliseconds until something that is being given time must be looked at again. */
+  get nextDue(): number | undefined {
+    const times = this.queries.eventTimes.flatMap(({ nextTickAt, nextNoticeAt }) => [
+      nextTickAt ?? Infinity,
+      nextNoticeAt ?? Infinity,
+    ]);
+    const wait = Math.min(
+      ...this.feeds.map(({ input }) => input.nextDue ?? Infinity),
+      ...times.map((at) => at - Date.now()),
+    );
+    return wait === Infinity ? undefined : Math.max(0, wait);
+  }
+
+  /** Why a run that has read everything has not succeeded, if it has not. */
+  get verdict(): FreshetError | undefined {
+    return this.queries.verdict();
+  }
+
+  /** Looks for news, and commits one batch if there is any. */
+  async step(): Promise<Batch | undefined> {
+    const { committer } = this;
+    try {
+      this.isSound = false;
+      await committer.settle();
+      const startedAt = performance.now();
+      const elapsed = (): number => Math.round((performance.now() - startedAt) * 10) / 10;
+      const deliveries = await this.gather();
+      const readMs = elapsed();
+      const circumstances = this.circumstances();
+      const isDue = this.isFirstStep || deliveries.some(isNews) || this.mayMoveWatermark(circumstances);
+      const batch = isDue
+        ? await committer.commitBatch(deliveries, circumstances)
+        : await committer.commitBookkeeping();
+      const timings = { readMs, totalMs: elapsed() };
+      if (isDue) [this.read, this.lastBatchMs] = [circumstances.read, timings.totalMs];
+      this.isFirstStep = false;
+      if (!this.hasWork && (this.options.live || !this.expectsMore)) this.announce();
+      for (const { input } of this.feeds) await input.committed();
+      this.isSound = true;
+      return batch && { ...batch, timings };
+    } catch (error) {
+      throw explainFailure(error, this.store);
+    }
+  }
+
+  async close(): Promise<void> {
+    try {
+      if (!this.isSound || this.isFirstStep || !this.store.durable) return;
+      await this.committer.settle();
+      await this.committer.commitBookkeeping();
+      await this.committer.settle();
+    } catch (error) {
+      throw explainFailure(error, this.store);
+    } finally {
+      this.isSound = false;
+      this.store.close();
+    }
+  }
+
+  private async gather(): Promise<Delivery[]> {
+    const isInBacklog = this.feeds.some(({ input }) => input.isInBacklog);
+    for (const { input } of this.feeds) {
+      input.look();
+      if (!isInBacklog) input.beginBacklog();
+    }
+    await this.store.db.setPace(this.pace());
+    // Under a cap on files, look-up tables go before the streams that are joined with them.
+    const busy = this.feeds
+      .filter((feed) => feed.hasWork)
+      .sort((a, b) => a.input.waitingCount - b.input.waitingCount || 0);
+    const deliveries: Delivery[] = [];
+    let filesLeft = this.project.maxFilesPerBatch ?? Infinity;
+    for (const feed of busy) {
+      const delivery = await feed.gather(filesLeft);
+      filesLeft -= delivery.outcomes.size;
+      deliveries.push(delivery);
+    }
+    return deliveries;
+  }
+
+  /** A small batch can still be heavy, if a step is recomputed over much. Then the next gets all threads. */
+  private pace(): Pace {
+    const bytes = this.feeds.reduce((sum, { input }) => sum + input.bytesWaiting(this.project.maxFilesPerBatch), 0);
+    if (this.isFirstStep || bytes > SMALL_BATCH.bytes) return 'bulk';
+    return this.lastBatchMs > SMALL_BATCH.ms ? 'quick' : 'quickest';
+  }
+
+  private circumstances(): Circumstances {
+    const { live, isEdit } = this.options;
+    const isAllRead = !this.feeds.some((feed) => feed.hasWork);
+    const isInBacklog = this.feeds.map(({ input }) => input.isInBacklog).includes(true);
+    const read = isInBacklog
+      ? 'part'
+      : isAllRead && !this.feeds.some(({ input }) => input.awaitsLastLine)
+        ? 'all'
+        : 'backlog';
+    // A column that is not there may be in a file that has not been read yet, or that has not come yet.
+    const refuses: Circumstances['refuses'] = (reason, hasEarlierVersion) => {
+      if (!live) return reason === 'invalid' || (isAllRead && (reason === 'misspelt' || !this.expectsMore));
+      return (
+        this.isFirstStep &&
+        (reason === 'invalid' || (reason === 'misspelt' && isAllRead) || (isEdit === true && hasEarlierVersion))
+      );
+    };
+    return { read, flushes: this.project.flush && read === 'all' && !this.expectsMore, isLive: live, refuses };
+  }
+
+  private mayMoveWatermark({ read, isLive, flushes }: Circumstances): boolean {
+    const isIdle = (at = Infinity): boolean => isLive && at <= Date.now();
+    return this.queries.eventTimes.some(
+      ({ nextTickAt }) => flushes || (read === 'all' && this.read !== 'all') || isIdle(nextTickAt),
+    );
+  }
+
+  /** What is worth saying only once there is nothing left to read. */
+  private announce(): void {
+    const { live, notify } = this.options;
+    for (const { input } of this.feeds) input.announceStoppages?.();
+    for (const notice of [
+      ...this.queries.news(live),
+      ...this.queries.eventTimes.flatMap((time) => time.explainWait(live)),
+    ])
+      notify(notice);
+  }
+}
+
+function isNews({ staged, withdrawals, rejects, lapses, notices }: Delivery): boolean {
+  return staged !== undefined || withdrawals.length + rejects.length + lapses.length + notices.length > 0;
+}
+
+function explainFailure(error: unknown, { folder }: Store): unknown {
+  const isSystemError = error instanceof Error && 'syscall' in error;
+  if (!(error instanceof SqlError || isSystemError)) return error;
+  const cause = error instanceof SqlError ? error.firstLine : error.message;
+  const cure = /Out of Memory|could not allocate|failed to (pin|allocate)/i.test(cause)
+    ? 'Raise --memory-limit.'
+    : 'Check the free space and the permissions there.';
+  const problem = {
+    message: `Cannot work on the state in ${folder}: ${cause}`,
+    hint: `${cure} Nothing is lost: the batch is done again.`,
+  };
+  return new FreshetError('outage', problem, { cause: error });
+}

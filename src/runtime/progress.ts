@@ -1,0 +1,59 @@
+import { isoTime, timeRecords, watermarkOf } from '../catalog/event-time.js';
+import { fold } from '../sql/text.js';
+import type { Batch } from './committer.js';
+import type { Engine } from './engine.js';
+
+/** What is cheap to know of a batch. */
+export interface Throughput {
+  readonly batch: number;
+  readonly files: readonly string[];
+  readonly rowsIn: number;
+  readonly rejected: number;
+  readonly bytesRead: number;
+  /** Still waiting to be read. */
+  readonly bytesLeft: number;
+  readonly readMs: number;
+  /** From the first look at the files until the sinks were written. */
+  readonly totalMs: number;
+}
+
+/** One report for each batch. */
+export interface Progress extends Throughput {
+  readonly stateBytes: number;
+  /** `rowsOut` counts the rows that changed, `late` those that missed a window. */
+  readonly queries: Readonly<
+    Record<string, { readonly rowsOut: number; readonly late: number; readonly watermark: string | null }>
+  >;
+}
+
+export function throughputOf({ number, deliveries, rejects, timings }: Batch): Throughput {
+  const sum = (value: (delivery: Batch['deliveries'][number]) => number): number =>
+    deliveries.reduce((total, it) => total + value(it), 0);
+  return {
+    batch: number,
+    files: deliveries.flatMap(({ outcomes }) => [...outcomes.keys()].map(({ name }) => name)),
+    rowsIn: sum(({ staged }) => staged?.count ?? 0),
+    rejected: rejects.length,
+    bytesRead: sum(({ bytes }) => bytes),
+    bytesLeft: sum(({ bytesLeft }) => bytesLeft),
+    ...timings,
+  };
+}
+
+/** It runs a count for each query that changed, so it is made only for those who ask. */
+export async function progressOf({ store, formats }: Engine, batch: Batch): Promise<Progress> {
+  const queries: Record<string, Progress['queries'][string]> = {};
+  for (const { name, result, delta, late, settings } of batch.reports) {
+    const lines =
+      delta && (await formats.changes(result, delta, 'ndjson', {}, settings.mode === 'append' ? 'new' : 'all'));
+    const { closed } = watermarkOf(timeRecords(store.journal).get(fold(name)));
+    let lateRows = 0;
+    for (const { rows } of late) lateRows += await store.db.count(rows);
+    queries[name] = {
+      rowsOut: lines ? await store.db.count(`(${lines})`) : 0,
+      late: lateRows,
+      watermark: closed === undefined ? null : isoTime(closed),
+    };
+  }
+  return { ...throughputOf(batch), stateBytes: store.bytes(), queries };
+}

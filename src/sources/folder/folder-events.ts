@@ -1,0 +1,73 @@
+import { watch } from 'chokidar';
+import { Observable } from 'rxjs';
+import { messageOf, type Notify } from '../../errors.js';
+import type { SourceFolder } from './listing.js';
+
+/** Catches whatever the events miss. */
+const RESCAN_MS = 5000;
+/** A large folder is scanned less often, to keep scanning under this share of the time. */
+const RESCAN_SHARE = 1 / 400;
+
+/** The name of a file that may have changed, or undefined to look at everything. */
+export type FolderEvent = string | undefined;
+
+/** Events are only hints of where to look; the ledger decides what happened. With `pollMs` there are only rescans. */
+export function folderEvents(
+  folder: SourceFolder,
+  pollMs: number | undefined,
+  scanCostMs: () => number,
+  notify: Notify,
+): Observable<FolderEvent> {
+  return new Observable((subscriber) => {
+    let watcher: ReturnType<typeof watch> | undefined;
+    let watched: string | undefined;
+    let timer: NodeJS.Timeout | undefined;
+    let warned = false;
+
+    // Watches die with their folder, so a folder that comes back is watched anew.
+    const keepWatching = (): void => {
+      const identity = folder.identity();
+      if (pollMs !== undefined || identity === watched) return;
+      watched = identity;
+      void watcher?.close();
+      if (identity === undefined) return;
+      // Until every file is watched, an event for one does not mean that the others stood still.
+      let isReady = false;
+      watcher = watch(folder.root, {
+        ignoreInitial: true,
+        atomic: false,
+        ignorePermissionErrors: true,
+        ignored: (path) => folder.ignores(path),
+      })
+        .on('all', (event, path) =>
+          subscriber.next(!isReady || event.endsWith('Dir') ? undefined : folder.nameOf(path)),
+        )
+        .on('ready', () => {
+          isReady = true;
+          subscriber.next(undefined);
+        })
+        .on('error', (error) => {
+          const message = `Cannot watch all of it, so some files will be noticed late: ${messageOf(error)}`;
+          if (!warned)
+            notify({ level: 'warning', place: { file: folder.root }, message, hint: 'Set "poll" for the source.' });
+          warned = true;
+        });
+    };
+
+    const schedule = (): void => {
+      const usual = watched === undefined ? 500 : Math.max(RESCAN_MS, scanCostMs() / RESCAN_SHARE);
+      timer = setTimeout(() => {
+        keepWatching();
+        subscriber.next(undefined);
+        schedule();
+      }, pollMs ?? usual);
+    };
+
+    keepWatching();
+    schedule();
+    return () => {
+      clearTimeout(timer);
+      void watcher?.close();
+    };
+  });
+}

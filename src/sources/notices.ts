@@ -1,0 +1,110 @@
+import { type Notice, plural } from '../errors.js';
+import type { Stoppage } from '../read/cursor.js';
+import type { Reject } from '../read/rejects.js';
+import type { Schema } from '../read/schema/schema.js';
+import type { Column } from '../store/database.js';
+import { NO_TYPE } from '../store/segments.js';
+
+const COLUMNS_NAMED = 40;
+
+/** The columns that are new or have a new type, unless the user chose it. */
+export function columnNotice(
+  source: string,
+  before: readonly Column[],
+  after: readonly Column[],
+  isDeclared: (name: string) => boolean,
+): Notice[] {
+  const types = new Map(before.map(({ name, type }) => [name, type]));
+  const changed = after.filter(({ name, type }) => types.get(name) !== type && !isDeclared(name));
+  if (changed.length === 0) return [];
+  const described = changed
+    .slice(0, COLUMNS_NAMED)
+    .map(({ name, type }) => `${name} ${type === NO_TYPE ? '(empty so far)' : type}`);
+  const more = changed.length > COLUMNS_NAMED ? ` and ${changed.length - COLUMNS_NAMED} more` : '';
+  return [
+    {
+      level: 'note',
+      message: `${source} ${before.length > 0 ? 'now has' : 'has'} ${described.join(', ')}${more} ("columns" sets types).`,
+    },
+  ];
+}
+
+export function shortRowsNotice(file: string): Notice {
+  return {
+    level: 'warning',
+    place: { file },
+    message: 'Some rows have fewer fields than the header. The rest are NULL.',
+  };
+}
+
+export function stoppageNotice(file: string, { kind, message, hint, line }: Stoppage): Notice {
+  return {
+    level: 'warning',
+    place: { file, line },
+    message: kind === 'held' ? `The file is held. ${message}` : message,
+    hint,
+  };
+}
+
+function rejectHint({ layout, reason }: Reject): string {
+  const word = layout && /^("[^"]*") in /.exec(reason)?.[1];
+  if (!word) return 'Mend the file, and it is read again.';
+  return `If that means "no value", set nulls: [${word}] for the source. If it is a value, set the type under "columns".`;
+}
+
+/** One warning for all that a batch rejects from a source. `kept` is the file that has them, if there is one. */
+export function rejectsNotice(
+  rejects: readonly Reject[],
+  pathOf: (name: string) => string,
+  kept: string | undefined,
+): Notice[] {
+  const [first] = rejects;
+  if (!first) return [];
+  const files = new Set(rejects.map(({ file }) => file)).size;
+  const count = `${plural(rejects.length, 'record')} rejected${files > 1 ? ` in ${files} files` : ''}`;
+  const message = `${count}${rejects.length > 1 ? ', first this one' : ''}: ${first.reason}`;
+  const hint = `${kept ? `See ${kept}.` : 'Give --out to have them written down.'} ${rejectHint(rejects.find(({ layout }) => layout) ?? first)}`;
+  return [{ level: 'warning', place: { file: pathOf(first.file), line: first.line }, message, hint }];
+}
+
+export function strictProblem(reject: Reject, path: string): Notice {
+  const hint = `Nothing of its batch is committed, because of --strict. ${rejectHint(reject)}`;
+  return {
+    level: 'warning',
+    place: { file: path, line: reject.line },
+    message: `A record is rejected: ${reject.reason}`,
+    hint,
+  };
+}
+
+const ORDER_NAMES = { dmy: 'the day first', mdy: 'the month first', ymd: 'the year first' };
+
+/** The date orders and decimal marks that a batch has settled. */
+export function conventionNotices(source: string, before: Schema, after: Schema): Notice[] {
+  const orders = Object.entries(after.orders).filter(([column, order]) => before.orders[column] !== order);
+  const commas = Object.entries(after.decimals).some(
+    ([delimiter, mark]) => mark === ',' && before.decimals[delimiter] !== mark,
+  );
+  return [
+    ...orders.map(([column, order]): Notice => {
+      if (order !== 'mixed')
+        return {
+          level: 'note',
+          message: `Guessed that "${column}" in ${source} has ${ORDER_NAMES[order]} ("format" under "columns").`,
+        };
+      const message = `The files of ${source} disagree on the order of day and month in "${column}". From now on, one that does not show its own is held.`;
+      return {
+        level: 'warning',
+        message,
+        hint: 'Check the files read so far, and give each kind a source with its "format".',
+      };
+    }),
+    ...(commas ? [{ level: 'note', message: `Guessed that ${source} has decimal commas ("decimal").` } as const] : []),
+  ];
+}
+
+export function keptOldNotice(source: string, files: readonly string[]): Notice {
+  const which = files.length > 0 ? `${files.slice(0, 5).join(', ')} changed` : 'a file was deleted';
+  const message = `In ${source}, ${which}, but the old rows cannot be withdrawn, because "retain" has dropped rows that this takes. They still count, as do the new ones.`;
+  return { level: 'warning', message, hint: 'Give "retain" more time than corrections take to come.' };
+}

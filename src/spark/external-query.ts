@@ -1,0 +1,87 @@
+import type { Build } from '../catalog/catalog.js';
+import { applyChange, difference, settle } from '../operators/changes.js';
+import { matching } from '../operators/keys.js';
+import type { QuerySettings } from '../project/types.js';
+import { list, literal } from '../sql/text.js';
+import { type Change, POSITION, WEIGHT } from '../store/change.js';
+import type { Column, Database } from '../store/database.js';
+import { pathLiteral } from '../store/quote.js';
+
+/** A query that another engine runs. Its rows come as JSON lines, with the keys c0, c1 and so on. */
+export interface ExternalQuery {
+  readonly name: string;
+  readonly settings: QuerySettings;
+  readonly version: string;
+  /** Changes with anything that makes its earlier rows void. */
+  readonly identity: string;
+  readonly way: string;
+  readonly comesBack: boolean;
+  readonly columns: readonly Column[];
+  readonly hidden: readonly Column[];
+  readonly order: readonly { readonly index: number; readonly direction: string }[];
+  readonly key: readonly number[] | undefined;
+  /** For rows that come as upserts. The last column then says whether the group is in the result. */
+  readonly groupKeys: readonly number[] | undefined;
+}
+
+export type Arrival = 'add' | 'upsert' | 'replace';
+
+export function externalBuild({ columns, order, key, version, way }: ExternalQuery, id: number): Build {
+  const rows = `main.q${id}_rows`;
+  const stored = columns.map((_, index) => `c${index}`);
+  const result = {
+    columns,
+    rows,
+    stored,
+    order: order.map(({ index, direction }) => ({ column: `c${index}`, direction })),
+    key,
+    isSequential: false,
+  };
+  const explanation = [
+    { way: 'keep', inputs: [], does: `stores what Spark gives, as ${way}`, key: '', state: 'the result' },
+  ] as const;
+  return {
+    id,
+    version,
+    result,
+    explanation,
+    tables: [rows],
+    fingerprint: '',
+    outline: '',
+    scanned: [],
+    lacks: undefined,
+    sql: '',
+    reads: [],
+    isVolatile: false,
+    revises: true,
+    windows: [],
+  };
+}
+
+/** Brings a query's table up to date with the lines in a file, and gives the change. */
+export async function fillResult(
+  db: Database,
+  query: ExternalQuery,
+  { id, result }: Build,
+  how: Arrival | 'create',
+  path: string,
+): Promise<Change | undefined> {
+  const columns = [...query.columns, ...query.hidden].map(({ type }, index) => ({ name: `c${index}`, type }));
+  const types = list(columns.map(({ name, type }) => `${name}: ${literal(type)}`));
+  const all = `(SELECT *, 0::BIGINT AS ${POSITION} FROM read_json(${pathLiteral(path)}, format = 'newline_delimited', hive_partitioning = false, columns = {${types}}))`;
+  const rows = query.groupKeys ? `(FROM ${all} WHERE c${columns.length - 1})` : all;
+  if (how === 'create') return db.run(`CREATE TABLE ${result.rows} AS FROM ${rows}`).then(() => undefined);
+
+  const same = matching((query.groupKeys ?? []).map((index) => `c${index}`))('a', 'b');
+  const old = how === 'upsert' ? `(SELECT a.* FROM ${result.rows} a SEMI JOIN ${all} b ON ${same})` : result.rows;
+  const space = {
+    db,
+    temp: (role: string, select: string) => db.hold(`q${id}_${role}`, select).then(() => `q${id}_${role}`),
+  };
+  const change = await settle(
+    space,
+    how === 'add' ? `SELECT *, 1 AS ${WEIGHT} FROM ${rows}` : difference(columns, old, rows),
+  );
+  if (change) await applyChange(space, result.rows, columns, change);
+  return change;
+}

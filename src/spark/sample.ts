@@ -1,0 +1,77 @@
+import { Relations } from '../catalog/catalog.js';
+import { BATCHES_READ, SAMPLE_SIZES } from '../cli/profile.js';
+import type { Notify } from '../errors.js';
+import { namedQuery } from '../project/query-files.js';
+import { isUri } from '../project/sources.js';
+import type { Project, Source } from '../project/types.js';
+import type { Cursor } from '../read/cursor.js';
+import { Engine } from '../runtime/engine.js';
+import type { FileRecord } from '../sources/folder/identity.js';
+import { RowBuffer } from '../sources/stream/row-buffer.js';
+import type { Column } from '../store/database.js';
+
+/** What the first files of a source are like. */
+export interface Sample {
+  readonly columns: readonly Column[];
+  /** `oddity` says why a reader that guesses nothing would not get the same rows. */
+  readonly files: readonly {
+    readonly path: string;
+    readonly header?: readonly string[];
+    readonly delimiter?: string;
+    readonly oddity?: string | undefined;
+  }[];
+}
+
+function oddityOf({ layout, stop, orders }: Cursor): string | undefined {
+  if (stop?.kind === 'held') return stop.message.replace(/\.$/, '');
+  if (!layout) return undefined;
+  if (orders) return 'dates are not in ISO form';
+  if (layout.encoding && layout.encoding !== 'utf-8') return `the text is ${layout.encoding}`;
+  if (layout.format === 'json') return 'the JSON is not a record on each line';
+  const isPlain =
+    layout.format !== 'csv' ||
+    (layout.preamble.length === 1 && layout.startLine === 2 && !layout.padded && layout.names.every(Boolean));
+  return isPlain ? undefined : 'the table is not just one line of names and then rows';
+}
+
+/** A source that is not on this machine gives only its declared columns. */
+export async function sampleSource(project: Project, source: Source): Promise<Sample> {
+  const query = namedQuery('sample', '-- @sink none\nSELECT 1');
+  const own = isUri(source.path) ? { ...source, stream: { rows: [], isBytes: false } } : source;
+  const trial = {
+    ...project,
+    sources: [own],
+    queries: [query],
+    state: undefined,
+    out: undefined,
+    maxFilesPerBatch: undefined,
+  };
+  const bufferOf = ({ name, stream }: Source): RowBuffer | undefined =>
+    stream && new RowBuffer(name, stream, () => undefined);
+  let isWindows1252 = false;
+  const notify: Notify = ({ message }) => {
+    isWindows1252 ||= message.includes('Windows-1252');
+  };
+  const engine = await Engine.open(trial, { live: false, notify, sizes: SAMPLE_SIZES, bufferOf });
+  try {
+    for (let batch = 0; batch < BATCHES_READ && engine.hasWork; batch++) await engine.step();
+    const record = new Relations(engine.store).source(source.name);
+    const shared = Object.values(record?.schema.decimals ?? {}).includes(',')
+      ? 'numbers have decimal commas'
+      : isWindows1252
+        ? 'some text is not UTF-8'
+        : undefined;
+    const files = [...engine.store.journal.collection<FileRecord<Cursor>>(`file ${record?.id}`).values()].flatMap(
+      ({ name, cursor }) => {
+        const table =
+          cursor?.layout?.format === 'csv' ? { header: cursor.layout.names, delimiter: cursor.layout.delimiter } : {};
+        return cursor && cursor.stop?.kind !== 'skipped'
+          ? [{ path: engine.feeds[0]?.input.pathOf(name) ?? name, ...table, oddity: oddityOf(cursor) ?? shared }]
+          : [];
+      },
+    );
+    return { columns: record?.columns ?? [], files };
+  } finally {
+    await engine.close();
+  }
+}

@@ -1,0 +1,180 @@
+import { Subject } from 'rxjs';
+import { Relations } from '../../catalog/catalog.js';
+import { isoTime, timeRecords, watermarkOf } from '../../catalog/event-time.js';
+import { describeProblem, type Notice, shortPath } from '../../errors.js';
+import type { ChartKind } from '../../project/types.js';
+import { describeHindrance } from '../../queries/query-set.js';
+import { RejectLog } from '../../read/rejects.js';
+import type { Batch } from '../../runtime/committer.js';
+import type { Engine } from '../../runtime/engine.js';
+import { throughputOf } from '../../runtime/progress.js';
+import type { Consumer } from '../../runtime/supervisor.js';
+import { firstRows, type Result } from '../../sinks/result.js';
+import { fold } from '../../sql/text.js';
+import { History } from '../../store/history.js';
+import { ResultReader } from './result-reader.js';
+import type { Overview, QueryView } from './views.js';
+
+const RECENT = 12;
+const BATCHES_KEPT = 120;
+const RATE_MS = 10_000;
+const RAW_LENGTH = 300;
+
+/** Keeps what the live page and the metrics show. It outlasts any one engine, and holds only what has been committed. */
+export class Monitor {
+  readonly updates = new Subject<void>();
+  /** Since this process began. */
+  readonly totals = { batches: 0, seconds: 0, bytes: 0 };
+  private view: Omit<Overview, 'rowsPerSecond' | 'latenciesMs'> = {
+    batch: 0,
+    bytesLeft: 0,
+    sources: [],
+    queries: [],
+    files: [],
+    rejects: [],
+    lateRows: [],
+    warnings: [],
+  };
+  private batches: { at: number; rows: number; ms: number }[] = [];
+  private results = new Map<string, { result: Result; chart: ChartKind | undefined }>();
+  private open: { engine: Engine; reader: ResultReader } | undefined;
+
+  get overview(): Overview {
+    const recent = this.batches.filter(({ at }) => at > Date.now() - RATE_MS);
+    const rowsPerSecond = recent.reduce((sum, { rows }) => sum + rows, 0) / (RATE_MS / 1000);
+    return { ...this.view, rowsPerSecond, latenciesMs: this.batches.map(({ ms }) => ms) };
+  }
+
+  /** False while the engine is being opened again, after an edit or during an outage. */
+  get isRunning(): boolean {
+    return this.open !== undefined;
+  }
+
+  get stateBytes(): number | undefined {
+    return this.open?.engine.store.bytes();
+  }
+
+  /** Undefined if there is no such result just now. */
+  resultOf(query: string): { reader: ResultReader; result: Result; chart: ChartKind | undefined } | undefined {
+    const known = this.results.get(query);
+    return known && this.open && { ...known, reader: this.open.reader };
+  }
+
+  notice(notice: Notice): void {
+    if (notice.level !== 'warning') return;
+    this.view = {
+      ...this.view,
+      warnings: newest([{ at: Date.now(), text: describeProblem(notice) }], this.view.warnings),
+    };
+    this.updates.next();
+  }
+
+  attach(engine: Engine): Required<Consumer> {
+    const isBusy = (): boolean => (this.batches.at(-1)?.at ?? 0) > Date.now() - 2000;
+    const reader = new ResultReader(engine, isBusy);
+    return {
+      consume: async (batch) => {
+        await this.record(engine, batch);
+        this.open = { engine, reader };
+        this.updates.next();
+      },
+      detach: () => {
+        this.open = undefined;
+        return reader.close();
+      },
+    };
+  }
+
+  private async record(engine: Engine, batch: Batch): Promise<void> {
+    const { rowsIn, bytesRead, bytesLeft, totalMs } = throughputOf(batch);
+    const at = Date.now();
+    if (!batch.isEmpty) {
+      this.batches = [...this.batches.slice(1 - BATCHES_KEPT), { at, rows: rowsIn, ms: totalMs }];
+      Object.assign(this.totals, {
+        batches: this.totals.batches + 1,
+        seconds: this.totals.seconds + totalMs / 1000,
+        bytes: this.totals.bytes + bytesRead,
+      });
+    }
+    const files = batch.deliveries.flatMap(({ feed, outcomes, bytes }) =>
+      [...outcomes.keys()]
+        .slice(bytes > 0 ? -RECENT : Infinity)
+        .map(({ name }) => ({ at, source: feed.source.name, name, batch: batch.number })),
+    );
+    const rejects = batch.rejects
+      .slice(-RECENT)
+      .map(({ file, line, reason, raw }) => ({ place: `${file}:${line}`, reason, raw: raw.slice(0, RAW_LENGTH) }));
+    const [sources, lateRows] = [await this.sourcesOf(engine, batch), await lateRowsOf(engine, batch)];
+    const { view } = this;
+    this.view = {
+      ...view,
+      batch: batch.number,
+      bytesLeft,
+      sources,
+      queries: this.queriesOf(engine, batch),
+      files: newest(files, view.files),
+      rejects: newest(rejects, view.rejects),
+      lateRows: newest(lateRows, view.lateRows),
+    };
+  }
+
+  private async sourcesOf({ store, project }: Engine, { deliveries }: Batch): Promise<Overview['sources']> {
+    const hasRejected =
+      !this.open ||
+      deliveries.some(({ rejects, lapses, retried }) => rejects.length + lapses.length + retried.length > 0);
+    const sources = [];
+    for (const { name, path } of project.sources) {
+      const id = new Relations(store).source(name)?.id ?? 0;
+      const log = new RejectLog(store, id);
+      const rejected = hasRejected
+        ? log.expired + (await store.db.count(log.standing))
+        : (this.view.sources.find((it) => it.name === name)?.rejected ?? 0);
+      sources.push({ name, path: shortPath(path), rows: new History(store, id).nextSeq - 1, rejected });
+    }
+    return sources;
+  }
+
+  private queriesOf({ store, project }: Engine, { reports, number }: Batch): QueryView[] {
+    this.results = new Map();
+    return new Relations(store).visibleQueries().map(({ name, build, hindrance }) => {
+      const file = project.queries.find((it) => it.name === name);
+      if (build) this.results.set(name, { result: build.result, chart: file?.settings.chart });
+      const time = timeRecords(store.journal).get(fold(name));
+      const { closed } = watermarkOf(time);
+      const before = this.view.queries.find((it) => it.name === name);
+      return {
+        name,
+        state: !hindrance ? 'ok' : hindrance.kind === 'failed' ? 'failed' : 'waiting',
+        problem: hindrance && describeProblem({ ...hindrance, message: describeHindrance(name, hindrance) }),
+        mode: file?.settings.mode ?? 'update',
+        changedIn:
+          !before || reports.some((report) => report.name === name && report.delta) ? number : before.changedIn,
+        watermark: closed === undefined ? null : isoTime(closed),
+        late: time?.late ?? 0,
+        sql: file?.text ?? '',
+        plan: build?.explanation ?? [],
+      };
+    });
+  }
+}
+
+function newest<T>(added: readonly T[], earlier: readonly T[]): T[] {
+  return [...added.toReversed(), ...earlier].slice(0, RECENT);
+}
+
+async function lateRowsOf({ store, formats }: Engine, { reports }: Batch): Promise<Overview['lateRows']> {
+  const rows = [];
+  for (const { name: query, late } of reports) {
+    for (const result of late) {
+      for (const [line] of await store.db.rows<[string]>(await formats.whole(firstRows(result, RECENT), 'ndjson'))) {
+        const { window_start, window_end, _op, _batch, ...row } = JSON.parse(line) as Record<string, unknown>;
+        rows.push({
+          query,
+          reason: `The window ${window_start} to ${window_end} had closed.`,
+          raw: JSON.stringify(row).slice(0, RAW_LENGTH),
+        });
+      }
+    }
+  }
+  return rows;
+}
