@@ -1,5 +1,5 @@
 import type { Problem } from '../errors.js';
-import { earliest, type SiteTime } from '../operators/watermark-tracker.js';
+import { earliest, type WindowTime } from '../operators/watermark-tracker.js';
 import type { Explanation } from '../plan/explain.js';
 import type { Schema } from '../read/schema/schema.js';
 import type { Result } from '../sinks/result.js';
@@ -26,7 +26,7 @@ export interface SourceRecord {
   readonly elsewhere?: { readonly rows: number; readonly rejected: number };
   readonly retainMs?: number | undefined;
   /** Its columns have changed, so its rejects may fit now. */
-  readonly owesRetry?: boolean | undefined;
+  readonly mustRetryRejects?: boolean | undefined;
 }
 
 /** A query's state, and all it takes to read it without the project. */
@@ -49,11 +49,15 @@ export interface Build {
   /** New input can change the rows that it has given. */
   readonly revises: boolean;
   /** Its watermarked windows. `columns` are those of the CTE that one reads; with `waits`, only closed windows count. */
-  readonly windows: readonly { readonly site: string; readonly columns: readonly Column[]; readonly waits: boolean }[];
+  readonly windows: readonly {
+    readonly windowId: string;
+    readonly columns: readonly Column[];
+    readonly waits: boolean;
+  }[];
 }
 
 /** Why a query is not up to date. Its result stays as it was, and it is built anew once it can run. */
-export interface Hindrance extends Problem {
+export interface QueryFailure extends Problem {
   readonly kind: 'waiting' | 'failed' | 'removed';
   /** The input files that may be to blame. */
   readonly files?: readonly string[] | undefined;
@@ -64,11 +68,11 @@ export interface QueryRecord {
   /** It is a part of another query. */
   readonly hidden: boolean;
   readonly build?: Build | undefined;
-  readonly hindrance?: Hindrance | undefined;
+  readonly failure?: QueryFailure | undefined;
 }
 
 /** The sources and queries in a state, by name. */
-export class Relations {
+export class Catalog {
   readonly sources: Collection<SourceRecord>;
   readonly queries: Collection<QueryRecord>;
 
@@ -79,7 +83,7 @@ export class Relations {
 
   query(name: string): QueryRecord | undefined {
     const record = this.queries.get(fold(name));
-    return record?.hindrance?.kind === 'removed' ? undefined : record;
+    return record?.failure?.kind === 'removed' ? undefined : record;
   }
 
   source(name: string): SourceRecord | undefined {
@@ -122,20 +126,20 @@ export class Relations {
   }
 
   /** The watermark of a query that has one, or that reads only queries that have. */
-  watermarkOf(relation: string): Pick<SiteTime, 'closed' | 'frontier'> | undefined {
+  watermarkOf(relation: string): Pick<WindowTime, 'watermark' | 'frontier'> | undefined {
     const { windows = [], reads = [] } = this.query(relation)?.build ?? {};
     if (windows.length > 0) return watermarkOf(timeRecords(this.store.journal).get(fold(relation)));
     const inherited = reads.map((name) => this.watermarkOf(name));
     if (inherited.length === 0 || inherited.includes(undefined)) return undefined;
     return {
-      closed: earliest(inherited.map((it) => it?.closed)),
+      watermark: earliest(inherited.map((it) => it?.watermark)),
       frontier: earliest(inherited.map((it) => it?.frontier)),
     };
   }
 
   /** Relations as plain SQL sees them, for `withTables`. */
-  plainTables(relations: readonly string[]): [name: string, rows: string][] {
-    return relations.flatMap((name): [string, string][] => {
+  plainTables(names: readonly string[]): [name: string, rows: string][] {
+    return names.flatMap((name): [string, string][] => {
       const columns = this.columnsOf(name);
       return columns ? [[name, `(SELECT ${list(identifiers(columns))} FROM ${this.rowsOf(name)})`]] : [];
     });

@@ -1,5 +1,5 @@
 import { type Notice, plural } from '../errors.js';
-import { earliest, type SiteTime, type Tick, type Times } from '../operators/watermark-tracker.js';
+import { earliest, type Tick, type Times, type WindowTime } from '../operators/watermark-tracker.js';
 import type { QuerySettings } from '../project/types.js';
 import type { Collection, Journal } from '../store/journal.js';
 
@@ -7,11 +7,11 @@ const QUIET_MINUTE_MS = 60_000;
 const MARKS_PER_RETENTION = 20;
 
 export interface TimeRecord {
-  readonly sites: Times;
+  readonly windows: Times;
   /** How often a row has missed a window. */
   readonly late: number;
   /** The watermark at some moments of the past, by which `retain` drops old windows. */
-  readonly marks: readonly (readonly [at: number, closed: number])[];
+  readonly marks: readonly (readonly [at: number, watermark: number])[];
 }
 
 export function timeRecords(journal: Journal): Collection<TimeRecord> {
@@ -19,11 +19,11 @@ export function timeRecords(journal: Journal): Collection<TimeRecord> {
 }
 
 /** A query's watermark: that of its slowest window. */
-export function watermarkOf(record: TimeRecord | undefined): Pick<SiteTime, 'closed' | 'frontier'> {
-  const sites = Object.values(record?.sites ?? {});
+export function watermarkOf(record: TimeRecord | undefined): Pick<WindowTime, 'watermark' | 'frontier'> {
+  const windows = Object.values(record?.windows ?? {});
   return {
-    closed: earliest(sites.map(({ closed }) => closed)),
-    frontier: earliest(sites.map(({ frontier }) => frontier)),
+    watermark: earliest(windows.map(({ watermark }) => watermark)),
+    frontier: earliest(windows.map(({ frontier }) => frontier)),
   };
 }
 
@@ -50,7 +50,7 @@ export class EventTime {
   }
 
   get record(): TimeRecord {
-    return this.records.get(this.key) ?? { sites: {}, late: 0, marks: [] };
+    return this.records.get(this.key) ?? { windows: {}, late: 0, marks: [] };
   }
 
   /** When the watermark should next move with no input, under a watcher. */
@@ -75,18 +75,18 @@ export class EventTime {
   }
 
   /** Runs inside the batch's transaction. Gives the end of the windows that `retainMs` lets go, if it lets any. */
-  save(sites: Times, heard: ReadonlySet<string>, late: number, retainMs: number | undefined): number | undefined {
+  save(windows: Times, heard: ReadonlySet<string>, late: number, retainMs: number | undefined): number | undefined {
     const now = Date.now();
     this.tickedAt = now;
     for (const input of heard) this.heardAt.set(input, now);
     const before = this.record;
     const due = retainMs === undefined ? undefined : before.marks.findLast(([at]) => at <= now - retainMs);
     const marks = retainMs === undefined ? [] : before.marks.filter(([at]) => at > (due?.[0] ?? 0));
-    const { closed } = watermarkOf({ ...before, sites });
-    const isNews = closed !== undefined && closed !== marks.at(-1)?.[1];
+    const { watermark } = watermarkOf({ ...before, windows });
+    const isNews = watermark !== undefined && watermark !== marks.at(-1)?.[1];
     if (retainMs !== undefined && isNews && now - (marks.at(-1)?.[0] ?? 0) >= retainMs / MARKS_PER_RETENTION)
-      marks.push([now, closed]);
-    const next = { sites, late: before.late + late, marks };
+      marks.push([now, watermark]);
+    const next = { windows, late: before.late + late, marks };
     if (JSON.stringify(next) !== JSON.stringify(before)) this.records.set(this.key, next);
     return due?.[1];
   }
@@ -98,14 +98,14 @@ export class EventTime {
       : this.settings.mode === 'append' && this.microsLeft !== undefined;
     if (!isDue || this.hasExplained) return [];
     this.hasExplained = true;
-    const { closed } = watermarkOf(this.record);
-    const silent = Object.values(this.record.sites).flatMap(({ clocks }) =>
+    const { watermark } = watermarkOf(this.record);
+    const silent = Object.values(this.record.windows).flatMap(({ clocks }) =>
       Object.keys(clocks).filter((input) => !clocks[input]),
     );
     const why =
-      closed === undefined
+      watermark === undefined
         ? `${silent.join(' and ') || 'an input'} has had no row yet`
-        : `the watermark stands at ${isoTime(closed)} until later rows come`;
+        : `the watermark stands at ${isoTime(watermark)} until later rows come`;
     const hint = isLive
       ? 'To close them when input stops, add a line like: -- @idle 5 minutes'
       : 'To close them now, run again with --flush.';
@@ -118,8 +118,8 @@ export class EventTime {
 
   /** How far the watermark has to go to close the last window that has a row. Undefined if it is there. */
   private get microsLeft(): number | undefined {
-    const open = Object.values(this.record.sites).flatMap(({ closed = -Infinity, lastEnd }) =>
-      lastEnd !== undefined && lastEnd > closed ? [lastEnd - closed] : [],
+    const open = Object.values(this.record.windows).flatMap(({ watermark = -Infinity, lastEnd }) =>
+      lastEnd !== undefined && lastEnd > watermark ? [lastEnd - watermark] : [],
     );
     return open.length > 0 ? Math.min(...open) : undefined;
   }

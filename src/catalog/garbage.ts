@@ -1,5 +1,5 @@
 import type { Store } from '../store/store.js';
-import type { Build, Relations } from './catalog.js';
+import type { Build, Catalog } from './catalog.js';
 
 /** A build's tables outlive it by one commit, because the sinks are told the difference from them. */
 export function discardTables({ journal }: Store, build: Build | undefined): void {
@@ -23,22 +23,22 @@ export async function collectGarbage({ db, journal }: Store): Promise<void> {
 }
 
 /** Of a query that has left the project only the result stays, so that its sinks can be carried on if it returns. */
-export async function retireQueries(store: Store, relations: Relations, wanted: ReadonlySet<string>): Promise<void> {
-  for (const [key, record] of [...relations.queries.entries()]) {
-    if (wanted.has(key) || record.hindrance?.kind === 'removed') continue;
+export async function retireQueries(store: Store, catalog: Catalog, wanted: ReadonlySet<string>): Promise<void> {
+  for (const [key, record] of [...catalog.queries.entries()]) {
+    if (wanted.has(key) || record.failure?.kind === 'removed') continue;
     const { build } = record;
     discardTables(store, build);
     if (!build || record.hidden) {
-      relations.queries.delete(key);
+      catalog.queries.delete(key);
       continue;
     }
     const id = store.journal.take('build');
     const rows = `main.q${id}_last`;
     await store.db.run(`CREATE TABLE ${rows} AS SELECT * FROM ${build.result.rows}`);
-    const hindrance = { kind: 'removed', message: 'It is no longer in the project.' } as const;
-    relations.queries.set(key, {
+    const failure = { kind: 'removed', message: 'It is no longer in the project.' } as const;
+    catalog.queries.set(key, {
       ...record,
-      hindrance,
+      failure,
       build: { ...build, id, tables: [rows], result: { ...build.result, rows } },
     });
   }

@@ -1,4 +1,3 @@
-import type { Macro } from '../compiler/macros.js';
 import { usageError } from '../errors.js';
 import type { Project } from '../project/types.js';
 import { defineWindows } from '../sql/window-macros.js';
@@ -51,7 +50,7 @@ export async function prepareState(store: Store, { timezone }: Project, engine: 
 export function saveEnvironment(
   store: Store,
   { timezone, escapeFormulas, functions }: Project,
-  macros: readonly Macro[],
+  macros: readonly string[],
   engine: EngineName,
 ): void {
   const environment: Environment = {
@@ -59,7 +58,7 @@ export function saveEnvironment(
     timezone,
     escapeFormulas,
     functions: functions?.module,
-    macros: macros.map(({ statement }) => statement.text),
+    macros,
   };
   const stored = store.journal.collection<Environment>('project');
   if (JSON.stringify(environment) !== JSON.stringify(stored.get('environment'))) stored.set('environment', environment);

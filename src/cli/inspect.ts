@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs';
-import { ask, explainProject } from '../inspect/ask.js';
+import { ask } from '../inspect/ask.js';
 import type { Question } from '../inspect/control-socket.js';
 import { findStateFolder, loadProject } from '../project/load-project.js';
 import type { Options } from './options.js';
@@ -21,6 +21,7 @@ export async function explain(first: string | undefined, second: string | undefi
   if (options.engine === 'spark' && project.sources.length > 0) {
     return (await import('../spark/run.js')).explainOnSpark(project, query, standardOutput(options.format), notify);
   }
+  const { explainProject } = await import('./explain-project.js');
   const isWell =
     project.sources.length > 0
       ? await explainProject(project, query, standardOutput(options.format), notify)

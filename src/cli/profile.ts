@@ -1,13 +1,9 @@
-import { Relations } from '../catalog/catalog.js';
+import { Catalog } from '../catalog/catalog.js';
 import type { Notify } from '../errors.js';
 import type { Project } from '../project/types.js';
-import { SIZES } from '../read/limits.js';
-import { Engine } from '../runtime/engine.js';
+import { readSample } from '../runtime/read-sample.js';
 import { identifiers, list, NO_TYPE } from '../sql/text.js';
 import type { Column } from '../store/database.js';
-
-export const BATCHES_READ = 4;
-export const SAMPLE_SIZES = { ...SIZES, bulkBytes: 8 * SIZES.carefulBytes };
 
 export interface ColumnProfile extends Column {
   readonly filled: number;
@@ -27,12 +23,10 @@ export interface Profile {
 
 /** Reads the start of a project's first source, keeping nothing. */
 export async function profileSource(project: Project, notify: Notify): Promise<Profile> {
-  const engine = await Engine.open(project, { live: false, notify, sizes: SAMPLE_SIZES });
-  try {
+  return readSample(project, { notify }, async (engine) => {
     const { db } = engine.store;
-    for (let batch = 0; batch < BATCHES_READ && engine.hasWork; batch++) await engine.step();
-    const [relations, source] = [new Relations(engine.store), project.sources[0]?.name ?? ''];
-    const found = relations.columnsOf(source) ?? [];
+    const [catalog, source] = [new Catalog(engine.store), project.sources[0]?.name ?? ''];
+    const found = catalog.columnsOf(source) ?? [];
     const figures = identifiers(found).map((name, index) => {
       const type = found[index]?.type ?? '';
       const number = /^(DATE|TIMESTAMP[\w ]*)$/.test(type)
@@ -43,7 +37,7 @@ export async function profileSource(project: Project, notify: Notify): Promise<P
       return `[count(${name}), count(DISTINCT ${name}), min(${number}), max(${number})]::DOUBLE[]`;
     });
     const [rows, files, ...rest] = await db.row<[number, number, ...[number, number, number | null, number | null][]]>(
-      `SELECT ${list('count(*)::DOUBLE', 'count(DISTINCT _file)::DOUBLE', figures)} FROM ${relations.rowsOf(source)}`,
+      `SELECT ${list('count(*)::DOUBLE', 'count(DISTINCT _file)::DOUBLE', figures)} FROM ${catalog.rowsOf(source)}`,
     );
     const columns = found.map((column, index) => {
       const [filled = 0, distinct = 0, min = null, max = null] = rest[index] ?? [];
@@ -53,7 +47,5 @@ export async function profileSource(project: Project, notify: Notify): Promise<P
       `SELECT keyword_name FROM duckdb_keywords() WHERE keyword_category IN ('reserved', 'type_function')`,
     );
     return { rows, files, columns, keywords: new Set(keywords.flat()) };
-  } finally {
-    await engine.close();
-  }
+  });
 }

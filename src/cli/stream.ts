@@ -4,7 +4,7 @@ import type { Project } from '../project/types.js';
 import type { Batch } from '../runtime/committer.js';
 import type { Engine } from '../runtime/engine.js';
 import { type Progress, progressOf, throughputOf } from '../runtime/progress.js';
-import { type Consumer, Session } from '../runtime/supervisor.js';
+import { type Consumer, Supervisor } from '../runtime/supervisor.js';
 import type { Monitor } from '../ui/monitor/monitor.js';
 import { BacklogMeter } from './backlog-meter.js';
 import type { Options } from './options.js';
@@ -56,10 +56,10 @@ export async function stream(options: Options, live: boolean, stopping: AbortCon
     return { consume, detach: shown?.detach };
   };
 
-  const session = new Session(project, { live, notify, attach, reload });
-  stopping.signal.addEventListener('abort', () => session.stop());
+  const supervisor = new Supervisor(project, { live, notify, attach, reload });
+  stopping.signal.addEventListener('abort', () => supervisor.stop());
   try {
-    if (!stopping.signal.aborted) await session.run();
+    if (!stopping.signal.aborted) await supervisor.run();
   } finally {
     log.setStatusLine('');
     page?.close();

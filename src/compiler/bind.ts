@@ -1,4 +1,4 @@
-import type { Relations } from '../catalog/catalog.js';
+import type { Catalog } from '../catalog/catalog.js';
 import { FreshetError, nearest, type Problem } from '../errors.js';
 import { planQuery } from '../plan/plan-query.js';
 import type { Plan } from '../plan/steps.js';
@@ -7,7 +7,8 @@ import { type Column, fold, NO_TYPE, noRows, SqlError, withTables } from '../sql
 import { everythingIn } from '../sql/walk.js';
 import { POSITION, WEIGHT } from '../store/change.js';
 import { misfitOf } from './check-settings.js';
-import type { Definition, Program } from './compile.js';
+import type { Program } from './compile.js';
+import type { Definition } from './definition.js';
 import { candidatesIn, explainSqlError, missingColumn, placeOfError, placeOfName } from './sql-problems.js';
 
 /** A query does not fit the columns that its inputs have now. */
@@ -26,20 +27,20 @@ export async function bind(
   definition: Definition,
   text: { node: Query; sql: string },
   program: Program,
-  relations: Relations,
+  catalog: Catalog,
 ): Promise<Plan> {
   const { parser, functions, macros } = program;
-  const columnsOf = (relation: string): readonly Column[] | undefined => relations.columnsOf(relation);
+  const columnsOf = (relation: string): readonly Column[] | undefined => catalog.columnsOf(relation);
   const sql = withTables(
     definition.reads.map((name) => [name, noRows(columnsOf(name) ?? [])]),
     text.sql,
   );
   const columns = await whileBinding(
     definition,
-    relations,
+    catalog,
     `DESCRIBE ${sql}`,
     async () => {
-      await defineMacrosFor(definition, program, relations);
+      await defineMacrosFor(definition, program, catalog);
       return parser.describe(sql);
     },
     `DESCRIBE ${sql}`.lastIndexOf(text.sql),
@@ -47,7 +48,7 @@ export async function bind(
   const renaming = await parser.namingStructs(sql, columns);
   if (renaming) {
     const wrapped = `SELECT ${renaming} FROM (${text.sql}\n)`;
-    return bind(definition, { node: await parser.parse(wrapped), sql: wrapped }, program, relations);
+    return bind(definition, { node: await parser.parse(wrapped), sql: wrapped }, program, catalog);
   }
   checkColumnNames(definition, columns);
   const plan = await planQuery(
@@ -58,8 +59,8 @@ export async function bind(
       columnsOf,
       hasWatermark: definition.settings.watermarkMs !== undefined,
       appends: definition.settings.mode === 'append',
-      forgets: (relation) => relations.forgets(relation),
-      revises: (relation) => relations.query(relation)?.build?.revises ?? false,
+      forgets: (relation) => catalog.forgets(relation),
+      revises: (relation) => catalog.query(relation)?.build?.revises ?? false,
       readThroughMacros: (nodes) => macros.readThrough(nodes),
     },
   );
@@ -71,20 +72,20 @@ export async function bind(
 export async function defineMacrosFor(
   { node, macros: used }: Pick<Definition, 'node' | 'macros'>,
   { macros }: Pick<Program, 'macros'>,
-  relations: Relations,
+  catalog: Catalog,
 ): Promise<void> {
   const read = macros.readThrough(everythingIn(node).expressions);
   if (read.length > 0)
     await macros.define(
       used,
-      read.map((name) => [name, relations.columnsOf(name) ?? []]),
+      read.map((name) => [name, catalog.columnsOf(name) ?? []]),
     );
 }
 
 /** Runs `work`, and turns DuckDB's refusal of `sql` into an Unbound in the user's own terms. */
 export async function whileBinding<T>(
   definition: Definition,
-  relations: Relations,
+  catalog: Catalog,
   sql: string,
   work: () => Promise<T>,
   from = 0,
@@ -94,7 +95,7 @@ export async function whileBinding<T>(
   } catch (thrown) {
     const error = thrown instanceof FreshetError ? thrown.cause : thrown;
     if (!(error instanceof SqlError) || error.isMachineFailure) throw thrown;
-    const columns = definition.reads.flatMap((name) => relations.columnsOf(name) ?? []);
+    const columns = definition.reads.flatMap((name) => catalog.columnsOf(name) ?? []);
     const names = [...new Set(columns.map(({ name }) => name))];
     const problem =
       thrown instanceof FreshetError

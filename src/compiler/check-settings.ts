@@ -5,7 +5,7 @@ import { calledNames, tokenize } from '../sql/tokens.js';
 import { everythingIn, expressionsIn } from '../sql/walk.js';
 import { asWindowTable } from '../sql/window-call.js';
 import { WINDOW_FUNCTIONS } from '../sql/window-macros.js';
-import type { Definition } from './compile.js';
+import type { Definition } from './definition.js';
 
 const APPEND_HINT =
   'Use "-- @mode update", or group by the bounds of tumble, hop or session and add a line like: -- @watermark 2 minutes';

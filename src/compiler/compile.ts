@@ -15,28 +15,12 @@ import { asWindowTable } from '../sql/window-call.js';
 import { WINDOW_FUNCTIONS } from '../sql/window-macros.js';
 import type { Database } from '../store/database.js';
 import { checkSettings } from './check-settings.js';
+import type { Definition } from './definition.js';
 import { asMacro, type Macro, Macros, wording } from './macros.js';
 import { parseSelect } from './parse-select.js';
 import { type Origin, placeOfName } from './sql-problems.js';
 
 const READS_FILES = /^(read_|parquet_|glob$|sniff_csv$)/;
-
-/** A query that has been checked as far as it can be without knowing any columns. */
-export interface Definition extends Origin {
-  readonly name: string;
-  /** It is the input of an open pivot in another query, whose statement it shares. */
-  readonly hidden: boolean;
-  readonly settings: QuerySettings;
-  readonly node: Query;
-  readonly sql: string;
-  /** The relations that it reads, itself or through macros, in lower case. */
-  readonly reads: readonly string[];
-  readonly macros: readonly Macro[];
-  /** Stands for the code of the macros and functions that it calls. */
-  readonly callees: string;
-  /** Changes with its meaning, but not with its comments or layout. */
-  readonly version: string;
-}
 
 export interface Program {
   /** Each comes after those that it reads. */

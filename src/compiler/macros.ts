@@ -52,6 +52,11 @@ export class Macros {
     }
   }
 
+  /** Each CREATE MACRO statement, as it was written. */
+  get statements(): string[] {
+    return this.all.map(({ statement }) => statement.text);
+  }
+
   get bodies(): Map<string, string> {
     return new Map(this.all.map(({ name, body }) => [name, body]));
   }

@@ -2,7 +2,7 @@ import { parseSelect } from '../compiler/parse-select.js';
 import { withPivotValues } from '../compiler/pivot-values.js';
 import { explainSqlError, placeOfError } from '../compiler/sql-problems.js';
 import { FreshetError, usageError } from '../errors.js';
-import { describeHindrance } from '../queries/query-set.js';
+import { describeFailure } from '../queries/query-set.js';
 import { nameOpenPivotInputs } from '../sql/open-pivots.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { freeRelations } from '../sql/relations.js';
@@ -15,29 +15,29 @@ const MISTAKES = ['Parser', 'Binder', 'Catalog', 'Not implemented'];
 
 /** Runs one SELECT over the sources' history and the queries' results. */
 export async function runAdHoc(kit: Toolkit, text: string): Promise<void> {
-  const { relations, parser, store } = kit;
+  const { catalog, parser, store } = kit;
   const [statement, second] = splitStatements(text);
   if (!statement || second)
     throw usageError('Give one SELECT.', 'For example: freshet sql "SELECT count(*) FROM events"');
   const origin = { file: { file: 'sql', text }, statement };
   const names = {
-    sources: [...relations.sources.values()].map(({ name }) => name),
-    queries: relations.visibleQueries().map(({ name }) => name),
+    sources: [...catalog.sources.values()].map(({ name }) => name),
+    queries: catalog.visibleQueries().map(({ name }) => name),
   };
   const parsed = await parseSelect(parser, origin, names);
   const reads = [...new Set([...freeRelations(parsed.node).map(fold), ...(await kit.prepare(parsed.node))])];
   for (const name of reads.map(withoutProvenance)) {
-    const hindrance = relations.query(name)?.hindrance;
-    if (hindrance) kit.notify({ ...hindrance, level: 'warning', message: describeHindrance(name, hindrance) });
-    if (relations.source(name)?.elsewhere)
+    const failure = catalog.query(name)?.failure;
+    if (failure) kit.notify({ ...failure, level: 'warning', message: describeFailure(name, failure) });
+    if (catalog.source(name)?.elsewhere)
       throw usageError(`The history of ${name} is on Spark.`, 'Here only the results of queries can be read.');
-    if (relations.isPartial(name))
+    if (catalog.isPartial(name))
       kit.notify({ level: 'warning', message: `"retain" has dropped the older rows of ${name}.` });
-    if (!relations.columnsOf(name))
+    if (!catalog.columnsOf(name))
       throw usageError(`${name} has no columns yet.`, 'Drop a file first, or declare its "columns".');
   }
 
-  const tables = relations.plainTables(reads);
+  const tables = catalog.plainTables(reads);
   const filled = async (node: Query, sql?: string): Promise<string> =>
     (await withPivotValues(store.db, parser, { node, sql: sql ?? (await parser.print(node)) }, () => tables)).sql;
   const inputs: Query[] = [];
@@ -62,7 +62,7 @@ export async function runAdHoc(kit: Toolkit, text: string): Promise<void> {
     });
   } catch (error) {
     if (!(error instanceof SqlError)) throw error;
-    const columns = reads.flatMap((name) => relations.columnsOf(name) ?? []).map(({ name }) => name);
+    const columns = reads.flatMap((name) => catalog.columnsOf(name) ?? []).map(({ name }) => name);
     const isMistake = MISTAKES.includes(error.kind);
     const place = isMistake
       ? placeOfError(origin, error, `DESCRIBE ${sql}`, `DESCRIBE ${sql}`.lastIndexOf(own))

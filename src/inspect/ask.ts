@@ -1,6 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Notify } from '../errors.js';
-import type { Project } from '../project/types.js';
 import type { Output } from '../sinks/printer.js';
 import { askHolder, type Question } from './control-socket.js';
 
@@ -23,37 +22,5 @@ export async function ask(state: string, question: Question, output: Output, not
     } finally {
       store.close();
     }
-  }
-}
-
-/** Plans a project over the first of its files, keeping nothing. Undefined if they give no query its columns. */
-export async function explainProject(
-  project: Project,
-  query: string | undefined,
-  output: Output,
-  notify: Notify,
-): Promise<boolean | undefined> {
-  const [{ Engine }, { answer }, { Relations }, { SIZES }] = await Promise.all([
-    import('../runtime/engine.js'),
-    import('./answer.js'),
-    import('../catalog/catalog.js'),
-    import('../read/limits.js'),
-  ]);
-  if (project.sources.some(({ stream }) => stream)) return undefined;
-  const sources = project.sources.map((source) => ({ ...source, archive: undefined }));
-  const trial = { ...project, sources, state: undefined, out: undefined, strict: false };
-  const engine = await Engine.open(trial, {
-    live: false,
-    notify: () => undefined,
-    sizes: { ...SIZES, bulkFromBytes: Infinity },
-  });
-  try {
-    const built = (): boolean[] => new Relations(engine.store).visibleQueries().map(({ build }) => build !== undefined);
-    do await engine.step();
-    while (engine.hasWork && built().includes(false));
-    if (!built().includes(true) && !engine.verdict) return undefined;
-    return await answer(engine.store, { command: 'explain', query }, output, notify);
-  } finally {
-    await engine.close();
   }
 }

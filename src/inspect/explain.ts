@@ -1,4 +1,4 @@
-import { describeHindrance } from '../queries/query-set.js';
+import { describeFailure } from '../queries/query-set.js';
 import { escapeControls, paint } from '../sinks/escapes.js';
 import { drawTable } from '../sinks/table.js';
 import type { Toolkit } from './toolkit.js';
@@ -7,14 +7,14 @@ const NAMES = ['step', 'way', 'from', 'key', 'state', 'what it does'];
 
 /** Prints the steps of one query, or of all. */
 export async function explain(kit: Toolkit, query: string | undefined): Promise<void> {
-  const { output, relations } = kit;
-  const chosen = query === undefined ? relations.visibleQueries() : [kit.queryNamed(query)];
+  const { output, catalog } = kit;
+  const chosen = query === undefined ? catalog.visibleQueries() : [kit.queryNamed(query)];
   const withParts = chosen.flatMap((record) => [
-    ...[...relations.queries.values()].filter((it) => it.hidden && it.name.startsWith(`${record.name} (`)),
+    ...[...catalog.queries.values()].filter((it) => it.hidden && it.name.startsWith(`${record.name} (`)),
     record,
   ]);
-  for (const { name, build, hindrance } of withParts) {
-    if (hindrance) kit.notify({ ...hindrance, level: 'warning', message: describeHindrance(name, hindrance) });
+  for (const { name, build, failure } of withParts) {
+    if (failure) kit.notify({ ...failure, level: 'warning', message: describeFailure(name, failure) });
     if (!build) continue;
     if (output.format === 'ndjson') {
       await output.write(

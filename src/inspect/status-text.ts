@@ -16,7 +16,7 @@ export function statusText({ state, engine, state_bytes, batch, sources, queries
   const troubled = sources.flatMap(({ name, by_file }) =>
     by_file.filter((file) => file.rejected > 0 || file.message).map((file) => fileLine(name, file)),
   );
-  const hindered = queries.flatMap(({ name, state: own, error }) =>
+  const failed = queries.flatMap(({ name, state: own, error }) =>
     error
       ? [
           `${name} ${own === 'failed' ? 'has failed' : 'is waiting'}${error.files?.length ? ` on ${error.files.join(' or ')}` : ''}: ${error.message}`,
@@ -35,7 +35,7 @@ export function statusText({ state, engine, state_bytes, batch, sources, queries
     troubled.length > FILES_NAMED
       ? [`… and ${plural(troubled.length - FILES_NAMED, 'more file')}; --json lists all`]
       : [];
-  const details = [...troubled.slice(0, FILES_NAMED), ...more, ...hindered, ...partial]
+  const details = [...troubled.slice(0, FILES_NAMED), ...more, ...failed, ...partial]
     .map((line) => `${escapeControls(line)}\n`)
     .join('');
   return [

@@ -11,7 +11,7 @@ import type { Query } from '../sql/syntax.js';
 import { type Column, fold, SqlError, withTables } from '../sql/text.js';
 import { asWindowTable } from '../sql/window-call.js';
 import { History } from '../store/history.js';
-import { READING } from '../store/segments.js';
+import { FILE_GENERATION } from '../store/segments.js';
 import type { Toolkit } from './toolkit.js';
 
 export interface FileStatus {
@@ -60,11 +60,11 @@ export interface Status {
 }
 
 export async function gatherStatus(kit: Toolkit): Promise<Status> {
-  const { store, relations } = kit;
+  const { store, catalog } = kit;
   const sources: SourceStatus[] = [];
   const queries: QueryStatus[] = [];
-  for (const record of relations.sources.values()) sources.push(await sourceStatus(kit, record));
-  for (const record of relations.visibleQueries()) queries.push(await queryStatus(kit, record));
+  for (const record of catalog.sources.values()) sources.push(await sourceStatus(kit, record));
+  for (const record of catalog.visibleQueries()) queries.push(await queryStatus(kit, record));
   return {
     state: store.folder,
     engine: environmentOf(store).engine ?? 'embedded',
@@ -79,14 +79,16 @@ async function sourceStatus(
   { store }: Toolkit,
   { id, name, path, columns, elsewhere }: SourceRecord,
 ): Promise<SourceStatus> {
-  const countBy = async (reading: string, file: string, rows: string): Promise<[number, string, number][]> =>
-    store.db.rows(`SELECT ${reading}::DOUBLE, any_value(${file}), count(*)::DOUBLE FROM ${rows} GROUP BY 1 ORDER BY 1`);
+  const countBy = async (fileGeneration: string, file: string, rows: string): Promise<[number, string, number][]> =>
+    store.db.rows(
+      `SELECT ${fileGeneration}::DOUBLE, any_value(${file}), count(*)::DOUBLE FROM ${rows} GROUP BY 1 ORDER BY 1`,
+    );
   const records = [...store.journal.collection<FileRecord<Cursor>>(`file ${id}`).values()];
   const files = new Map<number, FileStatus>(
     records.map(({ id: file, name: own, cursor, gone, done }) => {
       const state = gone ? 'gone' : (cursor?.stop?.kind ?? (done ? 'read' : 'reading'));
       return [
-        cursor?.reading ?? -file,
+        cursor?.fileGeneration ?? -file,
         { file: own, rows: 0, rejected: 0, state, message: cursor?.stop?.message, hint: cursor?.stop?.hint },
       ];
     }),
@@ -94,12 +96,19 @@ async function sourceStatus(
   const [history, rejects] = [new History(store, id), new RejectLog(store, id)];
   const expired = history.expired?.rows ?? 0;
   const counts = {
-    rows: await countBy(READING, '_file', history.current([])),
+    rows: await countBy(FILE_GENERATION, '_file', history.current([])),
     rejected: await countBy('reading', 'file', rejects.standing),
   };
   for (const [field, found] of Object.entries(counts)) {
-    for (const [reading, file, count] of found)
-      files.set(reading, { file, rows: 0, rejected: 0, state: 'gone', ...files.get(reading), [field]: count });
+    for (const [fileGeneration, file, count] of found)
+      files.set(fileGeneration, {
+        file,
+        rows: 0,
+        rejected: 0,
+        state: 'gone',
+        ...files.get(fileGeneration),
+        [field]: count,
+      });
   }
   const all = [...files.values()];
   const sum = (field: 'rows' | 'rejected'): number => all.reduce((total, file) => total + file[field], 0);
@@ -118,18 +127,18 @@ async function sourceStatus(
   };
 }
 
-async function queryStatus(kit: Toolkit, { name, build, hindrance }: QueryRecord): Promise<QueryStatus> {
+async function queryStatus(kit: Toolkit, { name, build, failure }: QueryRecord): Promise<QueryStatus> {
   const rows = build ? await kit.store.db.count(build.result.rows) : 0;
   const time = timeRecords(kit.store.journal).get(fold(name));
-  const { closed } = watermarkOf(time);
+  const { watermark } = watermarkOf(time);
   const common = {
     rows,
-    watermark: closed === undefined ? null : isoTime(closed),
+    watermark: watermark === undefined ? null : isoTime(watermark),
     late: time?.late ?? 0,
     lacks: build?.lacks,
   };
-  if (!hindrance) return { name, state: 'ok', ...common, untimed: build?.sql ? await countUntimed(kit, build) : 0 };
-  const { kind, ...error } = hindrance;
+  if (!failure) return { name, state: 'ok', ...common, untimed: build?.sql ? await countUntimed(kit, build) : 0 };
+  const { kind, ...error } = failure;
   return { name, state: kind === 'failed' ? 'failed' : 'waiting', ...common, untimed: 0, error };
 }
 
@@ -155,7 +164,7 @@ async function countUntimed(kit: Toolkit, { sql, reads }: Build): Promise<number
   if (lookUps.length > 0) await kit.prepare(node);
   let untimed = 0;
   for (const lookUp of lookUps) {
-    const rows = `(${withTables(kit.relations.plainTables(reads), await kit.parser.print(lookUp))})`;
+    const rows = `(${withTables(kit.catalog.plainTables(reads), await kit.parser.print(lookUp))})`;
     // A window over the row of an outer query cannot be counted on its own.
     untimed += await kit.store.db
       .count(rows)

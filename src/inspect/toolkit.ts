@@ -1,4 +1,4 @@
-import { type QueryRecord, Relations } from '../catalog/catalog.js';
+import { Catalog, type QueryRecord } from '../catalog/catalog.js';
 import { environmentOf } from '../catalog/open-state.js';
 import { defineMacrosFor } from '../compiler/bind.js';
 import { asMacro, Macros } from '../compiler/macros.js';
@@ -17,7 +17,7 @@ import type { Store } from '../store/store.js';
 
 /** What it takes to look into a state with no project at hand. */
 export class Toolkit {
-  readonly relations: Relations;
+  readonly catalog: Catalog;
   readonly parser: Parser;
   readonly printer: Printer;
   readonly macros: Macros;
@@ -28,13 +28,13 @@ export class Toolkit {
     readonly notify: Notify,
   ) {
     const environment = environmentOf(store);
-    this.relations = new Relations(store);
+    this.catalog = new Catalog(store);
     this.parser = new Parser(store.db);
     this.printer = new Printer(store, new Formats(store.db, environment), output);
     const macros = environment.macros.flatMap((text) =>
       splitStatements(text).flatMap((statement) => asMacro({ file: { file: 'a macro', text }, statement }) ?? []),
     );
-    this.macros = new Macros(store.db, macros, (name) => this.relations.columnsOf(name) !== undefined);
+    this.macros = new Macros(store.db, macros, (name) => this.catalog.columnsOf(name) !== undefined);
   }
 
   static async open(store: Store, output: Output, notify: Notify): Promise<Toolkit> {
@@ -44,23 +44,23 @@ export class Toolkit {
 
   /** Readies the database for a query over everything, and gives the relations that its macros read. */
   async prepare(node: Query): Promise<string[]> {
-    await this.store.db.setPace('bulk');
+    await this.store.db.setExecutionMode('bulk');
     await defineWindows(this.store.db, environmentOf(this.store).timezone);
     const module = environmentOf(this.store).functions;
     if (module) await registerFunctions(this.store.db, (await loadFunctions(module)).byName);
     const { expressions } = everythingIn(node);
     const used = this.macros.behind(expressions.flatMap((it) => (it.class === 'FUNCTION' ? [it.function_name] : [])));
     const read = this.macros.readThrough(expressions);
-    if (read.length > 0) await defineMacrosFor({ node, macros: used }, this, this.relations);
+    if (read.length > 0) await defineMacrosFor({ node, macros: used }, this, this.catalog);
     else await this.macros.define(used);
     return read;
   }
 
   queryNamed(name: string): QueryRecord {
-    const record = this.relations.query(name) ?? this.relations.query(name.replace(/^.*[\\/]|\.sql$/gi, ''));
+    const record = this.catalog.query(name) ?? this.catalog.query(name.replace(/^.*[\\/]|\.sql$/gi, ''));
     if (record) return record;
-    const names = this.relations.visibleQueries().map((it) => it.name);
-    const hint = this.relations.source(name)
+    const names = this.catalog.visibleQueries().map((it) => it.name);
+    const hint = this.catalog.source(name)
       ? `That is a source. Try: freshet sql "FROM ${name}"`
       : suggest(name, names, 'queries');
     throw usageError(`There is no query "${name}" in ${this.store.folder}.`, hint);

@@ -2,7 +2,7 @@ import { type Build, underOwnNames } from '../catalog/catalog.js';
 import { environmentOf } from '../catalog/open-state.js';
 import { plainMessage } from '../compiler/sql-problems.js';
 import { plural, usageError } from '../errors.js';
-import { describeHindrance } from '../queries/query-set.js';
+import { describeFailure } from '../queries/query-set.js';
 import { escapeControls } from '../sinks/escapes.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { SqlError, withTables } from '../sql/text.js';
@@ -21,11 +21,11 @@ export async function verify(kit: Toolkit): Promise<boolean> {
       'verify works on the embedded engine only.',
     );
   let isSound = true;
-  const records = [...kit.relations.queries.values()].filter(({ name }) => kit.relations.query(name));
-  for (const { name, build, hindrance, hidden } of records.sort((a, b) => a.name.localeCompare(b.name, 'en'))) {
+  const records = [...kit.catalog.queries.values()].filter(({ name }) => kit.catalog.query(name));
+  for (const { name, build, failure, hidden } of records.sort((a, b) => a.name.localeCompare(b.name, 'en'))) {
     const [agrees, verdict] =
-      hindrance || !build
-        ? [hindrance?.kind === 'waiting' && !build, `not checked. ${hindrance && describeHindrance(name, hindrance)}`]
+      failure || !build
+        ? [failure?.kind === 'waiting' && !build, `not checked. ${failure && describeFailure(name, failure)}`]
         : await check(kit, name, build);
     isSound &&= agrees;
     if (!hidden || !agrees)
@@ -36,14 +36,14 @@ export async function verify(kit: Toolkit): Promise<boolean> {
 
 async function check(kit: Toolkit, name: string, build: Build): Promise<[agrees: boolean, verdict: string]> {
   const { reads, result, isVolatile } = build;
-  const partial = reads.find((relation) => kit.relations.isPartial(relation));
+  const partial = reads.find((relation) => kit.catalog.isPartial(relation));
   if (partial) return [true, `not checked, since "retain" has dropped rows of ${withoutProvenance(partial)}`];
   if (isVolatile) return [true, 'not checked, since it reads the clock or draws random numbers'];
   const { db } = kit.store;
   try {
     await kit.prepare(await kit.parser.parse(build.sql));
     const { sql, tables } = await withoutLateRows(kit, name, build);
-    const fresh = `(${withTables([...kit.relations.plainTables(reads), ...tables], sql)})`;
+    const fresh = `(${withTables([...kit.catalog.plainTables(reads), ...tables], sql)})`;
     const {
       count,
       kept,

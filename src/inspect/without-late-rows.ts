@@ -8,7 +8,7 @@ import { rewriteQueries, rewriteTables } from '../sql/relations.js';
 import type { Query } from '../sql/syntax.js';
 import { fold, identifier, identifiers, list } from '../sql/text.js';
 import { everythingIn } from '../sql/walk.js';
-import { asWindowTable, siteOf } from '../sql/window-call.js';
+import { asWindowTable, windowIdOf } from '../sql/window-call.js';
 import type { Toolkit } from './toolkit.js';
 
 /**
@@ -20,20 +20,20 @@ export async function withoutLateRows(
   query: string,
   { sql, windows }: Build,
 ): Promise<{ sql: string; tables: [string, string][] }> {
-  const { parser, relations, store } = kit;
+  const { parser, catalog, store } = kit;
   const tables = new Map<string, string>();
   if (windows.length === 0) return { sql, tables: [] };
   const root = await parser.parse(sql);
   const replacements = new Map<string, Query>();
   for (const window of everythingIn(root).tables.flatMap((table) => asWindowTable(table) ?? [])) {
-    const known = windows.find(({ site }) => site === siteOf(window));
+    const known = windows.find(({ windowId }) => windowId === windowIdOf(window));
     if (!known || window.relation === undefined) continue;
-    const { site, waits } = known;
-    const columns = known.columns.length > 0 ? known.columns : (relations.columnsOf(window.relation) ?? []);
+    const { windowId, waits } = known;
+    const columns = known.columns.length > 0 ? known.columns : (catalog.columnsOf(window.relation) ?? []);
     for (const weight of [1, -1] as const)
-      tables.set(`late ${site} ${weight}`, loggedLateRows(fold(query), site, columns, weight));
+      tables.set(`late ${windowId} ${weight}`, loggedLateRows(fold(query), windowId, columns, weight));
     const corrected = (rows: string, items: string): string =>
-      `(${rows} UNION ALL SELECT ${items} FROM "late ${site} -1") EXCEPT ALL SELECT ${items} FROM "late ${site} 1"`;
+      `(${rows} UNION ALL SELECT ${items} FROM "late ${windowId} -1") EXCEPT ALL SELECT ${items} FROM "late ${windowId} 1"`;
     const [call, relation] = [
       await parser.print(selectAll({ ...window.node, alias: '' })),
       identifier(window.relation),
@@ -43,14 +43,14 @@ export async function withoutLateRows(
       window.kind === 'session'
         ? `WITH ${relation} AS (${corrected(`FROM ${relation}`, list(identifiers(columns)))}) ${call}`
         : corrected(call, list(unbounded, LATE_START, LATE_END));
-    const closed = timeRecords(store.journal).get(fold(query))?.sites[site]?.closed;
-    const counts = !waits ? 'true' : closed === undefined ? 'false' : `window_end <= ${timeLiteral(closed)}`;
-    replacements.set(site, await parser.parse(`FROM (${rows}) WHERE ${counts}`));
+    const watermark = timeRecords(store.journal).get(fold(query))?.windows[windowId]?.watermark;
+    const counts = !waits ? 'true' : watermark === undefined ? 'false' : `window_end <= ${timeLiteral(watermark)}`;
+    replacements.set(windowId, await parser.parse(`FROM (${rows}) WHERE ${counts}`));
   }
   const rewritten = rewriteQueries(root, (node) =>
     rewriteTables(node, (table) => {
       const window = asWindowTable(table);
-      const replacement = window && replacements.get(siteOf(window));
+      const replacement = window && replacements.get(windowIdOf(window));
       return replacement ? subqueryTable(replacement, table.alias) : table;
     }),
   );

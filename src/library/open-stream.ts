@@ -6,7 +6,7 @@ import type { Project } from '../project/types.js';
 import type { Batch } from '../runtime/committer.js';
 import type { Engine } from '../runtime/engine.js';
 import { progressOf } from '../runtime/progress.js';
-import { Session } from '../runtime/supervisor.js';
+import { Supervisor } from '../runtime/supervisor.js';
 import { Guarded } from './guarded.js';
 import { changesOf, eachNewRow, resultRows } from './row-objects.js';
 import type { Changes, Options, Progress, Row, Stream } from './types.js';
@@ -18,7 +18,7 @@ class OpenStream implements Stream {
   private readonly reports = new Subject<Progress>();
   private readonly queries = new Map<string, Subject<Changes>>();
   private readonly sources: ReadonlyMap<string, Subject<Row>>;
-  private readonly session: Session;
+  private readonly supervisor: Supervisor;
   private readonly ended: Promise<void>;
 
   constructor(
@@ -37,11 +37,11 @@ class OpenStream implements Stream {
         await this.emit(engine, batch);
       },
     });
-    this.session = new Session(project, { live: true, notify, attach });
+    this.supervisor = new Supervisor(project, { live: true, notify, attach });
     const first = new Promise<void>((resolve) => {
       onStart = resolve;
     });
-    this.ended = this.session.run();
+    this.ended = this.supervisor.run();
     this.started = Promise.race([first, this.ended]);
     const subjects = (): Pick<Subject<never>, 'complete' | 'error'>[] => [
       this.reports,
@@ -64,15 +64,15 @@ class OpenStream implements Stream {
 
   async result<T = Row>(query: string): Promise<T[]> {
     named(this.queries, query, 'query', 'queries');
-    return (await this.session.between((engine) => resultRows(engine, query))) as T[];
+    return (await this.supervisor.between((engine) => resultRows(engine, query))) as T[];
   }
 
   idle(): Promise<void> {
-    return this.session.idle();
+    return this.supervisor.idle();
   }
 
   async close(): Promise<void> {
-    this.session.stop();
+    this.supervisor.stop();
     await this.ended;
   }
 

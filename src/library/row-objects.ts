@@ -2,9 +2,9 @@
 
 import { createReadStream, rmSync } from 'node:fs';
 import { createInterface } from 'node:readline';
-import { Relations } from '../catalog/catalog.js';
+import { Catalog } from '../catalog/catalog.js';
 import { runtimeError } from '../errors.js';
-import { describeHindrance } from '../queries/query-set.js';
+import { describeFailure } from '../queries/query-set.js';
 import type { Batch } from '../runtime/committer.js';
 import type { Engine } from '../runtime/engine.js';
 import type { Op } from '../sinks/few-changes.js';
@@ -58,7 +58,7 @@ export async function eachNewRow(
   source: string,
   take: (row: Row) => void,
 ): Promise<void> {
-  const [change, columns] = [changes.get(fold(source)), new Relations(engine.store).source(source)?.columns];
+  const [change, columns] = [changes.get(fold(source)), new Catalog(engine.store).source(source)?.columns];
   if (!change || !columns?.length) return;
   const rows = `(SELECT * FROM ${change.rows} WHERE ${WEIGHT} > 0)`;
   const result = {
@@ -78,12 +78,12 @@ export async function eachNewRow(
 }
 
 export async function resultRows(engine: Engine, query: string): Promise<Row[]> {
-  const relations = new Relations(engine.store);
-  const { build, hindrance } = relations.query(query) ?? {};
+  const catalog = new Catalog(engine.store);
+  const { build, failure } = catalog.query(query) ?? {};
   // Before the first row there is nothing to be out of date with.
-  const hasHadInput = [...relations.sources.values()].every(({ columns }) => columns.length > 0);
-  if (hindrance && (build || hasHadInput))
-    throw runtimeError(describeHindrance(query, hindrance), hindrance.hint, hindrance.place);
+  const hasHadInput = [...catalog.sources.values()].every(({ columns }) => columns.length > 0);
+  if (failure && (build || hasHadInput))
+    throw runtimeError(describeFailure(query, failure), failure.hint, failure.place);
   const rows: Row[] = [];
   if (build)
     await eachRow(engine, build.result, await engine.formats.whole(build.result, 'ndjson'), (row) => rows.push(row));

@@ -1,7 +1,7 @@
 import { identifiers, list } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import type { Column } from '../store/database.js';
-import type { Workspace } from './operator.js';
+import type { OperatorContext } from './operator.js';
 
 export const ROW_ID = '__row';
 
@@ -19,9 +19,12 @@ export function consolidated(columns: readonly Column[], weighted: string): stri
 }
 
 /** Stores a change, so that it outlives the state it was computed from. Undefined if it is empty. */
-export async function settle(space: Pick<Workspace, 'db' | 'temp'>, select: string): Promise<Change | undefined> {
-  const rows = await space.temp('change', select);
-  const [lowest] = await space.db.row<[number | null]>(`SELECT min(${WEIGHT})::INTEGER FROM ${rows}`);
+export async function materializeChange(
+  context: Pick<OperatorContext, 'db' | 'temp'>,
+  select: string,
+): Promise<Change | undefined> {
+  const rows = await context.temp('change', select);
+  const [lowest] = await context.db.row<[number | null]>(`SELECT min(${WEIGHT})::INTEGER FROM ${rows}`);
   return lowest === null ? undefined : { rows, withdraws: lowest < 0 };
 }
 
@@ -54,19 +57,19 @@ export function withRowIds(table: string): string {
 
 /** Applies a change to a table that holds exactly its relation's rows. */
 export async function applyChange(
-  space: Pick<Workspace, 'db'>,
+  context: Pick<OperatorContext, 'db'>,
   table: string,
   columns: readonly Column[],
   change: Change,
 ): Promise<void> {
   if (change.withdraws)
-    await space.db.run(`DELETE FROM ${table} WHERE rowid IN ${withdrawnIds(withRowIds(table), columns, change)}`);
-  await space.db.run(`INSERT INTO ${table} SELECT ${rowOf(columns)} FROM ${additions(change)}`);
+    await context.db.run(`DELETE FROM ${table} WHERE rowid IN ${withdrawnIds(withRowIds(table), columns, change)}`);
+  await context.db.run(`INSERT INTO ${table} SELECT ${rowOf(columns)} FROM ${additions(change)}`);
 }
 
 /** Puts `fresh` in the place of `old`, some rows of `table` with their ROW_ID, and gives the difference as `visible` shows it. */
 export async function replaceRows(
-  space: Workspace,
+  context: OperatorContext,
   swap: {
     table: string;
     old: string;
@@ -77,12 +80,12 @@ export async function replaceRows(
   },
 ): Promise<Change | undefined> {
   const { table, old, columns, visible = (rows) => rows } = swap;
-  const fresh = await space.temp('fresh', swap.fresh);
-  await space.db.run(`DELETE FROM ${table} WHERE rowid IN (SELECT ${ROW_ID} FROM ${old})`);
-  await space.db.run(
+  const fresh = await context.temp('fresh', swap.fresh);
+  await context.db.run(`DELETE FROM ${table} WHERE rowid IN (SELECT ${ROW_ID} FROM ${old})`);
+  await context.db.run(
     `INSERT INTO ${table} BY NAME SELECT * FROM ${fresh} ${swap.orderBy ? `ORDER BY ${swap.orderBy}` : ''}`,
   );
-  return settle(space, difference(columns, visible(old), visible(fresh)));
+  return materializeChange(context, difference(columns, visible(old), visible(fresh)));
 }
 
 export function difference(columns: readonly Column[], before: string, after: string): string {

@@ -1,43 +1,43 @@
-import type { Gate, Step } from '../plan/steps.js';
-import { MergeOperator } from './incremental-aggregate.js';
+import type { LateRowFilter, Step } from '../plan/steps.js';
+import { IncrementalAggregateOperator } from './incremental-aggregate.js';
 import { JoinOperator } from './join.js';
 import { keepOperator } from './keep.js';
-import type { Operator, Workspace } from './operator.js';
+import type { Operator, OperatorContext } from './operator.js';
 import { OverOperator } from './over.js';
 import { recomputeOperator } from './recompute.js';
-import { regroupOperator } from './recomputed-aggregate.js';
+import { recomputedAggregateOperator } from './recomputed-aggregate.js';
 import { sessionOperator } from './session.js';
-import { sessionMergeOperator } from './session-aggregate.js';
+import { sessionAggregateOperator } from './session-aggregate.js';
 import { linearOperator, unionOperator } from './stateless.js';
 import { topOperator } from './top.js';
-import { sealOperator } from './window-finalizer.js';
+import { windowFinalizerOperator } from './window-finalizer.js';
 
-export function createOperator(step: Exclude<Step, Gate>, space: Workspace): Operator {
+export function createOperator(step: Exclude<Step, LateRowFilter>, context: OperatorContext): Operator {
   switch (step.kind) {
     case 'scan':
     case 'map':
-      return linearOperator(step, space);
-    case 'seal':
-      return sealOperator(step, space);
+      return linearOperator(step, context);
+    case 'window-finalizer':
+      return windowFinalizerOperator(step, context);
     case 'union':
-      return unionOperator(step, space);
+      return unionOperator(step, context);
     case 'join':
-      return new JoinOperator(step, space);
-    case 'merge':
-      return new MergeOperator(step, space);
-    case 'regroup':
-      return regroupOperator(step, space);
+      return new JoinOperator(step, context);
+    case 'incremental-aggregate':
+      return new IncrementalAggregateOperator(step, context);
+    case 'recomputed-aggregate':
+      return recomputedAggregateOperator(step, context);
     case 'over':
-      return new OverOperator(step, space);
+      return new OverOperator(step, context);
     case 'top':
-      return topOperator(step, space);
+      return topOperator(step, context);
     case 'session':
-      return sessionOperator(step, space);
-    case 'session-merge':
-      return sessionMergeOperator(step, space);
+      return sessionOperator(step, context);
+    case 'session-aggregate':
+      return sessionAggregateOperator(step, context);
     case 'recompute':
-      return recomputeOperator(step, space);
+      return recomputeOperator(step, context);
     case 'keep':
-      return keepOperator(step, space);
+      return keepOperator(step, context);
   }
 }

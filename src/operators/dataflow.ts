@@ -1,13 +1,20 @@
-import { gatesBefore } from '../plan/finalize-windows.js';
-import { type Gate, listSteps, type Plan, readThrough, type Seal, type Step } from '../plan/steps.js';
+import { lateRowFiltersBefore } from '../plan/finalize-windows.js';
+import {
+  type LateRowFilter,
+  listSteps,
+  type Plan,
+  readThrough,
+  type Step,
+  type WindowFinalizer,
+} from '../plan/steps.js';
 import { identifier, list } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import type { Column, Database } from '../store/database.js';
 import { createOperator } from './create-operator.js';
-import { GateOperator, type GateWorld } from './late-row-filter.js';
-import type { Operator, Rows, Workspace } from './operator.js';
+import { type LateRowFilterInputs, LateRowFilterOperator } from './late-row-filter.js';
+import type { Operator, OperatorContext, Rows } from './operator.js';
 import { linearRows } from './stateless.js';
-import { closedSql, type Timekeeper } from './watermark-tracker.js';
+import { closedSql, type WatermarkTracker } from './watermark-tracker.js';
 
 type When = 'current' | 'change';
 
@@ -15,9 +22,9 @@ type When = 'current' | 'change';
 export type Branches = ReadonlyMap<string, string | undefined>;
 
 /** The sources and other queries, as one batch sees them. */
-export interface World extends Pick<GateWorld, 'onLate' | 'onFuture'> {
+export interface DataflowInputs extends Pick<LateRowFilterInputs, 'onLate' | 'onFuture'> {
   readonly db: Database;
-  readonly time: Timekeeper;
+  readonly time: WatermarkTracker;
   columnsOf(relation: string): readonly Column[];
   rowsOf(relation: string): string;
   changeOf(relation: string): Change | undefined;
@@ -37,13 +44,15 @@ export class Dataflow {
   constructor(
     readonly plan: Plan,
     prefix: string,
-    private readonly world: World,
+    private readonly world: DataflowInputs,
   ) {
     for (const [index, step] of plan.steps.entries()) {
-      const space = this.workspace(step, `${prefix}_${index}`);
+      const context = this.contextOf(step, `${prefix}_${index}`);
       this.operators.set(
         step,
-        step.kind === 'gate' ? new GateOperator(step, space, this.gateWorld(step)) : createOperator(step, space),
+        step.kind === 'late-row-filter'
+          ? new LateRowFilterOperator(step, context, this.lateRowFilterInputs(step))
+          : createOperator(step, context),
       );
     }
   }
@@ -69,7 +78,8 @@ export class Dataflow {
         step.kind === 'scan'
           ? [this.world.changeOf(step.relation)]
           : step.inputs.map((input) => this.changes.get(input));
-      const isDue = inputs.some(Boolean) || step.kind === 'seal' || (step.kind === 'recompute' && step.volatile);
+      const isDue =
+        inputs.some(Boolean) || step.kind === 'window-finalizer' || (step.kind === 'recompute' && step.volatile);
       this.changes.set(step, isDue ? await operator.advance(inputs) : undefined);
     }
     await this.forgetClosed(false);
@@ -80,9 +90,9 @@ export class Dataflow {
   async forgetResults(until: number): Promise<void> {
     let step = this.plan.steps.at(-1);
     while (step?.kind === 'map') [step] = step.inputs;
-    if (step?.kind !== 'seal') return;
+    if (step?.kind !== 'window-finalizer') return;
     await this.world.db.run(
-      `DELETE FROM ${this.rowsOf(step)} WHERE ${closedSql(step.bound, this.world.time.gateOf(step.bound.site), until)}`,
+      `DELETE FROM ${this.rowsOf(step)} WHERE ${closedSql(step.bound, this.world.time.lateRowFilterOf(step.bound.windowId), until)}`,
     );
   }
 
@@ -113,24 +123,25 @@ export class Dataflow {
 
   private async forgetClosed(isBuild: boolean): Promise<void> {
     const { time, db } = this.world;
-    for (const seal of this.plan.steps.filter((step): step is Seal => step.kind === 'seal')) {
-      const { site } = seal.bound;
-      const gate = time.gateOf(site);
-      const closed = await time.closedNow(site);
+    for (const seal of this.plan.steps.filter((step): step is WindowFinalizer => step.kind === 'window-finalizer')) {
+      const { windowId } = seal.bound;
+      const gate = time.lateRowFilterOf(windowId);
+      const watermark = await time.watermarkNow(windowId);
       const mayHaveCut = gate?.shape.kind === 'session' && this.changes.get(gate)?.withdraws;
-      if (closed === undefined || (closed === time.closedBefore(site) && !isBuild && !mayHaveCut)) continue;
+      if (watermark === undefined || (watermark === time.watermarkBefore(windowId) && !isBuild && !mayHaveCut))
+        continue;
       let step: Step | undefined = seal.inputs[0];
       for (const bound of seal.before) {
         for (const table of (step && this.tablesOf.get(step)) ?? [])
-          await db.run(`DELETE FROM ${table} WHERE ${closedSql(bound, gate, closed)}`);
+          await db.run(`DELETE FROM ${table} WHERE ${closedSql(bound, gate, watermark)}`);
         step = step?.inputs[0];
       }
-      for (const own of gatesBefore(seal).map((it) => this.operators.get(it)))
-        if (own instanceof GateOperator) await own.forgetClosed();
+      for (const own of lateRowFiltersBefore(seal).map((it) => this.operators.get(it)))
+        if (own instanceof LateRowFilterOperator) await own.forgetClosed();
     }
   }
 
-  private workspace(step: Step, prefix: string): Workspace {
+  private contextOf(step: Step, prefix: string): OperatorContext {
     const { db, time, rowsOf, isPartial } = this.world;
     return {
       db,
@@ -150,7 +161,7 @@ export class Dataflow {
     };
   }
 
-  private gateWorld(gate: Gate): GateWorld {
+  private lateRowFilterInputs(gate: LateRowFilter): LateRowFilterInputs {
     const { world } = this;
     const [timed, whole] = gate.inputs;
     const wholeRows = (of: When): Rows | undefined => {
@@ -165,12 +176,12 @@ export class Dataflow {
       return rows === undefined
         ? undefined
         : {
-            columns: columnsAtGate(gate),
+            columns: columnsAtLateRowFilter(gate),
             rows: `(SELECT ${list(named, POSITION, of === 'change' ? [WEIGHT] : [])} FROM ${rows})`,
           };
     };
     const isOuter =
-      gatesBefore(gate).length > 0 ||
+      lateRowFiltersBefore(gate).length > 0 ||
       listSteps(gate).every((step) => step.kind !== 'scan' || world.isTimed(step.relation));
     return {
       onLate: world.onLate,
@@ -189,6 +200,6 @@ export class Dataflow {
 }
 
 /** The columns of the CTE that a gate reads. None if it reads a source or a query. */
-export function columnsAtGate({ names, inputs }: Gate): Column[] {
+export function columnsAtLateRowFilter({ names, inputs }: LateRowFilter): Column[] {
   return names.map((name, index) => ({ name, type: inputs[1].columns[index]?.type ?? '' }));
 }

@@ -1,9 +1,9 @@
-import { type Aggregate, GRID_START, type Merge } from '../plan/steps.js';
+import { type Aggregate, GRID_START, type IncrementalAggregate } from '../plan/steps.js';
 import { identifier, list } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import { ROW_ID } from './changes.js';
 import { groupBy, inspectKeys, type KeyMatch } from './keys.js';
-import { HistoryGone, type Operator, type Workspace } from './operator.js';
+import { HistoryGone, type Operator, type OperatorContext } from './operator.js';
 import { PartialStates, prepareSigned, type State } from './partial-states.js';
 import { onlyOpen } from './stateless.js';
 
@@ -19,16 +19,16 @@ const NET = '__net';
  * that lost rows is prepared afresh unless all its states can be subtracted exactly.
  * State: a row of partial states for each group, dropped when the group is empty.
  */
-export class MergeOperator implements Operator {
+export class IncrementalAggregateOperator implements Operator {
   private readonly table: string;
   private readonly states: PartialStates;
   private readonly keys: string[];
 
   constructor(
-    private readonly step: Merge,
-    private readonly space: Workspace,
+    private readonly step: IncrementalAggregate,
+    private readonly context: OperatorContext,
   ) {
-    this.table = space.table('groups');
+    this.table = context.table('groups');
     this.states = new PartialStates([ROW_COUNT, ...step.aggregates]);
     this.keys = step.keys.map(identifier);
   }
@@ -38,20 +38,20 @@ export class MergeOperator implements Operator {
   }
 
   async build(): Promise<void> {
-    const groups = this.prepare(this.space.input(), (state) => state.prepare());
+    const groups = this.prepare(this.context.input(), (state) => state.prepare());
     // In order of arrival, which keeps the groups of one time together on disk.
-    await this.space.db.run(
+    await this.context.db.run(
       `CREATE TABLE ${this.table} AS SELECT * EXCLUDE (${LOST}, ${NET}) FROM (${groups}) ORDER BY ${POSITION}`,
     );
   }
 
   async advance([change]: readonly (Change | undefined)[]): Promise<Change | undefined> {
     if (!change) return undefined;
-    const { space, step, table, keys } = this;
+    const { context, step, table, keys } = this;
     const states = this.states.all;
     const subtracts = change.withdraws && states.every((state) => state.subtractable);
     const lost = change.withdraws && !subtracts ? `bool_or(${WEIGHT} < 0)` : 'false';
-    const touched = await space.temp(
+    const touched = await context.temp(
       'touched',
       this.prepare(change.rows, subtracts ? prepareSigned : (state) => state.prepare(), lost),
     );
@@ -59,14 +59,14 @@ export class MergeOperator implements Operator {
       empty,
       flag: anyLost,
       match,
-    } = await inspectKeys(space.db, touched, step.keys, step.columns, `bool_or(${LOST})`);
+    } = await inspectKeys(context.db, touched, step.keys, step.columns, `bool_or(${LOST})`);
     if (empty) return undefined;
 
-    const merged = await space.temp('merged', this.combine(anyLost ? this.redoLost(touched, match) : touched, match));
-    if (anyLost && space.isInputPartial()) await this.checkRedone(merged, touched, match);
+    const merged = await context.temp('merged', this.combine(anyLost ? this.redoLost(touched, match) : touched, match));
+    if (anyLost && context.isInputPartial()) await this.checkRedone(merged, touched, match);
     const alive = keys.length > 0 ? `coalesce(${SIZE}, 0) > 0` : 'true';
     const names = states.map(({ name }) => name);
-    await space.db.run(`
+    await context.db.run(`
       MERGE INTO ${table} kept USING (SELECT *, ${alive} AS alive FROM ${merged} ORDER BY ${POSITION}) next ON kept.rowid = next.${ROW_ID}
       ${change.withdraws ? 'WHEN MATCHED AND NOT next.alive THEN DELETE' : ''}
       WHEN MATCHED THEN UPDATE SET ${list(names.map((name) => `${name} = next.${name}`))}
@@ -87,7 +87,7 @@ export class MergeOperator implements Operator {
   private async checkRedone(merged: string, touched: string, match: KeyMatch): Promise<void> {
     const short = `(FROM ${merged} a JOIN ${touched} b ON ${match('a', 'b')}
       WHERE b.${LOST} AND coalesce(a.${SIZE}, 0) <> coalesce(a.old${SIZE}, 0) + b.${NET})`;
-    if ((await this.space.db.count(short)) > 0) throw new HistoryGone();
+    if ((await this.context.db.count(short)) > 0) throw new HistoryGone();
   }
 
   private finish(aggregate: Aggregate, prefix: string): string {
@@ -132,7 +132,7 @@ export class MergeOperator implements Operator {
       WEIGHT,
     );
     const windows = `(SELECT *, ${hop.startSql} AS ${identifier(start)}, ${hop.endSql} AS ${identifier(end)}
-      FROM (SELECT *, ${hop.candidatesSql} AS ${GRID_START} FROM (${bySlice})) WHERE ${hop.holdsSql} AND ${onlyOpen(this.space, this.step.window, hop.endSql) ?? 'true'})`;
+      FROM (SELECT *, ${hop.candidatesSql} AS ${GRID_START} FROM (${bySlice})) WHERE ${hop.holdsSql} AND ${onlyOpen(this.context, this.step.window, hop.endSql) ?? 'true'})`;
     return grouped(keys, (state) => state.kind.fold(state.name), windows, `bool_or(${LOST})`, NET);
   }
 
@@ -140,8 +140,8 @@ export class MergeOperator implements Operator {
   private redoLost(touched: string, match: KeyMatch): string {
     const lost = `(SELECT * FROM ${touched} WHERE ${LOST})`;
     const { slices } = this.step;
-    const inLostGroup = `(SELECT a.* FROM ${this.space.input()} a SEMI JOIN ${lost} b ON ${match('a', 'b')})`;
-    const redone = this.prepare(slices ? this.space.input() : inLostGroup, (state) => state.prepare());
+    const inLostGroup = `(SELECT a.* FROM ${this.context.input()} a SEMI JOIN ${lost} b ON ${match('a', 'b')})`;
+    const redone = this.prepare(slices ? this.context.input() : inLostGroup, (state) => state.prepare());
     const states = this.states.all.map(({ name }) => `b.${name}`);
     return `(SELECT * FROM ${touched} WHERE NOT ${LOST} UNION ALL
       SELECT ${list(

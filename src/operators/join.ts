@@ -1,8 +1,8 @@
 import type { JoinStep } from '../plan/steps.js';
 import { identifiers, list } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
-import { consolidated, settle } from './changes.js';
-import type { Operator, Workspace } from './operator.js';
+import { consolidated, materializeChange } from './changes.js';
+import type { Operator, OperatorContext } from './operator.js';
 
 type Side = 0 | 1;
 
@@ -14,35 +14,35 @@ type Side = 0 | 1;
 export class JoinOperator implements Operator {
   constructor(
     private readonly step: JoinStep,
-    private readonly space: Workspace,
+    private readonly context: OperatorContext,
   ) {}
 
   current(): string {
-    return `(SELECT ${this.joinedRow} FROM ${this.joined(this.space.input(0), this.space.input(1))})`;
+    return `(SELECT ${this.joinedRow} FROM ${this.joined(this.context.input(0), this.context.input(1))})`;
   }
 
   async build(): Promise<void> {}
 
   async advance(changes: readonly (Change | undefined)[]): Promise<Change | undefined> {
-    const { step, space } = this;
+    const { step, context } = this;
     const [left, right] = changes;
     // The usual batch: new rows against a look-up table that stands still.
     if (left && !right && step.type !== 'full') {
       return {
         ...left,
-        rows: `(SELECT ${this.joinedRow}, l.${WEIGHT} FROM ${this.joined(left.rows, space.input(1))})`,
+        rows: `(SELECT ${this.joinedRow}, l.${WEIGHT} FROM ${this.joined(left.rows, context.input(1))})`,
       };
     }
     const deltas = [
-      left && (await space.temp('left', `FROM ${left.rows}`)),
-      right && (await space.temp('right', `FROM ${right.rows}`)),
+      left && (await context.temp('left', `FROM ${left.rows}`)),
+      right && (await context.temp('right', `FROM ${right.rows}`)),
     ];
     const terms = [
       ...(step.type === 'semi' || step.type === 'anti' ? [] : this.matchedTerms(deltas)),
       ...(step.type === 'inner' ? [] : this.loneTerms(0, deltas)),
       ...(step.type === 'full' ? this.loneTerms(1, deltas) : []),
     ];
-    return settle(space, consolidated(step.columns, `(${terms.join(' UNION ALL ')})`));
+    return materializeChange(context, consolidated(step.columns, `(${terms.join(' UNION ALL ')})`));
   }
 
   private get joinedRow(): string {
@@ -58,22 +58,22 @@ export class JoinOperator implements Operator {
     const term = (l: string | undefined, r: string | undefined, weight: string): string[] =>
       l && r ? [`SELECT ${this.joinedRow}, ${weight} AS ${WEIGHT} FROM ${this.joined(l, r, 'inner')}`] : [];
     return [
-      ...term(left, this.space.input(1), `l.${WEIGHT}`),
-      ...term(this.space.input(0), right, `r.${WEIGHT}`),
+      ...term(left, this.context.input(1), `l.${WEIGHT}`),
+      ...term(this.context.input(0), right, `r.${WEIGHT}`),
       ...term(left, right, `-l.${WEIGHT} * r.${WEIGHT}`),
     ];
   }
 
   /** The changes to the rows of one side that come out alone: those with no match, or for a semi join those with one. */
   private loneTerms(side: Side, deltas: readonly (string | undefined)[]): string[] {
-    const { step, space } = this;
+    const { step, context } = this;
     const [own, other] = [deltas[side], deltas[1 - side]];
     const ownNames = identifiers(step.inputs[side].columns);
     const row = list(
       identifiers(step.columns).map((name) => (ownNames.includes(name) ? name : `NULL AS ${name}`)),
       POSITION,
     );
-    const now = `(SELECT count(*) FROM ${space.input(1 - side)} WHERE ${step.onSql})`;
+    const now = `(SELECT count(*) FROM ${context.input(1 - side)} WHERE ${step.onSql})`;
     const gained = other ? `(SELECT coalesce(sum(d.${WEIGHT}), 0) FROM ${other} d WHERE ${step.onSql})` : '0';
     const counted = (rows: string): string => `(SELECT *, ${now} AS __now, ${gained} AS __gained FROM ${rows})`;
     const shows = (matches: string): string => `(${matches} ${step.type === 'semi' ? '>' : '='} 0)::INTEGER`;
@@ -81,7 +81,7 @@ export class JoinOperator implements Operator {
 
     const terms = own ? [`SELECT ${row}, ${WEIGHT} * ${before} AS ${WEIGHT} FROM ${counted(own)}`] : [];
     if (other) {
-      const touched = `(SELECT a.* FROM ${space.input(side)} a SEMI JOIN ${other} ON ${step.onSql})`;
+      const touched = `(SELECT a.* FROM ${context.input(side)} a SEMI JOIN ${other} ON ${step.onSql})`;
       terms.push(`SELECT ${row}, ${after} - ${before} AS ${WEIGHT} FROM ${counted(touched)}`);
     }
     return terms;

@@ -1,15 +1,15 @@
-import { type Gate, GRID_START } from '../plan/steps.js';
+import { GRID_START, type LateRowFilter } from '../plan/steps.js';
 import { identifier, identifiers, list } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
-import { LATE_END, LATE_START, type LateRows, type Operator, type Rows, type Workspace } from './operator.js';
-import { SessionGate } from './session-late-row-filter.js';
+import { LATE_END, LATE_START, type LateRows, type Operator, type OperatorContext, type Rows } from './operator.js';
+import { SessionLateRowFilter } from './session-late-row-filter.js';
 import { timeLiteral } from './watermark-tracker.js';
 
 /** A time further ahead of the machine's clock than this does not move the watermark. */
 const FUTURE_MS = 3_600_000;
 
 /** What a gate needs beyond a Workspace. */
-export interface GateWorld {
+export interface LateRowFilterInputs {
   /** Its first input's rows by where they come from: now, or in this batch's change. */
   branches(of: 'current' | 'change'): ReadonlyMap<string, string | undefined>;
   /** Its second input likewise, under the query's names. */
@@ -25,19 +25,19 @@ export interface GateWorld {
  * Tells the timekeeper the newest time of each input, and reports the rows that miss a closed window.
  * For tumbling and sliding windows it has no state: the step that assigns them leaves out the closed ones.
  */
-export class GateOperator implements Operator {
-  private readonly sessions: SessionGate | undefined;
+export class LateRowFilterOperator implements Operator {
+  private readonly sessions: SessionLateRowFilter | undefined;
 
   constructor(
-    private readonly step: Gate,
-    private readonly space: Workspace,
-    private readonly world: GateWorld,
+    private readonly step: LateRowFilter,
+    private readonly context: OperatorContext,
+    private readonly world: LateRowFilterInputs,
   ) {
-    this.sessions = step.shape.kind === 'session' ? new SessionGate(step, step.shape, space) : undefined;
+    this.sessions = step.shape.kind === 'session' ? new SessionLateRowFilter(step, step.shape, context) : undefined;
   }
 
   current(): string {
-    return this.sessions?.current() ?? this.space.input();
+    return this.sessions?.current() ?? this.context.input();
   }
 
   async build(): Promise<void> {
@@ -48,14 +48,14 @@ export class GateOperator implements Operator {
   async advance([change]: readonly (Change | undefined)[]): Promise<Change | undefined> {
     if (!change) return undefined;
     const oldest = await this.observe('change');
-    const closed = this.space.time.closedBefore(this.step.site);
-    const suspect = closed !== undefined && oldest <= closed ? closed : undefined;
+    const watermark = this.context.time.watermarkBefore(this.step.windowId);
+    const suspect = watermark !== undefined && oldest <= watermark ? watermark : undefined;
     const admission = await this.sessions?.admit(change, suspect);
     const whole = suspect === undefined ? undefined : this.world.whole('change');
     if (whole && suspect !== undefined) {
-      const rows = await this.space.temp('late', this.lateAmong(whole, suspect, admission?.refused));
-      if ((await this.space.db.count(rows)) > 0)
-        this.world.onLate({ site: this.step.site, columns: whole.columns, rows });
+      const rows = await this.context.temp('late', this.lateAmong(whole, suspect, admission?.refused));
+      if ((await this.context.db.count(rows)) > 0)
+        this.world.onLate({ windowId: this.step.windowId, columns: whole.columns, rows });
     }
     return admission?.admitted ?? change;
   }
@@ -66,7 +66,7 @@ export class GateOperator implements Operator {
 
   /** Gives the oldest time among the rows. */
   private async observe(of: 'current' | 'change'): Promise<number> {
-    const { step, space, world } = this;
+    const { step, context, world } = this;
     const time = identifier(step.time);
     const horizon = timeLiteral((Date.now() + FUTURE_MS) * 1000);
     const isFuture = world.isOuter ? 'false' : `${time} > ${horizon}`;
@@ -75,10 +75,10 @@ export class GateOperator implements Operator {
     for (const [input, rows] of world.branches(of)) {
       const [newest = null, first = null, future = 0] = !rows
         ? []
-        : await space.db.row<[number | null, number | null, number]>(`
+        : await context.db.row<[number | null, number | null, number]>(`
             SELECT epoch_us(max(${time}) FILTER (${isNew} AND NOT ${isFuture}))::DOUBLE, epoch_us(min(${time}))::DOUBLE,
               count(*) FILTER (${isNew} AND ${isFuture})::DOUBLE FROM ${rows}`);
-      space.time.observe(step.site, input, newest);
+      context.time.observe(step.windowId, input, newest);
       [oldest, inFuture] = [Math.min(oldest, first ?? Infinity), inFuture + future];
     }
     const whole = inFuture > 0 ? world.whole(of) : undefined;
@@ -90,16 +90,16 @@ export class GateOperator implements Operator {
     return oldest;
   }
 
-  private lateAmong({ columns, rows }: Rows, closed: number, refused: string | undefined): string {
+  private lateAmong({ columns, rows }: Rows, watermark: number, refused: string | undefined): string {
     const { shape, timeSql } = this.step;
     const time = identifier(this.step.time);
     const output = (start: string, end: string): string =>
       list(identifiers(columns), `${start} AS ${LATE_START}`, `${end} AS ${LATE_END}`, WEIGHT);
     const order = `ORDER BY ${WEIGHT}, ${POSITION}, ${LATE_START}`;
     if (shape.kind === 'fixed') {
-      const timed = `(FROM (SELECT *, freshet_time(${timeSql}) AS ${time} FROM ${rows}) WHERE ${time} < ${timeLiteral(closed)})`;
+      const timed = `(FROM (SELECT *, freshet_time(${timeSql}) AS ${time} FROM ${rows}) WHERE ${time} < ${timeLiteral(watermark)})`;
       return `SELECT ${output(shape.hop.startSql, shape.hop.endSql)} FROM (SELECT *, ${shape.hop.candidatesSql} AS ${GRID_START} FROM ${timed})
-        WHERE ${shape.hop.holdsSql} AND ${shape.hop.endSql} <= ${timeLiteral(closed)} ${order}`;
+        WHERE ${shape.hop.holdsSql} AND ${shape.hop.endSql} <= ${timeLiteral(watermark)} ${order}`;
     }
     const keys = shape.partitionSql.map((sql, index) => `${sql} AS __key${index}`);
     const same = shape.partition.map((name, index) => `a.__key${index} IS NOT DISTINCT FROM b.${identifier(name)}`);

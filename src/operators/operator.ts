@@ -1,6 +1,6 @@
 import type { Change } from '../store/change.js';
 import type { Column, Database } from '../store/database.js';
-import type { Timekeeper } from './watermark-tracker.js';
+import type { WatermarkTracker } from './watermark-tracker.js';
 
 /**
  * Keeps one step of a plan up to date. All calls happen inside the batch's transaction, inputs first, so an input's
@@ -16,9 +16,9 @@ export interface Operator {
 }
 
 /** What an operator is given to work with. */
-export interface Workspace {
+export interface OperatorContext {
   readonly db: Database;
-  readonly time: Timekeeper;
+  readonly time: WatermarkTracker;
   /** The name of one of the step's own durable tables. */
   table(role: string): string;
   /** Stores a query's rows until the next batch, and gives the table's name. */
@@ -37,7 +37,7 @@ export interface Rows {
 
 /** What a gate has turned away: the relation's columns, then LATE_START, LATE_END and WEIGHT. */
 export interface LateRows extends Rows {
-  readonly site: string;
+  readonly windowId: string;
 }
 
 export const LATE_START = '__late_start';

@@ -5,7 +5,7 @@ import { type Change, POSITION } from '../store/change.js';
 import type { Column } from '../store/database.js';
 import { additions, ROW_ID, replaceRows, rowOf, survivors, withRowIds } from './changes.js';
 import { groupBy, inspectKeys, type KeyMatch, partitionBy } from './keys.js';
-import type { Operator, Workspace } from './operator.js';
+import type { Operator, OperatorContext } from './operator.js';
 import { CHANGED_FROM, KEY, stored, type Values, valuesOf } from './over-values.js';
 
 /** One row in this many is marked. */
@@ -29,10 +29,10 @@ export class OverOperator implements Operator {
 
   constructor(
     private readonly step: Over,
-    private readonly space: Workspace,
+    private readonly context: OperatorContext,
   ) {
-    this.table = space.table('rows');
-    this.marks = space.table('marks');
+    this.table = context.table('rows');
+    this.marks = context.table('marks');
     this.input = step.inputs[0].columns;
     this.results = step.columns.slice(this.input.length);
     this.values = valuesOf(step);
@@ -45,39 +45,39 @@ export class OverOperator implements Operator {
   }
 
   async build(): Promise<void> {
-    const { space, step } = this;
-    const keyed = `(SELECT *, ${packedKey(step.order)} AS ${KEY}, ''::BLOB AS ${CHANGED_FROM} FROM ${space.input()})`;
+    const { context, step } = this;
+    const keyed = `(SELECT *, ${packedKey(step.order)} AS ${KEY}, ''::BLOB AS ${CHANGED_FROM} FROM ${context.input()})`;
     const ranked = `(SELECT *, row_number() OVER (${partitionBy(step.partition)} ORDER BY ${KEY}, ${POSITION}) AS ${RANK} FROM ${keyed})`;
     // In key order across partitions, so that the latest rows of all of them lie together on disk.
-    await space.db.run(
+    await context.db.run(
       `CREATE TABLE ${this.table} AS SELECT ${list(this.base, this.values.select(true))} FROM ${ranked} ORDER BY ${KEY}`,
     );
-    await space.db.run(`CREATE TABLE ${this.marks} AS ${this.marksOf(this.table)}`);
+    await context.db.run(`CREATE TABLE ${this.marks} AS ${this.marksOf(this.table)}`);
   }
 
   async advance([change]: readonly (Change | undefined)[]): Promise<Change | undefined> {
     if (!change) return undefined;
-    const { space, step, table } = this;
+    const { context, step, table } = this;
     const key = packedKey(step.order);
     const earliest = [`min(${key}) AS ${CHANGED_FROM}`, `arg_min_null(${this.first}, ${key}) AS ${CHANGED_VALUE}`];
-    const touched = await space.temp(
+    const touched = await context.temp(
       'touched',
       `SELECT ${list(this.partition, earliest)} FROM ${change.rows} ${groupBy(step.partition)} HAVING count(*) > 0`,
     );
-    const { empty, match } = await inspectKeys(space.db, touched, step.partition, this.input);
+    const { empty, match } = await inspectKeys(context.db, touched, step.partition, this.input);
     if (empty) return undefined;
 
-    const region = await space.temp('region', this.region(touched, match));
-    const evaluated = await space.temp('evaluated', this.evaluate(region, touched, change, match));
+    const region = await context.temp('region', this.region(touched, match));
+    const evaluated = await context.temp('evaluated', this.evaluate(region, touched, change, match));
     const old = `(SELECT * FROM ${region} WHERE ${ROW_ID} NOT IN (SELECT ${ROW_ID} FROM ${evaluated} WHERE NOT __affected))`;
     const fresh = `SELECT ${list(this.base, this.results.map(steady), this.values.carried)} FROM ${evaluated} WHERE __affected`;
     if (step.reach.kind !== 'partition') {
-      await space.db.run(
+      await context.db.run(
         `DELETE FROM ${this.marks} a USING ${touched} b WHERE ${match('a', 'b')} AND a.${KEY} >= b.${CHANGED_FROM}`,
       );
-      await space.db.run(`INSERT INTO ${this.marks} ${this.marksOf(evaluated)} AND ${KEY} >= ${CHANGED_FROM}`);
+      await context.db.run(`INSERT INTO ${this.marks} ${this.marksOf(evaluated)} AND ${KEY} >= ${CHANGED_FROM}`);
     }
-    return replaceRows(space, { table, old, fresh, columns: step.columns });
+    return replaceRows(context, { table, old, fresh, columns: step.columns });
   }
 
   private get base(): string {

@@ -1,22 +1,22 @@
 import type { Recompute } from '../plan/steps.js';
 import { identifier, identifiers, list, withTables } from '../sql/text.js';
 import { POSITION } from '../store/change.js';
-import { applyChange, difference, settle } from './changes.js';
-import type { Operator, Workspace } from './operator.js';
+import { applyChange, difference, materializeChange } from './changes.js';
+import type { Operator, OperatorContext } from './operator.js';
 
 /**
  * Δ = query(inputs) − last result.
  * State: the last result.
  */
-export function recomputeOperator(step: Recompute, space: Workspace): Operator {
-  const table = space.table('rows');
+export function recomputeOperator(step: Recompute, context: OperatorContext): Operator {
+  const table = context.table('rows');
   const evaluate = (): string => {
     const inputs = step.names.map(({ name, columns, ordered }, index) => {
       const ids = identifiers(step.inputs[index]?.columns ?? []);
       const named = columns.map((column, position) => `${ids[position]} AS ${identifier(column)}`);
       return [
         name,
-        `(SELECT ${list(named)} FROM ${space.input(index)} ${ordered ? `ORDER BY ${POSITION}` : ''})`,
+        `(SELECT ${list(named)} FROM ${context.input(index)} ${ordered ? `ORDER BY ${POSITION}` : ''})`,
       ] as const;
     });
     const position = step.ordered ? 'row_number() OVER ()' : '0::BIGINT';
@@ -26,11 +26,11 @@ export function recomputeOperator(step: Recompute, space: Workspace): Operator {
   return {
     current: () => table,
     async build() {
-      await space.db.run(`CREATE TABLE ${table} AS ${evaluate()}`);
+      await context.db.run(`CREATE TABLE ${table} AS ${evaluate()}`);
     },
     async advance() {
-      const change = await settle(space, difference(step.columns, table, `(${evaluate()})`));
-      if (change) await applyChange(space, table, step.columns, change);
+      const change = await materializeChange(context, difference(step.columns, table, `(${evaluate()})`));
+      if (change) await applyChange(context, table, step.columns, change);
       return change;
     },
   };

@@ -1,16 +1,16 @@
-import type { Regroup } from '../plan/steps.js';
+import type { RecomputedAggregate } from '../plan/steps.js';
 import { identifier, identifiers, list } from '../sql/text.js';
 import { POSITION } from '../store/change.js';
 import { applyChange, replaceRows, rowOf, withRowIds } from './changes.js';
 import { groupBy, inspectKeys } from './keys.js';
-import type { Operator, Workspace } from './operator.js';
+import type { Operator, OperatorContext } from './operator.js';
 
 /**
  * out[k] = aggregate(rows[k]), for each key that the batch touches.
  * State: the input rows, and the result of each group.
  */
-export function regroupOperator(step: Regroup, space: Workspace): Operator {
-  const [rows, groups] = [space.table('rows'), space.table('groups')];
+export function recomputedAggregateOperator(step: RecomputedAggregate, context: OperatorContext): Operator {
+  const [rows, groups] = [context.table('rows'), context.table('groups')];
   const input = step.inputs[0].columns;
   const keys = step.keys.map(identifier);
   const calls = identifiers(step.columns.slice(keys.length)).map((name, index) => `${step.callsSql[index]} AS ${name}`);
@@ -20,19 +20,19 @@ export function regroupOperator(step: Regroup, space: Workspace): Operator {
   return {
     current: () => groups,
     async build() {
-      await space.db.run(`CREATE TABLE ${rows} AS SELECT ${rowOf(input)} FROM ${space.input()}`);
-      await space.db.run(`CREATE TABLE ${groups} AS ${aggregate(rows)} ORDER BY ${POSITION}`);
+      await context.db.run(`CREATE TABLE ${rows} AS SELECT ${rowOf(input)} FROM ${context.input()}`);
+      await context.db.run(`CREATE TABLE ${groups} AS ${aggregate(rows)} ORDER BY ${POSITION}`);
     },
     async advance([change]) {
       if (!change) return undefined;
-      const touched = await space.temp('touched', `SELECT DISTINCT ${list(keys, 'true')} FROM ${change.rows}`);
-      const { empty, match } = await inspectKeys(space.db, touched, step.keys, input);
+      const touched = await context.temp('touched', `SELECT DISTINCT ${list(keys, 'true')} FROM ${change.rows}`);
+      const { empty, match } = await inspectKeys(context.db, touched, step.keys, input);
       if (empty) return undefined;
-      await applyChange(space, rows, input, change);
+      await applyChange(context, rows, input, change);
       const ofTouched = (table: string): string =>
         `SELECT a.* FROM ${table} a SEMI JOIN ${touched} b ON ${match('a', 'b')}`;
-      const old = await space.temp('old', ofTouched(withRowIds(groups)));
-      return replaceRows(space, {
+      const old = await context.temp('old', ofTouched(withRowIds(groups)));
+      return replaceRows(context, {
         table: groups,
         old,
         fresh: aggregate(`(${ofTouched(rows)})`),

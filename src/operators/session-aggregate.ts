@@ -1,9 +1,9 @@
-import type { SessionMerge } from '../plan/steps.js';
+import type { SessionAggregate } from '../plan/steps.js';
 import { identifier, list } from '../sql/text.js';
 import { POSITION } from '../store/change.js';
 import { additions, ROW_ID, replaceRows, rowOf } from './changes.js';
 import { groupBy } from './keys.js';
-import { HistoryGone, type Operator, type Workspace } from './operator.js';
+import { HistoryGone, type Operator, type OperatorContext } from './operator.js';
 import { PartialStates } from './partial-states.js';
 import { joinSpans, ownSpan, touchedSessions } from './sessions.js';
 
@@ -12,8 +12,8 @@ import { joinSpans, ownSpan, touchedSessions } from './sessions.js';
  * When rows are withdrawn, the sessions around them are cut again from the input.
  * State: a row of partial states for each session and key.
  */
-export function sessionMergeOperator(step: SessionMerge, space: Workspace): Operator {
-  const table = space.table('groups');
+export function sessionAggregateOperator(step: SessionAggregate, context: OperatorContext): Operator {
+  const table = context.table('groups');
   const input = step.inputs[0].columns;
   const row = rowOf(input);
   const states = new PartialStates(step.aggregates);
@@ -41,21 +41,21 @@ export function sessionMergeOperator(step: SessionMerge, space: Workspace): Oper
   return {
     current: () => visible(table),
     async build() {
-      await space.db.run(`CREATE TABLE ${table} AS ${prepare(space.input())} ORDER BY ${end}`);
+      await context.db.run(`CREATE TABLE ${table} AS ${prepare(context.input())} ORDER BY ${end}`);
     },
     async advance([change]) {
-      const touched = change && (await touchedSessions(space, step, input, table, change));
+      const touched = change && (await touchedSessions(context, step, input, table, change));
       if (!touched) return undefined;
-      if (touched.withdraws && space.isInputPartial()) throw new HistoryGone();
+      if (touched.withdraws && context.isInputPartial()) throw new HistoryGone();
       const { old, match } = touched;
       const added = prepare(additions(change));
       const sessions = `(SELECT * EXCLUDE (${ROW_ID}) FROM ${old} UNION ALL ${added})`;
       // The touched sessions of a partition are neighbours, so one span covers just their rows.
       const spans = `(SELECT ${list(step.partition.map(identifier), `min(${start}) AS __from`, `max(${end}) AS __to`)}
         FROM ${sessions} ${groupBy(step.partition)})`;
-      const again = `(SELECT a.* FROM ${space.input()} a JOIN ${spans} b ON ${match('a', 'b')} AND a.${time} >= b.__from AND a.${time} < b.__to)`;
+      const again = `(SELECT a.* FROM ${context.input()} a JOIN ${spans} b ON ${match('a', 'b')} AND a.${time} >= b.__from AND a.${time} < b.__to)`;
       const fresh = touched.withdraws ? prepare(again) : fold(sessions);
-      return replaceRows(space, { table, old, fresh, columns: step.columns, visible, orderBy: end });
+      return replaceRows(context, { table, old, fresh, columns: step.columns, visible, orderBy: end });
     },
   };
 }

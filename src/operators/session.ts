@@ -1,15 +1,15 @@
 import type { Session } from '../plan/steps.js';
 import { identifier } from '../sql/text.js';
 import { additions, replaceRows, rowOf, survivors } from './changes.js';
-import type { Operator, Workspace } from './operator.js';
+import type { Operator, OperatorContext } from './operator.js';
 import { joinSpans, ownSpan, touchedSessions } from './sessions.js';
 
 /**
  * Cuts the touched sessions again from their rows. A session that grows changes all its rows.
  * State: every row, with its session's bounds.
  */
-export function sessionOperator(step: Session, space: Workspace): Operator {
-  const table = space.table('rows');
+export function sessionOperator(step: Session, context: OperatorContext): Operator {
+  const table = context.table('rows');
   const input = step.inputs[0].columns;
   const row = rowOf(input);
   const cut = (rows: string): string =>
@@ -18,16 +18,16 @@ export function sessionOperator(step: Session, space: Workspace): Operator {
   return {
     current: () => table,
     async build() {
-      await space.db.run(`CREATE TABLE ${table} AS ${cut(space.input())} ORDER BY ${identifier(step.end)}`);
+      await context.db.run(`CREATE TABLE ${table} AS ${cut(context.input())} ORDER BY ${identifier(step.end)}`);
     },
     async advance([change]) {
-      const touched = change && (await touchedSessions(space, step, input, table, change));
+      const touched = change && (await touchedSessions(context, step, input, table, change));
       if (!touched) return undefined;
       const { old } = touched;
       const fresh = cut(
         `(SELECT ${row} FROM ${survivors(old, input, change)} UNION ALL SELECT ${row} FROM ${additions(change)})`,
       );
-      return replaceRows(space, { table, old, fresh, columns: step.columns, orderBy: identifier(step.end) });
+      return replaceRows(context, { table, old, fresh, columns: step.columns, orderBy: identifier(step.end) });
     },
   };
 }

@@ -4,7 +4,7 @@ import { type Change, WEIGHT } from '../store/change.js';
 import type { Column } from '../store/database.js';
 import { withRowIds } from './changes.js';
 import { groupBy, inspectKeys, type KeyMatch, partitionBy } from './keys.js';
-import type { Workspace } from './operator.js';
+import type { OperatorContext } from './operator.js';
 
 /** Each of `spans` has a start and an end of its own. Spans that meet or overlap all get the bounds of their union. */
 export function joinSpans(step: Sessions, spans: string): string {
@@ -34,7 +34,7 @@ export interface Touched {
 }
 
 export async function touchedSessions(
-  space: Workspace,
+  context: OperatorContext,
   step: Sessions,
   input: readonly Column[],
   table: string,
@@ -42,13 +42,13 @@ export async function touchedSessions(
 ): Promise<Touched | undefined> {
   const time = identifier(step.time);
   const bounds = [`min(${time}) AS __from`, `max(${time} + ${step.gapSql}) AS __to`, `min(${WEIGHT}) < 0 AS __loses`];
-  const spans = await space.temp(
+  const spans = await context.temp(
     'touched',
     `SELECT ${list(step.partition.map(identifier), bounds)} FROM ${change.rows} ${groupBy(step.partition)} HAVING count(*) > 0`,
   );
-  const { empty, flag, match } = await inspectKeys(space.db, spans, step.partition, input, 'bool_or(__loses)');
+  const { empty, flag, match } = await inspectKeys(context.db, spans, step.partition, input, 'bool_or(__loses)');
   if (empty) return undefined;
-  const old = await space.temp(
+  const old = await context.temp(
     'old',
     `SELECT a.* FROM ${withRowIds(table)} a JOIN ${spans} b
      ON ${match('a', 'b')} AND a.${identifier(step.end)} >= b.__from AND a.${identifier(step.start)} <= b.__to`,

@@ -2,7 +2,7 @@ import type { MapStep, Scan, Step, Union } from '../plan/steps.js';
 import { identifier, identifiers, list } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import { rowOf } from './changes.js';
-import type { Operator, Workspace } from './operator.js';
+import type { Operator, OperatorContext } from './operator.js';
 import { timeLiteral } from './watermark-tracker.js';
 
 // Δ(f(A)) = f(ΔA). No state and no statements: the SQL is run by whichever step reads it.
@@ -26,33 +26,33 @@ export function linearRows(step: Scan | MapStep, rows: string, carried: readonly
   )} FROM ${rows} ${rest})`;
 }
 
-export function linearOperator(step: Scan | MapStep, space: Workspace): Operator {
+export function linearOperator(step: Scan | MapStep, context: OperatorContext): Operator {
   const apply = (input: string, carried: readonly string[]): string => {
     const rows = linearRows(step, input, carried);
-    const open = step.window && onlyOpen(space, step.window, identifier(step.window.end));
+    const open = step.window && onlyOpen(context, step.window, identifier(step.window.end));
     return open ? `(SELECT * FROM ${rows} WHERE ${open})` : rows;
   };
   return {
-    current: () => apply(space.input(), [POSITION]),
+    current: () => apply(context.input(), [POSITION]),
     build: async () => undefined,
     advance: async ([change]) => change && { ...change, rows: apply(change.rows, [POSITION, WEIGHT]) },
   };
 }
 
 /** The condition that a window with this end did not close in an earlier batch, if any did. */
-export function onlyOpen(space: Workspace, window: Step['window'], end: string): string | undefined {
-  const closed = window && space.time.closedBefore(window.site);
-  return closed === undefined ? undefined : `${end} > ${timeLiteral(closed)}`;
+export function onlyOpen(context: OperatorContext, window: Step['window'], end: string): string | undefined {
+  const watermark = window && context.time.watermarkBefore(window.windowId);
+  return watermark === undefined ? undefined : `${end} > ${timeLiteral(watermark)}`;
 }
 
-export function unionOperator(step: Union, space: Workspace): Operator {
+export function unionOperator(step: Union, context: OperatorContext): Operator {
   const all = (columns: string, parts: readonly string[]): string =>
     `(${parts.map((rows) => `SELECT ${columns} FROM ${rows}`).join(' UNION ALL ')})`;
   return {
     current: () =>
       all(
         rowOf(step.columns),
-        step.inputs.map((_, index) => space.input(index)),
+        step.inputs.map((_, index) => context.input(index)),
       ),
     build: async () => undefined,
     async advance(changes): Promise<Change> {

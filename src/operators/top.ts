@@ -4,14 +4,14 @@ import { identifier, identifiers, list } from '../sql/text.js';
 import { POSITION } from '../store/change.js';
 import { additions, replaceRows, rowOf, withdrawals, withRowIds } from './changes.js';
 import { inspectKeys, partitionBy } from './keys.js';
-import { HistoryGone, type Operator, type Workspace } from './operator.js';
+import { HistoryGone, type Operator, type OperatorContext } from './operator.js';
 
 /**
  * top'[k] = top(top[k] + added[k]). A partition that loses one of its kept rows is filled again from the input.
  * State: the kept rows alone.
  */
-export function topOperator(step: Top, space: Workspace): Operator {
-  const table = space.table('rows');
+export function topOperator(step: Top, context: OperatorContext): Operator {
+  const table = context.table('rows');
   const row = rowOf(step.columns);
   const keys = step.partition.map(identifier);
   // Rows that tie in full get a fixed order, or they would swap places from batch to batch.
@@ -25,31 +25,31 @@ export function topOperator(step: Top, space: Workspace): Operator {
   return {
     current: () => table,
     async build() {
-      await space.db.run(`CREATE TABLE ${table} AS ${top(space.input())}`);
+      await context.db.run(`CREATE TABLE ${table} AS ${top(context.input())}`);
     },
     async advance([change]) {
       if (!change) return undefined;
-      const touched = await space.temp('touched', `SELECT DISTINCT ${list(keys, 'true')} FROM ${change.rows}`);
-      const { empty, match } = await inspectKeys(space.db, touched, step.partition, step.columns);
+      const touched = await context.temp('touched', `SELECT DISTINCT ${list(keys, 'true')} FROM ${change.rows}`);
+      const { empty, match } = await inspectKeys(context.db, touched, step.partition, step.columns);
       if (empty) return undefined;
       const within = (rows: string, join: 'SEMI' | 'ANTI', partitions: string): string =>
         `(SELECT a.* FROM ${rows} a ${join} JOIN ${partitions} b ON ${match('a', 'b')})`;
-      const old = await space.temp('old', within(withRowIds(table), 'SEMI', touched));
+      const old = await context.temp('old', within(withRowIds(table), 'SEMI', touched));
 
       let candidates = `(SELECT ${row} FROM ${old} UNION ALL SELECT ${row} FROM ${additions(change)})`;
       if (step.skip > 0) {
-        candidates = space.input();
+        candidates = context.input();
       } else if (change.withdraws) {
-        const lost = await space.temp(
+        const lost = await context.temp(
           'lost',
           `SELECT * FROM ${old} SEMI JOIN ${withdrawals(change)} USING (${POSITION})`,
         );
-        if ((await space.db.count(lost)) > 0) {
-          if (space.isInputPartial()) throw new HistoryGone();
-          candidates = `(FROM ${within(candidates, 'ANTI', lost)} UNION ALL SELECT ${row} FROM ${within(space.input(), 'SEMI', lost)})`;
+        if ((await context.db.count(lost)) > 0) {
+          if (context.isInputPartial()) throw new HistoryGone();
+          candidates = `(FROM ${within(candidates, 'ANTI', lost)} UNION ALL SELECT ${row} FROM ${within(context.input(), 'SEMI', lost)})`;
         }
       }
-      return replaceRows(space, { table, old, fresh: top(candidates), columns: step.columns });
+      return replaceRows(context, { table, old, fresh: top(candidates), columns: step.columns });
     },
   };
 }

@@ -1,7 +1,7 @@
-import type { Seal } from '../plan/steps.js';
+import type { WindowFinalizer } from '../plan/steps.js';
 import { WEIGHT } from '../store/change.js';
-import { applyChange, rowOf, settle } from './changes.js';
-import type { Operator, Workspace } from './operator.js';
+import { applyChange, materializeChange, rowOf } from './changes.js';
+import type { Operator, OperatorContext } from './operator.js';
 import { closedSql } from './watermark-tracker.js';
 
 /**
@@ -9,32 +9,38 @@ import { closedSql } from './watermark-tracker.js';
  * closed windows at the end of each batch, so any closed one that the input has is new.
  * State: those rows.
  */
-export function sealOperator(step: Seal, space: Workspace): Operator {
-  const table = space.table('rows');
-  const { site } = step.bound;
+export function windowFinalizerOperator(step: WindowFinalizer, context: OperatorContext): Operator {
+  const table = context.table('rows');
+  const { windowId } = step.bound;
   const due = async (): Promise<string | undefined> => {
-    const closed = await space.time.closedNow(site);
-    return closed === undefined ? undefined : closedSql(step.bound, space.time.gateOf(site), closed);
+    const watermark = await context.time.watermarkNow(windowId);
+    return watermark === undefined
+      ? undefined
+      : closedSql(step.bound, context.time.lateRowFilterOf(windowId), watermark);
   };
 
   return {
     current: () => table,
     async build() {
       const condition = step.waits ? ((await due()) ?? 'false') : 'true';
-      await space.db.run(
-        `CREATE TABLE ${table} AS SELECT ${rowOf(step.columns)} FROM ${space.input()} WHERE ${condition}`,
+      await context.db.run(
+        `CREATE TABLE ${table} AS SELECT ${rowOf(step.columns)} FROM ${context.input()} WHERE ${condition}`,
       );
     },
     async advance([incoming]) {
       // A withdrawal can cut a session in two, and leave a part that is closed although the watermark stands still.
       const mayClose =
-        step.waits && (incoming?.withdraws || (await space.time.closedNow(site)) !== space.time.closedBefore(site));
+        step.waits &&
+        (incoming?.withdraws || (await context.time.watermarkNow(windowId)) !== context.time.watermarkBefore(windowId));
       const condition = mayClose ? await due() : undefined;
       const closing =
         condition &&
-        (await settle(space, `SELECT ${rowOf(step.columns)}, 1 AS ${WEIGHT} FROM ${space.input()} WHERE ${condition}`));
+        (await materializeChange(
+          context,
+          `SELECT ${rowOf(step.columns)}, 1 AS ${WEIGHT} FROM ${context.input()} WHERE ${condition}`,
+        ));
       const change = step.waits ? closing || undefined : incoming;
-      if (change) await applyChange(space, table, step.columns, change);
+      if (change) await applyChange(context, table, step.columns, change);
       return change;
     },
   };

@@ -1,13 +1,13 @@
-import type { Catalog } from './context.js';
+import type { PlannerCatalog } from './context.js';
 import { listSteps, type Step } from './steps.js';
 import { boundsOf, confiningBounds } from './window-bounds.js';
 
 /** Why new input may change a row that a step has given. Undefined if only a correction to the input can. */
-export function whyRevised(step: Step, catalog: Catalog): string | undefined {
-  if (step.kind === 'seal' && step.waits) return undefined;
+export function whyRevised(step: Step, catalog: PlannerCatalog): string | undefined {
+  if (step.kind === 'window-finalizer' && step.waits) return undefined;
   const inherited = step.inputs.map((input) => whyRevised(input, catalog)).find(Boolean);
   // Closed windows come whole, so what is confined to one is settled at once.
-  const seesWholeWindows = listSteps(step).some((it) => it.kind === 'seal' && it.waits);
+  const seesWholeWindows = listSteps(step).some((it) => it.kind === 'window-finalizer' && it.waits);
   const isConfined = seesWholeWindows && confiningBounds(step).length > 0;
   switch (step.kind) {
     case 'scan':
@@ -15,17 +15,17 @@ export function whyRevised(step: Step, catalog: Catalog): string | undefined {
     case 'map':
     case 'union':
     case 'keep':
-    case 'gate':
-    case 'seal':
+    case 'late-row-filter':
+    case 'window-finalizer':
       return inherited;
     case 'join':
       return (
         inherited ??
         (step.type === 'full' && !seesWholeWindows ? 'a row of a full join changes when its match comes' : undefined)
       );
-    case 'merge':
-    case 'regroup': {
-      const isDistinct = step.kind === 'merge' && step.aggregates.length === 0;
+    case 'incremental-aggregate':
+    case 'recomputed-aggregate': {
+      const isDistinct = step.kind === 'incremental-aggregate' && step.aggregates.length === 0;
       return (
         inherited ??
         (isConfined || isDistinct
@@ -34,7 +34,7 @@ export function whyRevised(step: Step, catalog: Catalog): string | undefined {
       );
     }
     case 'session':
-    case 'session-merge':
+    case 'session-aggregate':
       return 'a session can grow until a @watermark closes it';
     case 'top':
       return inherited ?? (isConfined ? undefined : 'a new row can push another out of the first places');
@@ -47,6 +47,9 @@ export function whyRevised(step: Step, catalog: Catalog): string | undefined {
       );
     case 'recompute':
       return step.inputs.length > 0 || step.volatile ? `part of it is recomputed, since ${step.note}` : undefined;
+    default:
+      // Falling through would promise that the new kind of step never revises a row.
+      return step satisfies never;
   }
 }
 

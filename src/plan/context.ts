@@ -8,7 +8,7 @@ import type { SortKey, Step } from './steps.js';
 export class Unsure extends Error {}
 
 /** What the planner is told about the world. */
-export interface Catalog {
+export interface PlannerCatalog {
   readonly parser: Parser;
   readonly functions: Functions;
   /** The columns of a source or a query. */
@@ -51,14 +51,14 @@ export interface Planner {
 /** The names in reach at one point of a query. */
 export class Context {
   private constructor(
-    readonly catalog: Catalog,
+    readonly catalog: PlannerCatalog,
     private readonly planner: Planner,
     private readonly counter: { next: number },
     private readonly local: ReadonlyMap<string, () => Promise<Relation>>,
     private readonly planned = new WeakMap<Query, Promise<Relation>>(),
   ) {}
 
-  static root(catalog: Catalog, planner: Planner): Context {
+  static root(catalog: PlannerCatalog, planner: Planner): Context {
     return new Context(catalog, planner, { next: 0 }, new Map());
   }
 

@@ -1,11 +1,11 @@
 import { type Column, identifier } from '../sql/text.js';
 import type { Context } from './context.js';
 import { columnsNamed, MARK, mapStep } from './projection.js';
-import type { Aggregate, Merge, Step } from './steps.js';
+import type { Aggregate, IncrementalAggregate, Step } from './steps.js';
 
-export function distinctStep(input: Step, note?: string): Merge {
+export function distinctStep(input: Step, note?: string): IncrementalAggregate {
   const keys = input.columns.map(({ name }) => name);
-  return { kind: 'merge', inputs: [input], columns: input.columns, keys, aggregates: [], note };
+  return { kind: 'incremental-aggregate', inputs: [input], columns: input.columns, keys, aggregates: [], note };
 }
 
 /**

@@ -23,10 +23,12 @@ export function explainPlan(plan: Plan): Explanation[] {
   for (const step of plan.steps) {
     if (
       step.kind === 'scan' &&
-      plan.steps.some((it) => it.kind === 'gate' && it.inputs[1] === step && it.names.length === 0)
+      plan.steps.some((it) => it.kind === 'late-row-filter' && it.inputs[1] === step && it.names.length === 0)
     )
       continue;
-    const inputs = (step.kind === 'gate' ? [step.inputs[0]] : step.inputs).map((input) => numbers.get(input) ?? 0);
+    const inputs = (step.kind === 'late-row-filter' ? [step.inputs[0]] : step.inputs).map(
+      (input) => numbers.get(input) ?? 0,
+    );
     const [only] = inputs;
     const continues = step.kind === 'map' && only !== undefined && explanations[only - 1]?.way === 'stateless';
     numbers.set(step, continues ? only : explanations.push({ ...wordsFor(step), inputs }));
@@ -50,21 +52,21 @@ function wordsFor(step: Step): Words {
       return { way: 'stateless', does: 'puts its inputs together', key, state: '' };
     case 'join':
       return { way: 'join', does: `${step.type} join of each side's changes with the other side`, key, state: '' };
-    case 'merge': {
+    case 'incremental-aggregate': {
       const does =
         step.aggregates.length === 0
           ? 'counts copies'
           : `combines partial aggregates${step.slices ? ', by slice' : ''}`;
       return { way: 'merge', does, key, state: 'a row for each group' };
     }
-    case 'session-merge':
+    case 'session-aggregate':
       return {
         way: 'merge',
         does: 'combines the partial aggregates of sessions that meet',
         key,
         state: 'a row for each session',
       };
-    case 'regroup':
+    case 'recomputed-aggregate':
       return {
         way: 'keyed',
         does: 'aggregates each touched group again',
@@ -84,11 +86,11 @@ function wordsFor(step: Step): Words {
       };
     case 'recompute':
       return { way: 'recompute', does: `runs again in full, because ${step.note}`, key: '', state: 'its last result' };
-    case 'gate': {
+    case 'late-row-filter': {
       const state = step.shape.kind === 'session' ? 'the rows of open sessions' : '';
       return { way: 'watermark', does: 'follows the newest time, and turns away late rows', key, state };
     }
-    case 'seal': {
+    case 'window-finalizer': {
       const does = `${step.waits ? 'lets each window out when it closes' : 'stores the windows'}; the steps before forget closed ones`;
       return { way: 'keep', does, key, state: 'the results of the windows' };
     }

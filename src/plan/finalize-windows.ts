@@ -1,17 +1,17 @@
-import { type Bound, listSteps, rewriteSteps, type Seal, type Step } from './steps.js';
+import { type Bound, listSteps, rewriteSteps, type Step, type WindowFinalizer } from './steps.js';
 import { confiningBounds } from './window-bounds.js';
 
 /** Puts a Seal after the steps that work on each watermarked window alone. With `waits`, open windows stay inside. */
-export function sealWindows(root: Step, waits: boolean): Step {
+export function finalizeWindows(root: Step, waits: boolean): Step {
   const steps = listSteps(root);
-  const seals = new Map<Step, Pick<Seal, 'bound' | 'before' | 'waits'>>();
+  const seals = new Map<Step, Pick<WindowFinalizer, 'bound' | 'before' | 'waits'>>();
   for (const first of steps.filter((step) => step.window)) {
-    const isSession = first.kind === 'session' || first.kind === 'session-merge';
+    const isSession = first.kind === 'session' || first.kind === 'session-aggregate';
     const chain: [Step, Bound][] = [];
     for (let step: Step | undefined = first; step; step = soleReader(step, steps)) {
       // A session's start does not say when it ends.
       const bound = confiningBounds(step).find(
-        ({ site, side }) => site === first.window?.site && (side === 'end' || !isSession),
+        ({ windowId, side }) => windowId === first.window?.windowId && (side === 'end' || !isSession),
       );
       if (!bound) break;
       chain.push([step, bound]);
@@ -24,7 +24,7 @@ export function sealWindows(root: Step, waits: boolean): Step {
   }
   return rewriteSteps(root, (step, original) => {
     const seal = seals.get(original);
-    return seal ? { kind: 'seal', inputs: [step], columns: step.columns, ...seal } : step;
+    return seal ? { kind: 'window-finalizer', inputs: [step], columns: step.columns, ...seal } : step;
   });
 }
 
@@ -34,14 +34,14 @@ function soleReader(step: Step, steps: readonly Step[]): Step | undefined {
 }
 
 /** The gates that a step's rows have come through last. */
-export function gatesBefore(step: Step): (Step & { kind: 'gate' })[] {
-  return step.inputs.flatMap((input) => (input.kind === 'gate' ? [input] : gatesBefore(input)));
+export function lateRowFiltersBefore(step: Step): (Step & { kind: 'late-row-filter' })[] {
+  return step.inputs.flatMap((input) => (input.kind === 'late-row-filter' ? [input] : lateRowFiltersBefore(input)));
 }
 
 /** The steps, inputs first, and all of the outermost gates before any Seal: together they set the watermark. */
-export function gatesFirst(root: Step): Step[] {
+export function lateRowFiltersFirst(root: Step): Step[] {
   const listed = new Set<Step>();
   for (const step of listSteps(root))
-    if (step.kind === 'gate' && gatesBefore(step).length === 0) listSteps(step, listed);
+    if (step.kind === 'late-row-filter' && lateRowFiltersBefore(step).length === 0) listSteps(step, listed);
   return listSteps(root, listed);
 }

@@ -92,11 +92,14 @@ async function groupRows(grouping: Grouping, rows: Rows, context: Context): Prom
   const { input, keys, callsSql, results, aggregates } = await prepare(grouping, rows, [], context);
   const names = [...keys.values()];
   const common = { keys: names, columns: [...columnsNamed(input, names), ...results], note: grouping.note };
-  if (!aggregates) return { keys, step: { kind: 'regroup', inputs: [input], callsSql, ...common } };
+  if (!aggregates) return { keys, step: { kind: 'recomputed-aggregate', inputs: [input], callsSql, ...common } };
   const isDistinct = (aggregate: Aggregate): boolean =>
     grouping.calls[grouping.outputs.indexOf(aggregate.output)]?.distinct ?? false;
   const split = await splitDistinct(input, names, aggregates, isDistinct, context);
-  return { keys, step: { kind: 'merge', inputs: [split.input], aggregates: split.aggregates, ...common } };
+  return {
+    keys,
+    step: { kind: 'incremental-aggregate', inputs: [split.input], aggregates: split.aggregates, ...common },
+  };
 }
 
 /** Aggregates each row once, however many windows hold it or however its session grows. */
@@ -130,11 +133,11 @@ async function groupByWindow(grouping: Grouping, windowing: Windowing, context: 
   const step: Step =
     windowing.kind === 'hop'
       ? {
-          kind: 'merge',
+          kind: 'incremental-aggregate',
           ...common,
           keys: [...rest, start, end],
           slices: { slice: when, hop: windowing.hop, start, end },
         }
-      : { kind: 'session-merge', ...common, keys: rest, partition, time, gapSql: windowing.gapSql, start, end };
+      : { kind: 'session-aggregate', ...common, keys: rest, partition, time, gapSql: windowing.gapSql, start, end };
   return { step, keys };
 }

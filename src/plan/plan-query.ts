@@ -3,8 +3,8 @@ import type { Column } from '../sql/text.js';
 import { calledNames, tokenize } from '../sql/tokens.js';
 import { everythingIn } from '../sql/walk.js';
 import { whyRevised } from './append-only.js';
-import { type Catalog, Context, namedColumns, type Relation, Unsure } from './context.js';
-import { gatesFirst, sealWindows } from './finalize-windows.js';
+import { Context, namedColumns, type PlannerCatalog, type Relation, Unsure } from './context.js';
+import { finalizeWindows, lateRowFiltersFirst } from './finalize-windows.js';
 import { keepForgotten } from './keep-forgotten.js';
 import { doubtIn, PLANNER, planNode, sameTypes } from './query.js';
 import { recomputeAsItIs } from './recompute.js';
@@ -20,7 +20,7 @@ export interface QueryToPlan {
 }
 
 /** Plans any query that DuckDB can bind. If all else fails, its text is run afresh in every batch. */
-export async function planQuery(query: QueryToPlan, catalog: Catalog): Promise<Plan> {
+export async function planQuery(query: QueryToPlan, catalog: PlannerCatalog): Promise<Plan> {
   const { node, sql, columns } = query;
   const newContext = (): Context => Context.root(catalog, PLANNER);
   let relation: Relation;
@@ -33,13 +33,19 @@ export async function planQuery(query: QueryToPlan, catalog: Catalog): Promise<P
     if (reason === undefined) throw error;
     relation = await recomputeAsItIs(node, columns, newContext(), reason, sql);
   }
-  const step = sealWindows(keepForgotten(relation.step, catalog), catalog.appends);
+  const step = finalizeWindows(keepForgotten(relation.step, catalog), catalog.appends);
   const result: Step = standsAlone(step, catalog) ? step : { kind: 'keep', inputs: [step], columns: step.columns };
   const key = await resultKey(node, columns.length, newContext());
-  return { steps: gatesFirst(result), columns, order: relation.order ?? [], key, revises: whyRevised(result, catalog) };
+  return {
+    steps: lateRowFiltersFirst(result),
+    columns,
+    order: relation.order ?? [],
+    key,
+    revises: whyRevised(result, catalog),
+  };
 }
 
-async function checkPlannable({ node, sql }: QueryToPlan, { parser, functions }: Catalog): Promise<void> {
+async function checkPlannable({ node, sql }: QueryToPlan, { parser, functions }: PlannerCatalog): Promise<void> {
   for (const it of everythingIn(node).expressions) {
     // A collation travels with a column, unseen in its type.
     if (it.class === 'COLLATE') throw new Unsure('it has COLLATE');
@@ -58,8 +64,8 @@ async function checkPlannable({ node, sql }: QueryToPlan, { parser, functions }:
  * Whether a result can be read from the query's own tables, with no copy. It must stay readable as it was when
  * its inputs or the macros change, because the sinks are then owed the difference from it.
  */
-function standsAlone(step: Step, catalog: Catalog): boolean {
-  if (step.kind !== 'map') return !['scan', 'union', 'join', 'gate'].includes(step.kind);
+function standsAlone(step: Step, catalog: PlannerCatalog): boolean {
+  if (step.kind !== 'map') return !['scan', 'union', 'join', 'late-row-filter'].includes(step.kind);
   const called = calledNames(tokenize([...step.selectSql, step.whereSql, step.lateralSql].join(' ')));
   return (
     ![...called].some((name) => name.startsWith('freshet_') || catalog.functions.isOwn(name)) &&

@@ -10,7 +10,7 @@ interface Node<Kind extends string, Inputs extends readonly Step[]> {
   /** For `explain` only: the key or the reason, in the query's own words. */
   readonly note?: string | undefined;
   /** Under a watermark, set on the step that gives rows their window: the gate's site, and the columns of the bounds. */
-  readonly window?: { readonly site: string; readonly start: string; readonly end: string } | undefined;
+  readonly window?: { readonly windowId: string; readonly start: string; readonly end: string } | undefined;
 }
 
 export interface SortKey {
@@ -62,7 +62,7 @@ export interface Hop {
 export const GRID_START = '__grid_start';
 
 /** GROUP BY with aggregates whose partial states can be combined. Its columns are the keys, then the aggregates. */
-export interface Merge extends Node<'merge', readonly [Step]> {
+export interface IncrementalAggregate extends Node<'incremental-aggregate', readonly [Step]> {
   readonly keys: readonly string[];
   readonly aggregates: readonly Aggregate[];
   /** The input has `slice` in place of the keys `start` and `end`, and each slice counts in several windows. */
@@ -70,7 +70,7 @@ export interface Merge extends Node<'merge', readonly [Step]> {
 }
 
 /** GROUP BY with any aggregates. Its columns are the keys, then the calls. */
-export interface Regroup extends Node<'regroup', readonly [Step]> {
+export interface RecomputedAggregate extends Node<'recomputed-aggregate', readonly [Step]> {
   readonly keys: readonly string[];
   readonly callsSql: readonly string[];
 }
@@ -124,7 +124,7 @@ export interface Sessions {
 export interface Session extends Node<'session', readonly [Step]>, Sessions {}
 
 /** GROUP BY a session and `keys`. Its columns are the partition, the keys, `start`, `end` and the aggregates. */
-export interface SessionMerge extends Node<'session-merge', readonly [Step]>, Sessions {
+export interface SessionAggregate extends Node<'session-aggregate', readonly [Step]>, Sessions {
   readonly keys: readonly string[];
   readonly aggregates: readonly Aggregate[];
 }
@@ -152,9 +152,9 @@ export type Keep = Node<'keep', readonly [Step]>;
  * Where rows come to a window under a watermark. Its first input is the rows with their `time`, which it passes on.
  * Its second is the relation that they are taken from, for the late file.
  */
-export interface Gate extends Node<'gate', readonly [Step, Step]> {
+export interface LateRowFilter extends Node<'late-row-filter', readonly [Step, Step]> {
   /** Stands for the call of the window function. */
-  readonly site: string;
+  readonly windowId: string;
   readonly time: string;
   /** The names of the second input's columns. Without any, it is a Scan that stands for all of a relation's. */
   readonly names: readonly string[];
@@ -172,13 +172,13 @@ export interface Gate extends Node<'gate', readonly [Step, Step]> {
 
 /** A column that holds the start or the end of a gate's windows. */
 export interface Bound {
-  readonly site: string;
+  readonly windowId: string;
   readonly column: string;
   readonly side: 'start' | 'end';
 }
 
 /** The last step that works window by window. It stores their results, so the steps before it can forget closed ones. */
-export interface Seal extends Node<'seal', readonly [Step]> {
+export interface WindowFinalizer extends Node<'window-finalizer', readonly [Step]> {
   readonly bound: Bound;
   /** It gives a row only once its window has closed. */
   readonly waits: boolean;
@@ -187,18 +187,18 @@ export interface Seal extends Node<'seal', readonly [Step]> {
 }
 
 export type Step =
-  | Gate
-  | Seal
+  | LateRowFilter
+  | WindowFinalizer
   | Scan
   | MapStep
   | Union
   | JoinStep
-  | Merge
-  | Regroup
+  | IncrementalAggregate
+  | RecomputedAggregate
   | Over
   | Top
   | Session
-  | SessionMerge
+  | SessionAggregate
   | Recompute
   | Keep;
 
@@ -231,6 +231,6 @@ export function rewriteSteps(root: Step, rewrite: (step: Step, original: Step) =
 /** The relations whose rows a step reads afresh whenever it is itself read, since no step between stores them. */
 export function readThrough(step: Step): string[] {
   if (step.kind === 'scan') return [step.relation];
-  if (step.kind === 'gate') return step.shape.kind === 'fixed' ? readThrough(step.inputs[0]) : [];
+  if (step.kind === 'late-row-filter') return step.shape.kind === 'fixed' ? readThrough(step.inputs[0]) : [];
   return ['map', 'union', 'join'].includes(step.kind) ? step.inputs.flatMap(readThrough) : [];
 }

@@ -2,13 +2,13 @@ import { call, columnRef, operator } from '../sql/build.js';
 import { evaluateLengths, type Length, totalMicros } from '../sql/check-windows.js';
 import type { Expression } from '../sql/syntax.js';
 import { fold, identifier } from '../sql/text.js';
-import { siteOf, type WindowTable } from '../sql/window-call.js';
+import { type WindowTable, windowIdOf } from '../sql/window-call.js';
 import { type Context, type Rows, Unsure } from './context.js';
 import { describeOver, renamed } from './describe.js';
 import { type FromItem, idsOf, relationItem, scopeColumns, type Windowing } from './from-item.js';
 import { columnsIn, MARK, mapStep, Projection } from './projection.js';
 import { resolve } from './scope.js';
-import { type Gate, GRID_START, type Hop, type Step } from './steps.js';
+import { GRID_START, type Hop, type LateRowFilter, type Step } from './steps.js';
 
 const BOUNDS = ['window_start', 'window_end'];
 
@@ -32,7 +32,7 @@ export async function windowItem(window: WindowTable, context: Context): Promise
   const written = !by ? [] : by.class === 'FUNCTION' && by.function_name === 'row' ? by.children : [by];
   const keys = written.filter((key) => columnsIn(bind(key)).size > 0);
   const grid = await gridOf(window, context);
-  const mark = context.catalog.hasWatermark ? { site: siteOf(window), start, end } : undefined;
+  const mark = context.catalog.hasWatermark ? { windowId: windowIdOf(window), start, end } : undefined;
   const [timeSql = '', ...partitionSql] = mark ? await context.parser.printExpressions([window.time, ...keys]) : [];
 
   const timed: Rows = {
@@ -46,7 +46,7 @@ export async function windowItem(window: WindowTable, context: Context): Promise
       const isScan = !context.isLocal(window.relation ?? '');
       const whole =
         isScan && relation.step.kind === 'scan' ? { ...relation.step, from: [], columns: [] } : relation.step;
-      const shape: Gate['shape'] =
+      const shape: LateRowFilter['shape'] =
         window.kind === 'session'
           ? {
               kind: 'session',
@@ -57,10 +57,10 @@ export async function windowItem(window: WindowTable, context: Context): Promise
           : { kind: 'fixed', hop: grid.hopOf(time), lengthsSql: grid.lengthsSql };
       const names = isScan ? [] : relation.names;
       return {
-        kind: 'gate',
+        kind: 'late-row-filter',
         inputs: [rows, whole],
         columns: rows.columns,
-        site: mark.site,
+        windowId: mark.windowId,
         time,
         names,
         timeSql,

@@ -3,7 +3,7 @@ import { resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { type Place, usageError } from '../errors.js';
 import type { ConfigFile } from './config-file.js';
-import type { RowStream, Source } from './types.js';
+import type { RowStream, SourceConfig } from './types.js';
 
 const DEFAULTS = { read: { columns: [] }, onRewrite: 'replace', onDelete: 'keep' } as const;
 
@@ -16,7 +16,7 @@ const STANDARD_INPUT: RowStream = {
 };
 
 /** The project's own files and folders, which are never input. */
-export function ownPathsOf(sources: readonly Source[], others: readonly (string | undefined)[]): string[] {
+export function ownPathsOf(sources: readonly SourceConfig[], others: readonly (string | undefined)[]): string[] {
   return [...others, ...sources.map(({ archive }) => (archive?.kind === 'move' ? archive.to : undefined))].filter(
     (path) => path !== undefined,
   );
@@ -27,7 +27,7 @@ export function isUri(path: string): boolean {
 }
 
 /** Splits a glob into its fixed folder and the rest. A path that exists is never taken as a glob. */
-function locate(path: string, base: string): Pick<Source, 'path' | 'pattern' | 'stream'> {
+function locate(path: string, base: string): Pick<SourceConfig, 'path' | 'pattern' | 'stream'> {
   if (path === '-') return { path, pattern: undefined, stream: STANDARD_INPUT };
   if (isUri(path)) return { path, pattern: undefined, stream: undefined };
   const literal = resolve(base, path);
@@ -36,7 +36,7 @@ function locate(path: string, base: string): Pick<Source, 'path' | 'pattern' | '
   return { path: resolve(base, glob.base), pattern: glob.glob, stream: undefined };
 }
 
-export function sourcesFromConfig({ config, placeOf }: ConfigFile, base: string): Source[] {
+export function sourcesFromConfig({ config, placeOf }: ConfigFile, base: string): SourceConfig[] {
   return Object.entries(config.sources ?? {}).map(([name, source]) => {
     const { path, columns, on_rewrite, on_delete, poll, archive, retain, ...read } = source;
     checkName(name, placeOf(['sources', name]));
@@ -62,13 +62,13 @@ export function sourcesFromConfig({ config, placeOf }: ConfigFile, base: string)
   });
 }
 
-function parseArchive(archive: string | undefined, base: string): Source['archive'] {
+function parseArchive(archive: string | undefined, base: string): SourceConfig['archive'] {
   if (archive === undefined) return undefined;
   return archive === 'delete' ? { kind: 'delete' } : { kind: 'move', to: resolve(base, archive) };
 }
 
 /** Applies `NAME=PATH` flags. One that names a source of the project file moves it and keeps its settings. */
-export function withSourceFlags(sources: readonly Source[], flags: readonly string[]): Source[] {
+export function withSourceFlags(sources: readonly SourceConfig[], flags: readonly string[]): SourceConfig[] {
   const byName = new Map(sources.map((source) => [source.name.toLowerCase(), source]));
   const given = new Set<string>();
   for (const flag of flags) {

@@ -46,7 +46,7 @@ export interface UserFunctions {
   readonly module?: string;
 }
 
-export interface Source {
+export interface SourceConfig {
   readonly name: string;
   /** Absolute: a folder, a file, or the fixed part of a glob. Or a URI, for Spark. */
   readonly path: string;
@@ -94,7 +94,7 @@ export interface SparkSettings {
 
 export interface Project {
   readonly spark: SparkSettings;
-  readonly sources: readonly Source[];
+  readonly sources: readonly SourceConfig[];
   readonly queries: readonly QueryFile[];
   readonly functions: UserFunctions | undefined;
   /** Without it nothing is kept. */

@@ -1,13 +1,13 @@
-import { type Relations, underOwnNames } from '../catalog/catalog.js';
+import { type Catalog, underOwnNames } from '../catalog/catalog.js';
 import type { Unbound } from '../compiler/bind.js';
 import type { Notice } from '../errors.js';
-import type { Dataflow, World } from '../operators/dataflow.js';
+import type { Dataflow, DataflowInputs } from '../operators/dataflow.js';
 import type { Tick } from '../operators/watermark-tracker.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 
 /** One attempt at a batch. */
-export interface Pass extends Pick<Tick, 'read' | 'flushes'> {
+export interface BatchAttempt extends Pick<Tick, 'read' | 'flushes'> {
   readonly batch: number;
   readonly isLive: boolean;
   readonly writesFiles: boolean;
@@ -21,26 +21,26 @@ export interface Pass extends Pick<Tick, 'read' | 'flushes'> {
   readonly notices: Notice[];
 }
 
-export type Inputs = Pick<World, 'columnsOf' | 'rowsOf' | 'changeOf' | 'branchesOf' | 'isPartial' | 'isTimed'>;
+export type Inputs = Pick<DataflowInputs, 'columnsOf' | 'rowsOf' | 'changeOf' | 'branchesOf' | 'isPartial' | 'isTimed'>;
 
 /** The sources and queries, as a query sees them in a pass. */
 export function inputsIn(
-  { changes }: Pass,
-  relations: Relations,
+  { changes }: BatchAttempt,
+  catalog: Catalog,
   dataflowOf: (query: string) => Dataflow | undefined,
 ): Inputs {
   const changeOf = (relation: string): Change | undefined => changes.get(withoutProvenance(relation));
   return {
     changeOf,
-    columnsOf: (relation) => relations.columnsOf(relation) ?? [],
-    rowsOf: (relation) => relations.rowsOf(relation),
-    isPartial: (relation) => relations.isPartial(relation),
-    isTimed: (relation) => relations.watermarkOf(relation) !== undefined,
+    columnsOf: (relation) => catalog.columnsOf(relation) ?? [],
+    rowsOf: (relation) => catalog.rowsOf(relation),
+    isPartial: (relation) => catalog.isPartial(relation),
+    isTimed: (relation) => catalog.watermarkOf(relation) !== undefined,
     branchesOf(relation, of) {
-      const [dataflow, result] = [dataflowOf(relation), relations.query(relation)?.build?.result];
+      const [dataflow, result] = [dataflowOf(relation), catalog.query(relation)?.build?.result];
       if (!dataflow || !result)
         return new Map([
-          [withoutProvenance(relation), of === 'change' ? changeOf(relation)?.rows : relations.rowsOf(relation)],
+          [withoutProvenance(relation), of === 'change' ? changeOf(relation)?.rows : catalog.rowsOf(relation)],
         ]);
       const isSilent = of === 'change' && !changeOf(relation);
       const carried = of === 'change' ? [POSITION, WEIGHT] : [POSITION];

@@ -7,10 +7,10 @@ import type { Column, Database } from '../store/database.js';
 const ADDED = ['window_start', 'window_end', '_op', '_batch'];
 
 /** Keeps what `verify` needs in order to leave out the same rows. */
-export async function logLateRows(db: Database, query: string, { site, columns, rows }: LateRows): Promise<void> {
+export async function logLateRows(db: Database, query: string, { windowId, columns, rows }: LateRows): Promise<void> {
   const row = `to_json(struct_pack(${list(identifiers(columns))}))`;
   await db.run(
-    `INSERT INTO freshet_late SELECT ${literal(query)}, '${site}', ${row}, epoch_us(${LATE_START}), epoch_us(${LATE_END}), ${WEIGHT} FROM ${rows}`,
+    `INSERT INTO freshet_late SELECT ${literal(query)}, '${windowId}', ${row}, epoch_us(${LATE_START}), epoch_us(${LATE_END}), ${WEIGHT} FROM ${rows}`,
   );
 }
 
@@ -19,7 +19,7 @@ export async function forgetLateRows(db: Database, query: string): Promise<void>
 }
 
 /** The logged rows of one window function that were added too late (1) or withdrawn too late (-1), with LATE_START and LATE_END. */
-export function loggedLateRows(query: string, site: string, columns: readonly Column[], weight: 1 | -1): string {
+export function loggedLateRows(query: string, windowId: string, columns: readonly Column[], weight: 1 | -1): string {
   const structure = JSON.stringify(
     Object.fromEntries(columns.map(({ name, type }) => [name, type === NO_TYPE ? 'VARCHAR' : type])),
   );
@@ -30,7 +30,7 @@ export function loggedLateRows(query: string, site: string, columns: readonly Co
   const time = (micros: string): string => `freshet_time(timezone('UTC', make_timestamp(${micros})))`;
   return `(SELECT ${list(values, `${time('began')} AS ${LATE_START}`, `${time('ended')} AS ${LATE_END}`)} FROM (
     SELECT from_json(fields, ${literal(structure)}) AS fields, began, ended FROM freshet_late
-    WHERE query = ${literal(query)} AND site = '${site}' AND weight = ${weight}))`;
+    WHERE query = ${literal(query)} AND site = '${windowId}' AND weight = ${weight}))`;
 }
 
 /** Late rows as the late file has them: each with its file, if it has one, and the window that it missed. */

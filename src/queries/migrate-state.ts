@@ -16,7 +16,7 @@ export function scannedBy({ plan }: Pick<Planned, 'plan'>): Column[] {
 /** Whether its state would be the same had numbers been text all along: they are only grouped, counted and kept. */
 function neverOrdersText({ plan }: Planned): boolean {
   return plan.steps.every((step) => {
-    if (step.kind !== 'merge') return ['scan', 'map', 'keep', 'union'].includes(step.kind);
+    if (step.kind !== 'incremental-aggregate') return ['scan', 'map', 'keep', 'union'].includes(step.kind);
     const texts = step.inputs[0].columns.filter(({ type }) => type === 'VARCHAR').map(({ name }) => identifier(name));
     const used = step.aggregates.flatMap((it) => (it.function === 'count' ? [] : it.argumentsSql));
     return !texts.some((name) => used.some((sql) => sql.includes(name)));
@@ -37,7 +37,7 @@ function widens({ name, type }: Column, planned: Planned): boolean {
 }
 
 /** The statements that fill the new `tables` from an old build of the same query. Undefined if that would not be sound. */
-export function carryOver(
+export function migrateState(
   old: Build,
   planned: Planned,
   tables: readonly string[],

@@ -1,30 +1,30 @@
-import type { Relations } from '../catalog/catalog.js';
+import type { Catalog } from '../catalog/catalog.js';
 import { type EventTime, futureNotice } from '../catalog/event-time.js';
-import type { Definition } from '../compiler/compile.js';
+import type { Definition } from '../compiler/definition.js';
 import { Dataflow } from '../operators/dataflow.js';
 import type { LateRows, Rows } from '../operators/operator.js';
-import { Timekeeper } from '../operators/watermark-tracker.js';
+import { WatermarkTracker } from '../operators/watermark-tracker.js';
 import type { Plan } from '../plan/steps.js';
 import type { Result } from '../sinks/result.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { fold } from '../sql/text.js';
 import type { Database } from '../store/database.js';
-import type { Inputs, Pass } from './batch-attempt.js';
+import type { BatchAttempt, Inputs } from './batch-attempt.js';
 import { asResult, logLateRows } from './late-rows.js';
 
 export interface RunContext {
   readonly db: Database;
   readonly definition: Definition;
-  readonly relations: Relations;
+  readonly catalog: Catalog;
   readonly eventTime: EventTime | undefined;
-  readonly pass: Pass;
+  readonly attempt: BatchAttempt;
   readonly inputs: Inputs;
 }
 
 /** One query's dataflow in one pass, with what its watermark makes of the batch. */
-export class RunOfQuery {
+export class QueryRun {
   readonly dataflow: Dataflow;
-  private readonly time: Timekeeper;
+  private readonly time: WatermarkTracker;
   private readonly late = new Map<string, LateRows>();
   private future: [Rows, count: number] | undefined;
 
@@ -34,25 +34,25 @@ export class RunOfQuery {
     private readonly context: RunContext,
     isRebuild: boolean,
   ) {
-    const { db, definition, relations, eventTime, pass, inputs } = context;
+    const { db, definition, catalog, eventTime, attempt, inputs } = context;
     const tick = {
       delay: (definition.settings.watermarkMs ?? 0) * 1000,
-      read: pass.read,
-      flushes: pass.flushes,
-      idleFor: eventTime?.idleFor(pass.isLive) ?? (() => undefined),
-      timeOf: (relation: string) => relations.watermarkOf(relation),
+      read: attempt.read,
+      flushes: attempt.flushes,
+      idleFor: eventTime?.idleFor(attempt.isLive) ?? (() => undefined),
+      timeOf: (relation: string) => catalog.watermarkOf(relation),
     };
-    this.time = new Timekeeper(db, plan, eventTime?.record.sites ?? {}, tick, isRebuild);
+    this.time = new WatermarkTracker(db, plan, eventTime?.record.windows ?? {}, tick, isRebuild);
     const withFiles = (relation: string) => [
       ...inputs.columnsOf(relation),
-      ...(relations.source(relation) ? [{ name: '_file', type: 'VARCHAR' }] : []),
+      ...(catalog.source(relation) ? [{ name: '_file', type: 'VARCHAR' }] : []),
     ];
     this.dataflow = new Dataflow(plan, `q${buildId}`, {
       ...inputs,
       db,
       time: this.time,
       columnsOf: withFiles,
-      onLate: (rows) => this.late.set(rows.site, rows),
+      onLate: (rows) => this.late.set(rows.windowId, rows),
       onFuture: (...future) => {
         this.future = future;
       },
@@ -61,19 +61,19 @@ export class RunOfQuery {
 
   /** Saves the watermark, and gives the rows for the late file. With `isRead`, another query needs all of the result. */
   async finish(isRead: boolean): Promise<Result[]> {
-    const { db, definition, relations, eventTime, pass } = this.context;
+    const { db, definition, catalog, eventTime, attempt } = this.context;
     if (!eventTime) return [];
-    const sources = definition.reads.flatMap((name) => relations.source(withoutProvenance(name)) ?? []);
-    const isVerifiable = !definition.reads.some((name) => relations.isPartial(name));
+    const sources = definition.reads.flatMap((name) => catalog.source(withoutProvenance(name)) ?? []);
+    const isVerifiable = !definition.reads.some((name) => catalog.isPartial(name));
     const results: Result[] = [];
     let count = 0;
     for (const late of this.late.values()) {
       if (isVerifiable) await logLateRows(db, fold(definition.name), late);
-      results.push(await asResult(db, late, pass.batch));
+      results.push(await asResult(db, late, attempt.batch));
       count += await db.count(late.rows);
     }
     if (this.future)
-      pass.notices.push(futureNotice(definition.name, this.future[1], await this.filesOf(this.future[0])));
+      attempt.notices.push(futureNotice(definition.name, this.future[1], await this.filesOf(this.future[0])));
     const retentions = isVerifiable || isRead ? [] : sources.flatMap(({ retainMs }) => retainMs ?? []);
     const until = eventTime.save(
       await this.time.finish(),
@@ -86,7 +86,7 @@ export class RunOfQuery {
   }
 
   private async filesOf({ columns, rows }: Rows): Promise<readonly string[]> {
-    if (!columns.some(({ name }) => name === '_file')) return this.context.pass.files.slice(0, 5);
+    if (!columns.some(({ name }) => name === '_file')) return this.context.attempt.files.slice(0, 5);
     return (await this.context.db.rows<[string]>(`SELECT DISTINCT _file FROM ${rows} ORDER BY 1 LIMIT 5`)).flat();
   }
 }

@@ -1,19 +1,19 @@
-import type { Hindrance, Relations } from '../catalog/catalog.js';
+import type { Catalog, QueryFailure } from '../catalog/catalog.js';
 import type { EventTime } from '../catalog/event-time.js';
 import { retireQueries } from '../catalog/garbage.js';
 import { Unbound } from '../compiler/bind.js';
 import type { Program } from '../compiler/compile.js';
 import { explainSqlError, placeOfName } from '../compiler/sql-problems.js';
 import { FreshetError, type Notice } from '../errors.js';
-import type { FileSinks, Report } from '../sinks/sink-set.js';
+import type { Report, SinkSet } from '../sinks/sink-set.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { identifiers, literal, SqlError } from '../sql/text.js';
 import type { Store } from '../store/store.js';
-import { inputsIn, type Pass } from './batch-attempt.js';
+import { type BatchAttempt, inputsIn } from './batch-attempt.js';
 import { LiveQuery } from './live-query.js';
 
 /** A query has failed, and its batch must be done again without it. */
-export class SetAside extends Error {}
+export class RetryWithoutQuery extends Error {}
 
 /** All of a project's queries. One that cannot run is set aside, and the others go on. */
 export class QuerySet {
@@ -26,34 +26,39 @@ export class QuerySet {
   constructor(
     program: Program,
     private readonly store: Store,
-    private readonly relations: Relations,
-    private readonly sinks: FileSinks,
+    private readonly catalog: Catalog,
+    private readonly sinks: SinkSet,
   ) {
-    this.queries = program.definitions.map((definition) => new LiveQuery(definition, program, store, relations));
+    this.queries = program.definitions.map((definition) => new LiveQuery(definition, program, store, catalog));
   }
 
   /** Runs inside the batch's transaction. Gives each query that is up to date, and whether any sink file is begun. */
-  async advance(pass: Pass): Promise<{ reports: Report[]; beginsFile: boolean }> {
-    await retireQueries(this.store, this.relations, new Set(this.queries.map(({ key }) => key)));
+  async advance(attempt: BatchAttempt): Promise<{ reports: Report[]; beginsFile: boolean }> {
+    await retireQueries(this.store, this.catalog, new Set(this.queries.map(({ key }) => key)));
     const reports: Report[] = [];
     let beginsFile = false;
-    const inputs = inputsIn(pass, this.relations, (name) => this.queries.find(({ key }) => key === name)?.dataflow);
+    const inputs = inputsIn(attempt, this.catalog, (name) => this.queries.find(({ key }) => key === name)?.dataflow);
     for (const query of this.queries) {
-      if (await this.isHindered(query, pass)) continue;
+      if (await this.cannotRun(query, attempt)) continue;
       try {
-        const outcome = await query.advance(pass, inputs);
+        const outcome = await query.advance(attempt, inputs);
         const { name, settings, version, hidden } = query.definition;
-        const result = query.record?.hindrance ? undefined : query.record?.build?.result;
+        const result = query.record?.failure ? undefined : query.record?.build?.result;
         if (!result) continue;
         const report = { name, settings, version, result, ...outcome };
-        beginsFile = (await this.sinks.stage(report, pass.batch, (notice) => pass.notices.push(notice))) || beginsFile;
+        beginsFile =
+          (await this.sinks.enqueue(report, attempt.batch, (notice) => attempt.notices.push(notice))) || beginsFile;
         if (!hidden) reports.push(report);
       } catch (error) {
         if (!(error instanceof Unbound || (error instanceof SqlError && !error.isMachineFailure))) throw error;
-        if (error instanceof Unbound && !hasRun(query) && pass.refuses(error.reason, query.record?.build !== undefined))
+        if (
+          error instanceof Unbound &&
+          !hasRun(query) &&
+          attempt.refuses(error.reason, query.record?.build !== undefined)
+        )
           throw error;
         this.failures.set(query, error);
-        throw new SetAside();
+        throw new RetryWithoutQuery();
       }
     }
     return { reports, beginsFile };
@@ -71,32 +76,31 @@ export class QuerySet {
 
   /** The queries that have a watermark and are running. */
   get eventTimes(): EventTime[] {
-    return this.queries.flatMap(({ eventTime, record }) => (eventTime && !record?.hindrance ? [eventTime] : []));
+    return this.queries.flatMap(({ eventTime, record }) => (eventTime && !record?.failure ? [eventTime] : []));
   }
 
   /** Says, once, why a query is not up to date, and when it is again. */
   news(isLive: boolean): Notice[] {
     return this.queries.flatMap((query): Notice[] => {
-      const { hindrance } = query.record ?? {};
+      const { failure } = query.record ?? {};
       const { name, hidden } = query.definition;
       const was = this.announced.get(query);
-      if (!hindrance)
+      if (!failure)
         return this.announced.delete(query) && !hidden
           ? [{ level: 'note', message: `The query ${name} has caught up.` }]
           : [];
-      const isStartingUp = isLive && this.relations.source(query.missingInput ?? '') !== undefined;
-      if (was === hindrance.message || isStartingUp || (!isLive && this.unbound.has(query) && !hasRun(query)))
-        return [];
-      this.announced.set(query, hindrance.message);
-      return [{ ...hindrance, level: 'warning', message: describeHindrance(name, hindrance) }];
+      const isStartingUp = isLive && this.catalog.source(query.missingInput ?? '') !== undefined;
+      if (was === failure.message || isStartingUp || (!isLive && this.unbound.has(query) && !hasRun(query))) return [];
+      this.announced.set(query, failure.message);
+      return [{ ...failure, level: 'warning', message: describeFailure(name, failure) }];
     });
   }
 
   /** Why a run that has read everything has not succeeded, if it has not. */
   verdict(): FreshetError | undefined {
-    for (const [query, error] of this.unbound) if (query.record?.hindrance && !hasRun(query)) return error;
+    for (const [query, error] of this.unbound) if (query.record?.failure && !hasRun(query)) return error;
     const names = this.queries
-      .filter((it) => it.record?.hindrance && (it.record.hindrance.kind === 'failed' || this.unbound.has(it)))
+      .filter((it) => it.record?.failure && (it.record.failure.kind === 'failed' || this.unbound.has(it)))
       .map((it) => it.definition.name);
     if (names.length === 0) return undefined;
     const hint =
@@ -107,40 +111,40 @@ export class QuerySet {
     });
   }
 
-  private async isHindered(query: LiveQuery, pass: Pass): Promise<boolean> {
-    const failure = this.failures.get(query);
+  private async cannotRun(query: LiveQuery, attempt: BatchAttempt): Promise<boolean> {
+    const thrown = this.failures.get(query);
     const input = query.missingInput;
-    if (failure instanceof Unbound) {
-      this.unbound.set(query, failure);
-      query.hinder({ ...failure.problem, kind: failure.reason === 'invalid' ? 'failed' : 'waiting' });
-    } else if (failure) {
-      const problem = explainSqlError(query.definition, failure, placeOfName(query.definition), []);
-      query.hinder({ ...problem, kind: 'failed', files: await this.blame(query, failure, pass) });
+    if (thrown instanceof Unbound) {
+      this.unbound.set(query, thrown);
+      query.markFailed({ ...thrown.problem, kind: thrown.reason === 'invalid' ? 'failed' : 'waiting' });
+    } else if (thrown) {
+      const problem = explainSqlError(query.definition, thrown, placeOfName(query.definition), []);
+      query.markFailed({ ...problem, kind: 'failed', files: await this.blame(query, thrown, attempt) });
     } else if (input !== undefined) {
-      const why = this.relations.source(input)
+      const why = this.catalog.source(input)
         ? `The source ${input} has no columns yet.`
         : `It reads ${input}, which is not up to date.`;
-      query.hinder({ kind: 'waiting', message: why });
+      query.markFailed({ kind: 'waiting', message: why });
     }
-    return failure !== undefined || input !== undefined;
+    return thrown !== undefined || input !== undefined;
   }
 
   /** The file that has the value named in an error, or else the files of the batch. */
   private async blame(
     { definition, record }: LiveQuery,
     error: SqlError,
-    { files }: Pass,
+    { files }: BatchAttempt,
   ): Promise<readonly string[] | undefined> {
     const value = /'([^']+)'|"([^"]+)"/.exec(error.firstLine)?.slice(1).find(Boolean);
-    const sources = definition.reads.flatMap((name) => this.relations.source(withoutProvenance(name)) ?? []);
+    const sources = definition.reads.flatMap((name) => this.catalog.source(withoutProvenance(name)) ?? []);
     for (const { name, columns } of value === undefined ? [] : sources) {
       const hasValue = identifiers(columns).map((column) => `${column}::VARCHAR = ${literal(value ?? '')}`);
       const found = await this.store.db.rows<[string]>(
-        `SELECT _file FROM ${this.relations.rowsOf(name)} WHERE ${hasValue.join(' OR ')} LIMIT 1`,
+        `SELECT _file FROM ${this.catalog.rowsOf(name)} WHERE ${hasValue.join(' OR ')} LIMIT 1`,
       );
       if (found.length > 0) return found.flat();
     }
-    return record?.hindrance?.files ?? files.slice(0, 5);
+    return record?.failure?.files ?? files.slice(0, 5);
   }
 }
 
@@ -149,7 +153,7 @@ function hasRun({ record, definition }: LiveQuery): boolean {
   return record?.build?.version === definition.version;
 }
 
-export function describeHindrance(query: string, { kind, message, files }: Hindrance): string {
+export function describeFailure(query: string, { kind, message, files }: QueryFailure): string {
   const named = files?.map((file) => (file === '-' ? 'the stream' : file));
   const where = named?.length ? ` on a row of ${named.join(' or ')}` : '';
   return `The query ${query} ${kind === 'failed' ? `has failed${where}, and is set aside` : 'is waiting'}. ${message}`;

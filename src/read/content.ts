@@ -8,8 +8,8 @@ import { literal, pathLiteral } from '../store/quote.js';
 import { SqlError } from '../store/sql-error.js';
 import type { Store } from '../store/store.js';
 import { type Slice, Stop } from './cursor.js';
+import { formatByName } from './formats/by-name.js';
 import { GZIP_FLOOR_BYTES, GZIP_MAX_RATIO } from './limits.js';
-import { formatByName } from './sniff.js';
 
 /** A file's text: its own bytes, or a scratch copy of what they unpack to. */
 export interface Content {

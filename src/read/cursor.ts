@@ -71,7 +71,7 @@ export interface Stoppage {
 
 /** How far one content of one file has been read. */
 export interface Cursor extends Position {
-  readonly reading: number;
+  readonly fileGeneration: number;
   /** The first reading of this content. A record is reported as rejected once for all of them. */
   readonly origin: number;
   readonly layout: Layout | undefined;

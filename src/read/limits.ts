@@ -15,7 +15,7 @@ export const OVERSIZED_RAW_LENGTH = 1000;
 /** How a source's batches are sized. */
 export interface Sizes {
   /** The most that one batch reads record by record. It bounds memory. */
-  readonly carefulBytes: number;
+  readonly byRecordBytes: number;
   /** Less than this is not worth handing to DuckDB's readers. */
   readonly bulkFromBytes: number;
   /** The most that they read in one batch. Their memory grows with it. */
@@ -23,7 +23,7 @@ export interface Sizes {
 }
 
 export const SIZES: Sizes = {
-  carefulBytes: 2 * 2 ** 20,
+  byRecordBytes: 2 * 2 ** 20,
   bulkFromBytes: 2 ** 20,
   bulkBytes: 2 ** 29,
 };

@@ -1,5 +1,5 @@
 import type { Cursor, Outcome, Slice, Tail } from './cursor.js';
-import type { Desk, Intake } from './read-result.js';
+import type { ReadContext, ReadResult } from './read-result.js';
 import type { RawRecord } from './records.js';
 import { type Reject, rejectOf } from './rejects.js';
 import { convertSheet, type Start, stageRows } from './rows.js';
@@ -16,16 +16,16 @@ const HALF = {
 } as const;
 
 /** Reads record by record, up to the budget of a batch. `retries` are earlier rejects, which come first. */
-export async function readCarefully(
-  desk: Desk,
+export async function readByRecord(
+  context: ReadContext,
   before: Schema,
   slices: readonly Slice[],
   retries: readonly Piece[],
   start: Start,
-): Promise<Intake> {
-  const { visits, outcomes, bytes } = await visitSome(desk, before, slices);
+): Promise<ReadResult> {
+  const { visits, outcomes, bytes } = await visitSome(context, before, slices);
   const byPiece = new Map(visits.map((it) => [it.piece, it]));
-  const { schema, sheets, held } = await interpret([...retries, ...byPiece.keys()], before, desk.settings);
+  const { schema, sheets, held } = await interpret([...retries, ...byPiece.keys()], before, context.settings);
   const shapes = ({ fields }: Schema): string => JSON.stringify(fields.map(({ name, shape }) => [name, shape]));
   const shapedColumns = shapes(schema) !== shapes(before);
   const lines: string[] = [];
@@ -37,14 +37,14 @@ export async function readCarefully(
     const visited = byPiece.get(piece);
     const mayHold = visited !== undefined && !visited.slice.isStream;
     if (visited)
-      outcomes.set(visited.slice, mayHold ? stopped(desk, visited.slice, stop) : outcomeOf(visited, {}, undefined));
+      outcomes.set(visited.slice, mayHold ? stopped(context, visited.slice, stop) : outcomeOf(visited, {}, undefined));
     for (const record of mayHold ? [] : piece.records)
       rejects.push(rejectOf(piece, record, record.problem ? undefined : stop.message));
   }
   for (const [sheet, orders] of sheets) {
     const { piece } = sheet;
     const visited = byPiece.get(piece);
-    const rows = await convertSheet(desk.store.db, sheet, schema.fields, orders.use);
+    const rows = await convertSheet(context.store.db, sheet, schema.fields, orders.use);
     const last = visited?.chunk.rest === 'taken' ? piece.records.at(-1) : undefined;
     const isCut = last !== undefined && rows.get(last) instanceof Misfit && isShort(piece, last);
     for (const record of isCut ? piece.records.slice(0, -1) : piece.records) {
@@ -66,29 +66,39 @@ export async function readCarefully(
     taken.push(visited);
   }
 
-  const { store, source, settings } = desk;
+  const { store, source, settings } = context;
   const staged =
     lines.length > 0
       ? await stageRows(store.db, `staged_${source}`, lines, schema.fields, settings.timezone, start)
       : undefined;
   const withdrawals = taken.flatMap((it) => it.withdrawal ?? []);
-  const lapses = taken.flatMap((it) => it.lapse ?? []);
-  return { schema, outcomes, staged, withdrawals, lapses, rejects, guesses: taken.flatMap(guessesOf), short, bytes };
+  const invalidations = taken.flatMap((it) => it.invalidation ?? []);
+  return {
+    schema,
+    outcomes,
+    staged,
+    withdrawals,
+    invalidations,
+    rejects,
+    guesses: taken.flatMap(guessesOf),
+    short,
+    bytes,
+  };
 }
 
 async function visitSome(
-  desk: Desk,
+  context: ReadContext,
   schema: Schema,
   slices: readonly Slice[],
 ): Promise<{ visits: Visit[]; outcomes: Map<Slice, Outcome>; bytes: number }> {
-  const { carefulBytes, bulkFromBytes } = desk.sizes;
+  const { byRecordBytes, bulkFromBytes } = context.sizes;
   const visits: Visit[] = [];
   const outcomes = new Map<Slice, Outcome>();
   let bytes = 0;
   for (const slice of slices) {
     // A large file starts a batch of its own, which may be a bulk one.
-    if (bytes >= carefulBytes || (bytes > 0 && slice.size - (slice.cursor?.offset ?? 0) >= bulkFromBytes)) break;
-    const visited = await visit(desk, schema, slice, carefulBytes);
+    if (bytes >= byRecordBytes || (bytes > 0 && slice.size - (slice.cursor?.offset ?? 0) >= bulkFromBytes)) break;
+    const visited = await visit(context, schema, slice, byRecordBytes);
     if ('next' in visited) {
       outcomes.set(slice, visited);
       continue;
@@ -105,8 +115,8 @@ function isShort({ names }: Piece, record: RawRecord): boolean {
 }
 
 function outcomeOf({ slice, chunk, cursor, seen }: Visit, learnt: Partial<Cursor>, tail: Tail | undefined): Outcome {
-  const { reading, origin, layout } = cursor;
-  const moved: Cursor = { reading, origin, layout: chunk.nextLayout ?? layout, ...chunk.to, ...learnt, tail };
+  const { fileGeneration, origin, layout } = cursor;
+  const moved: Cursor = { fileGeneration, origin, layout: chunk.nextLayout ?? layout, ...chunk.to, ...learnt, tail };
   if (!chunk.atEnd) return { next: 'more', cursor: moved, seen };
   if (chunk.rest === 'none' || tail) return { next: 'done', cursor: moved, seen };
   if (!slice.isQuiet()) return { next: 'later', cursor: moved, seen };

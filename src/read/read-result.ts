@@ -3,17 +3,17 @@ import type { Store } from '../store/store.js';
 import type { Contents } from './content.js';
 import type { Outcome, Slice } from './cursor.js';
 import type { Sizes } from './limits.js';
-import type { Lapse, Reject } from './rejects.js';
+import type { Reject, RejectInvalidation } from './rejects.js';
 import { allFields, fieldNamed, NOBODY, type Schema, type Settings } from './schema/schema.js';
 import type { Neighbours } from './sniff.js';
 
 /** What one batch takes from one source. Nothing of it counts until the batch commits. */
-export interface Intake {
+export interface ReadResult {
   readonly schema: Schema;
   readonly outcomes: ReadonlyMap<Slice, Outcome>;
   readonly staged: Staged | undefined;
   readonly withdrawals: readonly Withdrawal[];
-  readonly lapses: readonly Lapse[];
+  readonly invalidations: readonly RejectInvalidation[];
   readonly rejects: readonly Reject[];
   /** What was guessed about each file, by its name. */
   readonly guesses: readonly (readonly [file: string, guess: string])[];
@@ -23,19 +23,19 @@ export interface Intake {
 }
 
 /** What both ways of reading work with. */
-export interface Desk {
+export interface ReadContext {
   readonly store: Store;
   readonly source: number;
   readonly settings: Settings;
   readonly contents: Contents;
   readonly sizes: Sizes;
-  newReading(): number;
+  newGeneration(): number;
 }
 
 export function neighboursOf(schema: Schema, settings: Settings, slice: Slice): Neighbours {
   // What a file itself has brought says nothing about it.
   const others = schema.fields.filter(
-    ({ owner }) => owner === undefined || (owner > 0 && owner !== slice.cursor?.reading),
+    ({ owner }) => owner === undefined || (owner > 0 && owner !== slice.cursor?.fileGeneration),
   );
   const known = allFields({ ...schema, fields: others }, settings);
   const layout = slice.cursor?.layout;

@@ -9,7 +9,7 @@ import type { Piece } from './sheet.js';
 
 export interface Reject {
   readonly origin: number;
-  readonly reading: number;
+  readonly fileGeneration: number;
   readonly file: string;
   readonly line: number;
   readonly reason: string;
@@ -19,17 +19,25 @@ export interface Reject {
 }
 
 /** Rejects that no longer stand: those of a reading, from some line on. */
-export interface Lapse {
-  readonly reading: number;
+export interface RejectInvalidation {
+  readonly fileGeneration: number;
   readonly fromLine?: number;
 }
 
 export function rejectOf(piece: Piece, record: RawRecord, misfit?: string): Reject {
-  const { origin, reading, file, view, layout } = piece;
+  const { origin, fileGeneration, file, view, layout } = piece;
   // A copy, since a slice of a string keeps all of the string in memory.
   const raw = Buffer.from(view.lossy(view.text.slice(record.start, record.end))).toString();
   const reason = Buffer.from(misfit ?? record.problem ?? '').toString();
-  return { origin, reading, file, line: record.line, reason, raw, layout: misfit === undefined ? undefined : layout };
+  return {
+    origin,
+    fileGeneration,
+    file,
+    line: record.line,
+    reason,
+    raw,
+    layout: misfit === undefined ? undefined : layout,
+  };
 }
 
 /** A source's rejected records. One that lapses is remembered, so that it is not reported again if it comes back. */
@@ -48,8 +56,8 @@ export class RejectLog {
     return this.store.journal.counter(`expired rejects ${this.source}`);
   }
 
-  async expire(upToReading: number): Promise<void> {
-    const old = `freshet_rejects WHERE source = ${this.source} AND reading <= ${upToReading}`;
+  async expire(upToGeneration: number): Promise<void> {
+    const old = `freshet_rejects WHERE source = ${this.source} AND reading <= ${upToGeneration}`;
     const [all, standing] = await this.db.row<[number, number]>(
       `SELECT count(*)::DOUBLE, count(*) FILTER (stands)::DOUBLE FROM ${old}`,
     );
@@ -63,26 +71,30 @@ export class RejectLog {
   }
 
   /** The standing rejects that might fit now, framed again, and their ids. */
-  async toRetry(except: readonly Lapse[]): Promise<{ pieces: Piece[]; ids: number[] }> {
+  async toRetry(except: readonly RejectInvalidation[]): Promise<{ pieces: Piece[]; ids: number[] }> {
     const rows = await this.db.rows<[number, number, number, string, number, string, string]>(`
       SELECT rowid::DOUBLE, origin::DOUBLE, reading::DOUBLE, file, line::DOUBLE, raw, layout FROM freshet_rejects
       WHERE source = ${this.source} AND stands AND layout IS NOT NULL AND NOT ${matching(except)} ORDER BY reading, line`);
-    const pieces = rows.map(([, origin, reading, file, line, raw, stored]): Piece => {
+    const pieces = rows.map(([, origin, fileGeneration, file, line, raw, stored]): Piece => {
       const was = JSON.parse(stored) as Layout;
       const layout: Layout =
         was.format === 'ndjson' || was.format === 'json' ? { ...was, format: 'json', path: [] } : was;
       const view = new View(Buffer.from(`${raw}\n`), 'utf-8');
       const { names, records } = frame({ view, from: { offset: 0, line }, atEnd: true, takesTail: () => true }, layout);
-      return { origin, reading, file, layout, view, names, records };
+      return { origin, fileGeneration, file, layout, view, names, records };
     });
     return { pieces, ids: rows.map(([id]) => id) };
   }
 
   /** Applies a batch, inside its transaction. Gives the rejects that have not been reported before. */
-  async apply(lapses: readonly Lapse[], retried: readonly number[], rejects: readonly Reject[]): Promise<Reject[]> {
+  async apply(
+    invalidations: readonly RejectInvalidation[],
+    retried: readonly number[],
+    rejects: readonly Reject[],
+  ): Promise<Reject[]> {
     const { db, source } = this;
-    if (lapses.length + retried.length > 0) {
-      const lapsed = `${matching(lapses)} OR rowid IN (${list('-1', retried.map(String))})`;
+    if (invalidations.length + retried.length > 0) {
+      const lapsed = `${matching(invalidations)} OR rowid IN (${list('-1', retried.map(String))})`;
       await db.run(`UPDATE freshet_rejects SET stands = false WHERE source = ${source} AND stands AND (${lapsed})`);
     }
     if (rejects.length === 0) return [];
@@ -102,7 +114,14 @@ export class RejectLog {
     if (replaced.length > 0) await db.run(`DELETE FROM freshet_rejects WHERE rowid IN (${replaced})`);
 
     const layouts = [...new Set(rejects.map(({ layout }) => layout))];
-    const rows = rejects.map((it) => [it.origin, it.reading, it.file, it.line, it.raw, layouts.indexOf(it.layout) + 1]);
+    const rows = rejects.map((it) => [
+      it.origin,
+      it.fileGeneration,
+      it.file,
+      it.line,
+      it.raw,
+      layouts.indexOf(it.layout) + 1,
+    ]);
     await db.run(
       `INSERT INTO freshet_rejects SELECT ${source}, r[1], r[2], r[3], r[4], r[5], from_json($2, '["VARCHAR"]')[r[6]::BIGINT], true
        FROM (SELECT unnest(from_json($1, '[["VARCHAR"]]')) AS r)`,
@@ -112,10 +131,10 @@ export class RejectLog {
   }
 }
 
-function matching(lapses: readonly Lapse[]): string {
-  const whole = lapses.filter(({ fromLine }) => !fromLine).map(({ reading }) => `${reading}`);
-  const partly = lapses
+function matching(invalidations: readonly RejectInvalidation[]): string {
+  const whole = invalidations.filter(({ fromLine }) => !fromLine).map(({ fileGeneration }) => `${fileGeneration}`);
+  const partly = invalidations
     .filter(({ fromLine }) => fromLine)
-    .map((it) => `(reading = ${it.reading} AND line >= ${it.fromLine})`);
+    .map((it) => `(reading = ${it.fileGeneration} AND line >= ${it.fromLine})`);
   return `(${[`reading IN (${list('-1', whole)})`, ...partly].join(' OR ')})`;
 }

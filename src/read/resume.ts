@@ -4,7 +4,7 @@ import type { Cursor, Layout, Slice } from './cursor.js';
 import { View } from './encoding.js';
 import { SAMPLE_BYTES } from './limits.js';
 import { lineAt } from './records.js';
-import type { Lapse } from './rejects.js';
+import type { RejectInvalidation } from './rejects.js';
 import { type Neighbours, sniffLayout } from './sniff.js';
 
 /** Where reading goes on in a file, and what must be taken back for that. */
@@ -13,12 +13,12 @@ export interface Resumption {
   readonly guesses: readonly string[];
   readonly replaces?: number | undefined;
   readonly withdrawal?: Withdrawal | undefined;
-  readonly lapse?: Lapse | undefined;
+  readonly invalidation?: RejectInvalidation | undefined;
 }
 
 /** A cursor at the start of a content, before its layout is known. */
-export function unopened(reading: number, origin = reading): Cursor {
-  return { reading, origin, layout: undefined, offset: 0, line: 1 };
+export function unopened(fileGeneration: number, origin = fileGeneration): Cursor {
+  return { fileGeneration, origin, layout: undefined, offset: 0, line: 1 };
 }
 
 /** Undefined if there is nothing to read yet. */
@@ -26,7 +26,7 @@ export function resume(
   slice: Slice,
   content: Content,
   neighbours: Neighbours,
-  newReading: () => number,
+  newGeneration: () => number,
 ): Resumption | undefined {
   const before = slice.cursor;
   if (before?.tail && before.tail.end === content.size) return undefined;
@@ -39,16 +39,16 @@ export function resume(
   const wasMisled = sniffed && cursor && (differ(sniffed.layout, cursor.layout) || cursor.tail?.shapedColumns);
 
   if (cursor && !wasMisled) {
-    const { tail, reading } = cursor;
+    const { tail, fileGeneration } = cursor;
     const withdrawal = tail?.seq === undefined ? undefined : { seq: tail.seq };
-    const lapse = tail && !withdrawal ? { reading, fromLine: tail.line } : undefined;
-    return { cursor: { ...cursor, tail: undefined }, guesses: [], withdrawal, lapse };
+    const invalidation = tail && !withdrawal ? { fileGeneration, fromLine: tail.line } : undefined;
+    return { cursor: { ...cursor, tail: undefined }, guesses: [], withdrawal, invalidation };
   }
   if (!sniffed) return undefined;
   const { layout, guesses } = sniffed;
-  const reading = cursor || !before ? newReading() : before.reading;
-  const start = { ...unopened(reading, before?.origin), layout, offset: layout.start, line: layout.startLine };
-  const undone = cursor && { reading: cursor.reading };
+  const fileGeneration = cursor || !before ? newGeneration() : before.fileGeneration;
+  const start = { ...unopened(fileGeneration, before?.origin), layout, offset: layout.start, line: layout.startLine };
+  const undone = cursor && { fileGeneration: cursor.fileGeneration };
   const afterCr =
     layout.start > 0 &&
     content
@@ -59,9 +59,9 @@ export function resume(
   return {
     cursor: { ...start, afterCr: afterCr || undefined },
     guesses,
-    replaces: undone?.reading,
+    replaces: undone?.fileGeneration,
     withdrawal: undone,
-    lapse: undone,
+    invalidation: undone,
   };
 }
 

@@ -1,7 +1,7 @@
 import type { Database } from '../store/database.js';
 import type { Staged } from '../store/history.js';
 import { identifier, list, literal } from '../store/quote.js';
-import { READING } from '../store/segments.js';
+import { FILE_GENERATION } from '../store/segments.js';
 import { varying } from '../store/statement-cache.js';
 import { nameKey } from './json-values.js';
 import type { RawRecord } from './records.js';
@@ -38,7 +38,7 @@ export async function convertSheet(
     converters.push({ label: `,"c${index}":`, values, convert });
   }
 
-  const start = `{"file":${JSON.stringify(piece.file)},"reading":${piece.reading}`;
+  const start = `{"file":${JSON.stringify(piece.file)},"fileGeneration":${piece.fileGeneration}`;
   const rows = new Map<RawRecord, string | Misfit>();
   for (const [row, record] of records.entries()) {
     let line: string | Misfit = start;
@@ -71,14 +71,14 @@ export async function stageRows(
   const structure = {
     ...Object.fromEntries(fields.map(({ shape }, index) => [`c${index}`, textType(shape)])),
     file: 'VARCHAR',
-    reading: 'BIGINT',
+    fileGeneration: 'BIGINT',
   };
   const values = fields.map(
     (field, index) => `CAST(c${index} AS ${storedType(field.shape, timezone)}) AS ${identifier(field.name)}`,
   );
   await db.hold(
     name,
-    `SELECT ${list(values, 'file AS _file', `reading AS ${READING}`, `${varying(start.seq)} + __line AS _seq`, `${varying(start.batch)} AS _batch`)} FROM (
+    `SELECT ${list(values, 'file AS _file', `fileGeneration AS ${FILE_GENERATION}`, `${varying(start.seq)} + __line AS _seq`, `${varying(start.batch)} AS _batch`)} FROM (
       SELECT unnest(item), __line FROM (
         SELECT unnest(from_json($1::VARCHAR, ${literal(JSON.stringify([structure]))})) AS item, unnest(range($2::BIGINT)) AS __line))`,
     [`[${lines.join(',')}]`, lines.length],

@@ -7,7 +7,7 @@ import type { Framed, RawRecord, Value } from './records.js';
 import { type DecimalMark, plainNumber } from './schema/numbers.js';
 
 /** Some records of one file. */
-export interface Piece extends Pick<Framed, 'names' | 'records'>, Pick<Cursor, 'reading' | 'origin' | 'orders'> {
+export interface Piece extends Pick<Framed, 'names' | 'records'>, Pick<Cursor, 'fileGeneration' | 'origin' | 'orders'> {
   /** Relative to the source. */
   readonly file: string;
   readonly layout: Layout;

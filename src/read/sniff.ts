@@ -2,27 +2,10 @@ import type { InputFormat, ReadOptions } from '../project/types.js';
 import type { Content } from './content.js';
 import { type Layout, Stop } from './cursor.js';
 import { sniffEncoding, View } from './encoding.js';
+import { formatByName } from './formats/by-name.js';
 import { looksLikeTable, type Sniffed, sniffCsv } from './formats/csv/sniff-csv.js';
 import { sniffJson } from './formats/json/sniff-json.js';
 import { MAX_RECORD_BYTES, SAMPLE_BYTES } from './limits.js';
-
-const EXTENSIONS: Record<string, InputFormat | 'any'> = {
-  json: 'json',
-  ndjson: 'json',
-  jsonl: 'json',
-  geojson: 'json',
-  csv: 'csv',
-  tsv: 'csv',
-  tab: 'csv',
-  psv: 'csv',
-  parquet: 'parquet',
-  txt: 'any',
-  text: 'any',
-  log: 'any',
-  dat: 'any',
-  data: 'any',
-  '': 'any',
-};
 
 /** What the rest of the source says about a new file. */
 export interface Neighbours {
@@ -30,17 +13,6 @@ export interface Neighbours {
   readonly isText: boolean;
   isColumn(name: string): boolean;
   namesFor(width: number): readonly string[] | undefined;
-}
-
-/** What a file's name says it is, looking past `.gz` and a rotation's suffix. */
-export function formatByName(name: string, options: ReadOptions): InputFormat | 'any' | undefined {
-  const base = name
-    .slice(name.lastIndexOf('/') + 1)
-    .toLowerCase()
-    .replace(/\.gz$/, '')
-    .replace(/(?<=\.[a-z]+)([.-]\d[\dt_-]*)+$/, '');
-  const extension = /\.([a-z][a-z\d]*)$/.exec(base)?.[1] ?? '';
-  return options.format ?? (Object.hasOwn(EXTENSIONS, extension) ? EXTENSIONS[extension] : undefined);
 }
 
 /** Works out a file's layout from its start. Undefined if there is too little of it yet. */

@@ -1,11 +1,11 @@
 import { codeOf } from '../errors.js';
 import { type Chunk, readChunk } from './chunk.js';
 import { type Outcome, type Position, type Slice, Stop } from './cursor.js';
-import { type Desk, neighboursOf } from './read-result.js';
+import { formatByName } from './formats/by-name.js';
+import { neighboursOf, type ReadContext } from './read-result.js';
 import { type Resumption, resume, unopened } from './resume.js';
 import type { Schema } from './schema/schema.js';
 import type { Piece } from './sheet.js';
-import { formatByName } from './sniff.js';
 
 /** The next records of a file, and how they were come by. */
 export interface Visit extends Resumption {
@@ -16,8 +16,13 @@ export interface Visit extends Resumption {
 }
 
 /** Reads about `budget` bytes of a file. If it has no records to give, says what became of it instead. */
-export async function visit(desk: Desk, schema: Schema, slice: Slice, budget: number): Promise<Visit | Outcome> {
-  const { contents, settings } = desk;
+export async function visit(
+  context: ReadContext,
+  schema: Schema,
+  slice: Slice,
+  budget: number,
+): Promise<Visit | Outcome> {
+  const { contents, settings } = context;
   try {
     if (!slice.cursor?.layout && !formatByName(slice.name, settings.options)) {
       const hint = 'If it is data, set "format" for the source. A glob as the path leaves other files out.';
@@ -28,7 +33,7 @@ export async function visit(desk: Desk, schema: Schema, slice: Slice, budget: nu
       );
     }
     return await contents.use(slice, (content): Visit | Outcome => {
-      const resumed = resume(slice, content, neighboursOf(schema, settings, slice), desk.newReading);
+      const resumed = resume(slice, content, neighboursOf(schema, settings, slice), context.newGeneration);
       if (!resumed)
         return { next: 'done', cursor: slice.cursor && { ...slice.cursor, stop: undefined }, seen: slice.seen };
       const { cursor, replaces } = resumed;
@@ -40,15 +45,15 @@ export async function visit(desk: Desk, schema: Schema, slice: Slice, budget: nu
             !next.atEnd && !next.nextLayout && next.to.offset > from.offset;
           ) {
             from = next.to;
-            next = readChunk(again, cursor.layout, from, desk.sizes.carefulBytes, () => false);
+            next = readChunk(again, cursor.layout, from, context.sizes.byRecordBytes, () => false);
             if (see(next)) return;
           }
         });
-      const { reading, origin, orders, layout } = cursor;
+      const { fileGeneration, origin, orders, layout } = cursor;
       const { names, records, view } = chunk;
       const piece = {
         file: slice.name,
-        reading,
+        fileGeneration,
         origin,
         orders,
         layout,
@@ -62,14 +67,14 @@ export async function visit(desk: Desk, schema: Schema, slice: Slice, budget: nu
       return { ...resumed, slice, chunk, piece, seen: chunk.extend(slice.seen) };
     });
   } catch (error) {
-    if (error instanceof Stop) return stopped(desk, slice, error);
+    if (error instanceof Stop) return stopped(context, slice, error);
     if (codeOf(error)?.match(/^E[A-Z]+$/) && codeOf(error) !== 'ENOSPC') return { next: 'failed', error };
     throw error;
   }
 }
 
 /** Leaves a file where it was, with the reason. */
-export function stopped(desk: Desk, slice: Slice, { kind, message, hint, line }: Stop): Outcome {
+export function stopped(context: ReadContext, slice: Slice, { kind, message, hint, line }: Stop): Outcome {
   const stop = { kind, message, hint, line };
-  return { next: 'done', cursor: { ...(slice.cursor ?? unopened(desk.newReading())), stop }, seen: slice.seen };
+  return { next: 'done', cursor: { ...(slice.cursor ?? unopened(context.newGeneration())), stop }, seen: slice.seen };
 }

@@ -1,22 +1,21 @@
-import { Relations } from '../catalog/catalog.js';
+import { Catalog } from '../catalog/catalog.js';
 import { prepareState, saveEnvironment } from '../catalog/open-state.js';
 import { compile } from '../compiler/compile.js';
 import { FreshetError, type Notify } from '../errors.js';
-import type { Project, Source } from '../project/types.js';
+import type { Project, SourceConfig } from '../project/types.js';
 import { QuerySet } from '../queries/query-set.js';
 import { SIZES, type Sizes } from '../read/limits.js';
-import { Formats } from '../sinks/formats.js';
-import { Outbox } from '../sinks/outbox.js';
-import { FileSinks } from '../sinks/sink-set.js';
-import { type Delivery, Feed } from '../sources/ingestor.js';
+import type { Formats } from '../sinks/formats.js';
+import { SinkSet } from '../sinks/sink-set.js';
+import { Ingestor, type SourceBatch } from '../sources/ingestor.js';
 import type { RowBuffer } from '../sources/stream/row-buffer.js';
 import { SqlError } from '../sql/text.js';
-import type { Pace } from '../store/database.js';
+import type { ExecutionMode } from '../store/database.js';
 import { Store } from '../store/store.js';
-import { type Batch, type Circumstances, Committer } from './committer.js';
+import { type Batch, type BatchConditions, Committer } from './committer.js';
 
 /** With a trigger, batches are few, so each may be larger. */
-const TRIGGERED_SIZES: Sizes = { ...SIZES, carefulBytes: 8 * SIZES.carefulBytes };
+const TRIGGERED_SIZES: Sizes = { ...SIZES, byRecordBytes: 8 * SIZES.byRecordBytes };
 
 const SMALL_BATCH = { bytes: 2 ** 19, ms: 1000 };
 
@@ -28,7 +27,7 @@ export interface EngineOptions {
   readonly isEdit?: boolean;
   readonly sizes?: Sizes;
   /** The rows of a source that is a stream. */
-  bufferOf?(source: Source): RowBuffer | undefined;
+  bufferOf?(source: SourceConfig): RowBuffer | undefined;
 }
 
 /**
@@ -40,12 +39,12 @@ export class Engine {
   private isSound = true;
   private lastBatchMs = 0;
   /** How much had been read at the last batch. The watermarks are held until that is `all`. */
-  private read: Circumstances['read'] = 'all';
+  private read: BatchConditions['read'] = 'all';
 
   private constructor(
     readonly project: Project,
     readonly store: Store,
-    readonly feeds: readonly Feed[],
+    readonly ingestors: readonly Ingestor[],
     readonly formats: Formats,
     private readonly queries: QuerySet,
     private readonly committer: Committer,
@@ -58,21 +57,21 @@ export class Engine {
     try {
       await prepareState(store, project, 'embedded');
       const program = await compile(store.db, project, notify);
-      saveEnvironment(store, project, program.macros.all, 'embedded');
-      const relations = new Relations(store);
-      const feeds: Feed[] = [];
+      saveEnvironment(store, project, program.macros.statements, 'embedded');
+      const catalog = new Catalog(store);
+      const ingestors: Ingestor[] = [];
       for (const source of project.sources)
-        feeds.push(await Feed.open(source, { store, relations, project, live, sizes, notify, bufferOf }));
-      const [formats, outbox] = [new Formats(store.db, project), new Outbox(store)];
-      await outbox.deliver();
-      const queries = new QuerySet(program, store, relations, new FileSinks(store, project.out, formats, outbox));
+        ingestors.push(await Ingestor.open(source, { store, catalog, project, live, sizes, notify, bufferOf }));
+      const sinks = new SinkSet(store, project);
+      await sinks.deliver();
+      const queries = new QuerySet(program, store, catalog, sinks);
       return new Engine(
         project,
         store,
-        feeds,
-        formats,
+        ingestors,
+        sinks.formats,
         queries,
-        new Committer(store, feeds, queries, outbox, project.out, notify),
+        new Committer(store, ingestors, queries, sinks, project.out, notify),
         options,
       );
     } catch (error) {
@@ -82,16 +81,16 @@ export class Engine {
   }
 
   get queryNames(): string[] {
-    return new Relations(this.store).visibleQueries().map(({ name }) => name);
+    return new Catalog(this.store).visibleQueries().map(({ name }) => name);
   }
 
   /** Whether a stream has yet to end. */
   get expectsMore(): boolean {
-    return this.feeds.some(({ input }) => input.isOpen);
+    return this.ingestors.some(({ input }) => input.isOpen);
   }
 
   get hasWork(): boolean {
-    return this.isFirstStep || this.feeds.some((feed) => feed.hasWork);
+    return this.isFirstStep || this.ingestors.some((ingestor) => ingestor.hasWork);
   }
 
   /** Milliseconds until something that is being given time must be looked at again. */
@@ -101,7 +100,7 @@ export class Engine {
       nextNoticeAt ?? Infinity,
     ]);
     const wait = Math.min(
-      ...this.feeds.map(({ input }) => input.nextDue ?? Infinity),
+      ...this.ingestors.map(({ input }) => input.nextDue ?? Infinity),
       ...times.map((at) => at - Date.now()),
     );
     return wait === Infinity ? undefined : Math.max(0, wait);
@@ -120,18 +119,18 @@ export class Engine {
       await committer.settle();
       const startedAt = performance.now();
       const elapsed = (): number => Math.round((performance.now() - startedAt) * 10) / 10;
-      const deliveries = await this.gather();
+      const sourceBatches = await this.gather();
       const readMs = elapsed();
-      const circumstances = this.circumstances();
-      const isDue = this.isFirstStep || deliveries.some(isNews) || this.mayMoveWatermark(circumstances);
+      const conditions = this.conditions();
+      const isDue = this.isFirstStep || sourceBatches.some(isNews) || this.mayMoveWatermark(conditions);
       const batch = isDue
-        ? await committer.commitBatch(deliveries, circumstances)
+        ? await committer.commitBatch(sourceBatches, conditions)
         : await committer.commitBookkeeping();
       const timings = { readMs, totalMs: elapsed() };
-      if (isDue) [this.read, this.lastBatchMs] = [circumstances.read, timings.totalMs];
+      if (isDue) [this.read, this.lastBatchMs] = [conditions.read, timings.totalMs];
       this.isFirstStep = false;
       if (!this.hasWork && (this.options.live || !this.expectsMore)) this.announce();
-      for (const { input } of this.feeds) await input.committed();
+      for (const { input } of this.ingestors) await input.committed();
       this.isSound = true;
       return batch && { ...batch, timings };
     } catch (error) {
@@ -153,45 +152,45 @@ export class Engine {
     }
   }
 
-  private async gather(): Promise<Delivery[]> {
-    const isInBacklog = this.feeds.some(({ input }) => input.isInBacklog);
-    for (const { input } of this.feeds) {
-      input.look();
+  private async gather(): Promise<SourceBatch[]> {
+    const isInBacklog = this.ingestors.some(({ input }) => input.isInBacklog);
+    for (const { input } of this.ingestors) {
+      input.scan();
       if (!isInBacklog) input.beginBacklog();
     }
-    await this.store.db.setPace(this.pace());
+    await this.store.db.setExecutionMode(this.executionMode());
     // Under a cap on files, look-up tables go before the streams that are joined with them.
-    const busy = this.feeds
-      .filter((feed) => feed.hasWork)
+    const busy = this.ingestors
+      .filter((ingestor) => ingestor.hasWork)
       .sort((a, b) => a.input.waitingCount - b.input.waitingCount || 0);
-    const deliveries: Delivery[] = [];
+    const sourceBatches: SourceBatch[] = [];
     let filesLeft = this.project.maxFilesPerBatch ?? Infinity;
-    for (const feed of busy) {
-      const delivery = await feed.gather(filesLeft);
-      filesLeft -= delivery.outcomes.size;
-      deliveries.push(delivery);
+    for (const ingestor of busy) {
+      const sourceBatch = await ingestor.gather(filesLeft);
+      filesLeft -= sourceBatch.outcomes.size;
+      sourceBatches.push(sourceBatch);
     }
-    return deliveries;
+    return sourceBatches;
   }
 
   /** A small batch can still be heavy, if a step is recomputed over much. Then the next gets all threads. */
-  private pace(): Pace {
-    const bytes = this.feeds.reduce((sum, { input }) => sum + input.bytesWaiting(this.project.maxFilesPerBatch), 0);
+  private executionMode(): ExecutionMode {
+    const bytes = this.ingestors.reduce((sum, { input }) => sum + input.bytesWaiting(this.project.maxFilesPerBatch), 0);
     if (this.isFirstStep || bytes > SMALL_BATCH.bytes) return 'bulk';
     return this.lastBatchMs > SMALL_BATCH.ms ? 'quick' : 'quickest';
   }
 
-  private circumstances(): Circumstances {
+  private conditions(): BatchConditions {
     const { live, isEdit } = this.options;
-    const isAllRead = !this.feeds.some((feed) => feed.hasWork);
-    const isInBacklog = this.feeds.map(({ input }) => input.isInBacklog).includes(true);
+    const isAllRead = !this.ingestors.some((ingestor) => ingestor.hasWork);
+    const isInBacklog = this.ingestors.map(({ input }) => input.isInBacklog).includes(true);
     const read = isInBacklog
       ? 'part'
-      : isAllRead && !this.feeds.some(({ input }) => input.awaitsLastLine)
+      : isAllRead && !this.ingestors.some(({ input }) => input.awaitsLastLine)
         ? 'all'
         : 'backlog';
     // A column that is not there may be in a file that has not been read yet, or that has not come yet.
-    const refuses: Circumstances['refuses'] = (reason, hasEarlierVersion) => {
+    const refuses: BatchConditions['refuses'] = (reason, hasEarlierVersion) => {
       if (!live) return reason === 'invalid' || (isAllRead && (reason === 'misspelt' || !this.expectsMore));
       return (
         this.isFirstStep &&
@@ -201,7 +200,7 @@ export class Engine {
     return { read, flushes: this.project.flush && read === 'all' && !this.expectsMore, isLive: live, refuses };
   }
 
-  private mayMoveWatermark({ read, isLive, flushes }: Circumstances): boolean {
+  private mayMoveWatermark({ read, isLive, flushes }: BatchConditions): boolean {
     const isIdle = (at = Infinity): boolean => isLive && at <= Date.now();
     return this.queries.eventTimes.some(
       ({ nextTickAt }) => flushes || (read === 'all' && this.read !== 'all') || isIdle(nextTickAt),
@@ -211,7 +210,7 @@ export class Engine {
   /** What is worth saying only once there is nothing left to read. */
   private announce(): void {
     const { live, notify } = this.options;
-    for (const { input } of this.feeds) input.announceStoppages?.();
+    for (const { input } of this.ingestors) input.announceStoppages?.();
     for (const notice of [
       ...this.queries.news(live),
       ...this.queries.eventTimes.flatMap((time) => time.explainWait(live)),
@@ -220,8 +219,8 @@ export class Engine {
   }
 }
 
-function isNews({ staged, withdrawals, rejects, lapses, notices }: Delivery): boolean {
-  return staged !== undefined || withdrawals.length + rejects.length + lapses.length + notices.length > 0;
+function isNews({ staged, withdrawals, rejects, invalidations, notices }: SourceBatch): boolean {
+  return staged !== undefined || withdrawals.length + rejects.length + invalidations.length + notices.length > 0;
 }
 
 function explainFailure(error: unknown, { folder }: Store): unknown {

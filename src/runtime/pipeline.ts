@@ -40,7 +40,7 @@ export class Pipeline {
 
   /** Completes after `stop`, or unless it is live, when everything has been read. */
   batches(): Observable<Batch> {
-    const events = this.engine.feeds
+    const events = this.engine.ingestors
       .filter(({ source }) => this.live || source.stream)
       // Setting up the watches on a large folder would hold up the first results. A rescan follows it.
       .map(({ input, source }) =>
@@ -73,15 +73,17 @@ export class Pipeline {
 
   /** Takes a step now, with a look at everything, whatever the events say. Gives whether there is nothing left after it. */
   async catchUp(): Promise<boolean> {
-    const { feeds } = this.engine;
-    for (const { input } of feeds) input.suspect();
+    const { ingestors } = this.engine;
+    for (const { input } of ingestors) input.markDirty();
     const next = this.stepsBegun + 1;
     this.wanted = next;
     this.again.next(0);
     const finished = await firstValueFrom(this.stepsDone.pipe(filter((step) => step >= next)), {
       defaultValue: undefined,
     });
-    return finished !== undefined && !this.engine.hasWork && feeds.every(({ input }) => input.nextDue === undefined);
+    return (
+      finished !== undefined && !this.engine.hasWork && ingestors.every(({ input }) => input.nextDue === undefined)
+    );
   }
 
   /** Runs `work` between two batches. */

@@ -26,12 +26,12 @@ export interface Progress extends Throughput {
   >;
 }
 
-export function throughputOf({ number, deliveries, rejects, timings }: Batch): Throughput {
-  const sum = (value: (delivery: Batch['deliveries'][number]) => number): number =>
-    deliveries.reduce((total, it) => total + value(it), 0);
+export function throughputOf({ number, sourceBatches, rejects, timings }: Batch): Throughput {
+  const sum = (value: (sourceBatch: Batch['sourceBatches'][number]) => number): number =>
+    sourceBatches.reduce((total, it) => total + value(it), 0);
   return {
     batch: number,
-    files: deliveries.flatMap(({ outcomes }) => [...outcomes.keys()].map(({ name }) => name)),
+    files: sourceBatches.flatMap(({ outcomes }) => [...outcomes.keys()].map(({ name }) => name)),
     rowsIn: sum(({ staged }) => staged?.count ?? 0),
     rejected: rejects.length,
     bytesRead: sum(({ bytes }) => bytes),
@@ -46,13 +46,13 @@ export async function progressOf({ store, formats }: Engine, batch: Batch): Prom
   for (const { name, result, delta, late, settings } of batch.reports) {
     const lines =
       delta && (await formats.changes(result, delta, 'ndjson', {}, settings.mode === 'append' ? 'new' : 'all'));
-    const { closed } = watermarkOf(timeRecords(store.journal).get(fold(name)));
+    const { watermark } = watermarkOf(timeRecords(store.journal).get(fold(name)));
     let lateRows = 0;
     for (const { rows } of late) lateRows += await store.db.count(rows);
     queries[name] = {
       rowsOut: lines ? await store.db.count(`(${lines})`) : 0,
       late: lateRows,
-      watermark: closed === undefined ? null : isoTime(closed),
+      watermark: watermark === undefined ? null : isoTime(watermark),
     };
   }
   return { ...throughputOf(batch), stateBytes: store.bytes(), queries };

@@ -2,7 +2,7 @@ import { setImmediate, setTimeout } from 'node:timers/promises';
 import { concatMap, lastValueFrom, type Subscription } from 'rxjs';
 import { FreshetError, messageOf, runtimeError } from '../errors.js';
 import { isServed, serveQuestions } from '../inspect/control-socket.js';
-import type { Project, Source } from '../project/types.js';
+import type { Project, SourceConfig } from '../project/types.js';
 import { RowBuffer } from '../sources/stream/row-buffer.js';
 import { StateInUse } from '../store/store.js';
 import type { Batch } from './committer.js';
@@ -20,7 +20,7 @@ export interface Consumer {
   detach?(): Promise<void>;
 }
 
-export interface SessionOptions extends EngineOptions {
+export interface SupervisorOptions extends EngineOptions {
   /** Called each time an engine has been opened. */
   attach(engine: Engine): Consumer;
   /** Reads the project again. With it, a live session follows edits. */
@@ -31,7 +31,7 @@ export interface SessionOptions extends EngineOptions {
  * Runs a project until it has read everything, or if it is live, until it is stopped. A live one outlasts edits and
  * outages in one and the same way: it closes the engine and opens another.
  */
-export class Session {
+export class Supervisor {
   /** Undefined between two engines. */
   private pipeline: Pipeline | undefined;
   private readonly buffers = new Map<string, RowBuffer>();
@@ -44,7 +44,7 @@ export class Session {
 
   constructor(
     private project: Project,
-    private readonly options: SessionOptions,
+    private readonly options: SupervisorOptions,
   ) {}
 
   async run(): Promise<void> {
@@ -92,7 +92,7 @@ export class Session {
     throw runtimeError('The stream has been closed.');
   }
 
-  private bufferOf({ name, stream }: Source): RowBuffer | undefined {
+  private bufferOf({ name, stream }: SourceConfig): RowBuffer | undefined {
     if (stream && !this.buffers.has(name)) this.buffers.set(name, new RowBuffer(name, stream, this.options.notify));
     return this.buffers.get(name);
   }

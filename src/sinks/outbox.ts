@@ -35,8 +35,6 @@ interface Entry extends Target {
  */
 export class Outbox {
   private readonly entries: Collection<Entry>;
-  private delivered: [key: string, entry: Entry][] = [];
-  private synced: Promise<unknown> = Promise.resolve();
   /** The parts of dropped entries, which stay until that has been committed. */
   private spent: string[] = [];
 
@@ -54,7 +52,7 @@ export class Outbox {
   }
 
   /** Owes a file what `write` puts at the path that it is given, unless it says that this is `nothing`. */
-  async owe(target: Target, write: (path: string) => unknown): Promise<void> {
+  async enqueue(target: Target, write: (path: string) => unknown): Promise<void> {
     const { store } = this;
     const part = newPartName('out');
     const spool = store.pathOf('outbox', part);
@@ -70,9 +68,9 @@ export class Outbox {
     this.record(target, text === undefined ? { part } : { text });
   }
 
-  async oweText(target: Target, text: string): Promise<void> {
+  async enqueueText(target: Target, text: string): Promise<void> {
     if (text.length <= INLINE_BYTES) this.record(target, { text });
-    else await this.owe(target, (path) => writeFileSync(path, text));
+    else await this.enqueue(target, (path) => writeFileSync(path, text));
   }
 
   /** Writes all that has been committed. Call it after each commit, and once at the start. */
@@ -80,16 +78,8 @@ export class Outbox {
     for (const part of this.spent.splice(0)) rmSync(this.store.pathOf('outbox', part), { force: true });
     const owed = [...this.entries.entries()];
     for (const [, entry] of owed) await this.guard(entry, () => this.write(entry));
-    this.delivered = owed;
-    this.synced = Promise.all(owed.map(([, entry]) => this.guard(entry, () => this.sync(entry))));
-    // Its failure is met in `settle`.
-    this.synced.catch(() => undefined);
-  }
-
-  /** Drops the entries that have reached the disk. Call it before each commit. */
-  async settle(): Promise<void> {
-    await this.synced;
-    for (const [key, { part }] of this.delivered.splice(0)) {
+    await Promise.all(owed.map(([, entry]) => this.guard(entry, () => this.sync(entry))));
+    for (const [key, { part }] of owed) {
       this.entries.delete(key);
       if (part) this.spent.push(part);
     }

@@ -1,13 +1,13 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, join, relative } from 'node:path';
 import { type Notify, plural, shortPath } from '../errors.js';
-import type { Mode, QuerySettings } from '../project/types.js';
+import type { Mode, Project, QuerySettings } from '../project/types.js';
 import { freeName } from '../store/disk.js';
 import type { Collection } from '../store/journal.js';
 import { literal } from '../store/quote.js';
 import type { Store } from '../store/store.js';
-import type { Extras, Formats } from './formats.js';
-import { type Outbox, sizeOf, type Target } from './outbox.js';
+import { type Extras, Formats } from './formats.js';
+import { Outbox, sizeOf, type Target } from './outbox.js';
 import { parquetOfChanges, parquetOfWhole } from './parquet.js';
 import type { Delta, Result } from './result.js';
 
@@ -36,28 +36,66 @@ export interface Report {
   readonly late: readonly Result[];
 }
 
+/** A rejected record, as the rejects file has it. */
+export interface RejectLine {
+  readonly source: string;
+  readonly file: string | undefined;
+  readonly line: number | null;
+  readonly reason: string;
+  readonly raw: string;
+}
+
 /** What one sink is owed. `aside` is where what is there must go first. */
-interface Debt {
+interface PendingWrite {
   readonly path: string;
   readonly delta: Delta;
   readonly aside: string | undefined;
 }
 
 /** Puts what a batch owes to each query's files in the outbox. */
-export class FileSinks {
+export class SinkSet {
   private readonly records: Collection<SinkRecord>;
+
+  readonly formats: Formats;
+  private readonly outbox: Outbox;
+  private readonly out: string | undefined;
 
   constructor(
     private readonly store: Store,
-    private readonly out: string | undefined,
-    private readonly formats: Formats,
-    private readonly outbox: Outbox,
+    project: Project,
   ) {
+    this.out = project.out;
+    this.formats = new Formats(store.db, project);
+    this.outbox = new Outbox(store);
     this.records = store.journal.collection('sink');
   }
 
+  /** The file that gets the rejected records, if files are written. */
+  get rejectsFile(): string | undefined {
+    return this.out && join(this.out, '_rejects.ndjson');
+  }
+
+  /** Runs inside the batch's transaction. */
+  async enqueueRejects(rejects: readonly RejectLine[]): Promise<void> {
+    const path = this.rejectsFile;
+    const lines = rejects.map(
+      ({ source, file, line, reason, raw }) => `${JSON.stringify({ source, file, line, reason, raw })}\n`,
+    );
+    if (path && lines.length > 0) await this.outbox.enqueueText({ path, how: 'append' }, lines.join(''));
+  }
+
+  /** Writes all that has been committed. Call it after each commit, and once at the start. */
+  deliver(): Promise<void> {
+    return this.outbox.deliver();
+  }
+
+  /** Call it after a transaction has been rolled back. */
+  discardUncommitted(): void {
+    this.outbox.sweep();
+  }
+
   /** Runs inside the batch's transaction. Gives whether a file is begun. */
-  async stage(report: Report, batch: number, notify: Notify): Promise<boolean> {
+  async enqueue(report: Report, batch: number, notify: Notify): Promise<boolean> {
     let begins = false;
     for (const format of FILE_FORMATS) {
       if (this.out === undefined || !report.settings.sinks.includes(format)) {
@@ -65,24 +103,24 @@ export class FileSinks {
         if (report.delta) this.records.delete(keyOf(report.name, format));
         continue;
       }
-      const debt = this.debtOf(report, format, this.out, batch, notify);
-      if (debt)
+      const pendingWrite = this.pendingWriteOf(report, format, this.out, batch, notify);
+      if (pendingWrite)
         await (format === 'parquet'
-          ? this.oweParquet(report, debt, batch)
-          : this.oweLines(report, format, debt, batch));
-      begins ||= debt !== undefined && debt.delta !== report.delta;
+          ? this.enqueueParquet(report, pendingWrite, batch)
+          : this.enqueueLines(report, format, pendingWrite, batch));
+      begins ||= pendingWrite !== undefined && pendingWrite.delta !== report.delta;
     }
-    await this.oweLate(report, batch, notify);
+    await this.enqueueLate(report, batch, notify);
     return begins;
   }
 
-  private debtOf(
+  private pendingWriteOf(
     { name, result, version, settings: { mode }, delta }: Report,
     format: FileFormat,
     out: string,
     batch: number,
     notify: Notify,
-  ): Debt | undefined {
+  ): PendingWrite | undefined {
     const path = join(out, format === 'parquet' ? name : `${name}.${format}`);
     const was = this.records.get(keyOf(name, format));
     const names = result.columns.map((column) =>
@@ -120,10 +158,10 @@ export class FileSinks {
     return { path, delta: { previous: undefined }, aside };
   }
 
-  private async oweLines(
+  private async enqueueLines(
     { result, settings: { mode } }: Report,
     format: 'ndjson' | 'csv',
-    { path, delta, aside }: Debt,
+    { path, delta, aside }: PendingWrite,
     batch: number,
   ): Promise<void> {
     const { formats, store } = this;
@@ -132,16 +170,16 @@ export class FileSinks {
     const target: Target = { path, how: mode === 'complete' ? 'replace' : 'append', header, aside };
     const [changes, part] = [mode === 'complete' ? undefined : delta, mode === 'append' ? 'new' : 'all'] as const;
     const few = await formats.few(result, changes, format, extras, part);
-    if (few) return this.outbox.oweText(target, few.map((line) => `${line}\n`).join(''));
+    if (few) return this.outbox.enqueueText(target, few.map((line) => `${line}\n`).join(''));
     const lines = changes
       ? await formats.changes(result, changes, format, extras, part)
       : await formats.whole(result, format);
-    await this.outbox.owe(target, (spool) => store.db.writeLines(lines, spool));
+    await this.outbox.enqueue(target, (spool) => store.db.writeLines(lines, spool));
   }
 
-  private async oweParquet(
+  private async enqueueParquet(
     { result, settings: { mode } }: Report,
-    { path: folder, delta, aside }: Debt,
+    { path: folder, delta, aside }: PendingWrite,
     batch: number,
   ): Promise<void> {
     const isWhole = mode === 'complete';
@@ -149,7 +187,7 @@ export class FileSinks {
       ? parquetOfWhole(result)
       : parquetOfChanges(result, delta, mode === 'append' ? 'new' : 'all', batch);
     const path = join(folder, isWhole ? 'result.parquet' : `part-${`${batch}`.padStart(10, '0')}.parquet`);
-    await this.outbox.owe({ path, how: 'replace', aside, isPart: true }, async (spool) => {
+    await this.outbox.enqueue({ path, how: 'replace', aside, isPart: true }, async (spool) => {
       const [count] = await this.store.db.row<[string]>(
         `COPY (${rows}) TO ${literal(spool)} (FORMAT parquet, USE_TMP_FILE false)`,
       );
@@ -157,7 +195,11 @@ export class FileSinks {
     });
   }
 
-  private async oweLate({ name, settings, result, delta, late }: Report, batch: number, notify: Notify): Promise<void> {
+  private async enqueueLate(
+    { name, settings, result, delta, late }: Report,
+    batch: number,
+    notify: Notify,
+  ): Promise<void> {
     const { formats, store, out } = this;
     const mayCorrect =
       settings.mode === 'append' &&
@@ -171,7 +213,7 @@ export class FileSinks {
     const path = out && join(out, `${name}.late.ndjson`);
     let count = path ? 0 : await store.db.count(`(${lines})`);
     if (path) {
-      await this.outbox.owe({ path, how: 'append' }, async (spool) => {
+      await this.outbox.enqueue({ path, how: 'append' }, async (spool) => {
         count = await store.db.writeLines(lines, spool);
         return count > 0 ? 'written' : 'nothing';
       });

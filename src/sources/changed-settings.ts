@@ -1,6 +1,6 @@
 import type { SourceRecord } from '../catalog/catalog.js';
 import { usageError } from '../errors.js';
-import type { Source } from '../project/types.js';
+import type { SourceConfig } from '../project/types.js';
 import { castSql } from '../read/schema/casts.js';
 import { BLANK_SCHEMA, fieldNamed, type Schema, type Settings } from '../read/schema/schema.js';
 import { storedType } from '../read/schema/shapes.js';
@@ -14,7 +14,7 @@ import { NO_TYPE } from '../store/segments.js';
  */
 export async function schemaUnder(
   db: Database,
-  source: Source,
+  source: SourceConfig,
   record: SourceRecord,
   settings: Settings,
   kept: string,

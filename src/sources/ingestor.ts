@@ -1,10 +1,10 @@
-import type { Relations, SourceRecord } from '../catalog/catalog.js';
+import type { Catalog, SourceRecord } from '../catalog/catalog.js';
 import { FreshetError, type Notice, type Notify } from '../errors.js';
-import type { Project, Source } from '../project/types.js';
+import type { Project, SourceConfig } from '../project/types.js';
 import type { Sizes } from '../read/limits.js';
-import type { Intake } from '../read/read-result.js';
+import type { ReadResult } from '../read/read-result.js';
 import { Reader } from '../read/reader.js';
-import { type Lapse, type Reject, RejectLog } from '../read/rejects.js';
+import { type Reject, type RejectInvalidation, RejectLog } from '../read/rejects.js';
 import {
   allFields,
   BLANK_SCHEMA,
@@ -18,28 +18,28 @@ import { columnsOf } from '../read/schema/shapes.js';
 import { fold } from '../sql/text.js';
 import type { Change } from '../store/change.js';
 import { History } from '../store/history.js';
-import { NO_TYPE, READING } from '../store/segments.js';
+import { FILE_GENERATION, NO_TYPE } from '../store/segments.js';
 import type { Store } from '../store/store.js';
 import { schemaUnder } from './changed-settings.js';
-import { FolderInput } from './folder/folder-source.js';
+import { FolderSource } from './folder/folder-source.js';
 import { columnNotice, conventionNotices, shortRowsNotice, strictProblem } from './notices.js';
-import type { Input } from './source.js';
+import type { Source } from './source.js';
 import type { RowBuffer } from './stream/row-buffer.js';
-import { StreamInput } from './stream/stream-source.js';
+import { StreamSource } from './stream/stream-source.js';
 
-export interface FeedContext {
+export interface IngestorContext {
   readonly store: Store;
-  readonly relations: Relations;
+  readonly catalog: Catalog;
   readonly project: Project;
   readonly live: boolean;
   readonly sizes: Sizes;
   readonly notify: Notify;
-  bufferOf(source: Source): RowBuffer | undefined;
+  bufferOf(source: SourceConfig): RowBuffer | undefined;
 }
 
 /** What a source brings to a batch. */
-export interface Delivery extends Intake {
-  readonly feed: Feed;
+export interface SourceBatch extends ReadResult {
+  readonly ingestor: Ingestor;
   readonly retried: readonly number[];
   readonly notices: readonly Notice[];
   /** The bytes of the source that are still waiting. */
@@ -47,25 +47,25 @@ export interface Delivery extends Intake {
 }
 
 /** One source: from its files to changes in its history. */
-export class Feed {
+export class Ingestor {
   readonly key: string;
-  readonly input: Input;
+  readonly input: Source;
   private readonly history: History;
   private readonly rejects: RejectLog;
   private readonly reader: Reader;
 
   private constructor(
-    readonly source: Source,
+    readonly source: SourceConfig,
     private record: SourceRecord,
     private readonly settings: Settings,
-    private readonly context: FeedContext,
+    private readonly context: IngestorContext,
   ) {
     const { store, project, live, notify, sizes } = context;
     this.key = fold(source.name);
     const buffer = source.stream && context.bufferOf(source);
     this.input = buffer
-      ? new StreamInput(store, buffer, source.name)
-      : new FolderInput(store.journal, source, record.id, project, live, notify);
+      ? new StreamSource(store, buffer, source.name)
+      : new FolderSource(store.journal, source, record.id, project, live, notify);
     this.history = new History(store, record.id, source.retainMs);
     this.rejects = new RejectLog(store, record.id);
     this.reader = new Reader(store, record.id, settings, sizes);
@@ -77,8 +77,8 @@ export class Feed {
     });
   }
 
-  static async open(source: Source, context: FeedContext): Promise<Feed> {
-    const { store, relations, project } = context;
+  static async open(source: SourceConfig, context: IngestorContext): Promise<Ingestor> {
+    const { store, catalog, project } = context;
     const settings = await resolveSettings(store.db, source.read, project.timezone);
     const blank = {
       name: source.name,
@@ -87,16 +87,16 @@ export class Feed {
       schema: BLANK_SCHEMA,
       options: optionsOf(source),
     };
-    return new Feed(
+    return new Ingestor(
       source,
-      relations.sources.get(fold(source.name)) ?? { ...blank, id: store.journal.take('source') },
+      catalog.sources.get(fold(source.name)) ?? { ...blank, id: store.journal.take('source') },
       settings,
       context,
     );
   }
 
   get hasWork(): boolean {
-    return this.input.hasWork || this.isOutdated || this.record.owesRetry === true;
+    return this.input.hasWork || this.isOutdated || this.record.mustRetryRejects === true;
   }
 
   private get isOutdated(): boolean {
@@ -104,38 +104,38 @@ export class Feed {
   }
 
   /** Reads the next batch's share of the files. Only the journal's pending writes remember that it has. */
-  async gather(maxFiles: number): Promise<Delivery> {
+  async gather(maxFiles: number): Promise<SourceBatch> {
     const before = this.record;
     const undone = this.input.takeRetracted();
-    if (this.isOutdated) await this.reconsider(undone);
-    const lapses: Lapse[] = undone.map((reading) => ({ reading }));
-    const retries = this.record.owesRetry;
-    if (retries) lapses.push(...(this.input.retryTails?.() ?? []));
-    const { pieces, ids } = retries ? await this.rejects.toRetry(lapses) : { pieces: [], ids: [] };
+    if (this.isOutdated) await this.applyChangedSettings(undone);
+    const invalidations: RejectInvalidation[] = undone.map((fileGeneration) => ({ fileGeneration }));
+    const retries = this.record.mustRetryRejects;
+    if (retries) invalidations.push(...(this.input.retryTails?.() ?? []));
+    const { pieces, ids } = retries ? await this.rejects.toRetry(invalidations) : { pieces: [], ids: [] };
 
     // Rejects are tried again alone, before a file can take back the reading that they belong to.
-    const waiting = this.input.slices((reading) => !this.history.canWithdraw({ reading }));
+    const waiting = this.input.slices((fileGeneration) => !this.history.canWithdraw({ fileGeneration }));
     const slices = pieces.length > 0 ? [] : waiting.slice(0, maxFiles);
     const start = releaseColumns(this.record.schema, new Set(undone));
-    const intake = await this.reader.read(start, slices, pieces, {
+    const readResult = await this.reader.read(start, slices, pieces, {
       seq: this.history.nextSeq,
       batch: this.context.store.journal.counter('batch') + 1,
     });
-    const [reject] = intake.rejects;
+    const [reject] = readResult.rejects;
     if (reject && this.context.project.strict && pieces.length === 0)
       throw new FreshetError('runtime', strictProblem(reject, this.input.pathOf(reject.file)));
-    this.input.settle(intake.outcomes);
-    const notices = this.learn(start, intake);
+    this.input.settle(readResult.outcomes);
+    const notices = this.learn(start, readResult);
     const isDeclared = (name: string): boolean => fieldNamed(this.settings.declared, name) !== undefined;
     const unread = waiting.reduce((sum, { size, cursor }) => sum + Math.max(0, size - (cursor?.offset ?? 0)), 0);
     return {
-      ...intake,
-      feed: this,
+      ...readResult,
+      ingestor: this,
       retried: ids,
-      withdrawals: [...undone.map((reading) => ({ reading })), ...intake.withdrawals],
-      lapses: [...lapses, ...intake.lapses],
+      withdrawals: [...undone.map((fileGeneration) => ({ fileGeneration })), ...readResult.withdrawals],
+      invalidations: [...invalidations, ...readResult.invalidations],
       notices: [...notices, ...columnNotice(this.source.name, before.columns, this.record.columns, isDeclared)],
-      bytesLeft: this.hasWork ? Math.max(0, unread - intake.bytes) : 0,
+      bytesLeft: this.hasWork ? Math.max(0, unread - readResult.bytes) : 0,
     };
   }
 
@@ -145,17 +145,19 @@ export class Feed {
    */
   async apply(
     batch: number,
-    delivery: Delivery,
+    sourceBatch: SourceBatch,
     mayReread: boolean,
   ): Promise<{ change: Change | undefined; fresh: Reject[]; keepsOld: boolean }> {
     const { history } = this;
-    const { staged, lapses, retried, rejects } = delivery;
-    const withdrawals = delivery.withdrawals.filter((it) => !history.expired || (mayReread && history.canWithdraw(it)));
+    const { staged, invalidations, retried, rejects } = sourceBatch;
+    const withdrawals = sourceBatch.withdrawals.filter(
+      (it) => !history.expired || (mayReread && history.canWithdraw(it)),
+    );
     const change = await history.apply(batch, this.record.columns, staged ? [staged] : [], withdrawals);
     return {
       change,
-      fresh: await this.rejects.apply(lapses, retried, rejects),
-      keepsOld: withdrawals.length < delivery.withdrawals.length,
+      fresh: await this.rejects.apply(invalidations, retried, rejects),
+      keepsOld: withdrawals.length < sourceBatch.withdrawals.length,
     };
   }
 
@@ -169,16 +171,16 @@ export class Feed {
     await this.history.tidy();
     const { expired } = this.history;
     if (!expired || expired === before) return;
-    await this.rejects.expire(expired.reading);
+    await this.rejects.expire(expired.fileGeneration);
     this.input.forgetDeleted?.(this.source.retainMs ?? 0);
   }
 
-  private async reconsider(undone: number[]): Promise<void> {
+  private async applyChangedSettings(undone: number[]): Promise<void> {
     const isWhole = !this.history.expired;
     undone.push(...(this.input.reread?.(isWhole ? 'all' : 'unread') ?? []));
-    const kept = `(SELECT * FROM ${this.history.current(this.record.columns)} WHERE ${READING} NOT IN (${[-1, ...undone]}))`;
+    const kept = `(SELECT * FROM ${this.history.current(this.record.columns)} WHERE ${FILE_GENERATION} NOT IN (${[-1, ...undone]}))`;
     const schema = await schemaUnder(this.context.store.db, this.source, this.record, this.settings, kept, isWhole);
-    this.save({ ...this.shapedBy(schema), options: optionsOf(this.source), owesRetry: true });
+    this.save({ ...this.shapedBy(schema), options: optionsOf(this.source), mustRetryRejects: true });
     if (!isWhole) {
       const message = `The settings of ${this.source.name} have changed. They hold for what is read from now on: "retain" has dropped rows, so files cannot be read again.`;
       this.context.notify({ level: 'warning', message });
@@ -190,7 +192,7 @@ export class Feed {
   }
 
   /** Keeps what a batch has shown of the source, and gives what the user should hear of it. */
-  private learn(before: Schema, { schema, guesses, short }: Intake): Notice[] {
+  private learn(before: Schema, { schema, guesses, short }: ReadResult): Notice[] {
     const { input } = this;
     const reported = new Set(schema.reported);
     const notices = guesses
@@ -208,11 +210,11 @@ export class Feed {
 
     const shaped = this.shapedBy({ ...schema, reported: [...reported] });
     const types = new Map(shaped.columns.map(({ name, type }) => [name, type]));
-    const owesRetry =
+    const mustRetryRejects =
       this.record.columns.some(({ name, type }) =>
         type === NO_TYPE ? types.get(name) === 'VARCHAR' : types.get(name) !== type,
       ) || undefined;
-    this.save({ ...shaped, owesRetry });
+    this.save({ ...shaped, mustRetryRejects });
     return [
       ...notices,
       ...conventionNotices(this.source.name, before, schema),
@@ -225,7 +227,7 @@ export class Feed {
   }
 
   private save(changes: Partial<SourceRecord>): void {
-    const { sources } = this.context.relations;
+    const { sources } = this.context.catalog;
     if (changes.columns && JSON.stringify(changes.columns) !== JSON.stringify(this.record.columns))
       this.context.store.db.forgetTables();
     this.record = { ...this.record, ...changes };
@@ -233,7 +235,7 @@ export class Feed {
   }
 }
 
-function optionsOf({ read }: Source): string {
+function optionsOf({ read }: SourceConfig): string {
   const columns = read.columns.map(({ name, type, format }) => [name, type.toUpperCase(), format]);
   return JSON.stringify(
     Object.entries({ ...read, columns })

@@ -1,14 +1,14 @@
 import type { Observable } from 'rxjs';
 import type { Outcome, Slice } from '../read/cursor.js';
-import type { Lapse } from '../read/rejects.js';
+import type { RejectInvalidation } from '../read/rejects.js';
 
 /** Where a source's bytes come from: a folder, or a stream of rows. */
-export interface Input {
+export interface Source {
   /** Emits whenever there may be something new. */
   events(): Observable<unknown>;
   /** Has the next `look` check one name, or everything. */
-  suspect(name?: string): void;
-  look(): void;
+  markDirty(name?: string): void;
+  scan(): void;
   readonly hasWork: boolean;
   /** More is sure to come, as on a pipe that is still open. */
   readonly isOpen: boolean;
@@ -23,7 +23,7 @@ export interface Input {
   readonly awaitsLastLine: boolean;
 
   /** What there is to read, oldest first. */
-  slices(isFinal: (reading: number) => boolean): Slice[];
+  slices(isFinal: (fileGeneration: number) => boolean): Slice[];
   settle(outcomes: ReadonlyMap<Slice, Outcome>): void;
   /** The readings whose rows no longer count. */
   takeRetracted(): number[];
@@ -35,7 +35,7 @@ export interface Input {
   // Only what can be read again has these.
   announceStoppages?(): void;
   retryHeld?(): void;
-  retryTails?(): Lapse[];
+  retryTails?(): RejectInvalidation[];
   reread?(which: 'all' | 'unread'): number[];
   forgetDeleted?(afterMs: number): void;
 }

@@ -1,5 +1,5 @@
 import type { Build } from '../catalog/catalog.js';
-import { applyChange, difference, settle } from '../operators/changes.js';
+import { applyChange, difference, materializeChange } from '../operators/changes.js';
 import { matching } from '../operators/keys.js';
 import type { QuerySettings } from '../project/types.js';
 import { list, literal } from '../sql/text.js';
@@ -74,14 +74,14 @@ export async function fillResult(
 
   const same = matching((query.groupKeys ?? []).map((index) => `c${index}`))('a', 'b');
   const old = how === 'upsert' ? `(SELECT a.* FROM ${result.rows} a SEMI JOIN ${all} b ON ${same})` : result.rows;
-  const space = {
+  const context = {
     db,
     temp: (role: string, select: string) => db.hold(`q${id}_${role}`, select).then(() => `q${id}_${role}`),
   };
-  const change = await settle(
-    space,
+  const change = await materializeChange(
+    context,
     how === 'add' ? `SELECT *, 1 AS ${WEIGHT} FROM ${rows}` : difference(columns, old, rows),
   );
-  if (change) await applyChange(space, result.rows, columns, change);
+  if (change) await applyChange(context, result.rows, columns, change);
   return change;
 }

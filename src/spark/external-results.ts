@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { Relations } from '../catalog/catalog.js';
+import { Catalog } from '../catalog/catalog.js';
 import { timeRecords } from '../catalog/event-time.js';
 import { collectGarbage, discardTables, retireQueries } from '../catalog/garbage.js';
 import { prepareState, saveEnvironment } from '../catalog/open-state.js';
@@ -9,12 +8,10 @@ import { compile, type Program } from '../compiler/compile.js';
 import { type Notify, plural, shortPath, usageError } from '../errors.js';
 import { answer } from '../inspect/answer.js';
 import { serveQuestions } from '../inspect/control-socket.js';
-import type { Project, Source } from '../project/types.js';
+import type { Project, SourceConfig } from '../project/types.js';
 import { BLANK_SCHEMA } from '../read/schema/schema.js';
-import { Formats } from '../sinks/formats.js';
-import { Outbox } from '../sinks/outbox.js';
 import { type Output, Printer } from '../sinks/printer.js';
-import { FileSinks, type Report } from '../sinks/sink-set.js';
+import { type Report, SinkSet } from '../sinks/sink-set.js';
 import { fold } from '../sql/text.js';
 import type { Collection } from '../store/journal.js';
 import { Store } from '../store/store.js';
@@ -31,27 +28,25 @@ interface Position {
 
 /** The state and the sinks of a project whose queries another engine runs. Each of its batches is applied once. */
 export class ExternalResults {
-  private readonly relations: Relations;
+  private readonly catalog: Catalog;
   private readonly memory: Collection<unknown>;
-  private readonly sinks: FileSinks;
+  private readonly sinks: SinkSet;
   private readonly printer: Printer | undefined;
   private queries = new Map<string, ExternalQuery & { readonly id: number }>();
   private lane: Promise<unknown> = Promise.resolve();
   private stopServing: (() => void) | undefined;
 
   private constructor(
-    private readonly project: Project,
+    project: Project,
     private readonly store: Store,
     readonly program: Program,
-    private readonly outbox: Outbox,
     private readonly notify: Notify,
     output: Output | undefined,
   ) {
-    const formats = new Formats(store.db, project);
-    this.relations = new Relations(store);
+    this.catalog = new Catalog(store);
     this.memory = store.journal.collection('external');
-    this.sinks = new FileSinks(store, project.out, formats, outbox);
-    this.printer = output && new Printer(store, formats, output);
+    this.sinks = new SinkSet(store, project);
+    this.printer = output && new Printer(store, this.sinks.formats, output);
     if (!this.memory.get('identity')) this.memory.set('identity', randomUUID());
   }
 
@@ -60,9 +55,9 @@ export class ExternalResults {
     try {
       await prepareState(store, project, 'spark');
       const program = await compile(store.db, project, notify);
-      saveEnvironment(store, project, program.macros.all, 'spark');
-      const results = new ExternalResults(project, store, program, new Outbox(store), notify, output);
-      await results.outbox.deliver();
+      saveEnvironment(store, project, program.macros.statements, 'spark');
+      const results = new ExternalResults(project, store, program, notify, output);
+      await results.sinks.deliver();
       if (store.durable)
         results.stopServing = await serveQuestions(
           store.folder,
@@ -86,9 +81,9 @@ export class ExternalResults {
   }
 
   /** What was worked out for a source when it was first read. */
-  async fixed<T>({ name, path, read }: Source, workOut: () => Promise<T>): Promise<T> {
+  async fixed<T>({ name, path, read }: SourceConfig, workOut: () => Promise<T>): Promise<T> {
     const options = JSON.stringify([read.format, read.delimiter, read.columns.map((it) => [it.name, it.type])]);
-    const record = this.relations.source(name);
+    const record = this.catalog.source(name);
     if (record && record.options !== options)
       throw usageError(
         `On Spark the settings of ${name} cannot change once it has been read.`,
@@ -96,7 +91,7 @@ export class ExternalResults {
       );
     if (record) return this.memory.get(`shape ${record.id}`) as T;
     const [shape, id] = [await workOut(), this.store.journal.take('source')];
-    this.relations.sources.set(fold(name), {
+    this.catalog.sources.set(fold(name), {
       id,
       name,
       path,
@@ -122,30 +117,30 @@ export class ExternalResults {
     return this.commit(async () => {
       const numbered = queries.map((query) => {
         const known = this.memory.get(`query ${fold(query.name)}`) as { identity: string; id: number } | undefined;
-        const isSame = known?.identity === query.identity && this.relations.query(query.name) !== undefined;
+        const isSame = known?.identity === query.identity && this.catalog.query(query.name) !== undefined;
         const id = isSame ? known.id : this.store.journal.take('build');
         if (!isSame) this.memory.set(`query ${fold(query.name)}`, { identity: query.identity, id });
         const message = query.comesBack
           ? 'Spark has not given its result yet.'
           : `On Spark it is ${query.way}, and has no result here.`;
-        const { build } = this.relations.queries.get(fold(query.name)) ?? {};
+        const { build } = this.catalog.queries.get(fold(query.name)) ?? {};
         if (!isSame)
-          this.relations.queries.set(fold(query.name), {
+          this.catalog.queries.set(fold(query.name), {
             name: query.name,
             hidden: false,
             build,
-            hindrance: { kind: 'waiting', message },
+            failure: { kind: 'waiting', message },
           });
         return { ...query, id };
       });
       this.queries = new Map(numbered.map((query) => [fold(query.name), query]));
-      await retireQueries(this.store, this.relations, new Set(this.program.definitions.map(({ name }) => fold(name))));
+      await retireQueries(this.store, this.catalog, new Set(this.program.definitions.map(({ name }) => fold(name))));
       return numbered.map(({ id }) => id);
     });
   }
 
   async applyRows(position: Position & { readonly id: number }, arrival: Arrival, lines: string): Promise<void> {
-    const { store, relations } = this;
+    const { store, catalog } = this;
     const query = this.queries.get(position.name);
     if (query?.id !== position.id) return;
     const print = (done: { report: Report; batch: number } | undefined): Promise<void> | undefined =>
@@ -153,7 +148,7 @@ export class ExternalResults {
     await this.commit(async () => {
       const step = this.step('rows', position);
       if (step === 'repeated') return undefined;
-      const old = relations.queries.get(position.name)?.build;
+      const old = catalog.queries.get(position.name)?.build;
       const build = old?.id === query.id ? old : externalBuild(query, query.id);
       const change = await fillResult(
         store.db,
@@ -163,11 +158,11 @@ export class ExternalResults {
         lines,
       );
       if (build !== old) discardTables(store, old);
-      relations.queries.set(position.name, { name: query.name, hidden: false, build });
+      catalog.queries.set(position.name, { name: query.name, hidden: false, build });
       const delta = build === old ? change && { change } : { previous: old?.result };
       if (!delta) return undefined;
       const [report, batch] = [{ ...query, result: build.result, delta, late: [] }, store.journal.take('batch')];
-      await this.sinks.stage(report, batch, this.notify);
+      await this.sinks.enqueue(report, batch, this.notify);
       return { report, batch };
     }, print);
   }
@@ -175,23 +170,29 @@ export class ExternalResults {
   /** Gives whether it is news. */
   applyInput(input: Position & { readonly rows: number; readonly rejected: number }, lines: string): Promise<boolean> {
     return this.commit(async () => {
-      const record = this.relations.source(input.name);
+      const record = this.catalog.source(input.name);
       if (!record?.elsewhere || this.step(`input ${input.run}`, input) === 'repeated') return false;
       const elsewhere = {
         rows: record.elsewhere.rows + input.rows,
         rejected: record.elsewhere.rejected + input.rejected,
       };
-      this.relations.sources.set(input.name, { ...record, elsewhere });
-      const path = this.project.out && join(this.project.out, '_rejects.ndjson');
+      this.catalog.sources.set(input.name, { ...record, elsewhere });
+      const path = this.sinks.rejectsFile;
       const rejects = readFileSync(lines, 'utf8')
         .split('\n')
         .slice(0, -1)
         .map((line) => {
           const { file, raw } = JSON.parse(line) as { file: string; raw: string };
           const own = decodeURIComponent(file).split(`${record.path}/`).at(-1);
-          return `${JSON.stringify({ source: record.name, file: own, line: null, reason: 'Spark cannot read it as the source’s columns.', raw })}\n`;
+          return {
+            source: record.name,
+            file: own,
+            line: null,
+            reason: 'Spark cannot read it as the source’s columns.',
+            raw,
+          };
         });
-      if (path && rejects.length > 0) await this.outbox.oweText({ path, how: 'append' }, rejects.join(''));
+      await this.sinks.enqueueRejects(rejects);
       const hint = path ? `See ${shortPath(path)}.` : 'Give --out to have them written down.';
       if (rejects.length > 0)
         this.notify({
@@ -211,9 +212,9 @@ export class ExternalResults {
     return this.commit(async () => {
       if (this.step('late', position) === 'repeated') return;
       const records = timeRecords(this.store.journal);
-      const closed = Date.parse(watermark ?? '') * 1000 || undefined;
+      const micros = Date.parse(watermark ?? '') * 1000 || undefined;
       records.set(position.name, {
-        sites: { spark: { clocks: {}, closed } },
+        windows: { spark: { clocks: {}, watermark: micros } },
         late: (records.get(position.name)?.late ?? 0) + dropped,
         marks: [],
       });
@@ -227,8 +228,8 @@ export class ExternalResults {
 
   fail(name: string, cause: string): Promise<void> {
     return this.commit(async () => {
-      const record = this.relations.queries.get(name);
-      if (record) this.relations.queries.set(name, { ...record, hindrance: { kind: 'failed', message: cause } });
+      const record = this.catalog.queries.get(name);
+      if (record) this.catalog.queries.set(name, { ...record, failure: { kind: 'failed', message: cause } });
       this.notify({
         level: 'warning',
         message: `The query ${record?.name ?? name} has failed on Spark, and is tried again with the next input. ${cause}`,
@@ -254,9 +255,8 @@ export class ExternalResults {
 
   private commit<T>(work: () => Promise<T>, after?: (value: T) => Promise<void> | undefined): Promise<T> {
     return this.inTurn(async () => {
-      await this.outbox.settle();
       const value = await this.store.journal.commit(() => collectGarbage(this.store).then(work));
-      await this.outbox.deliver();
+      await this.sinks.deliver();
       await after?.(value);
       return value;
     });

@@ -1,22 +1,15 @@
-import { scopeColumns } from '../plan/from-item.js';
 import { joinedScope, sharedColumns } from '../plan/joins.js';
-import { resolve, type Scope, type ScopeColumn } from '../plan/scope.js';
 import { equal, selectAll } from '../sql/build.js';
 import { withoutProvenance } from '../sql/provenance.js';
-import type { Expression, Join, TableFunction, TableRef } from '../sql/syntax.js';
-import { type Column, fold } from '../sql/text.js';
-import { bareName, conjuncts } from '../sql/walk.js';
+import type { Join, TableFunction, TableRef } from '../sql/syntax.js';
+import { fold } from '../sql/text.js';
+import { conjuncts } from '../sql/walk.js';
 import { asWindowTable } from '../sql/window-call.js';
+import { bound, declare, type From } from './from-clause.js';
 import { pivotAsSelect } from './pivot.js';
 import { asInput, batch, type Flow, type Setting, type Table, whole } from './table.js';
 import { Unsupported } from './types.js';
-import { type SparkWindow, windowFrom } from './windows.js';
-
-/** What follows FROM. */
-export interface From extends Pick<Table, 'sql' | 'flow' | 'sources'> {
-  readonly scope: Scope;
-  readonly window?: SparkWindow;
-}
+import { windowFrom } from './windows.js';
 
 const JOINS: Record<string, string> = {
   INNER: 'INNER',
@@ -27,25 +20,6 @@ const JOINS: Record<string, string> = {
   SEMI: 'LEFT SEMI',
   ANTI: 'LEFT ANTI',
 };
-
-/** Gives columns names that nothing else in the query has, and puts them in reach. */
-export function declare(
-  { context, expressions }: Setting,
-  alias: string,
-  columns: readonly Column[],
-): { own: ScopeColumn[]; names: string[] } {
-  const own = scopeColumns(
-    alias,
-    columns.map(({ name }) => name),
-    context,
-  );
-  const names = columns.map(({ name }) =>
-    context.fresh(`${name.replace(/\W/g, '').slice(0, 20).replace(/^\d*/, '') || 'x'}_`),
-  );
-  for (const [index, { value }] of own.entries())
-    expressions.columns.set(bareName(value) ?? '', { sql: names[index] ?? '', type: columns[index]?.type ?? '' });
-  return { own, names };
-}
 
 export function fromTable(table: Table, alias: string, renames: readonly string[], setting: Setting): From {
   const { own, names } = declare(
@@ -62,10 +36,6 @@ export function tableNamed(name: string, { tables }: Setting): Table {
   const table = tables.get(fold(name)) ?? new Unsupported(`the table ${name}`, name);
   if (table instanceof Error) throw table;
   return table;
-}
-
-export async function bound(expression: Expression, scope: Scope, setting: Setting): Promise<Expression> {
-  return setting.expand(resolve(expression, scope, setting.context.catalog.functions));
 }
 
 export async function translateFrom(table: TableRef, setting: Setting): Promise<From> {

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
-import type { Definition, Program } from '../compiler/compile.js';
+import type { Program } from '../compiler/compile.js';
+import type { Definition } from '../compiler/definition.js';
 import { explainSqlError, placeOfError } from '../compiler/sql-problems.js';
 import { FreshetError, usageError } from '../errors.js';
 import type { Project } from '../project/types.js';

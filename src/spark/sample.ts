@@ -1,11 +1,10 @@
-import { Relations } from '../catalog/catalog.js';
-import { BATCHES_READ, SAMPLE_SIZES } from '../cli/profile.js';
+import { Catalog } from '../catalog/catalog.js';
 import type { Notify } from '../errors.js';
 import { namedQuery } from '../project/query-files.js';
 import { isUri } from '../project/sources.js';
-import type { Project, Source } from '../project/types.js';
+import type { Project, SourceConfig } from '../project/types.js';
 import type { Cursor } from '../read/cursor.js';
-import { Engine } from '../runtime/engine.js';
+import { readSample } from '../runtime/read-sample.js';
 import type { FileRecord } from '../sources/folder/identity.js';
 import { RowBuffer } from '../sources/stream/row-buffer.js';
 import type { Column } from '../store/database.js';
@@ -35,7 +34,7 @@ function oddityOf({ layout, stop, orders }: Cursor): string | undefined {
 }
 
 /** A source that is not on this machine gives only its declared columns. */
-export async function sampleSource(project: Project, source: Source): Promise<Sample> {
+export async function sampleSource(project: Project, source: SourceConfig): Promise<Sample> {
   const query = namedQuery('sample', '-- @sink none\nSELECT 1');
   const own = isUri(source.path) ? { ...source, stream: { rows: [], isBytes: false } } : source;
   const trial = {
@@ -46,16 +45,14 @@ export async function sampleSource(project: Project, source: Source): Promise<Sa
     out: undefined,
     maxFilesPerBatch: undefined,
   };
-  const bufferOf = ({ name, stream }: Source): RowBuffer | undefined =>
+  const bufferOf = ({ name, stream }: SourceConfig): RowBuffer | undefined =>
     stream && new RowBuffer(name, stream, () => undefined);
   let isWindows1252 = false;
   const notify: Notify = ({ message }) => {
     isWindows1252 ||= message.includes('Windows-1252');
   };
-  const engine = await Engine.open(trial, { live: false, notify, sizes: SAMPLE_SIZES, bufferOf });
-  try {
-    for (let batch = 0; batch < BATCHES_READ && engine.hasWork; batch++) await engine.step();
-    const record = new Relations(engine.store).source(source.name);
+  return readSample(trial, { notify, bufferOf }, async (engine) => {
+    const record = new Catalog(engine.store).source(source.name);
     const shared = Object.values(record?.schema.decimals ?? {}).includes(',')
       ? 'numbers have decimal commas'
       : isWindows1252
@@ -66,12 +63,10 @@ export async function sampleSource(project: Project, source: Source): Promise<Sa
         const table =
           cursor?.layout?.format === 'csv' ? { header: cursor.layout.names, delimiter: cursor.layout.delimiter } : {};
         return cursor && cursor.stop?.kind !== 'skipped'
-          ? [{ path: engine.feeds[0]?.input.pathOf(name) ?? name, ...table, oddity: oddityOf(cursor) ?? shared }]
+          ? [{ path: engine.ingestors[0]?.input.pathOf(name) ?? name, ...table, oddity: oddityOf(cursor) ?? shared }]
           : [];
       },
     );
     return { columns: record?.columns ?? [], files };
-  } finally {
-    await engine.close();
-  }
+  });
 }

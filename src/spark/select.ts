@@ -5,7 +5,8 @@ import type { Call, Expression, Select } from '../sql/syntax.js';
 import type { Column } from '../sql/text.js';
 import { bareName, expressionsIn, integerOf, signature, substitute } from '../sql/walk.js';
 import { directionOf } from './expressions.js';
-import { declare, type From, translateFrom } from './from.js';
+import { translateFrom } from './from.js';
+import { declare, type From } from './from-clause.js';
 import { type Flow, type Outermost, type Setting, whole } from './table.js';
 import { Unsupported } from './types.js';
 

@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { basename, extname } from 'node:path';
 import { shortPath, usageError } from '../errors.js';
 import { isUri } from '../project/sources.js';
-import type { Source } from '../project/types.js';
+import type { SourceConfig } from '../project/types.js';
 import { type Column, sameName } from '../sql/text.js';
 import type { SourceJob } from './job.js';
 import type { Sample } from './sample.js';
@@ -31,7 +31,7 @@ export interface SourceShape {
   readonly delimiter: string;
 }
 
-export function checkSource({ name, read, stream, archive, onDelete, retainMs }: Source): void {
+export function checkSource({ name, read, stream, archive, onDelete, retainMs }: SourceConfig): void {
   const settings = {
     decimal: read.decimal === ',',
     encoding: read.encoding && read.encoding !== 'utf-8',
@@ -50,7 +50,7 @@ export function checkSource({ name, read, stream, archive, onDelete, retainMs }:
 }
 
 /** `sample` is what the embedded reader made of the first files, if they are on this machine. */
-export function shapeOf({ name, path, read }: Source, sample: Sample): SourceShape {
+export function shapeOf({ name, path, read }: SourceConfig, sample: Sample): SourceShape {
   const odd = sample.files.find(({ oddity }) => oddity);
   if (odd)
     throw usageError(
@@ -96,7 +96,7 @@ export function shapeOf({ name, path, read }: Source, sample: Sample): SourceSha
 }
 
 export function sourceJob(
-  { name, path, pattern, read }: Source,
+  { name, path, pattern, read }: SourceConfig,
   { columns, formats, header, delimiter }: SourceShape,
 ): SourceJob {
   const typeOf = ({ name: column, type }: Column): string => {

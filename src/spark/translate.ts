@@ -1,4 +1,5 @@
-import type { Definition, Program } from '../compiler/compile.js';
+import type { Program } from '../compiler/compile.js';
+import type { Definition } from '../compiler/definition.js';
 import { placeOfName } from '../compiler/sql-problems.js';
 import { usageError } from '../errors.js';
 import { Context, Unsure } from '../plan/context.js';

@@ -2,16 +2,9 @@ import { columnsIn } from '../plan/projection.js';
 import type { Expression } from '../sql/syntax.js';
 import { bareName } from '../sql/walk.js';
 import type { WindowTable } from '../sql/window-call.js';
-import { bound, declare, type From } from './from.js';
+import { bound, declare, type From } from './from-clause.js';
 import { type Setting, whole } from './table.js';
 import { isInteger, isTime, Unsupported, type Value } from './types.js';
-
-/** `bounds` are the columns of its start and end, as `resolve` names them. */
-export type SparkWindow = { readonly bounds: readonly string[]; readonly struct: string } & (
-  | { readonly kind: 'fixed' }
-  /** Spark's own sessions exist only as a GROUP BY, by exactly their partition: over `timed`, with `call` as a key. */
-  | { readonly kind: 'session'; readonly partition: readonly Expression[]; readonly timed: From; readonly call: string }
-);
 
 function timeOf({ sql, type }: Value): string {
   if (isTime(type)) return `CAST(${sql} AS TIMESTAMP)`;

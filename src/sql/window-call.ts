@@ -33,7 +33,7 @@ export function withArguments(node: TableFunction, children: readonly Expression
 }
 
 /** Stands for one call of a window function, in the state. */
-export function siteOf({ kind, node }: WindowTable): string {
+export function windowIdOf({ kind, node }: WindowTable): string {
   return createHash('sha256')
     .update(JSON.stringify([kind, node.function.children]))
     .digest('hex')

@@ -26,7 +26,7 @@ export interface DatabaseOptions {
  * `bulk` suits large statements. `quick` keeps plans and temporary tables from batch to batch, and `quickest` also
  * saves the cost of handing work to other threads.
  */
-export type Pace = 'bulk' | 'quick' | 'quickest';
+export type ExecutionMode = 'bulk' | 'quick' | 'quickest';
 
 /** Only `emptyTables` frees a temporary table's old rows. With no pause for it, all are made anew after so many. */
 const REUSE_LIMIT = { rows: 500_000, usesOfOne: 500 };
@@ -34,7 +34,7 @@ const FEW_ROWS = 4000;
 
 /** One connection to the embedded DuckDB. Every failure is a `SqlError`. */
 export class Database {
-  private pace: Pace = 'bulk';
+  private executionMode: ExecutionMode = 'bulk';
   private readonly cache: StatementCache;
   /** The temporary tables that can be refilled, each with the query that made it. */
   private readonly reusable = new Map<string, { select: string; uses: number; isEmpty?: boolean }>();
@@ -113,16 +113,16 @@ export class Database {
 
   /** A query's rows, if the batch is small and they are few. Fetching them is then much quicker than a file. */
   async fewRows<Row extends unknown[]>(select: string): Promise<Row[] | undefined> {
-    const rows = this.pace === 'bulk' ? undefined : await this.rows<Row>(`${select} LIMIT ${FEW_ROWS + 1}`);
+    const rows = this.executionMode === 'bulk' ? undefined : await this.rows<Row>(`${select} LIMIT ${FEW_ROWS + 1}`);
     return rows && rows.length <= FEW_ROWS ? rows : undefined;
   }
 
   /** Makes the temporary table `name` hold a query's rows, and gives their number. Its row ids need not start at 0. */
   async hold(name: string, select: string, parameters?: DuckDBValue[]): Promise<number> {
     const known = this.reusable.get(name);
-    if (this.pace === 'bulk' || known?.select !== withoutVarying(select)) {
+    if (this.executionMode === 'bulk' || known?.select !== withoutVarying(select)) {
       const [count] = await this.row<[string]>(`CREATE OR REPLACE TEMP TABLE ${name} AS ${select}`, parameters);
-      if (this.pace !== 'bulk') this.reusable.set(name, { select: withoutVarying(select), uses: 0 });
+      if (this.executionMode !== 'bulk') this.reusable.set(name, { select: withoutVarying(select), uses: 0 });
       return Number(count);
     }
     known.uses++;
@@ -147,17 +147,17 @@ export class Database {
     this.staleRows = 0;
   }
 
-  async setPace(pace: Pace): Promise<void> {
-    const was = this.pace;
+  async setExecutionMode(executionMode: ExecutionMode): Promise<void> {
+    const was = this.executionMode;
     const isWorn =
       this.staleRows > REUSE_LIMIT.rows || [...this.reusable.values()].some(({ uses }) => uses > REUSE_LIMIT.usesOfOne);
-    if (isWorn || pace === 'bulk') this.forgetTables();
-    if (pace === was) return;
-    this.pace = 'bulk';
-    await this.run(`SET disabled_optimizers = '${pace === 'bulk' ? '' : StatementCache.UNSOUND_OPTIMIZERS}'`);
-    if (pace === 'quickest' || was === 'quickest')
-      await this.run(pace === 'quickest' ? 'SET threads = 1' : 'RESET threads');
-    this.pace = pace;
+    if (isWorn || executionMode === 'bulk') this.forgetTables();
+    if (executionMode === was) return;
+    this.executionMode = 'bulk';
+    await this.run(`SET disabled_optimizers = '${executionMode === 'bulk' ? '' : StatementCache.UNSOUND_OPTIMIZERS}'`);
+    if (executionMode === 'quickest' || was === 'quickest')
+      await this.run(executionMode === 'quickest' ? 'SET threads = 1' : 'RESET threads');
+    this.executionMode = executionMode;
   }
 
   /** Registers a function, unless one of that name has been. */
@@ -195,7 +195,7 @@ export class Database {
     const verb = /\w+/.exec(sql)?.[0] ?? '';
     this.cache.before(verb);
     if (verb === 'DROP') this.forgetTables();
-    const isKept = this.pace !== 'bulk' && ['SELECT', 'WITH', 'INSERT', 'DELETE', 'MERGE'].includes(verb);
+    const isKept = this.executionMode !== 'bulk' && ['SELECT', 'WITH', 'INSERT', 'DELETE', 'MERGE'].includes(verb);
     return SqlError.wrap(isKept ? this.cache.run(sql, parameters) : this.connection.run(sql, parameters));
   }
 

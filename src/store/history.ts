@@ -5,7 +5,7 @@ import { sync } from './disk.js';
 import type { Collection } from './journal.js';
 import { list } from './quote.js';
 import { lastExpired, type Mark, withMark } from './retention.js';
-import { type Part, READING, readParts, readSegments, type Segment } from './segments.js';
+import { FILE_GENERATION, type Part, readParts, readSegments, type Segment } from './segments.js';
 import { varying } from './statement-cache.js';
 import type { Store } from './store.js';
 
@@ -19,14 +19,14 @@ export interface Staged {
 }
 
 /** All rows of a reading, or one row. */
-export type Withdrawal = { readonly reading: number } | { readonly seq: number };
+export type Withdrawal = { readonly fileGeneration: number } | { readonly seq: number };
 
 interface HistoryRecord {
   readonly segments: readonly Segment[];
   readonly hasWithdrawals: boolean;
   readonly marks?: readonly Mark[];
   /** What `retain` has dropped: every row up to `seq`, of which `rows` counted, from no reading after `reading`. */
-  readonly expired?: { readonly seq: number; readonly rows: number; readonly reading: number };
+  readonly expired?: { readonly seq: number; readonly rows: number; readonly fileGeneration: number };
 }
 
 /** Once a segment has this many parts that are this small, they are moved into its table. */
@@ -84,8 +84,8 @@ export class History {
   }
 
   canWithdraw(withdrawal: Withdrawal): boolean {
-    const { seq = 0, reading = 0 } = this.expired ?? {};
-    return 'seq' in withdrawal ? withdrawal.seq > seq : withdrawal.reading > reading;
+    const { seq = 0, fileGeneration = 0 } = this.expired ?? {};
+    return 'seq' in withdrawal ? withdrawal.seq > seq : withdrawal.fileGeneration > fileGeneration;
   }
 
   get isUntidy(): boolean {
@@ -123,8 +123,8 @@ export class History {
   private async expire({ seq, batch }: Mark): Promise<void> {
     const { db } = this.store;
     const { segments, marks = [], expired, hasWithdrawals } = this.record;
-    const [rows, reading] = await db.row<[number, number | null]>(
-      `SELECT count(*)::DOUBLE, max(${READING})::DOUBLE FROM ${this.current([])} WHERE _seq <= ${varying(seq)}`,
+    const [rows, fileGeneration] = await db.row<[number, number | null]>(
+      `SELECT count(*)::DOUBLE, max(${FILE_GENERATION})::DOUBLE FROM ${this.current([])} WHERE _seq <= ${varying(seq)}`,
     );
     for (const { table } of segments) if (table) await db.run(`DELETE FROM ${table} WHERE _seq <= ${varying(seq)}`);
     if (hasWithdrawals)
@@ -132,7 +132,11 @@ export class History {
     this.update({
       segments: segments.map((segment) => ({ ...segment, parts: segment.parts.filter((part) => part.firstSeq > seq) })),
       marks: marks.filter((mark) => mark.seq > seq),
-      expired: { seq, rows: rows + (expired?.rows ?? 0), reading: Math.max(reading ?? 0, expired?.reading ?? 0) },
+      expired: {
+        seq,
+        rows: rows + (expired?.rows ?? 0),
+        fileGeneration: Math.max(fileGeneration ?? 0, expired?.fileGeneration ?? 0),
+      },
     });
   }
 
@@ -157,7 +161,8 @@ export class History {
   ): Promise<string> {
     const { db } = this.store;
     const marks = withdrawals.map(
-      (it) => `(${this.source}, ${'reading' in it ? `${it.reading}, NULL` : `NULL, ${it.seq}`}, ${batch})`,
+      (it) =>
+        `(${this.source}, ${'fileGeneration' in it ? `${it.fileGeneration}, NULL` : `NULL, ${it.seq}`}, ${batch})`,
     );
     await db.run(`INSERT INTO freshet_withdrawn VALUES ${list(marks)}`);
     this.update({ hasWithdrawals: true });
@@ -175,7 +180,7 @@ export class History {
   private isWithdrawn(when: string): string {
     const marked = (column: string): string =>
       `(SELECT ${column} FROM freshet_withdrawn WHERE source = ${this.source} AND ${column} IS NOT NULL AND ${when})`;
-    return `(${READING} IN ${marked('reading')} OR _seq IN ${marked('seq')})`;
+    return `(${FILE_GENERATION} IN ${marked('reading')} OR _seq IN ${marked('seq')})`;
   }
 
   /** Stores staged rows, and gives a segment of just those. */

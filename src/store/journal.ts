@@ -23,8 +23,9 @@ const COMPACTION_SLACK = 5000;
  * so that a batch pays one INSERT for it.
  */
 export class Journal {
-  private readonly kinds = new Map<string, Map<string, unknown>>();
+  private readonly byKind = new Map<string, Map<string, unknown>>();
   private pending: Write[] = [];
+  private pendingSql: string[] = [];
   private version = 0;
   private storedEntries = 0;
 
@@ -59,6 +60,16 @@ export class Journal {
     };
   }
 
+  /** The names of the collections. */
+  kinds(): string[] {
+    return [...this.byKind.keys()];
+  }
+
+  /** Has a statement run in the transaction that stores the writes that are pending now. */
+  runWithNextCommit(sql: string): void {
+    this.pendingSql.push(sql);
+  }
+
   /** The last number that a durable counter gave. */
   counter(name: string): number {
     return this.collection<number>('counter').get(name) ?? 0;
@@ -72,7 +83,7 @@ export class Journal {
   }
 
   get hasPendingWrites(): boolean {
-    return this.pending.length > 0;
+    return this.pending.length > 0 || this.pendingSql.length > 0;
   }
 
   /** Runs `work` and stores all pending writes in one transaction. If it fails, the writes of `work` are undone. */
@@ -81,10 +92,12 @@ export class Journal {
     try {
       const result = await this.db.transaction(async () => {
         const value = await work();
+        for (const sql of this.pendingSql) await this.db.run(sql);
         await this.store();
         return value;
       });
       this.pending = [];
+      this.pendingSql = [];
       return result;
     } catch (error) {
       for (const { kind, key, before } of this.pending.splice(mark).reverse()) this.apply(kind, key, before);
@@ -105,7 +118,7 @@ export class Journal {
        FROM (SELECT unnest(from_json($2::VARCHAR, '[["VARCHAR"]]')) AS entry)`,
       [++this.version, JSON.stringify(entries)],
     );
-    const live = [...this.kinds.values()].reduce((sum, values) => sum + values.size, 0);
+    const live = [...this.byKind.values()].reduce((sum, values) => sum + values.size, 0);
     if (this.storedEntries > 2 * live + COMPACTION_SLACK) {
       this.storedEntries = live;
       await this.db.run(
@@ -116,8 +129,8 @@ export class Journal {
   }
 
   private valuesOf(kind: string): Map<string, unknown> {
-    const values = this.kinds.get(kind) ?? new Map<string, unknown>();
-    this.kinds.set(kind, values);
+    const values = this.byKind.get(kind) ?? new Map<string, unknown>();
+    this.byKind.set(kind, values);
     return values;
   }
 

@@ -14,7 +14,7 @@ export const PROVENANCE: readonly Column[] = [
 export const NO_TYPE = 'NULL';
 
 /** One pass over one file's content: the unit in which rows are withdrawn. */
-export const READING = '__reading';
+export const FILE_GENERATION = '__reading';
 
 export interface Part {
   readonly name: string;
@@ -32,7 +32,7 @@ export interface Segment {
 
 /** The rows of some segments, cast to `columns`, with PROVENANCE, READING and POSITION. */
 export function readSegments(store: Store, segments: readonly Segment[], columns: readonly Column[]): string {
-  const own = list(identifiers(PROVENANCE), READING, `_seq AS ${POSITION}`);
+  const own = list(identifiers(PROVENANCE), FILE_GENERATION, `_seq AS ${POSITION}`);
   const selects = segments.flatMap((segment) => {
     const stored = new Map(segment.columns.map((column) => [column.name.toLowerCase(), column]));
     const values = columns.map((column) => convert(stored.get(column.name.toLowerCase()), column));
@@ -40,7 +40,12 @@ export function readSegments(store: Store, segments: readonly Segment[], columns
     return places.map((place) => `SELECT ${list(values, own)} FROM ${place}`);
   });
   if (selects.length > 0) return `(${selects.join(' UNION ALL ')})`;
-  const none = [...columns, ...PROVENANCE, { name: READING, type: 'BIGINT' }, { name: POSITION, type: 'BIGINT' }];
+  const none = [
+    ...columns,
+    ...PROVENANCE,
+    { name: FILE_GENERATION, type: 'BIGINT' },
+    { name: POSITION, type: 'BIGINT' },
+  ];
   return noRows(none);
 }
 

@@ -4,8 +4,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { FreshetError, messageOf, runtimeError, usageError } from '../errors.js';
 import { Database } from './database.js';
-import { createFormat, readFormatVersion } from './format.js';
-import { Journal } from './journal.js';
+import { createFormat, loadJournal, readFormatVersion } from './format.js';
+import type { Journal } from './journal.js';
 import { SqlError } from './sql-error.js';
 
 const DATABASE_FILE = 'state.duckdb';
@@ -45,10 +45,10 @@ export class Store {
     const db = await lock(folder, () => Database.open(state ? join(folder, DATABASE_FILE) : ':memory:', options));
     const release = releaser(db, folder, state ? scratch : folder);
     try {
-      if ((await readFormatVersion(db, folder)) === undefined) await createFormat(db);
+      const version = (await readFormatVersion(db, folder)) ?? (await createFormat(db));
       rmSync(scratch, { recursive: true, force: true });
       for (const name of ['scratch', 'history', 'outbox']) mkdirSync(join(folder, name), { recursive: true });
-      return new Store(folder, db, await Journal.load(db), state !== undefined, scratch, release);
+      return new Store(folder, db, await loadJournal(db, version), state !== undefined, scratch, release);
     } catch (error) {
       release();
       throw error;
@@ -68,8 +68,9 @@ export class Store {
     const release = releaser(db, folder, scratch);
     try {
       mkdirSync(scratch, { mode: 0o700 });
-      if ((await readFormatVersion(db, folder)) === undefined) throw noState;
-      return new Store(folder, db, await Journal.load(db), true, scratch, release);
+      const version = await readFormatVersion(db, folder);
+      if (version === undefined) throw noState;
+      return new Store(folder, db, await loadJournal(db, version), true, scratch, release);
     } catch (error) {
       release();
       throw error;

@@ -6,10 +6,10 @@ import { expectSameRows, fold } from '../support/rows.js';
 import { SENSOR_FILES, SENSOR_KEYS, SENSOR_QUERIES } from '../support/sensors.js';
 import { DATA, dataFile, dataLines, example, inPieces } from './shared.js';
 
-async function feed(scenario, source, extension, lines, count, header = '') {
+async function ingestor(scenario, source, extension, lines, count, header = '') {
   for (const [index, piece] of inPieces(lines, count).entries()) {
     scenario.write(`${source}/${index}.${extension}`, header + piece.join(''));
-    await scenario.settle();
+    await scenario.readAll();
     if (index === count >> 1) await scenario.stop();
   }
   expect(await scenario.ask({ command: 'verify' })).toMatchObject({ isWell: true });
@@ -37,7 +37,7 @@ test('sensors, dropped on a live watcher in ten pieces, some as CSV, with a rest
 
 test('sensors: jumps, moving average and gaps', async () => {
   const scenario = example('sensors', ['events']);
-  await feed(scenario, 'events', 'json', dataLines('inputs/sensors.json'), 25);
+  await ingestor(scenario, 'events', 'json', dataLines('inputs/sensors.json'), 25);
   const bySensor = new Map();
   for (const row of dataLines('inputs/sensors.json').map((line) => JSON.parse(line)))
     bySensor.set(row.sensor_id, [...(bySensor.get(row.sensor_id) ?? []), row]);
@@ -59,8 +59,8 @@ test('orders', async () => {
   const scenario = example('orders', ['orders']);
   const lines = dataLines('inputs/orders.json');
   scenario.write('orders/first.json', lines.shift());
-  await scenario.settle();
-  await feed(scenario, 'orders', 'json', lines, 20);
+  await scenario.readAll();
+  await ingestor(scenario, 'orders', 'json', lines, 20);
   const oracle = await openOracle();
   expectSameRows(
     await scenario.result('product_statistics'),
@@ -74,7 +74,7 @@ test('orders', async () => {
 
 test('words', async () => {
   const scenario = example('words', ['books', 'songs']);
-  await feed(scenario, 'books', 'txt', dataLines('inputs/republic.txt'), 12);
+  await ingestor(scenario, 'books', 'txt', dataLines('inputs/republic.txt'), 12);
   const published = [
     ...dataFile('published/republic-words.txt')
       .toString()
@@ -96,7 +96,7 @@ test('diner', async () => {
   for (const table of ['menu', 'members'])
     scenario.write(`${table}/${table}.csv`, dataFile(`inputs/diner/${table}.csv`));
   const [header, ...sales] = dataLines('inputs/diner/sales.csv');
-  await feed(scenario, 'sales', 'csv', sales, sales.length, header);
+  await ingestor(scenario, 'sales', 'csv', sales, sales.length, header);
   const published = JSON.parse(dataFile('published/diner.json'));
   const names = (await scenario.status()).queries.map(({ name }) => name).filter((name) => /^q\d/.test(name));
   expect(names).toHaveLength(10);

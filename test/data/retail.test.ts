@@ -9,7 +9,7 @@ test('retail, one day at a time, with no settings', { timeout: 1_800_000 }, asyn
   execFileSync('tar', ['-xf', `${DATA}/retail-by-day.tar.xz`], { cwd: scenario.root });
   for (const [index, day] of readdirSync(scenario.path('by-day')).sort().entries()) {
     scenario.move(`by-day/${day}`, `sales/${day}`);
-    await scenario.settle();
+    await scenario.readAll();
     if (index % 100 === 50) await scenario.stop();
   }
   expect(scenario.batches).toHaveLength(305);

@@ -28,10 +28,10 @@ test('with inferred types, the sinks fold to the batch result for any rows, batc
     const scenario = new Scenario({ queries: SENSOR_QUERIES });
     for (const [index, { rows, isCsv, next }] of files.entries()) {
       scenario.write(`drop/${index}.${isCsv ? 'csv' : 'json'}`, isCsv ? csv(rows) : ndjson(rows));
-      if (next !== 'wait') await scenario.settle();
+      if (next !== 'wait') await scenario.readAll();
       if (next === 'restart') await scenario.stop();
     }
-    await scenario.settle();
+    await scenario.readAll();
     await oracle.load(
       'events',
       SENSOR_TYPES,

@@ -27,7 +27,7 @@ class Timed extends Scenario {
   }
 
   async windows(query = 'all') {
-    await this.settle();
+    await this.readAll();
     expect(await this.ask({ command: 'verify' })).toMatchObject({ isWell: true });
     expectSameRows(this.folded(query), await this.result(query));
     return this.folded(query)
@@ -176,7 +176,7 @@ test('a column that widens or appears reopens no window and repeats no row', asy
     [{ ts: at(13), v: 0.5, more: 1 }],
   ].entries()) {
     scenario.write(`drop/${index}.json`, ndjson(rows));
-    await scenario.settle();
+    await scenario.readAll();
   }
   expect(await scenario.ask({ command: 'verify' })).toMatchObject({ isWell: true });
   expect(scenario.folded().map(({ n }) => n)).toEqual([1, 2]);
@@ -276,7 +276,7 @@ test('for any arrivals, each window has exactly the rows that came before it clo
       rows.push(...added);
       closed = Math.max(closed, ...added.map(({ ts }) => minuteOf(ts) - 2));
       scenario.write(`drop/${index}.json`, ndjson(added));
-      await scenario.settle();
+      await scenario.readAll();
       await oracle.load('events', { id: 'BIGINT', k: 'VARCHAR', ts: 'TIMESTAMP', closed: 'TIMESTAMP' }, rows);
       for (const { name, sql, mode } of cases) {
         const isFinal = mode === 'append' && !name.startsWith('each_row') ? `window_end <= '${at(closed)}'` : 'true';
@@ -321,7 +321,7 @@ test('under withdrawals, sessions and windows verify, and an appended row is nev
         `drop/${file}.json`,
         ndjson(rows.map(([k, offset]) => ({ k, ts: at(index * 2 + offset), index }))),
       );
-      await scenario.settle();
+      await scenario.readAll();
       expect(await scenario.ask({ command: 'verify' })).toMatchObject({ isWell: true });
     }
     for (const name of Object.keys(queries)) expectSameRows(scenario.folded(name), await scenario.result(name));

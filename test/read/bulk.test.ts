@@ -3,7 +3,7 @@ import { csv, ndjson } from '../support/folder.js';
 import { Scenario } from '../support/scenario.js';
 
 // The bulk path must give what the careful one gives, or give up. Each trap lies beyond the sample that sets the types.
-const BULK = { carefulBytes: 300, bulkFromBytes: 400, bulkBytes: 1e6 };
+const BULK = { byRecordBytes: 300, bulkFromBytes: 400, bulkBytes: 1e6 };
 const CAREFUL = { ...BULK, bulkFromBytes: Infinity };
 const QUERY = { all: 'SELECT *, _file FROM events ORDER BY _seq' };
 
@@ -18,8 +18,10 @@ async function readBothWays(files, source) {
   for (const sizes of [BULK, CAREFUL]) {
     const scenario = new Scenario({ queries: QUERY, sizes, source });
     for (const [name, content] of Object.entries(files)) scenario.write(`drop/${name}`, content);
-    await scenario.settle();
-    const kinds = scenario.batches.flatMap(({ deliveries }) => deliveries.flatMap(({ staged }) => staged?.kind ?? []));
+    await scenario.readAll();
+    const kinds = scenario.batches.flatMap(({ sourceBatches }) =>
+      sourceBatches.flatMap(({ staged }) => staged?.kind ?? []),
+    );
     outcomes.push({
       kinds,
       seen: { text: (await scenario.ask({ command: 'show', query: 'all' })).text, rejects: scenario.rejects },
@@ -85,9 +87,9 @@ test('settings hold on the bulk path', async () => {
 
 test('a line after a bulk read is rejected with its true number', async () => {
   const scenario = new Scenario({ sizes: BULK, files: { 'drop/a.csv': plainCsv } });
-  await scenario.settle();
+  await scenario.readAll();
   scenario.append('drop/a.csv', 'x,1,2026-01-15,a\n');
-  await scenario.settle();
+  await scenario.readAll();
   expect(scenario.rejects.map(({ line }) => line)).toEqual([123]);
 });
 

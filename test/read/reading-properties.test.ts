@@ -71,7 +71,7 @@ test('a table in any form, cut at any bytes with restarts between, comes back', 
       const end = Math.round((bytes.length * share) / 1000);
       scenario.append(name, bytes.subarray(written, end));
       written = end;
-      await scenario.settle();
+      await scenario.readAll();
       if (restarts) await scenario.stop();
     }
     expectSameRows(await scenario.result(), rows, { ordered: true });
@@ -89,7 +89,7 @@ test('with damaged bytes, every record is read or rejected, and the sound ones a
     minLength: 1,
     maxLength: 8,
   });
-  const sizes = fc.constantFrom(undefined, { carefulBytes: 200, bulkFromBytes: 300, bulkBytes: 1000 });
+  const sizes = fc.constantFrom(undefined, { byRecordBytes: 200, bulkFromBytes: 300, bulkBytes: 1000 });
   const property = fc.asyncProperty(fc.constantFrom('csv', 'json'), damage, sizes, async (format, hits, chosen) => {
     const lines = Array.from({ length: 40 }, (_, id) =>
       Buffer.from(format === 'csv' ? `${id},20.5,room ${id},2026-01-15` : `{"id":${id},"t":20.5,"at":"2026-01-15"}`),

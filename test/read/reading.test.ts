@@ -6,7 +6,7 @@ import { Scenario } from '../support/scenario.js';
 async function read(files, source = {}, config = {}) {
   const scenario = new Scenario({ source, config });
   for (const [name, content] of Object.entries(files)) scenario.write(`drop/${name}`, content);
-  return scenario.settle();
+  return scenario.readAll();
 }
 
 const ROWS = [
@@ -93,7 +93,7 @@ describe('times', () => {
     expect(scenario.warnings.join()).toMatch(/a\.csv.*held.*"at".*format: "%d\/%m\/%Y %H:%M"/);
     expect((await scenario.status()).sources[0]).toMatchObject({ rows: 0, held: 1 });
     scenario.write('drop/b.csv', 'at,n\n13/02/2026 10:00,2\n');
-    await scenario.settle();
+    await scenario.readAll();
     await scenario.stop();
     scenario.write('drop/c.csv', 'at,n\n03/04/2026 10:00,3\n');
     expect((await scenario.rows()).map(({ at }) => at.slice(0, 10))).toEqual([
@@ -110,7 +110,7 @@ describe('times', () => {
   });
 
   test('a date far down a long file settles those above it', async () => {
-    const scenario = new Scenario({ sizes: { carefulBytes: 200, bulkFromBytes: 1e9, bulkBytes: 1e9 } });
+    const scenario = new Scenario({ sizes: { byRecordBytes: 200, bulkFromBytes: 1e9, bulkBytes: 1e9 } });
     scenario.write('drop/a.csv', `at,n\n${'01/02/2026,1\n'.repeat(100)}02/13/2026,2\n`);
     expect((await scenario.rows())[0].at).toBe('2026-01-02');
   });
@@ -189,9 +189,9 @@ describe('columns', () => {
   test('match by name, are added, and widen', async () => {
     const scenario = await read({ 'a.csv': 'id,temp\n1,20\n' });
     scenario.write('drop/b.csv', ' TEMP ,Id\n20.5,2\n');
-    await scenario.settle();
+    await scenario.readAll();
     scenario.write('drop/c.json', '{"id":3,"loc":{"x":1}}\n');
-    await scenario.settle();
+    await scenario.readAll();
     scenario.write('drop/d.json', '{"id":4,"loc":{"X":1.5,"y":[2]}}\n');
     const rows = [
       { id: 1, temp: 20, loc: null },
@@ -241,7 +241,7 @@ describe('columns', () => {
     const scenario = await read({ 'a.csv': SEMICOLONS });
     await scenario.stop();
     scenario.write('drop/b.csv', SEMICOLONS);
-    await scenario.settle();
+    await scenario.readAll();
     expect(scenario.said('note').filter((note) => /semicolons|decimal commas|temp DOUBLE/.test(note))).toHaveLength(3);
   });
 });
@@ -265,7 +265,7 @@ describe('rejects', () => {
       'b.json': '{"t":3}\n{"t":\n',
     });
     scenario.remove('drop/a.json');
-    await scenario.settle();
+    await scenario.readAll();
     await scenario.setSource({ nulls: 'ERR' });
     expect((await scenario.rows()).map(({ t }) => t).sort()).toEqual([1.5, 2, 3, null]);
     expect(scenario.rejects.map(({ file, line }) => `${file}:${line}`)).toEqual(['a.json:2', 'a.json:4', 'b.json:2']);
@@ -284,9 +284,9 @@ describe('rejects', () => {
   test('a type that would round what history holds is refused', async () => {
     const scenario = await read({ 'a.csv': 'n,m\n20.5,1\n' });
     scenario.remove('drop/a.csv');
-    await scenario.settle();
+    await scenario.readAll();
     await scenario.setSource({ columns: { n: 'BIGINT' } });
-    await expect(scenario.settle()).rejects.toThrow('history has the value 20.5 from a.csv');
+    await expect(scenario.readAll()).rejects.toThrow('history has the value 20.5 from a.csv');
   });
 
   test('a stray quote does not swallow the records after it', async () => {
@@ -297,7 +297,7 @@ describe('rejects', () => {
 
   test('--strict commits nothing of the batch', async () => {
     const scenario = new Scenario({ flags: { strict: true }, files: { 'drop/a.json': '{"a":1}\noops\n' } });
-    await expect(scenario.settle()).rejects.toMatchObject({ kind: 'runtime', problem: { place: { line: 2 } } });
+    await expect(scenario.readAll()).rejects.toMatchObject({ kind: 'runtime', problem: { place: { line: 2 } } });
     await scenario.stop();
     scenario.flags = {};
     expect(await scenario.rows()).toEqual([{ a: 1 }]);

@@ -22,7 +22,7 @@ test('after a crash at any step of the commit path, the sinks come out byte for 
     totals: '-- @mode complete\nSELECT sensor_id, count(*) AS n FROM events GROUP BY ALL ORDER BY ALL',
   };
   const base = new Scenario({ queries, files: { 'drop/a.json': ndjson(readings(0, 5)) } });
-  await base.settle();
+  await base.readAll();
   await base.stop();
   // Enough rows to need a file of their own in the outbox, and a reject.
   base.append('drop/a.json', `${ndjson(readings(5, 1000))}broken\n`);
@@ -39,7 +39,7 @@ test('after a crash at any step of the commit path, the sinks come out byte for 
   for (let step = 1; step <= steps; step++) {
     const { folder, code } = await attempt(step);
     const seen = sinksOf(folder);
-    await folder.settle();
+    await folder.readAll();
     expect([step, code, sinksOf(folder)]).toEqual([step, 'SIGKILL', sinksOf(clean.folder)]);
     expect(folder.read('out/rows.csv').startsWith(seen['rows.csv'])).toBe(true);
     expect([base.read('out/totals.ndjson'), clean.folder.read('out/totals.ndjson')]).toContain(seen['totals.ndjson']);

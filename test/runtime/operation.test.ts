@@ -50,7 +50,7 @@ describe('edits', () => {
     const edit = async (sql) => {
       await scenario.stop();
       scenario.write('queries/all.sql', sql);
-      return (await scenario.settle()).record('all').build.id;
+      return (await scenario.readAll()).record('all').build.id;
     };
     expect(await edit(grouped)).toBe(await edit(`-- why\n${grouped.replace(' FROM', '\n/* how */ from')}`));
     await edit(grouped.replace('sum(v)', 'sum(v * v)'));
@@ -68,11 +68,11 @@ describe('edits', () => {
       ['queries/all.sql', 'away'],
       ['away', 'queries/all.sql'],
     ]) {
-      await (await scenario.settle()).stop();
+      await (await scenario.readAll()).stop();
       scenario.move(from, to);
       scenario.append('drop/a.csv', 'b,2\n');
     }
-    await scenario.settle();
+    await scenario.readAll();
     expect(scenario.lines('out/all.ndjson').map(({ _batch }) => _batch)).toEqual([1, 3, 3]);
   });
 });
@@ -88,7 +88,7 @@ test('a query that fails on a row is set aside with its file named, and catches 
     source: { columns: { code: 'VARCHAR' } },
     files: { 'drop/a.json': '{"code":"1"}\n' },
   });
-  await scenario.settle();
+  await scenario.readAll();
   for (const [name, code] of [
     ['b', '2'],
     ['c', 'x'],
@@ -108,9 +108,9 @@ test('a query that fails on a row is set aside with its file named, and catches 
   expect(await scenario.rows('after')).toEqual([{ total: 7 }]);
 
   scenario.write('drop/d.json', '{"code":"y"}\n{"code":"8"}\n');
-  await (await scenario.settle()).stop();
+  await (await scenario.readAll()).stop();
   scenario.write('queries/all.sql', 'SELECT sum(TRY_CAST(code AS INTEGER)) AS total FROM events');
-  await scenario.settle();
+  await scenario.readAll();
   expect(scenario.folded('after')).toEqual([{ total: 15 }]);
 });
 
@@ -144,9 +144,9 @@ describe('sinks', () => {
       queries: { all: '-- @sink csv\nFROM events' },
       files: { 'drop/a.json': '{"v":1}\n' },
     });
-    tamper(await scenario.settle());
+    tamper(await scenario.readAll());
     scenario.write('drop/b.json', '{"v":2}\n');
-    await scenario.settle();
+    await scenario.readAll();
     expect(scenario.read('out/all.csv')).toBe(expected);
   });
 
@@ -158,7 +158,7 @@ describe('sinks', () => {
     });
     for (const line of ['', 'a,2\n', 'b,0\n']) {
       scenario.append('drop/a.csv', line);
-      await scenario.settle();
+      await scenario.readAll();
     }
     const oracle = await openOracle();
     const rows = async (name) =>

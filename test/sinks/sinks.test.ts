@@ -6,9 +6,9 @@ const GROUPED = 'SELECT k, sum(v) AS total FROM events GROUP BY k ORDER BY k';
 
 async function afterTwoBatches(sql) {
   const scenario = new Scenario({ queries: { all: sql }, files: { 'drop/1.csv': 'k,v\na,1\nb,2\n' } });
-  await scenario.settle();
+  await scenario.readAll();
   scenario.write('drop/2.csv', 'k,v\nc,5\nb,1\na,0\n');
-  return scenario.settle();
+  return scenario.readAll();
 }
 
 test('update mode writes the rows that changed, and no others', async () => {
@@ -67,7 +67,7 @@ test.for([
     queries: { all: `SELECT ${sql} AS x FROM events` },
     files: { 'drop/a.json': '{"a":1}\n' },
   });
-  await scenario.settle();
+  await scenario.readAll();
   expect(scenario.read('out/all.ndjson')).toBe(`{"x":${json},"_op":"insert","_batch":1}\n`);
 });
 
@@ -81,7 +81,7 @@ test.for([
     config: { escape_formulas },
     files,
   });
-  await scenario.settle();
+  await scenario.readAll();
   expect(scenario.read('out/all.csv')).toBe(`s,n\n${lines}`);
 });
 

@@ -24,7 +24,7 @@ describe.for([{ isDown: false }, { isDown: true }])('down: $isDown', ({ isDown }
     const [scenario, ids] = await begin({ 'a.csv': csv(1, 2) });
     scenario.append('drop/a.csv', '3,x\n');
     expect(await ids()).toEqual([1, 2, 3]);
-    expect(scenario.batches.at(-1).deliveries[0].bytes).toBe(4);
+    expect(scenario.batches.at(-1).sourceBatches[0].bytes).toBe(4);
   });
 
   test('half a record waits', async () => {
@@ -179,12 +179,12 @@ describe.for([{ isDown: false }, { isDown: true }])('down: $isDown', ({ isDown }
 
 test('lines that come between the copy and the emptying are kept, and none is doubled', async () => {
   const scenario = new Scenario({ source: { on_rewrite: 'append' }, files: { 'drop/a.csv': csv(1) } });
-  await scenario.settle();
+  await scenario.readAll();
   copyFileSync(scenario.path('drop/a.csv'), scenario.path('drop/a.csv.1'));
   scenario.append('drop/a.csv', '2,x\n');
-  await scenario.settle();
+  await scenario.readAll();
   scenario.write('drop/a.csv', csv(3));
-  await scenario.settle();
+  await scenario.readAll();
   scenario.move('drop/a.csv.1', 'drop/a.csv.2');
   expect((await scenario.rows()).map(({ id }) => id)).toEqual([1, 2, 3]);
 });
@@ -197,7 +197,7 @@ test('a watcher takes a last line with no newline only after quiet', async () =>
 
 test('a corrected look-up file may change the type of its own column', async () => {
   const scenario = new Scenario({ files: { 'drop/rooms.csv': 'id,room\n1,101\n2,102\n' } });
-  await scenario.settle();
+  await scenario.readAll();
   scenario.write('drop/rooms.csv', 'id,room\n1,Hall\n2,Lab\n');
   expect(await scenario.rows()).toEqual([
     { id: 1, room: 'Hall' },
@@ -235,7 +235,7 @@ test('archive moves a file once it is read to its end, and a later one of that n
     source: { archive: 'done' },
     files: { 'drop/in/a.csv': csv(1), 'drop/half.json': '{"id":2}\n{"id"' },
   });
-  await scenario.settle();
+  await scenario.readAll();
   await scenario.stop();
   expect([scenario.has('drop/in/a.csv'), scenario.read('done/in/a.csv'), scenario.has('drop/half.json')]).toEqual([
     false,
@@ -248,10 +248,10 @@ test('archive moves a file once it is read to its end, and a later one of that n
 });
 
 test('the end of a log is read with the start of the next, even if only the next had an event', async () => {
-  const scenario = await new Scenario({ files: { 'drop/1.csv': csv(1) } }).settle();
+  const scenario = await new Scenario({ files: { 'drop/1.csv': csv(1) } }).readAll();
   scenario.append('drop/1.csv', '2,x\n');
   scenario.write('drop/2.csv', csv(3));
-  scenario.engine.feeds[0].input.suspect('2.csv');
+  scenario.engine.ingestors[0].input.markDirty('2.csv');
   await scenario.engine.step();
   expect((await scenario.result()).map(({ id }) => id)).toEqual([1, 2, 3]);
 });

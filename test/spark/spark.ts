@@ -1,6 +1,6 @@
 import { delimiter } from 'node:path';
 import { expect } from 'vitest';
-import { Relations } from '../../src/catalog/catalog.js';
+import { Catalog } from '../../src/catalog/catalog.js';
 import { ask } from '../../src/inspect/ask.js';
 import { Store } from '../../src/store/store.js';
 import { REPOSITORY, start } from '../support/command.js';
@@ -44,7 +44,7 @@ export async function statusOf(state) {
 /** What a reader of a query's NDJSON sink has by now. Nothing may be holding the state. */
 export async function foldedSink(state, lines, query) {
   const store = await Store.openReadOnly(state);
-  const { key, columns } = new Relations(store).query(query).build.result;
+  const { key, columns } = new Catalog(store).query(query).build.result;
   store.close();
   return fold(
     lines,

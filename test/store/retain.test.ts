@@ -43,7 +43,7 @@ test('a correction is applied if history has all that it takes, and otherwise th
   });
   await send(scenario, 'a', 'k,v\nold,5\n');
   later(90);
-  await scenario.settle();
+  await scenario.readAll();
   await send(scenario, 'b', 'k,v\nnew,7\n');
   await send(scenario, 'c', 'k,v\nold,8\n');
   expect(await send(scenario, 'b', 'k,v\nnew,3\n')).toEqual([
@@ -93,7 +93,7 @@ test('with a watermark, old closed windows leave the state but not the sink', as
 test('small history parts are compacted', async () => {
   const scenario = new Scenario({
     queries: { all: 'SELECT count(*) AS n FROM events' },
-    sizes: { carefulBytes: 200, bulkFromBytes: 200, bulkBytes: 1e6 },
+    sizes: { byRecordBytes: 200, bulkFromBytes: 200, bulkBytes: 1e6 },
   });
   for (let file = 0; file < 18; file++) await send(scenario, `${file}`, csv(readings(file * 10, 10)));
   expect(readdirSync(scenario.path('state/history'))).toHaveLength(2);

@@ -77,7 +77,7 @@ export async function checkAgainstOracle(cases, { seed, steps, prelude = '' }) {
       files.set(name, [...(how === 'append' ? (files.get(name) ?? []) : []), ...added]);
       scenario.write(name, ndjson(files.get(name)));
     }
-    await scenario.settle();
+    await scenario.readAll();
     for (const table of Object.keys(TABLES))
       await oracle.load(
         table,
@@ -86,7 +86,7 @@ export async function checkAgainstOracle(cases, { seed, steps, prelude = '' }) {
       );
     for (const { name, sql, ordered, oracleSql = sql } of cases) {
       const label = `${name}, seed ${seed}, step ${index}: ${sql}`;
-      expect(scenario.record(name).hindrance, label).toBeUndefined();
+      expect(scenario.record(name).failure, label).toBeUndefined();
       const result = await scenario.result(name);
       expectSameRows(result, await oracle.rows(oracleSql), { ordered, label });
       expectSameRows(scenario.folded(name), result, { label: `the sink of ${label}` });

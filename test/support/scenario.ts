@@ -1,6 +1,6 @@
 import { onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
-import { Relations } from '../../src/catalog/catalog.js';
+import { Catalog } from '../../src/catalog/catalog.js';
 import { answer } from '../../src/inspect/answer.js';
 import { loadProject } from '../../src/project/load-project.js';
 import { Engine } from '../../src/runtime/engine.js';
@@ -58,13 +58,13 @@ export class Scenario extends Folder {
     const engine = await this.start();
     // A watcher does this when it has time, which is not always.
     if (this.batches.length % 3 > 0) await engine.store.db.emptyTables();
-    for (const feed of engine.feeds) feed.input.suspect();
+    for (const ingestor of engine.ingestors) ingestor.input.markDirty();
     const batch = await engine.step();
     if (batch && !batch.isEmpty) this.batches.push(batch);
   }
 
   /** Reads all that is there. */
-  async settle() {
+  async readAll() {
     do await this.step();
     while (this.engine.hasWork);
     return this;
@@ -90,7 +90,7 @@ export class Scenario extends Folder {
 
   /** Reads what is new, and gives a query's rows. */
   async rows(query = 'all') {
-    return (await this.settle()).result(query);
+    return (await this.readAll()).result(query);
   }
 
   async sql(sql) {
@@ -106,7 +106,7 @@ export class Scenario extends Folder {
   }
 
   record(query) {
-    return new Relations(this.engine.store).query(query);
+    return new Catalog(this.engine.store).query(query);
   }
 
   /** What a reader of the query's NDJSON sink has by now. */

@@ -2,10 +2,10 @@ import { closeSync, constants, openSync, statSync, writeSync } from 'node:fs';
 import { blocksOf, extend, extendTo, type Fingerprint, readRange } from '../../store/fingerprint.js';
 import type { Content } from '../content.js';
 import type { Cursor, Slice } from '../cursor.js';
-import type { Desk } from '../read-result.js';
+import { formatByName } from '../formats/by-name.js';
+import type { ReadContext } from '../read-result.js';
 import { LineCounter } from '../records.js';
 import { unopened } from '../resume.js';
-import { formatByName } from '../sniff.js';
 import type { Visit } from '../visit.js';
 
 const LF = 10;
@@ -59,21 +59,21 @@ function lastItemEnd(text: string, first: string): number {
 
 /** The new files right after a first one that begin exactly as it does, so that they need no sniffing. */
 export function followingRanges(
-  desk: Desk,
+  context: ReadContext,
   first: Range,
   head: Buffer,
   slices: readonly Slice[],
   reach: number,
 ): Range[] {
   const ranges: Range[] = [];
-  const { options } = desk.settings;
+  const { options } = context.settings;
   let bytes = first.slice.size;
   for (const slice of slices) {
     bytes += slice.size;
     const isAlike =
       formatByName(slice.name, options) === formatByName(first.slice.name, options) && slice.size > head.length;
     if (bytes > reach || slice.cursor?.layout || !isAlike || !hasEnds(slice, head)) break;
-    const start = slice.cursor ?? unopened(desk.newReading());
+    const start = slice.cursor ?? unopened(context.newGeneration());
     const cursor = { ...start, layout: first.cursor.layout, offset: slice.size, line: undefined, stop: undefined };
     ranges.push({ slice, from: head.length, cursor, isLast: true, inPlace: true });
   }

@@ -6,7 +6,7 @@ import { SqlError } from '../../store/sql-error.js';
 import { newPartName } from '../../store/store.js';
 import type { Outcome, Slice } from '../cursor.js';
 import { SAMPLE_BYTES } from '../limits.js';
-import type { Desk, Intake } from '../read-result.js';
+import type { ReadContext, ReadResult } from '../read-result.js';
 import { interpret } from '../schema/interpret.js';
 import type { Schema } from '../schema/schema.js';
 import { columnsOf } from '../schema/shapes.js';
@@ -23,30 +23,30 @@ import {
 import { type BulkInput, bulkSelect, primerOf } from './select.js';
 
 /** `unfit` files are not for DuckDB's readers at all; `failed` ones have something in them, somewhere, that is not. */
-export type BulkResult = Intake | 'unfit' | 'failed';
+export type BulkResult = ReadResult | 'unfit' | 'failed';
 
 /** Has DuckDB read up to `reach` bytes of clean files straight into a history part. A sample decides their types. */
 export async function readInBulk(
-  desk: Desk,
+  context: ReadContext,
   before: Schema,
   slices: readonly Slice[],
   reach: number,
 ): Promise<BulkResult> {
   const [slice, ...rest] = slices;
-  const sample = slice && (await visit(desk, before, slice, Math.min(SAMPLE_BYTES, desk.sizes.carefulBytes)));
+  const sample = slice && (await visit(context, before, slice, Math.min(SAMPLE_BYTES, context.sizes.byRecordBytes)));
   if (!sample || 'next' in sample || !isPlain(sample)) return 'unfit';
-  const { schema: inferred, sheets } = await interpret([sample.piece], before, desk.settings);
+  const { schema: inferred, sheets } = await interpret([sample.piece], before, context.settings);
   const [sheet] = sheets.keys();
   if (!sheet || sheet.columns.some(({ decimal }) => decimal !== '.')) return 'unfit';
 
-  const scratch = [desk.store.scratchFile(), desk.store.scratchFile()] as const;
+  const scratch = [context.store.scratchFile(), context.store.scratchFile()] as const;
   try {
-    const ranges = await desk.contents.use(sample.slice, (content) => {
+    const ranges = await context.contents.use(sample.slice, (content) => {
       const first = firstRange(sample, content, reach);
       if (!first?.inPlace) return first ? [first] : [];
       return [
         first,
-        ...followingRanges(desk, first, content.read(0, Math.max(1, sample.cursor.layout.start)), rest, reach),
+        ...followingRanges(context, first, content.read(0, Math.max(1, sample.cursor.layout.start)), rest, reach),
       ];
     });
     const bytes = ranges.reduce((sum, { from, cursor }) => sum + cursor.offset - from, 0);
@@ -54,11 +54,11 @@ export async function readInBulk(
     const schema = isShared
       ? { ...inferred, fields: inferred.fields.map((it) => ({ ...it, owner: undefined })) }
       : inferred;
-    if (bytes < desk.sizes.bulkFromBytes / 2) return 'unfit';
-    const loaded = await load(desk, schema, sample, ranges, scratch);
+    if (bytes < context.sizes.bulkFromBytes / 2) return 'unfit';
+    const loaded = await load(context, schema, sample, ranges, scratch);
     if (typeof loaded === 'string') return loaded;
     const guesses = sample.guesses.map((guess) => [sample.slice.name, guess] as const);
-    return { ...loaded, schema, withdrawals: [], lapses: [], rejects: [], guesses, short: [], bytes };
+    return { ...loaded, schema, withdrawals: [], invalidations: [], rejects: [], guesses, short: [], bytes };
   } catch (error) {
     if (
       error instanceof SqlError
@@ -72,29 +72,29 @@ export async function readInBulk(
   }
 }
 
-function isPlain({ chunk, cursor, withdrawal, lapse }: Visit): boolean {
+function isPlain({ chunk, cursor, withdrawal, invalidation }: Visit): boolean {
   const isClean =
     chunk.records.length > 0 &&
     !chunk.shortRows &&
     !chunk.nextLayout &&
     chunk.records.every((record) => !record.problem);
   const isUtf8 = (cursor.layout.encoding ?? 'utf-8') === 'utf-8' && !chunk.view.guessedWindows1252;
-  return isClean && isUtf8 && !withdrawal && !lapse && !cursor.skipping && cursor.layout.format !== 'text';
+  return isClean && isUtf8 && !withdrawal && !invalidation && !cursor.skipping && cursor.layout.format !== 'text';
 }
 
 async function load(
-  { store, settings, contents }: Desk,
+  { store, settings, contents }: ReadContext,
   { fields }: Schema,
   sample: Visit,
   ranges: readonly Range[],
   [copy, primer]: readonly [string, string],
-): Promise<Pick<Intake, 'staged' | 'outcomes'> | 'unfit' | 'failed'> {
+): Promise<Pick<ReadResult, 'staged' | 'outcomes'> | 'unfit' | 'failed'> {
   const { layout } = sample.cursor;
   const inPlace = ranges.every((range) => range.inPlace);
   const files = ranges.map(({ slice, cursor }) => ({
     path: inPlace ? slice.path : copy,
     name: slice.name,
-    reading: cursor.reading,
+    fileGeneration: cursor.fileGeneration,
   }));
   const input: BulkInput = {
     layout,

@@ -1,5 +1,5 @@
 import { identifier, list, literal, pathLiteral } from '../../store/quote.js';
-import { READING } from '../../store/segments.js';
+import { FILE_GENERATION } from '../../store/segments.js';
 import type { CsvLayout, Layout } from '../cursor.js';
 import { nameKey } from '../json-values.js';
 import type { Value } from '../records.js';
@@ -11,7 +11,7 @@ import { attemptSql, GIVE_UP, guarded } from './guards.js';
 /** Files that hold only whole records, in one layout. */
 export interface BulkInput {
   readonly layout: Layout;
-  readonly files: readonly { readonly path: string; readonly name: string; readonly reading: number }[];
+  readonly files: readonly { readonly path: string; readonly name: string; readonly fileGeneration: number }[];
   readonly hasHeader: boolean;
   /** The keys as the first JSON file spells them. */
   readonly spellings: readonly string[];
@@ -57,12 +57,12 @@ export function bulkSelect(input: BulkInput, fields: readonly Field[], settings:
   if (values.includes(undefined)) return undefined;
   const isEmpty = [...reader.columns.values()].map((column) => `${column} IS NULL`).join(' AND ');
   const isDoubtful = [`(${isEmpty})`, ...reader.doubts].join(' OR ');
-  const reading = `CASE WHEN ${isDoubtful} THEN ${GIVE_UP} ELSE ([${files.map((it) => it.reading)}]::BIGINT[])[__index] END`;
+  const fileGeneration = `CASE WHEN ${isDoubtful} THEN ${GIVE_UP} ELSE ([${files.map((it) => it.fileGeneration)}]::BIGINT[])[__index] END`;
   // Parquet takes an ENUM as a ready dictionary, and reads it back as text.
   const names = list(files.map(({ name }) => literal(name)));
   const file = `([${names}]::ENUM(${names})[])[__index]`;
   const rows = `SELECT ${list('*', `file_index::BIGINT + ${1 - reader.firstIndex} AS __index`, attempts)} FROM ${reader.from}`;
-  return `SELECT ${values.join(', ')}, ${file} AS _file, ${reading} AS ${READING} FROM (${rows})`;
+  return `SELECT ${values.join(', ')}, ${file} AS _file, ${fileGeneration} AS ${FILE_GENERATION} FROM (${rows})`;
 }
 
 interface BulkReader {

@@ -63,8 +63,8 @@ function outOfPlace(sheets: readonly Sheet[], schema: Schema): Map<Sheet, Stop> 
 }
 
 function refineFields(fields: readonly SourceField[], sheets: readonly Sheet[], settings: Settings): SourceField[] {
-  type Entry = { field: SourceField; samples: Sample[]; readings: Set<number>; given?: Shape | undefined };
-  const entryFor = (field: SourceField): Entry => ({ field, samples: [], readings: new Set() });
+  type Entry = { field: SourceField; samples: Sample[]; fileGenerations: Set<number>; given?: Shape | undefined };
+  const entryFor = (field: SourceField): Entry => ({ field, samples: [], fileGenerations: new Set() });
   const entries = new Map(fields.map((field) => [nameKey(field.name), entryFor(field)]));
   for (const { piece, columns } of sheets) {
     for (const column of columns) {
@@ -74,16 +74,16 @@ function refineFields(fields: readonly SourceField[], sheets: readonly Sheet[], 
         entryFor({ name: column.name, shape: UNKNOWN, ...fieldNamed(settings.declared, key), owner: NOBODY });
       entries.set(key, entry);
       entry.samples.push(column);
-      entry.readings.add(piece.reading);
+      entry.fileGenerations.add(piece.fileGeneration);
       entry.given ??= shapeGiven(piece, key);
     }
   }
-  return [...entries.values()].map(({ field, samples, readings, given }) => {
+  return [...entries.values()].map(({ field, samples, fileGenerations, given }) => {
     if (samples.length === 0) return field;
     const startsAfresh = field.shape.kind === 'unknown' || (field.owner === NOBODY && !field.shape.declared);
     const shape = refine(startsAfresh ? (given ?? UNKNOWN) : field.shape, samples, settings.timezone === 'UTC');
-    if (field.owner) readings.add(field.owner);
-    const owner = field.owner !== undefined && readings.size === 1 ? [...readings][0] : undefined;
+    if (field.owner) fileGenerations.add(field.owner);
+    const owner = field.owner !== undefined && fileGenerations.size === 1 ? [...fileGenerations][0] : undefined;
     return { name: field.name, shape, owner };
   });
 }

@@ -46,8 +46,8 @@ export function allFields(schema: Schema, { declared }: Settings): Field[] {
   return [...schema.fields, ...declared.filter(({ name }) => !fieldNamed(schema.fields, name))];
 }
 
-export function releaseColumns(schema: Schema, readings: ReadonlySet<number>): Schema {
-  const isReleased = ({ owner }: SourceField): boolean => owner !== undefined && readings.has(owner);
+export function releaseColumns(schema: Schema, fileGenerations: ReadonlySet<number>): Schema {
+  const isReleased = ({ owner }: SourceField): boolean => owner !== undefined && fileGenerations.has(owner);
   if (!schema.fields.some(isReleased)) return schema;
   return { ...schema, fields: schema.fields.map((field) => (isReleased(field) ? { ...field, owner: NOBODY } : field)) };
 }

@@ -1,13 +1,13 @@
 import { constants, copyFileSync, mkdirSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { codeOf } from '../../errors.js';
-import type { Source } from '../../project/types.js';
+import type { SourceConfig } from '../../project/types.js';
 import { freeName, sync } from '../../store/disk.js';
 import { type Stamp, sameStamp, stampOf } from './listing.js';
 
 /** Moves or deletes a file, unless it has changed since it was read. Gives whether it did. */
 export async function archiveFile(
-  archive: NonNullable<Source['archive']>,
+  archive: NonNullable<SourceConfig['archive']>,
   path: string,
   name: string,
   read: Stamp,

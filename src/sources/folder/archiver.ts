@@ -1,19 +1,29 @@
 import { setTimeout } from 'node:timers/promises';
 import { messageOf, type Notify } from '../../errors.js';
+import type { SourceConfig } from '../../project/types.js';
+import type { Cursor } from '../../read/cursor.js';
 import type { Journal } from '../../store/journal.js';
 import { archiveFile } from './archive.js';
-import type { FolderInput } from './folder-source.js';
-import { QUIET_MS } from './ledger.js';
+import { type Ledger, QUIET_MS } from './ledger.js';
+import type { SourceFolder } from './listing.js';
 
 /** Longer than the usual quiet, since a writer that comes back would find its file gone. */
 const RESTED_MS = 3 * QUIET_MS;
+
+/** The source whose files are archived. */
+export interface ArchivedFiles {
+  readonly source: SourceConfig;
+  readonly folder: SourceFolder;
+  readonly ledger: Ledger<Cursor>;
+  markDirty(name: string): void;
+}
 
 /** Archives the files of a source that have been read to their end and have stopped growing. */
 export class Archiver {
   private readonly failed = new Set<string>();
 
   constructor(
-    private readonly files: FolderInput,
+    private readonly files: ArchivedFiles,
     private readonly journal: Journal,
     private readonly live: boolean,
     private readonly notify: Notify,
@@ -26,7 +36,7 @@ export class Archiver {
     const ripe = ledger.index
       .present()
       .filter(({ done, cursor, name }) => done && cursor && !cursor.stop && !this.failed.has(name))
-      .filter(({ name, stamp }) => ledger.patience.hasLasted(name, `${stamp.size} ${stamp.changed}`, RESTED_MS));
+      .filter(({ name, stamp }) => ledger.debouncer.hasLasted(name, `${stamp.size} ${stamp.changed}`, RESTED_MS));
     if (ripe.length === 0) return;
     const newest = ripe.reduce((latest, { stamp }) => Math.max(latest, stamp.changed), 0);
     if (!this.live) await setTimeout(Math.max(0, Math.min(QUIET_MS, newest + QUIET_MS - Date.now())));
@@ -48,7 +58,7 @@ export class Archiver {
           hint,
         });
       }
-      this.files.suspect(name);
+      this.files.markDirty(name);
     }
   }
 }

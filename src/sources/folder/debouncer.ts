@@ -1,5 +1,5 @@
 /** Times how long files have been in some state, by our own clock: theirs may be years off. */
-export class Patience {
+export class Debouncer {
   private readonly waits = new Map<string, { state: string; since: number; due: number | undefined }>();
 
   /** Without `live` there is no later, so everything has lasted long enough. */

@@ -2,13 +2,13 @@ import { existsSync } from 'node:fs';
 import { type Observable, tap } from 'rxjs';
 import { type Notify, usageError } from '../../errors.js';
 import { isUri } from '../../project/sources.js';
-import type { Project, Source } from '../../project/types.js';
+import type { Project, SourceConfig } from '../../project/types.js';
 import type { Cursor, Outcome, Slice } from '../../read/cursor.js';
-import type { Lapse } from '../../read/rejects.js';
+import type { RejectInvalidation } from '../../read/rejects.js';
 import { unopened } from '../../read/resume.js';
 import type { Journal } from '../../store/journal.js';
 import { stoppageNotice } from '../notices.js';
-import type { Input } from '../source.js';
+import type { Source } from '../source.js';
 import { Archiver } from './archiver.js';
 import { folderEvents } from './folder-events.js';
 import type { FileRecord } from './identity.js';
@@ -16,17 +16,17 @@ import { Ledger } from './ledger.js';
 import { SourceFolder } from './listing.js';
 
 /** Past this many, one look at everything is cheaper than a look at each. */
-const NAMES_PER_LOOK = 2000;
+const NAMES_PER_SCAN = 2000;
 /** How many of the files that were read last are looked at again with any other. */
 const LATEST_FILES = 16;
 
 /** The files of one source, as slices to read. */
-export class FolderInput implements Input {
+export class FolderSource implements Source {
   readonly isOpen = false;
   readonly folder: SourceFolder;
   readonly ledger: Ledger<Cursor>;
   /** The names that may have changed, or undefined if any may have. */
-  private suspects: Set<string> | undefined;
+  private dirtyNames: Set<string> | undefined;
   private readonly archiver: Archiver;
   private scanCostMs = 0;
   private offered = new Map<Slice, FileRecord<Cursor>>();
@@ -40,7 +40,7 @@ export class FolderInput implements Input {
 
   constructor(
     private readonly journal: Journal,
-    readonly source: Source,
+    readonly source: SourceConfig,
     id: number,
     project: Project,
     live: boolean,
@@ -68,7 +68,7 @@ export class FolderInput implements Input {
 
   events(): Observable<unknown> {
     return folderEvents(this.folder, this.source.pollMs, () => this.scanCostMs, this.notify).pipe(
-      tap((name) => this.suspect(name)),
+      tap((name) => this.markDirty(name)),
     );
   }
 
@@ -81,7 +81,7 @@ export class FolderInput implements Input {
   }
 
   get nextDue(): number | undefined {
-    return this.ledger.patience.nextDue;
+    return this.ledger.debouncer.nextDue;
   }
 
   pathOf(name: string): string {
@@ -89,7 +89,7 @@ export class FolderInput implements Input {
   }
 
   takeRetracted(): number[] {
-    return this.ledger.retracted.splice(0).map(({ reading }) => reading);
+    return this.ledger.retracted.splice(0).map(({ fileGeneration }) => fileGeneration);
   }
 
   committed(): Promise<void> {
@@ -100,19 +100,19 @@ export class FolderInput implements Input {
     this.ledger.forgetDeleted(afterMs);
   }
 
-  suspect(name?: string): void {
-    this.suspects =
-      name === undefined || (this.suspects?.size ?? 0) > NAMES_PER_LOOK ? undefined : this.suspects?.add(name);
+  markDirty(name?: string): void {
+    this.dirtyNames =
+      name === undefined || (this.dirtyNames?.size ?? 0) > NAMES_PER_SCAN ? undefined : this.dirtyNames?.add(name);
   }
 
-  look(): void {
-    for (const name of this.ledger.patience.takeDue()) this.suspect(name);
+  scan(): void {
+    for (const name of this.ledger.debouncer.takeDue()) this.markDirty(name);
     // A logger's last lines in one file must not be read after its first in the next, even if their event is missed.
-    if (this.suspects?.size) for (const name of this.latest) this.suspect(name);
-    const names = this.suspects;
-    this.suspects = new Set();
+    if (this.dirtyNames?.size) for (const name of this.latest) this.markDirty(name);
+    const names = this.dirtyNames;
+    this.dirtyNames = new Set();
     const started = performance.now();
-    if (names?.size !== 0) this.ledger.look(names);
+    if (names?.size !== 0) this.ledger.scan(names);
     if (!names) this.scanCostMs = performance.now() - started;
   }
 
@@ -136,7 +136,7 @@ export class FolderInput implements Input {
     this.backlog = this.ledger.waiting().map(({ id }) => id);
   }
 
-  slices(isFinal: (reading: number) => boolean): Slice[] {
+  slices(isFinal: (fileGeneration: number) => boolean): Slice[] {
     const sliceOf = (record: FileRecord<Cursor>): Slice => {
       const { name, stamp, cursor, seen } = record;
       let isQuiet: boolean | undefined;
@@ -152,7 +152,7 @@ export class FolderInput implements Input {
         cursor,
         seen,
         isQuiet: askOnce,
-        isFinal: cursor !== undefined && isFinal(cursor.reading),
+        isFinal: cursor !== undefined && isFinal(cursor.fileGeneration),
       };
     };
     this.offered = new Map(this.ledger.waiting().map((record) => [sliceOf(record), record]));
@@ -190,12 +190,12 @@ export class FolderInput implements Input {
   }
 
   /** A rejected last line is tried again from its file, which knows whether it has grown. */
-  retryTails(): Lapse[] {
+  retryTails(): RejectInvalidation[] {
     return this.ledger.index.present().flatMap((record) => {
       const { cursor } = record;
       if (!cursor?.tail || cursor.tail.seq !== undefined) return [];
       this.ledger.reopen(record, { ...cursor, tail: undefined });
-      return [{ reading: cursor.reading, fromLine: cursor.tail.line }];
+      return [{ fileGeneration: cursor.fileGeneration, fromLine: cursor.tail.line }];
     });
   }
 
@@ -209,7 +209,7 @@ export class FolderInput implements Input {
         return [];
       }
       this.ledger.reopen(record, unopened(this.journal.take('reading'), cursor.origin));
-      return [cursor.reading];
+      return [cursor.fileGeneration];
     });
   }
 }

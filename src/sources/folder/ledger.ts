@@ -1,13 +1,13 @@
 import { messageOf, type Notify } from '../../errors.js';
-import type { Source } from '../../project/types.js';
+import type { SourceConfig } from '../../project/types.js';
 import { type Fingerprint, NOTHING_SEEN } from '../../store/fingerprint.js';
 import type { Journal } from '../../store/journal.js';
 import { Copies } from './copies.js';
-import { Patience } from './debouncer.js';
+import { Debouncer } from './debouncer.js';
 import { FileIndex } from './file-index.js';
 import { couldBeRefilling, type FileRecord } from './identity.js';
 import { type Listing, type SourceFolder, sameStamp } from './listing.js';
-import { recognize, type Sighting } from './recognize.js';
+import { type ChangedFile, recognize } from './recognize.js';
 
 /** How long a file must stand still before its last line, or its having shrunk, is believed. */
 export const QUIET_MS = 1000;
@@ -25,7 +25,7 @@ const REMEMBER_MS = 60_000;
 const byArrival = new Intl.Collator('en', { numeric: true }).compare;
 
 export interface LedgerOptions {
-  readonly source: Source;
+  readonly source: SourceConfig;
   readonly folder: SourceFolder;
   /** Under a watcher, doubtful changes are given time to settle. */
   readonly live: boolean;
@@ -35,7 +35,7 @@ export interface LedgerOptions {
 /** Knows which files of a source have bytes that are not read yet. Its changes commit with the next batch. */
 export class Ledger<Cursor> {
   readonly index: FileIndex<Cursor>;
-  readonly patience: Patience;
+  readonly debouncer: Debouncer;
   /** The contents whose rows no longer count. Whoever takes them withdraws the rows. */
   readonly retracted: Cursor[] = [];
   private readonly unread = new Set<number>();
@@ -43,7 +43,7 @@ export class Ledger<Cursor> {
   private readonly doubted = new Map<number, number>();
   private readonly warned = new Map<string, string>();
   private readonly copies: Copies<Cursor>;
-  private firstLook = true;
+  private isFirstScan = true;
 
   constructor(
     private readonly journal: Journal,
@@ -51,14 +51,14 @@ export class Ledger<Cursor> {
     private readonly options: LedgerOptions,
   ) {
     this.index = new FileIndex(journal.collection(`file ${sourceId}`));
-    this.patience = new Patience(options.live);
+    this.debouncer = new Debouncer(options.live);
     this.copies = new Copies(this.index, options.folder);
   }
 
   /** Compares the folder, or just some names in it, with what is on record. */
-  look(suspects?: ReadonlySet<string>): void {
+  scan(dirtyNames?: ReadonlySet<string>): void {
     const { folder } = this.options;
-    const names = suspects && this.copies.including(suspects);
+    const names = dirtyNames && this.copies.including(dirtyNames);
     const device = folder.probe();
     const listing = folder.list(names);
     if (this.hasVanished(device, names ? undefined : listing)) return;
@@ -68,24 +68,24 @@ export class Ledger<Cursor> {
     const isHidden = (name: string): boolean =>
       [...listing.unread.keys()].some((it) => !it || name === it || name.startsWith(`${it}/`));
     const unsettled = new Set(known.filter((record) => !isHidden(record.name) && !this.stands(record, listing)));
-    const sightings = [...listing.files]
+    const changedFiles = [...listing.files]
       .filter(([name]) => [this.index.named(name)].every((record) => !record || unsettled.has(record)))
       .map(([name, stamp]) => ({ name, stamp, path: folder.pathOf(name) }));
 
     // A rename is two events, and either may come first: only the whole folder tells it from a deletion or a new file.
     const mayHaveMoved =
       [...unsettled].some(({ name, stamp }) => listing.files.get(name)?.inode !== stamp.inode) ||
-      sightings.some(({ name, stamp }) =>
+      changedFiles.some(({ name, stamp }) =>
         this.index.withInode(stamp.inode).some((record) => !record.gone && record.name !== name),
       );
     if (names && mayHaveMoved) {
-      this.look();
+      this.scan();
       return;
     }
-    this.settle(sightings, unsettled, listing);
+    this.settle(changedFiles, unsettled, listing);
     for (const record of known)
       if (this.index.get(record.id) === record && !record.done && !unsettled.has(record)) this.unread.add(record.id);
-    this.firstLook = false;
+    this.isFirstScan = false;
   }
 
   /** The files to read, oldest first. */
@@ -114,7 +114,7 @@ export class Ledger<Cursor> {
 
   /** Whether a file has stood still for long enough that its last line can be taken. If not, it is looked at again then. */
   isQuiet({ name, stamp }: FileRecord<Cursor>): boolean {
-    return this.patience.hasLasted(name, `${stamp.size} ${stamp.changed}`, QUIET_MS);
+    return this.debouncer.hasLasted(name, `${stamp.size} ${stamp.changed}`, QUIET_MS);
   }
 
   /** Notes how far a file has been read. `later` leaves it until it is looked at again. */
@@ -163,20 +163,20 @@ export class Ledger<Cursor> {
     return false;
   }
 
-  private settle(sightings: readonly Sighting[], unsettled: Set<FileRecord<Cursor>>, listing: Listing): void {
-    const failed = new Set<Sighting>();
+  private settle(changedFiles: readonly ChangedFile[], unsettled: Set<FileRecord<Cursor>>, listing: Listing): void {
+    const failed = new Set<ChangedFile>();
     const checkedInFull = (record: FileRecord<Cursor>): boolean =>
-      this.firstLook ||
+      this.isFirstScan ||
       record.seen.length <= FULL_CHECK_BYTES ||
       Date.now() >= (this.doubted.get(record.id) ?? Infinity);
-    const found = recognize(sightings, {
+    const found = recognize(changedFiles, {
       index: this.index,
       unsettled,
       isWorthFullCheck: checkedInFull,
-      asCopy: (sighting, record) => this.copies.shorterThan(record, sighting),
-      onError: (sighting, error) => {
-        failed.add(sighting);
-        this.cannotOpen(sighting.name, error);
+      asCopy: (changedFile, record) => this.copies.shorterThan(record, changedFile),
+      onError: (changedFile, error) => {
+        failed.add(changedFile);
+        this.cannotOpen(changedFile.name, error);
       },
     });
 
@@ -194,15 +194,15 @@ export class Ledger<Cursor> {
       if (unchanged && record.done) this.doubted.delete(record.id);
       else this.queue({ ...record, name, stamp, seen, gone: undefined }, doubtedFrom);
     }
-    for (const sighting of sightings.filter((it) => !found.has(it) && !failed.has(it))) {
-      const record = unclaimed.get(sighting.name);
-      if (record) this.onRewritten(record, sighting);
-      else this.onNew(sighting);
+    for (const changedFile of changedFiles.filter((it) => !found.has(it) && !failed.has(it))) {
+      const record = unclaimed.get(changedFile.name);
+      if (record) this.onRewritten(record, changedFile);
+      else this.onNew(changedFile);
     }
     for (const record of unclaimed.values()) {
       if (
         !listing.files.has(record.name) &&
-        this.patience.hasLasted(record.name, `missing ${record.id} ${record.stamp.changed}`, DELETION_MS)
+        this.debouncer.hasLasted(record.name, `missing ${record.id} ${record.stamp.changed}`, DELETION_MS)
       )
         this.onDeleted(record);
     }
@@ -217,13 +217,13 @@ export class Ledger<Cursor> {
     else this.doubted.set(record.id, from);
   }
 
-  private onNew(sighting: Sighting): void {
-    const { name, stamp } = sighting;
+  private onNew(changedFile: ChangedFile): void {
+    const { name, stamp } = changedFile;
     try {
-      const original = this.copies.originalOf(sighting);
+      const original = this.copies.originalOf(changedFile);
       // It may be a copy that is still being made.
       const isInDoubt = this.copies.candidatesFor(name).length > 0;
-      if (isInDoubt && !this.patience.hasLasted(name, `${stamp.size} ${stamp.changed}`, QUIET_MS)) return;
+      if (isInDoubt && !this.debouncer.hasLasted(name, `${stamp.size} ${stamp.changed}`, QUIET_MS)) return;
       if (original) this.warn(name, `Not read: it is a copy of ${original.name}, which has the same rows.`);
       else
         this.queue({ id: this.journal.take('file'), name, stamp, seen: NOTHING_SEEN, cursor: undefined, done: false });
@@ -232,12 +232,12 @@ export class Ledger<Cursor> {
     }
   }
 
-  private onRewritten(record: FileRecord<Cursor>, { name, path, stamp }: Sighting): void {
+  private onRewritten(record: FileRecord<Cursor>, { name, path, stamp }: ChangedFile): void {
     const { source, notify } = this.options;
     try {
       if (
         couldBeRefilling(path, stamp, record.seen) &&
-        !this.patience.hasLasted(name, `${stamp.size} ${stamp.changed}`, QUIET_MS)
+        !this.debouncer.hasLasted(name, `${stamp.size} ${stamp.changed}`, QUIET_MS)
       )
         return;
     } catch (error) {

@@ -2,7 +2,7 @@ import { type BigIntStats, readdirSync, statSync } from 'node:fs';
 import { basename, dirname, join, relative, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { codeOf, messageOf } from '../../errors.js';
-import type { Source } from '../../project/types.js';
+import type { SourceConfig } from '../../project/types.js';
 
 const UNFINISHED = /^(\.|~\$)|(\.tmp|\.part|\.crdownload|\.swp|~|\._COPYING_)$|^_SUCCESS$/i;
 const ABSENT = ['ENOENT', 'ENOTDIR'];
@@ -40,7 +40,7 @@ export class SourceFolder {
   private isFile = false;
 
   constructor(
-    private readonly source: Source,
+    private readonly source: SourceConfig,
     ownPaths: readonly string[],
   ) {
     this.matches = source.pattern ? picomatch(source.pattern) : () => true;

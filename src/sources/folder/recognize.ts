@@ -4,7 +4,7 @@ import { compressedFrom, type FileRecord, sameFile, stillBeginsWith, unrotated }
 import type { Stamp } from './listing.js';
 
 /** A file whose stamp is not the one on record under its name. */
-export interface Sighting {
+export interface ChangedFile {
   readonly name: string;
   readonly path: string;
   readonly stamp: Stamp;
@@ -23,22 +23,22 @@ export interface Evidence<Cursor> {
   /** Whether to compare every byte of a file that has grown in place. */
   isWorthFullCheck(record: FileRecord<Cursor>): boolean;
   /** The fingerprint of a file that an earlier look showed to be a copy of this one’s start. */
-  asCopy(sighting: Sighting, record: FileRecord<Cursor>): Fingerprint | undefined;
-  onError(sighting: Sighting, error: unknown): void;
+  asCopy(changedFile: ChangedFile, record: FileRecord<Cursor>): Fingerprint | undefined;
+  onError(changedFile: ChangedFile, error: unknown): void;
 }
 
 /** Finds the known file that each sighting continues. The strongest evidence is tried first, for all of them. */
 export function recognize<Cursor>(
-  sightings: readonly Sighting[],
+  changedFiles: readonly ChangedFile[],
   evidence: Evidence<Cursor>,
-): Map<Sighting, Recognized<Cursor>> {
+): Map<ChangedFile, Recognized<Cursor>> {
   const { index, unsettled } = evidence;
   type Record = FileRecord<Cursor>;
   const isFree = (record: Record): boolean => unsettled.has(record) || record.gone !== undefined;
-  const underName = ({ name }: Sighting): Record[] => [index.named(name)].filter((record) => record !== undefined);
+  const underName = ({ name }: ChangedFile): Record[] => [index.named(name)].filter((record) => record !== undefined);
   const byModified = new Map([...unsettled].map((record) => [`${record.stamp.size} ${record.stamp.modified}`, record]));
 
-  const candidates: ((sighting: Sighting) => Record[])[] = [
+  const candidates: ((changedFile: ChangedFile) => Record[])[] = [
     // Grown, touched or renamed.
     ({ stamp }) => index.withInode(stamp.inode).filter((record) => sameFile(record.stamp, stamp)),
     // Copied over, or saved through a temporary file.
@@ -53,21 +53,21 @@ export function recognize<Cursor>(
       index.rotationsOf(name).filter((record) => !record.gone && record.name !== name && record.seen.length > 0),
   ];
 
-  const found = new Map<Sighting, Recognized<Cursor>>();
+  const found = new Map<ChangedFile, Recognized<Cursor>>();
   const claimed = new Set<Record>();
   const tryAll = (
-    from: (sighting: Sighting) => Record[],
-    test: (sighting: Sighting, record: Record) => Fingerprint | undefined,
+    from: (changedFile: ChangedFile) => Record[],
+    test: (changedFile: ChangedFile, record: Record) => Fingerprint | undefined,
   ): void => {
-    for (const sighting of sightings) {
-      for (const record of found.has(sighting) ? [] : from(sighting)) {
+    for (const changedFile of changedFiles) {
+      for (const record of found.has(changedFile) ? [] : from(changedFile)) {
         try {
-          const seen = isFree(record) && !claimed.has(record) ? test(sighting, record) : undefined;
+          const seen = isFree(record) && !claimed.has(record) ? test(changedFile, record) : undefined;
           if (!seen) continue;
-          found.set(sighting, { record, seen });
+          found.set(changedFile, { record, seen });
           claimed.add(record);
         } catch (error) {
-          evidence.onError(sighting, error);
+          evidence.onError(changedFile, error);
         }
         break;
       }

@@ -4,13 +4,13 @@ import type { Cursor, Outcome, Slice } from '../../read/cursor.js';
 import { unopened } from '../../read/resume.js';
 import { NOTHING_SEEN } from '../../store/fingerprint.js';
 import type { Store } from '../../store/store.js';
-import type { Input } from '../source.js';
+import type { Source } from '../source.js';
 import type { RowBuffer } from './row-buffer.js';
 
 const NAME = '-';
 
 /** A stream of rows, offered to the reader as a file, so that they meet the same types and rejects as any other. */
-export class StreamInput implements Input {
+export class StreamSource implements Source {
   readonly nextDue = undefined;
   readonly awaitsLastLine = false;
   private readonly path: string;
@@ -37,9 +37,9 @@ export class StreamInput implements Input {
     return this.buffer.arrivals;
   }
 
-  suspect(): void {}
+  markDirty(): void {}
 
-  look(): void {
+  scan(): void {
     this.seen = { waiting: this.buffer.waiting, isOpen: this.buffer.isOpen };
   }
 

@@ -1,9 +1,9 @@
 import { Subject } from 'rxjs';
-import { Relations } from '../../catalog/catalog.js';
+import { Catalog } from '../../catalog/catalog.js';
 import { isoTime, timeRecords, watermarkOf } from '../../catalog/event-time.js';
 import { describeProblem, type Notice, shortPath } from '../../errors.js';
 import type { ChartKind } from '../../project/types.js';
-import { describeHindrance } from '../../queries/query-set.js';
+import { describeFailure } from '../../queries/query-set.js';
 import { RejectLog } from '../../read/rejects.js';
 import type { Batch } from '../../runtime/committer.js';
 import type { Engine } from '../../runtime/engine.js';
@@ -96,10 +96,10 @@ export class Monitor {
         bytes: this.totals.bytes + bytesRead,
       });
     }
-    const files = batch.deliveries.flatMap(({ feed, outcomes, bytes }) =>
+    const files = batch.sourceBatches.flatMap(({ ingestor, outcomes, bytes }) =>
       [...outcomes.keys()]
         .slice(bytes > 0 ? -RECENT : Infinity)
-        .map(({ name }) => ({ at, source: feed.source.name, name, batch: batch.number })),
+        .map(({ name }) => ({ at, source: ingestor.source.name, name, batch: batch.number })),
     );
     const rejects = batch.rejects
       .slice(-RECENT)
@@ -118,13 +118,15 @@ export class Monitor {
     };
   }
 
-  private async sourcesOf({ store, project }: Engine, { deliveries }: Batch): Promise<Overview['sources']> {
+  private async sourcesOf({ store, project }: Engine, { sourceBatches }: Batch): Promise<Overview['sources']> {
     const hasRejected =
       !this.open ||
-      deliveries.some(({ rejects, lapses, retried }) => rejects.length + lapses.length + retried.length > 0);
+      sourceBatches.some(
+        ({ rejects, invalidations, retried }) => rejects.length + invalidations.length + retried.length > 0,
+      );
     const sources = [];
     for (const { name, path } of project.sources) {
-      const id = new Relations(store).source(name)?.id ?? 0;
+      const id = new Catalog(store).source(name)?.id ?? 0;
       const log = new RejectLog(store, id);
       const rejected = hasRejected
         ? log.expired + (await store.db.count(log.standing))
@@ -136,20 +138,20 @@ export class Monitor {
 
   private queriesOf({ store, project }: Engine, { reports, number }: Batch): QueryView[] {
     this.results = new Map();
-    return new Relations(store).visibleQueries().map(({ name, build, hindrance }) => {
+    return new Catalog(store).visibleQueries().map(({ name, build, failure }) => {
       const file = project.queries.find((it) => it.name === name);
       if (build) this.results.set(name, { result: build.result, chart: file?.settings.chart });
       const time = timeRecords(store.journal).get(fold(name));
-      const { closed } = watermarkOf(time);
+      const { watermark } = watermarkOf(time);
       const before = this.view.queries.find((it) => it.name === name);
       return {
         name,
-        state: !hindrance ? 'ok' : hindrance.kind === 'failed' ? 'failed' : 'waiting',
-        problem: hindrance && describeProblem({ ...hindrance, message: describeHindrance(name, hindrance) }),
+        state: !failure ? 'ok' : failure.kind === 'failed' ? 'failed' : 'waiting',
+        problem: failure && describeProblem({ ...failure, message: describeFailure(name, failure) }),
         mode: file?.settings.mode ?? 'update',
         changedIn:
           !before || reports.some((report) => report.name === name && report.delta) ? number : before.changedIn,
-        watermark: closed === undefined ? null : isoTime(closed),
+        watermark: watermark === undefined ? null : isoTime(watermark),
         late: time?.late ?? 0,
         sql: file?.text ?? '',
         plan: build?.explanation ?? [],

@@ -1,0 +1,33 @@
+import { Catalog } from '../catalog/catalog.js';
+import type { Notify } from '../errors.js';
+import { answer } from '../inspect/answer.js';
+import type { Project } from '../project/types.js';
+import { SIZES } from '../read/limits.js';
+import { Engine } from '../runtime/engine.js';
+import type { Output } from '../sinks/printer.js';
+
+/** Plans a project over the first of its files, keeping nothing. Undefined if they give no query its columns. */
+export async function explainProject(
+  project: Project,
+  query: string | undefined,
+  output: Output,
+  notify: Notify,
+): Promise<boolean | undefined> {
+  if (project.sources.some(({ stream }) => stream)) return undefined;
+  const sources = project.sources.map((source) => ({ ...source, archive: undefined }));
+  const trial = { ...project, sources, state: undefined, out: undefined, strict: false };
+  const engine = await Engine.open(trial, {
+    live: false,
+    notify: () => undefined,
+    sizes: { ...SIZES, bulkFromBytes: Infinity },
+  });
+  try {
+    const built = (): boolean[] => new Catalog(engine.store).visibleQueries().map(({ build }) => build !== undefined);
+    do await engine.step();
+    while (engine.hasWork && built().includes(false));
+    if (!built().includes(true) && !engine.verdict) return undefined;
+    return await answer(engine.store, { command: 'explain', query }, output, notify);
+  } finally {
+    await engine.close();
+  }
+}

@@ -1,0 +1,54 @@
+import type { Journal } from './journal.js';
+
+type Fields = Readonly<Record<string, unknown>>;
+
+/**
+ * Rewrites the journal of one format as the next format has it. It works on the journal in memory, so a state that is
+ * opened only for reading is migrated too, and is left unchanged on disk.
+ */
+type Migration = (journal: Journal) => void;
+
+/** The migration at index 0 leads from format 1 to format 2, and so on. */
+export const MIGRATIONS: readonly Migration[] = [renameFormat1Fields];
+
+/**
+ * Format 2 has other names for some fields. It also stores each query's plan, which only the planner can supply:
+ * see `queries/recover-plans.ts`.
+ */
+function renameFormat1Fields(journal: Journal): void {
+  const withGeneration = (fields: Fields): Fields => renamed(fields, { reading: 'fileGeneration' });
+
+  rewriteAll(journal, 'source', (source) => renamed(source, { owesRetry: 'mustRetryRejects' }));
+  rewriteAll(journal, 'history', (history) => withField(history, 'expired', withGeneration));
+  rewriteAll(journal, 'query', (query) =>
+    withField(renamed(query, { hindrance: 'failure' }), 'build', (build: Fields) =>
+      withField(build, 'windows', (windows: Fields[]) => windows.map((it) => renamed(it, { site: 'windowId' }))),
+    ),
+  );
+  rewriteAll(journal, 'time', (time) =>
+    withField(renamed(time, { sites: 'windows' }), 'windows', (windows: Record<string, Fields>) =>
+      Object.fromEntries(Object.entries(windows).map(([id, it]) => [id, renamed(it, { closed: 'watermark' })])),
+    ),
+  );
+  for (const kind of journal.kinds().filter((name) => name.startsWith('file '))) {
+    rewriteAll(journal, kind, (file) =>
+      withField(withField(file, 'cursor', withGeneration), 'earlier', (cursors: Fields[]) =>
+        cursors.map(withGeneration),
+      ),
+    );
+  }
+}
+
+function rewriteAll(journal: Journal, kind: string, rewrite: (record: Fields) => Fields): void {
+  const records = journal.collection<Fields>(kind);
+  for (const [key, record] of [...records.entries()]) records.set(key, rewrite(record));
+}
+
+function renamed(fields: Fields, newNames: Readonly<Record<string, string>>): Fields {
+  return Object.fromEntries(Object.entries(fields).map(([name, value]) => [newNames[name] ?? name, value]));
+}
+
+/** Rewrites one field of a record, if the record has it. */
+function withField<T>(fields: Fields, name: string, rewrite: (value: T) => unknown): Fields {
+  return fields[name] === undefined ? fields : { ...fields, [name]: rewrite(fields[name] as T) };
+}
