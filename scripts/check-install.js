@@ -1,7 +1,7 @@
 // Installs the package in other folders, from its tarball and from a git URL, and runs it there.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -10,7 +10,8 @@ const scratch = mkdtempSync(join(tmpdir(), 'freshet-install-'));
 const run = (cwd, command, ...args) =>
   execFileSync(command, args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
 
-function check(name, spec) {
+/** Installs the package from `spec` in a new folder, runs the command there, and returns the folder. */
+function checkInstall(name, spec) {
   const folder = join(scratch, name);
   mkdirSync(join(folder, 'drop'), { recursive: true });
   writeFileSync(join(folder, 'package.json'), '{ "private": true, "type": "module" }');
@@ -33,7 +34,7 @@ function check(name, spec) {
   return folder;
 }
 
-/** The expected errors show that the types are there, and are not `any`. */
+/** Compiles and runs a typed program. Its `@ts-expect-error` lines fail to compile if the types have become `any`. */
 function checkTypes(folder) {
   const program = `
     import { type Changes, open } from 'freshet';
@@ -61,10 +62,23 @@ function checkTypes(folder) {
   console.log('ok: a typed program compiles and runs');
 }
 
+/** Checks that a stack trace names a TypeScript file of the installed package, and the line that made the error. */
+function checkSourceMaps(folder) {
+  const program = `
+    import { open } from 'freshet';
+    await open({ sources: {}, queries: {} }).catch((error) => console.log(error.stack));`;
+  const stack = run(folder, process.execPath, '--enable-source-maps', '--input-type=module', '-e', program);
+  const [, file, line] = /\((.+\.ts):(\d+):\d+\)/.exec(stack) ?? assert.fail(`No frame names a .ts file:\n${stack}`);
+  assert.match(readFileSync(file, 'utf8').split('\n')[line - 1], /new FreshetError/);
+  console.log('ok: a stack trace leads to the TypeScript source');
+}
+
 try {
   const tarball = run('.', 'npm', 'pack', '--silent', '--pack-destination', scratch).trim().split('\n').at(-1);
-  checkTypes(check('tarball', join(scratch, tarball)));
-  check('git', `git+${pathToFileURL(process.cwd())}#${run('.', 'git', 'rev-parse', 'HEAD').trim()}`);
+  const folder = checkInstall('tarball', join(scratch, tarball));
+  checkTypes(folder);
+  checkSourceMaps(folder);
+  checkInstall('git', `git+${pathToFileURL(process.cwd())}#${run('.', 'git', 'rev-parse', 'HEAD').trim()}`);
 } finally {
   rmSync(scratch, { recursive: true, force: true });
 }

@@ -1,4 +1,5 @@
-// Made-up sensors, the watcher and the live page, in a temporary folder.
+// Runs simulated sensors, a watcher and the live page in a temporary folder.
+// Usage: node scripts/demo.js [PORT]
 import { execFileSync, spawn } from 'node:child_process';
 import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -13,7 +14,8 @@ cpSync('queries/sensors', join(cwd, 'queries'), {
 const tumbling = join(cwd, 'queries', 'tumbling_5min.sql');
 writeFileSync(tumbling, `-- @watermark 15 minutes\n${readFileSync(tumbling, 'utf8')}`);
 
-// Two hours of readings at once, and then half a minute of them twice a second.
+// The first command writes two hours of readings at once, so that the charts start full. The second keeps adding
+// files, two a second, each with 30 seconds of readings.
 const simulate = ['simulate', 'drop', '--step', '30s', '--format', 'mixed', '--broken', '0.1%'];
 execFileSync(
   process.execPath,

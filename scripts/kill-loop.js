@@ -20,26 +20,36 @@ const QUERIES = {
 };
 const SINKS = ['rows.ndjson', 'rows.csv', 'totals.ndjson', 'windows.ndjson', '_rejects.ndjson'];
 
+// A seeded generator (Lehmer's), so that the same seed gives the same sequence of numbers.
 let state = seed;
 function random() {
   state = (state * 48271) % 2147483647;
   return state / 2147483647;
 }
 
-let [rows, broken] = [0, 0];
+let rows = 0;
+let broken = 0;
+
+/** Appends a few rows, and now and then a broken line. It starts a new file every 500 rows. */
 function feed() {
   let text = '';
-  for (let count = 1 + random() * 5; count >= 1; count--)
-    text += `{"id":${rows},"sensor":${rows % 7},"t":${1.7e9 + rows++}}\n`;
+  const count = 1 + Math.floor(random() * 5);
+  for (let added = 0; added < count; added++) {
+    text += `{"id":${rows},"sensor":${rows % 7},"t":${1.7e9 + rows}}\n`;
+    rows++;
+  }
   if (random() < 0.05) text += `broken ${broken++}\n`;
   appendFileSync(join(root, 'drop', `${Math.floor(rows / 500)}.json`), text);
 }
 
 const seen = new Map();
+
+/** Checks that each sink file still starts with the bytes that it had at the last check. */
 function checkOnlyGrown() {
   for (const name of SINKS) {
     const path = join(root, 'out', name);
-    const [before, now] = [seen.get(name) ?? Buffer.alloc(0), existsSync(path) ? readFileSync(path) : Buffer.alloc(0)];
+    const before = seen.get(name) ?? Buffer.alloc(0);
+    const now = existsSync(path) ? readFileSync(path) : Buffer.alloc(0);
     assert.ok(now.subarray(0, before.length).equals(before), `${name} has changed a byte that was already there`);
     seen.set(name, now);
   }
@@ -57,7 +67,7 @@ for (let kill = 0; kill < kills; kill++) {
   });
   const exited = once(watcher, 'exit');
   const started = new Promise((resolve) => watcher.stderr.on('data', (text) => text.includes('Watching') && resolve()));
-  // One kill in three falls in the start, where recovery runs.
+  // Every third kill comes while the watcher is still starting, so that recovery is interrupted too.
   if (kill % 3 === 2) await setTimeout(random() * startMs);
   else {
     await Promise.race([started, exited]);
@@ -79,15 +89,11 @@ const sum = (counts) => [...counts].reduce((total, n) => total + n, 0);
 const ids = Array.from({ length: rows }, (_, id) => id);
 const sorted = (numbers) => numbers.sort((a, b) => a - b);
 assert.deepEqual(sorted(records('rows.ndjson').map(({ id }) => id)), ids);
-assert.deepEqual(
-  sorted(
-    lines('rows.csv')
-      .slice(1)
-      .map((line) => Number.parseInt(line, 10)),
-  ),
-  ids,
-);
-assert.equal(sum(new Map(records('totals.ndjson').map(({ sensor, n }) => [sensor, n])).values()), rows);
+const csvRows = lines('rows.csv').slice(1);
+assert.deepEqual(sorted(csvRows.map((line) => Number.parseInt(line, 10))), ids);
+// A later line for a sensor replaces an earlier one, so the map holds each sensor's final count.
+const finalCounts = new Map(records('totals.ndjson').map(({ sensor, n }) => [sensor, n]));
+assert.equal(sum(finalCounts.values()), rows);
 assert.equal(sum(records('windows.ndjson').map(({ n }) => n)), rows);
 assert.equal(records('_rejects.ndjson').length, broken);
 console.log(

@@ -23,7 +23,8 @@ const stream = await open({
 });
 
 console.log('| Batches | Memory, highest (MB) | State, highest (MB) |\n|--:|--:|--:|');
-let [memory, disk] = [0, 0];
+let memory = 0;
+let disk = 0;
 for (let batch = 1; batch <= batches; batch++) {
   const rows = Array.from(
     { length: 100 },
@@ -35,13 +36,15 @@ for (let batch = 1; batch <= batches; batch++) {
   rmSync(pathOf(batch - 10), { force: true });
   disk = Math.max(disk, (await committed).stateBytes);
   memory = Math.max(memory, process.memoryUsage.rss());
+  // The table has ten lines, each with the highest figures since the line before.
   if (batch % (batches / 10) !== 0) continue;
   console.log(`| ${batch.toLocaleString('en-US')} | ${Math.round(memory / 1e6)} | ${Math.round(disk / 1e6)} |`);
-  [memory, disk] = [0, 0];
+  memory = 0;
+  disk = 0;
 }
 await stream.close();
 
-// All but the last windows, which are still open.
+// The sink must count every row, except those of the last few batches, whose windows are still open.
 const counted = readFileSync(join(root, 'out', 'windows.ndjson'), 'utf8')
   .split('\n')
   .slice(0, -1)

@@ -13,7 +13,7 @@ and drop a file:
 
 const flags = ['watch', folder, '--queries', 'queries/sensors', ...process.argv.slice(2)];
 const watcher = spawn(process.execPath, ['dist/cli/main.js', ...flags], { stdio: ['inherit', 'inherit', 'pipe'] });
-// The help follows the first results, which would otherwise scroll it out of sight.
+// The help is printed after the first results, because they would otherwise scroll it out of sight.
 watcher.stderr.on('data', (text) => process.stderr.write(text.includes('Watching ') ? text + help : text));
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => watcher.kill(signal));
 watcher.on('close', (code) => process.exit(code ?? 1));
