@@ -13,10 +13,10 @@ export type {
 } from './library/types.js';
 
 /**
- * Starts keeping queries up to date. A subscription made right after it resolves misses nothing.
- * It rejects if an option or a query is wrong.
+ * Starts keeping queries up to date. If you subscribe as soon as the promise resolves, you miss no batch.
+ * The promise rejects if an option or a query is wrong.
  */
 export async function open(options: Options): Promise<Stream> {
-  // Loaded only now, so that importing this package does nothing.
+  // The engine is loaded on the first call, so that importing this package loads nothing else.
   return (await import('./library/open-stream.js')).openStream(options);
 }

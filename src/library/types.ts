@@ -1,33 +1,21 @@
 import type { Observable } from 'rxjs';
+import type { SharedSettings, SourceSettings } from '../project/setting-types.js';
 
-/** A row, unless you name its type. Times are Dates; integers are numbers where that is exact, and bigints otherwise. */
+/**
+ * The type of a row when you do not give your own. Dates and times arrive as Dates. An integer arrives as a number if
+ * a number holds it exactly, and as a bigint otherwise.
+ */
 export type Row = Record<string, unknown>;
 
-/** How a source's values are read. These are the keys of freshet.yaml. */
-export interface ReadingOptions {
-  readonly columns?: Readonly<Record<string, string | { readonly type: string; readonly format?: string }>>;
-  readonly nulls?: string | number | readonly (string | number)[];
-  readonly decimal?: '.' | ',';
-  readonly retain?: string;
-}
+/** A source that reads files. Its settings are those of a source in freshet.yaml. */
+export interface FolderSource extends SourceSettings {}
 
-export interface FolderSource extends ReadingOptions {
-  /** A folder, a file or a glob. */
-  readonly path: string;
-  readonly format?: 'json' | 'ndjson' | 'jsonl' | 'csv' | 'tsv' | 'text' | 'parquet';
-  readonly delimiter?: string;
-  readonly encoding?: string;
-  readonly skip?: number;
-  readonly header?: boolean;
-  readonly records?: string;
-  readonly on_rewrite?: 'replace' | 'append';
-  readonly on_delete?: 'keep' | 'retract';
-  readonly poll?: string | boolean;
-  readonly archive?: string;
-}
+/** The settings that apply to rows from a program as well as to files. */
+export interface ReadingOptions extends Pick<SourceSettings, 'columns' | 'nulls' | 'decimal' | 'retain'> {}
 
+/** A source whose rows come from your program. */
 export interface RowSource extends ReadingOptions {
-  /** Objects, each a row. An async iterable is read no faster than the batches commit. */
+  /** Each object is one row. An async iterable is read no faster than the batches commit. */
   readonly rows: Observable<object> | AsyncIterable<object> | Iterable<object>;
 }
 
@@ -39,6 +27,7 @@ export interface SqlFunction {
   run(...values: never[]): unknown;
 }
 
+/** A note about something that Freshet guessed, or a warning about a problem that did not stop it. */
 export interface Notice {
   readonly level: 'note' | 'warning';
   readonly message: string;
@@ -46,40 +35,43 @@ export interface Notice {
   readonly place?: { readonly file: string; readonly line?: number; readonly column?: number } | undefined;
 }
 
-export interface Options {
-  /** A string is a path. */
+/** What `open` takes. Paths are relative to the working folder. */
+export interface Options extends SharedSettings {
+  /** The tables that queries can read, by name. A string is short for `{ path }`. */
   readonly sources: Readonly<Record<string, string | FolderSource | RowSource>>;
   /** SQL by name, or the path of a folder of .sql files. */
   readonly queries: string | Readonly<Record<string, string>>;
   /** Functions by name, or the path of a module that exports them. */
   readonly functions?: string | Readonly<Record<string, SqlFunction>>;
-  /** Without it nothing is kept. */
+  /** The state folder. If it is left out, the state is lost when the stream closes. */
   readonly state?: string;
-  /** Without it no sink files are written. */
+  /** The folder for sink files. If it is left out, none are written. */
   readonly out?: string;
-  readonly timezone?: string;
-  readonly escape_formulas?: boolean;
-  /** Gets every guess and warning. Without it, warnings go to `process.emitWarning`. */
+  /** Is called with every note and warning. If it is left out, warnings go to `process.emitWarning`. */
   readonly onNotice?: (notice: Notice) => void;
 }
 
-/** What one batch did to a query, in the order in which its sinks get it. */
+/** The changes that one batch made to a query's result, in the order in which its sinks receive them. */
 export interface Changes<T = Row> {
   readonly batch: number;
   readonly changes: readonly { readonly op: 'insert' | 'update' | 'delete'; readonly row: T }[];
 }
 
+/** A report on one committed batch. */
 export interface Progress {
   readonly batch: number;
-  /** Relative to their sources. */
+  /** The files that the batch read. Each path is relative to its source's folder. */
   readonly files: readonly string[];
   readonly rowsIn: number;
   readonly rejected: number;
   readonly bytesRead: number;
+  /** The bytes that are still waiting to be read. */
   readonly bytesLeft: number;
   readonly readMs: number;
+  /** The time from the first scan of the files until the sinks were written. */
   readonly totalMs: number;
   readonly stateBytes: number;
+  /** For each query, `rowsOut` counts the rows that changed, and `late` the input rows that missed their window. */
   readonly queries: Readonly<
     Record<string, { readonly rowsOut: number; readonly late: number; readonly watermark: string | null }>
   >;
@@ -88,14 +80,17 @@ export interface Progress {
 export interface Stream {
   /** Emits after the commit of each batch that changes the query. */
   changes<T = Row>(query: string): Observable<Changes<T>>;
-  /** Each row that a source gains, after its batch has committed. */
+  /** Emits each new row of a source, after its batch has committed. */
   rows<T = Row>(source: string): Observable<T>;
-  /** One report for each batch. */
+  /** Emits one report for each batch. */
   readonly progress: Observable<Progress>;
-  /** The query's rows now, in its ORDER BY. It rejects while the query is set aside. */
+  /** Resolves to the query's current rows, in the order of its ORDER BY. It rejects if the query has failed. */
   result<T = Row>(query: string): Promise<T[]>;
-  /** Resolves once all that is there now has been processed. */
+  /** Resolves once all the input that is available at the time of the call has been processed. */
   idle(): Promise<void>;
-  /** Finishes the batch at hand and the rows already taken from a stream, completes the Observables, and lets go of everything. */
+  /**
+   * Finishes the current batch and commits the rows already taken from row sources. It then completes the Observables,
+   * stops watching and releases the state folder.
+   */
   close(): Promise<void>;
 }

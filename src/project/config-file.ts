@@ -6,11 +6,14 @@ import { readText } from './read-text.js';
 
 export interface ConfigFile {
   readonly config: Config;
-  /** Where a key stands in the file, or its nearest parent that does. */
+  /** Finds a setting such as `['sources', 'rooms', 'path']` in the file. For a missing key, it finds the parent. */
   placeOf(keys: readonly PropertyKey[]): Place | undefined;
 }
 
-/** The keys that are allowed at each depth of the file. */
+/**
+ * The keys to suggest for a misspelt one, by the number of keys above it. For example, the settings of a source are at
+ * depth 2, under `sources` and the source's name.
+ */
 const KEYS_BY_DEPTH: Record<number, string[]> = {
   0: Object.keys(configSchema.shape),
   1: Object.keys(sparkSchema.shape),
@@ -42,11 +45,13 @@ export function readConfigFile(file: string): ConfigFile {
   return parseConfig(document.toJS() ?? {}, placeOf);
 }
 
+/** Checks settings against the schema. The library's options come from no file, so they have no `placeOf`. */
 export function parseConfig(given: unknown, placeOf: ConfigFile['placeOf'] = () => undefined): ConfigFile {
   const parsed = configSchema.safeParse(given, { reportInput: true });
   if (parsed.success) return { config: parsed.data, placeOf };
-  // A misspelt key also leaves a required one missing; the misspelling is the cause.
-  const issue = parsed.error.issues.reduce((first, next) => (next.code === 'unrecognized_keys' ? next : first));
+  // Writing `pth` for `path` gives two issues: an unknown key and a missing one. The unknown key is the one to report.
+  const { issues } = parsed.error;
+  const issue = issues.findLast(({ code }) => code === 'unrecognized_keys') ?? (issues[0] as z.core.$ZodIssue);
   throw explainIssue(issue, placeOf);
 }
 

@@ -1,8 +1,13 @@
+// The one definition of the settings in freshet.yaml and in the library's options. After a change here, run
+// `npm run generate`, which rewrites freshet.schema.json and setting-types.ts.
+//
+// `describe` and `meta` give the text that editors show. Where a setting converts its value before checking it, zod
+// cannot tell what a user may write, so `meta` also states that in JSON Schema keywords such as `type` and `enum`.
 import { z } from 'zod';
-import type { Encoding, InputFormat } from './types.js';
 import { DURATION_HINT, parseDuration } from './units.js';
 
-const FORMATS: Record<string, InputFormat> = {
+/** Each name that `format` accepts, and the format that it stands for. */
+const FORMATS = {
   json: 'json',
   ndjson: 'json',
   jsonl: 'json',
@@ -10,9 +15,10 @@ const FORMATS: Record<string, InputFormat> = {
   tsv: 'csv',
   text: 'text',
   parquet: 'parquet',
-};
+} as const;
 
-const ENCODINGS: Record<string, Encoding> = {
+/** Each name that `encoding` accepts, and the encoding that it stands for. */
+const ENCODINGS = {
   'utf-8': 'utf-8',
   utf8: 'utf-8',
   'utf-16': 'utf-16le',
@@ -22,14 +28,25 @@ const ENCODINGS: Record<string, Encoding> = {
   cp1252: 'windows-1252',
   latin1: 'windows-1252',
   'iso-8859-1': 'windows-1252',
-};
+} as const;
 
-function oneOf<T>(names: Record<string, T>): z.ZodType<T | undefined> {
+export type InputFormat = (typeof FORMATS)[keyof typeof FORMATS];
+export type Encoding = (typeof ENCODINGS)[keyof typeof ENCODINGS];
+
+/** Accepts a key of `names` in upper or lower case, and gives the value for that key. */
+function oneOf<T>(names: Readonly<Record<string, T>>): z.ZodType<T | undefined> {
   return z
     .string()
     .toLowerCase()
     .pipe(z.enum(Object.keys(names)))
     .transform((name) => names[name]);
+}
+
+/** Lets a bare string stand for a mapping with one key. For example, `rooms: a.csv` means `rooms: { path: a.csv }`. */
+function withShorthand<T extends z.ZodType>(mapping: T, key: string, description: string): z.ZodType<z.output<T>> {
+  return z
+    .preprocess((value) => (typeof value === 'string' ? { [key]: value } : value), mapping)
+    .meta({ shorthand: { description, type: 'string' } });
 }
 
 function isTimeZone(name: string): boolean {
@@ -40,69 +57,131 @@ function isTimeZone(name: string): boolean {
   }
 }
 
+const RETAIN_HINT = 'Give forever, none, or a duration such as "7 days".';
+
+/** Gives milliseconds, or undefined for `forever`. */
+function parseRetention(text: string, context: z.RefinementCtx): number | undefined {
+  if (text === 'forever') return undefined;
+  const ms = text === 'none' ? 0 : parseDuration(text);
+  if (ms === undefined || !Number.isFinite(ms)) context.addIssue(RETAIN_HINT);
+  return ms;
+}
+
+/** `poll: true` means every second, and `poll: false` is the same as leaving the setting out. */
+function pollInterval(value: unknown): unknown {
+  if (value === true) return '1s';
+  return value || undefined;
+}
+
 const duration = z
   .string({ error: DURATION_HINT })
   .transform(parseDuration)
   .pipe(z.number({ error: DURATION_HINT }).positive({ error: 'It must be more than zero.' }));
 
-const RETAIN_HINT = 'Give forever, none, or a duration such as "7 days".';
-
 const path = z.string({ error: 'Give a path.' }).min(1, { error: 'Give a path.' });
 
-/** Lets a bare value stand for a mapping with that one key. */
-function shorthand(key: string): (value: unknown) => unknown {
-  return (value) => (typeof value === 'string' ? { [key]: value } : value);
-}
+const trueOrFalse = z.boolean({ error: 'Give true or false.' });
 
 export const columnSchema = z.strictObject({
-  type: z.string({ error: 'Give a DuckDB type, such as DOUBLE, VARCHAR or TIMESTAMP.' }),
-  format: z.string().optional(),
+  type: z.string({ error: 'Give a DuckDB type, such as DOUBLE, VARCHAR or TIMESTAMP.' }).describe('A DuckDB type.'),
+  format: z.string().optional().describe('For a date or time: a strptime format, such as %d/%m/%Y %H:%M.'),
 });
 
 export const sourceSchema = z.strictObject({
-  path,
-  columns: z.record(z.string(), z.preprocess(shorthand('type'), columnSchema)).nullish(),
-  format: oneOf(FORMATS).optional(),
+  path: path.describe(
+    'A folder, a file or a glob; or - for NDJSON on standard input. In freshet.yaml, it is relative to that file.',
+  ),
+  columns: z
+    .record(z.string(), withShorthand(columnSchema, 'type', 'A DuckDB type, such as DOUBLE.'))
+    .nullish()
+    .describe('Types for some or all columns. The rest are inferred.'),
+  format: oneOf(FORMATS)
+    .optional()
+    .meta({ description: 'Overrides what the file names say.', enum: Object.keys(FORMATS) }),
   delimiter: z
     .string()
     .transform((text) => (text === 'tab' || text === '\\t' ? '\t' : text))
     .pipe(z.string().regex(/^[\t !#-~]$/, { error: 'Give one character, such as ";" or "\\t".' }))
-    .optional(),
-  decimal: z.enum(['.', ',']).optional(),
-  encoding: oneOf(ENCODINGS).optional(),
-  skip: z.int({ error: 'Give the number of lines above the header.' }).nonnegative().optional(),
-  header: z.boolean({ error: 'Give true or false.' }).optional(),
-  nulls: z.preprocess((value) => (Array.isArray(value) ? value : [value]), z.array(z.coerce.string())).optional(),
-  records: z.string().optional(),
-  on_rewrite: z.enum(['replace', 'append']).default('replace'),
-  on_delete: z.enum(['keep', 'retract']).default('keep'),
+    .optional()
+    .describe('One character, or "tab".'),
+  decimal: z.enum(['.', ',']).optional().describe('The decimal mark.'),
+  encoding: oneOf(ENCODINGS)
+    .optional()
+    .meta({
+      description: 'The encoding of text with no byte-order mark.',
+      examples: [...new Set(Object.values(ENCODINGS))],
+    }),
+  skip: z
+    .int({ error: 'Give the number of lines above the header.' })
+    .nonnegative()
+    .optional()
+    .describe('Lines above the header.'),
+  header: trueOrFalse.optional().describe('Whether a table has a row of names.'),
+  nulls: z
+    .preprocess((value) => (Array.isArray(value) ? value : [value]), z.array(z.coerce.string()))
+    .optional()
+    .meta({
+      description: 'Values that stand for "no value".',
+      type: ['array', 'string', 'number'],
+      items: { type: ['string', 'number'] },
+    }),
+  records: z.string().optional().describe('Where the array of records is in a JSON document, such as data.items.'),
+  on_rewrite: z
+    .enum(['replace', 'append'])
+    .default('replace')
+    .describe('Whether the old rows of a rewritten file are withdrawn.'),
+  on_delete: z.enum(['keep', 'retract']).default('keep').describe('Whether the rows of a deleted file stay.'),
   retain: z
     .string({ error: RETAIN_HINT })
-    .transform((text) => ({ forever: Number.MAX_VALUE, none: 0 })[text] ?? parseDuration(text))
-    .pipe(z.number({ error: RETAIN_HINT }))
-    .transform((ms) => (ms === Number.MAX_VALUE ? undefined : ms))
-    .optional(),
-  poll: z.preprocess((value) => (value === true ? '1s' : value || undefined), duration.optional()).optional(),
-  archive: path.optional(),
+    .transform(parseRetention)
+    .optional()
+    .meta({
+      description: 'How long rows stay in history: forever, none, or a duration.',
+      default: 'forever',
+      examples: ['7 days', 'none'],
+    }),
+  poll: z
+    .preprocess(pollInterval, duration.optional())
+    .optional()
+    .meta({
+      description: 'Look at the folder this often, for shares that send no events.',
+      type: ['string', 'boolean'],
+      examples: ['2s'],
+    }),
+  archive: path.optional().describe('A folder to move files to once they are read, or "delete".'),
 });
 
 export const sparkSchema = z.strictObject({
-  master: z.string().optional(),
-  conf: z.record(z.string(), z.coerce.string()).optional(),
-  checkpoints: path.optional(),
-  parquet: path.optional(),
+  master: z.string().optional().describe('The master URL.'),
+  conf: z
+    .record(z.string(), z.coerce.string())
+    .optional()
+    .meta({ description: 'Spark settings.', additionalProperties: true }),
+  checkpoints: path.optional().describe('A folder or URI that the executors can reach.'),
+  parquet: path.optional().describe('Where the executors write Parquet sinks.'),
 });
 
+// The defaults here are only shown in editors. They are applied by load-project.ts, which also runs without this file.
 export const configSchema = z.strictObject({
-  sources: z.record(z.string(), z.preprocess(shorthand('path'), sourceSchema)).optional(),
-  queries: path.optional(),
-  functions: path.optional(),
-  spark: sparkSchema.optional(),
-  out: path.optional(),
-  state: path.optional(),
-  timezone: z.string().refine(isTimeZone, { error: 'Give a zone name such as UTC or Europe/Berlin.' }).optional(),
-  escape_formulas: z.boolean({ error: 'Give true or false.' }).optional(),
+  sources: z
+    .record(z.string(), withShorthand(sourceSchema, 'path', 'Its path.'))
+    .optional()
+    .describe('The tables, by name.'),
+  queries: path.optional().meta({ description: 'A folder of .sql files, or one file.', default: 'queries' }),
+  functions: path.optional().describe('An ES module whose exports SQL can call.'),
+  spark: sparkSchema.optional().describe('For --engine spark.'),
+  out: path.optional().meta({ description: 'The sink folder.', default: 'out' }),
+  state: path.optional().meta({ description: 'The state folder.', default: '.freshet' }),
+  timezone: z
+    .string()
+    .refine(isTimeZone, { error: 'Give a zone name such as UTC or Europe/Berlin.' })
+    .optional()
+    .meta({ description: 'For times with no offset, and for windows of days.', default: 'UTC' }),
+  escape_formulas: trueOrFalse
+    .optional()
+    .meta({ description: "In CSV, put ' before text that a spreadsheet would run.", default: true }),
 });
 
-export type Config = z.infer<typeof configSchema>;
-export type SourceConfig = z.infer<typeof sourceSchema>;
+/** The settings once they have been checked and converted. A duration, for example, is a number of milliseconds. */
+export type Config = z.output<typeof configSchema>;
+export type ParsedSource = z.output<typeof sourceSchema>;

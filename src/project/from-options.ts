@@ -1,10 +1,10 @@
 import { resolve } from 'node:path';
-import { usageError } from '../errors.js';
+import { type FreshetError, usageError } from '../errors.js';
 import { parseConfig } from './config-file.js';
 import { checkFunctions, loadFunctions } from './functions.js';
 import { namedQuery, readQueryFiles } from './query-files.js';
-import { ownPathsOf, sourcesFromConfig } from './sources.js';
-import type { Project, RowStream } from './types.js';
+import { ownPathsOf, sourcesFromConfig, withoutArchiving } from './sources.js';
+import type { Project, QueryFile, RowStream, UserFunctions } from './types.js';
 
 /** The library's options, before they are checked. */
 export interface GivenOptions {
@@ -13,67 +13,31 @@ export interface GivenOptions {
   readonly functions?: unknown;
 }
 
-function rowsIn(source: unknown): RowStream['rows'] | undefined {
-  const rows = typeof source === 'object' && source !== null && 'rows' in source ? source.rows : undefined;
-  if (rows === undefined) return undefined;
-  if (
-    typeof rows === 'object' &&
-    rows !== null &&
-    ('subscribe' in rows || Symbol.asyncIterator in rows || Symbol.iterator in rows)
-  )
-    return rows as RowStream['rows'];
-  throw usageError('"rows" must be an Observable, an async iterable or an array.', 'Give "path" for a folder.');
-}
-
-/** They are the project file's, but for rows, queries and functions, which may be given in place. Paths are relative to the working folder. */
-export async function projectFromOptions({
-  sources: given = {},
-  queries,
-  functions,
-  ...rest
-}: GivenOptions): Promise<Project> {
-  const streams = new Map(Object.entries(given).map(([name, source]) => [name, rowsIn(source)]));
-  const withPath = (source: object): object => ({
-    ...Object.fromEntries(Object.entries(source).filter(([key]) => key !== 'rows')),
-    path: '-',
-  });
-  const file = parseConfig({
-    ...rest,
-    sources: Object.fromEntries(
-      Object.entries(given).map(([name, source]) => [name, streams.get(name) ? withPath(source as object) : source]),
-    ),
-  });
+/** Builds a project from the library's options. Paths are relative to the working folder. */
+export async function projectFromOptions(options: GivenOptions): Promise<Project> {
+  // A program can pass rows, SQL and functions directly. The other options are checked like those of freshet.yaml.
+  const { sources: givenSources = {}, queries, functions, ...settings } = options;
+  const { sourceSettings, streams } = separateRows(givenSources);
+  const file = parseConfig({ ...settings, sources: sourceSettings });
   const { config } = file;
-  const [state, out] = [config.state, config.out].map((path) => path && resolve(path));
-  const sources = sourcesFromConfig(file, process.cwd()).map((source) => {
-    const rows = streams.get(source.name);
-    return { ...source, ...(rows && { stream: { rows, isBytes: false } }), ...(!state && { archive: undefined }) };
-  });
-  const texts = typeof queries === 'object' && queries !== null ? Object.entries(queries) : [];
-  if (
-    sources.length === 0 ||
-    (typeof queries !== 'string' && (texts.length === 0 || texts.some(([, sql]) => typeof sql !== 'string')))
-  ) {
-    throw usageError(
-      '"sources" and "queries" are both needed.',
-      `For example: open({ sources: { events: 'drop' }, queries: { all: 'FROM events' } })`,
-    );
-  }
+  const state = config.state && resolve(config.state);
+  const out = config.out && resolve(config.out);
+
+  let sources: Project['sources'] = sourcesFromConfig(file, process.cwd()).map((source) => ({
+    ...source,
+    stream: streams.get(source.name) ?? source.stream,
+  }));
+  if (sources.length === 0) throw incompleteOptions();
+  if (state === undefined) sources = withoutArchiving(sources);
+
+  const queriesPath = typeof queries === 'string' ? resolve(queries) : undefined;
   return {
     sources,
-    queries:
-      typeof queries === 'string'
-        ? readQueryFiles(resolve(queries))
-        : texts.map(([name, sql]) => namedQuery(name, sql as string)),
-    functions:
-      typeof functions === 'string'
-        ? await loadFunctions(resolve(functions))
-        : functions
-          ? checkFunctions(functions)
-          : undefined,
+    queries: queriesPath === undefined ? queriesFromTexts(queries) : readQueryFiles(queriesPath),
+    functions: await functionsFrom(functions),
     state,
     out,
-    ownPaths: ownPathsOf(sources, [state, out, typeof queries === 'string' ? resolve(queries) : undefined]),
+    ownPaths: ownPathsOf(sources, [state, out, queriesPath]),
     timezone: config.timezone ?? 'UTC',
     escapeFormulas: config.escape_formulas ?? true,
     spark: { conf: [] },
@@ -84,4 +48,51 @@ export async function projectFromOptions({
     triggerMs: undefined,
     memoryLimitBytes: undefined,
   };
+}
+
+interface SeparatedSources {
+  readonly sourceSettings: Record<string, unknown>;
+  readonly streams: ReadonlyMap<string, RowStream>;
+}
+
+/** Takes `rows` out of each source that has them, so that what remains can be checked against the schema. */
+function separateRows(sources: Readonly<Record<string, unknown>>): SeparatedSources {
+  const streams = new Map<string, RowStream>();
+  const entries = Object.entries(sources).map(([name, source]) => {
+    if (!isObject(source) || !('rows' in source) || source.rows === undefined) return [name, source];
+    const { rows, ...settings } = source;
+    streams.set(name, { rows: checkRows(rows), isBytes: false });
+    // The schema requires a path, and "-" is the path of a source that reads no files.
+    return [name, { ...settings, path: '-' }];
+  });
+  return { sourceSettings: Object.fromEntries(entries), streams };
+}
+
+function checkRows(rows: unknown): RowStream['rows'] {
+  if (isObject(rows) && ('subscribe' in rows || Symbol.asyncIterator in rows || Symbol.iterator in rows)) {
+    return rows as RowStream['rows'];
+  }
+  throw usageError('"rows" must be an Observable, an async iterable or an array.', 'Give "path" for a folder.');
+}
+
+function queriesFromTexts(queries: unknown): QueryFile[] {
+  const texts = isObject(queries) ? Object.entries(queries) : [];
+  if (texts.length === 0 || texts.some(([, sql]) => typeof sql !== 'string')) throw incompleteOptions();
+  return texts.map(([name, sql]) => namedQuery(name, sql));
+}
+
+async function functionsFrom(functions: unknown): Promise<UserFunctions | undefined> {
+  if (typeof functions === 'string') return loadFunctions(resolve(functions));
+  return functions ? checkFunctions(functions) : undefined;
+}
+
+function incompleteOptions(): FreshetError {
+  return usageError(
+    '"sources" and "queries" are both needed.',
+    `For example: open({ sources: { events: 'drop' }, queries: { all: 'FROM events' } })`,
+  );
+}
+
+function isObject(value: unknown): value is object {
+  return typeof value === 'object' && value !== null;
 }

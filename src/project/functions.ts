@@ -11,8 +11,15 @@ function isUserFunction(value: unknown): value is UserFunction {
   return Array.isArray(takes) && typeof returns === 'string' && typeof run === 'function';
 }
 
-/** `code` is whatever else the functions' results depend on. */
-export function checkFunctions(given: object, code = '', place?: Place): UserFunctions {
+function shortHash(text: string): string {
+  return createHash('sha256').update(text).digest('hex').slice(0, 16);
+}
+
+/**
+ * Checks that SQL can call each of the given functions. `moduleText` is the text of their module, if they have one.
+ * It counts towards their version, because editing a helper or a constant there can change their results too.
+ */
+export function checkFunctions(given: object, moduleText = '', place?: Place): UserFunctions {
   const byName: Record<string, UserFunction> = {};
   for (const [name, value] of Object.entries(given)) {
     if (!isUserFunction(value) || !/^[a-z_]\w*$/i.test(name) || name === 'default') {
@@ -20,25 +27,24 @@ export function checkFunctions(given: object, code = '', place?: Place): UserFun
     }
     byName[name.toLowerCase()] = value;
   }
-  const written = Object.entries(byName).map(([name, { takes, returns, run }]) => `${name} ${takes} ${returns} ${run}`);
-  return {
-    byName,
-    version: createHash('sha256')
-      .update(code + written)
-      .digest('hex')
-      .slice(0, 16),
-  };
+  const definitions = Object.entries(byName).map(
+    ([name, { takes, returns, run }]) => `${name} ${takes} ${returns} ${run}`,
+  );
+  // The version is stored in the state. If the text that is hashed changed, every function would look edited.
+  return { byName, version: shortHash(moduleText + definitions.join(',')) };
 }
 
-/** Each export of the module is a function. */
+/** Loads an ES module. Each of its exports must be a function that SQL can call. */
 export async function loadFunctions(file: string): Promise<UserFunctions> {
-  const code = readText(file, 'module of functions');
-  // Node keeps a module by its URL, and an edited one must be loaded anew.
-  const url = `${pathToFileURL(file)}?${createHash('sha256').update(code).digest('hex').slice(0, 16)}`;
-  const exports = (await import(url).catch((error: unknown) => {
-    throw usageError(`Cannot load it: ${messageOf(error)}`, `It must be an ES module; name it .mjs. ${EXAMPLE}`, {
-      file,
-    });
-  })) as object;
-  return { ...checkFunctions(exports, code, { file }), module: file };
+  const moduleText = readText(file, 'module of functions');
+  // Node caches a module by its URL. With the hash in the URL, an edited module is loaded again.
+  const url = `${pathToFileURL(file)}?${shortHash(moduleText)}`;
+  let exports: object;
+  try {
+    exports = await import(url);
+  } catch (error) {
+    const hint = `It must be an ES module; name it .mjs. ${EXAMPLE}`;
+    throw usageError(`Cannot load it: ${messageOf(error)}`, hint, { file });
+  }
+  return { ...checkFunctions(exports, moduleText, { file }), module: file };
 }

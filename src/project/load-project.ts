@@ -5,13 +5,13 @@ import type { ConfigFile } from './config-file.js';
 import type { Config } from './config-schema.js';
 import { loadFunctions } from './functions.js';
 import { namedQuery, readQueryFiles } from './query-files.js';
-import { isUri, ownPathsOf, sourcesFromConfig, withSourceFlags } from './sources.js';
-import type { Project, SparkSettings } from './types.js';
+import { isUri, ownPathsOf, sourcesFromConfig, withoutArchiving, withSourceFlags } from './sources.js';
+import type { Project, QueryFile, SparkSettings } from './types.js';
 import { DURATION_HINT, parseDuration, parseSize } from './units.js';
 
 const DEFAULT_CONFIG = 'freshet.yaml';
 
-/** The command line's options, as typed. */
+/** The command line's options, before they are checked. */
 export interface Flags {
   readonly dir?: string | undefined;
   readonly source?: readonly string[];
@@ -38,24 +38,26 @@ interface Settings {
 
 async function loadSettings(flags: Flags): Promise<Settings> {
   const path = flags.config ?? (existsSync(DEFAULT_CONFIG) ? DEFAULT_CONFIG : undefined);
-  // Loaded only when needed: the YAML and schema libraries are slow to start.
+  // The YAML and schema libraries are slow to load, so they are imported only if there is a project file.
   const file = path === undefined ? undefined : (await import('./config-file.js')).readConfigFile(path);
   const base = resolve(dirname(path ?? DEFAULT_CONFIG));
-  const choose = (key: keyof Settings['paths'], fallback: string): string => {
+  const choosePath = (key: keyof Settings['paths'], fallback: string): string => {
+    const flag = flags[key];
+    if (flag !== undefined) return resolve(flag);
     const configured = file?.config[key];
-    return resolve(flags[key] ?? (configured === undefined ? fallback : resolve(base, configured)));
+    return configured === undefined ? resolve(fallback) : resolve(base, configured);
   };
   const queriesBeside = resolve(base, 'queries');
-  const queries = choose('queries', existsSync(queriesBeside) ? queriesBeside : 'queries');
-  return { file, base, paths: { queries, out: choose('out', 'out'), state: choose('state', '.freshet') } };
+  const queries = choosePath('queries', existsSync(queriesBeside) ? queriesBeside : 'queries');
+  return { file, base, paths: { queries, out: choosePath('out', 'out'), state: choosePath('state', '.freshet') } };
 }
 
-/** The state folder, for the commands that need nothing else. */
+/** Finds the state folder without loading the queries, for commands such as `show` that only read the state. */
 export async function findStateFolder(flags: Flags): Promise<string> {
   return flags.state === undefined ? (await loadSettings(flags)).paths.state : resolve(flags.state);
 }
 
-/** Flags override the project file, which overrides the defaults. */
+/** Builds the project for a command. Flags override the project file, which overrides the defaults. */
 export async function loadProject(flags: Flags): Promise<Project> {
   if (flags.execute !== undefined && flags.queries !== undefined) {
     throw usageError('-e and -q cannot be used together.', 'Give one query with -e, or a folder of them with -q.');
@@ -64,32 +66,31 @@ export async function loadProject(flags: Flags): Promise<Project> {
   const sourceFlags = [...(flags.dir === undefined ? [] : [`events=${flags.dir}`]), ...(flags.source ?? [])];
   const sources = withSourceFlags(file ? sourcesFromConfig(file, base) : [], sourceFlags);
   const module = file?.config.functions && resolve(base, file.config.functions);
+  const configPath = resolve(flags.config ?? DEFAULT_CONFIG);
+  // A query given with -e is a one-off: it keeps no state and writes no sink files unless a flag asks for them.
   const inline = flags.execute !== undefined;
   const state = inline && flags.state === undefined ? undefined : paths.state;
   return {
-    // A run that keeps nothing must leave the files where they are.
-    sources: state === undefined ? sources.map((source) => ({ ...source, archive: undefined })) : sources,
+    sources: state === undefined ? withoutArchiving(sources) : sources,
     ...parseLimits(flags),
-    queries: inline
-      ? [namedQuery('result', flags.execute, '-e')]
-      : sources.length > 0
-        ? readQueryFiles(paths.queries)
-        : [],
+    queries: loadQueries(flags, sources, paths.queries),
     state,
     out: inline && flags.out === undefined ? undefined : paths.out,
     functions: module ? await loadFunctions(module) : undefined,
-    ownPaths: ownPathsOf(sources, [...Object.values(paths), resolve(flags.config ?? DEFAULT_CONFIG), module]),
+    ownPaths: ownPathsOf(sources, [...Object.values(paths), configPath, module]),
     timezone: file?.config.timezone ?? 'UTC',
     escapeFormulas: file?.config.escape_formulas ?? true,
     spark: sparkSettings(flags, file?.config.spark ?? {}, base),
     strict: flags.strict ?? false,
     flush: flags.flush ?? false,
-    definedBy: [
-      resolve(flags.config ?? DEFAULT_CONFIG),
-      ...(inline ? [] : [paths.queries]),
-      ...(module ? [module] : []),
-    ],
+    definedBy: [configPath, inline ? undefined : paths.queries, module].filter((path) => path !== undefined),
   };
+}
+
+function loadQueries(flags: Flags, sources: Project['sources'], path: string): QueryFile[] {
+  if (flags.execute !== undefined) return [namedQuery('result', flags.execute, '-e')];
+  // With no sources, the user should hear about those first, and not about a missing folder of queries.
+  return sources.length > 0 ? readQueryFiles(path) : [];
 }
 
 function sparkSettings(
@@ -97,10 +98,12 @@ function sparkSettings(
   { master, conf = {}, checkpoints, parquet }: NonNullable<Config['spark']>,
   base: string,
 ): SparkSettings {
-  const place = (path: string | undefined): string | undefined =>
-    path && (isUri(path) ? path.replace(/\/$/, '') : resolve(base, path));
+  const locate = (path: string | undefined): string | undefined => {
+    if (path === undefined) return undefined;
+    return isUri(path) ? path.replace(/\/$/, '') : resolve(base, path);
+  };
   const settings = [...Object.entries(conf).map(([key, value]) => `${key}=${value}`), ...(flags.conf ?? [])];
-  return { master: flags.master ?? master, conf: settings, checkpoints: place(checkpoints), parquet: place(parquet) };
+  return { master: flags.master ?? master, conf: settings, checkpoints: locate(checkpoints), parquet: locate(parquet) };
 }
 
 function parseLimits(flags: Flags): Pick<Project, 'triggerMs' | 'maxFilesPerBatch' | 'memoryLimitBytes'> {

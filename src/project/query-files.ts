@@ -7,8 +7,9 @@ import type { QueryFile } from './types.js';
 
 const HOW_TO_GIVE = 'Put one SELECT in each .sql file there, name another folder with -q, or pass -e "SELECT …".';
 
-/** A query that is given as text. `file` stands for it in messages. */
+/** Makes a query from SQL that was given as text. Messages show `file` where they would show a path. */
 export function namedQuery(name: string, text: string, file = name): QueryFile {
+  // The name becomes a file name, so it cannot hold a slash or start with a dot.
   if (!/^[^./\\][^/\\]*$/.test(name))
     throw usageError(`"${name}" cannot name a query.`, 'It also names its sink files.');
   return { name, file, text, settings: parseQuerySettings(file, text) };

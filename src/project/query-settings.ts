@@ -7,11 +7,14 @@ const SINKS: readonly (SinkKind | 'none')[] = ['console', 'ndjson', 'csv', 'parq
 const CHARTS: readonly ChartKind[] = ['line', 'bar', 'pie', 'none'];
 const SETTINGS = ['@mode', '@sink', '@watermark', '@idle', '@chart'] as const;
 
+/** Matches a line such as `-- @mode: append -- a remark`, and captures the name and the value. The colon is optional. */
+const SETTING_LINE = /^\s*--\s*(@\w+):?(.*?)(?:--.*)?\s*$/;
+
 /** Reads the `-- @name value` lines of a query file. */
 export function parseQuerySettings(file: string, text: string): QuerySettings {
   let settings: QuerySettings = { mode: 'update', sinks: ['console', 'ndjson'] };
   for (const [index, line] of text.split('\n').entries()) {
-    const [, name, value = ''] = /^\s*--\s*(@\w+):?(.*?)(?:--.*)?\s*$/.exec(line) ?? [];
+    const [, name, value = ''] = SETTING_LINE.exec(line) ?? [];
     if (name === undefined) continue;
     const place = { file, line: index + 1, column: line.indexOf('@') + 1 };
     const words = value.split(/[\s,]+/).filter(Boolean);
@@ -36,13 +39,17 @@ function parseSetting(name: (typeof SETTINGS)[number], words: readonly string[],
   if (name === '@mode') return { mode: choose(words.join(' '), MODES, 'mode', place) };
   if (name === '@sink') return { sinks: parseSinks(words, place) };
   if (name === '@chart') return { chart: choose(words.join(' '), CHARTS, 'chart', place) };
-  const ms = `${words}` === '0' ? 0 : parseDuration(words.join(' '));
+  const duration = words.join(' ');
+  // Zero is the only duration that needs no unit.
+  const ms = duration === '0' ? 0 : parseDuration(duration);
   if (ms === undefined) throw usageError(`${name} needs a duration.`, DURATION_HINT, place);
   return name === '@idle' ? { idleMs: ms } : { watermarkMs: ms };
 }
 
 function parseSinks(words: readonly string[], place: Place): SinkKind[] {
-  const sinks = new Set((words.length > 0 ? words : ['']).map((word) => choose(word, SINKS, 'sink', place)));
+  // An empty `@sink` is reported as an unknown sink, because that error lists the choices.
+  const names = words.length > 0 ? words : [''];
+  const sinks = new Set(names.map((word) => choose(word, SINKS, 'sink', place)));
   if (sinks.has('none') && sinks.size > 1) {
     throw usageError('"none" cannot be listed with other sinks.', 'Remove "none", or the others.', place);
   }

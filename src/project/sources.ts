@@ -9,24 +9,31 @@ const DEFAULTS = { read: { columns: [] }, onRewrite: 'replace', onDelete: 'keep'
 
 const STANDARD_INPUT: RowStream = {
   isBytes: true,
-  // A getter, since touching process.stdin opens it.
+  // Reading `process.stdin` opens it, so this getter puts that off until a source needs the rows.
   get rows() {
     return process.stdin;
   },
 };
 
-/** The project's own files and folders, which are never input. */
+/** Lists the paths that must never be read as input: the sources' archive folders, and the `others` that are set. */
 export function ownPathsOf(sources: readonly SourceConfig[], others: readonly (string | undefined)[]): string[] {
-  return [...others, ...sources.map(({ archive }) => (archive?.kind === 'move' ? archive.to : undefined))].filter(
-    (path) => path !== undefined,
-  );
+  const archives = sources.map(({ archive }) => (archive?.kind === 'move' ? archive.to : undefined));
+  return [...others, ...archives].filter((path) => path !== undefined);
+}
+
+/** A run that keeps no state must not move or delete the files it reads, because they are the only copy of the rows. */
+export function withoutArchiving(sources: readonly SourceConfig[]): SourceConfig[] {
+  return sources.map((source) => ({ ...source, archive: undefined }));
 }
 
 export function isUri(path: string): boolean {
   return /^[a-z][a-z\d+.-]+:\/\//i.test(path);
 }
 
-/** Splits a glob into its fixed folder and the rest. A path that exists is never taken as a glob. */
+/**
+ * Works out where a source's rows come from. A glob such as `logs/*.csv` is split into the folder `logs` and the
+ * pattern `*.csv`. A path that exists is never taken as a glob, even if it has a name like `x[1].csv`.
+ */
 function locate(path: string, base: string): Pick<SourceConfig, 'path' | 'pattern' | 'stream'> {
   if (path === '-') return { path, pattern: undefined, stream: STANDARD_INPUT };
   if (isUri(path)) return { path, pattern: undefined, stream: undefined };
@@ -36,6 +43,7 @@ function locate(path: string, base: string): Pick<SourceConfig, 'path' | 'patter
   return { path: resolve(base, glob.base), pattern: glob.glob, stream: undefined };
 }
 
+/** Turns the checked settings into sources. Relative paths start from the folder `base`. */
 export function sourcesFromConfig({ config, placeOf }: ConfigFile, base: string): SourceConfig[] {
   return Object.entries(config.sources ?? {}).map(([name, source]) => {
     const { path, columns, on_rewrite, on_delete, poll, archive, retain, ...read } = source;
@@ -67,7 +75,7 @@ function parseArchive(archive: string | undefined, base: string): SourceConfig['
   return archive === 'delete' ? { kind: 'delete' } : { kind: 'move', to: resolve(base, archive) };
 }
 
-/** Applies `NAME=PATH` flags. One that names a source of the project file moves it and keeps its settings. */
+/** Applies `NAME=PATH` flags. If the project file has a source of that name, the flag replaces only its path. */
 export function withSourceFlags(sources: readonly SourceConfig[], flags: readonly string[]): SourceConfig[] {
   const byName = new Map(sources.map((source) => [source.name.toLowerCase(), source]));
   const given = new Set<string>();

@@ -1,7 +1,7 @@
 import type { Place } from '../errors.js';
+import type { ParsedSource } from './config-schema.js';
 
-export type InputFormat = 'json' | 'csv' | 'text' | 'parquet';
-export type Encoding = 'utf-8' | 'utf-16le' | 'utf-16be' | 'windows-1252';
+export type { Encoding, InputFormat } from './config-schema.js';
 export type OutputFormat = 'table' | 'ndjson' | 'csv';
 export type Mode = 'update' | 'append' | 'complete';
 export type ChartKind = 'line' | 'bar' | 'pie' | 'none';
@@ -14,22 +14,21 @@ export interface DeclaredColumn {
   readonly place?: Place | undefined;
 }
 
-/** How a source's bytes become rows. Whatever is left out is worked out from the files. */
-export interface ReadOptions {
+/** The settings of a source that say which files it has and how long they count, rather than how to read them. */
+type LifecycleSetting = 'path' | 'on_rewrite' | 'on_delete' | 'retain' | 'poll' | 'archive';
+
+/**
+ * How a source's bytes become rows: `format`, `delimiter` and the other reading settings in config-schema.ts.
+ * A setting that is left out is inferred from the files.
+ */
+export interface ReadOptions extends Readonly<Omit<ParsedSource, LifecycleSetting | 'columns'>> {
   readonly columns: readonly DeclaredColumn[];
-  readonly format?: InputFormat | undefined;
-  readonly delimiter?: string | undefined;
-  readonly decimal?: '.' | ',' | undefined;
-  readonly encoding?: Encoding | undefined;
-  readonly skip?: number | undefined;
-  readonly header?: boolean | undefined;
-  readonly nulls?: readonly string[] | undefined;
-  readonly records?: string | undefined;
 }
 
-/** Rows that are pushed or pulled, rather than read from files. With `isBytes`, they come as pieces of NDJSON. */
+/** Rows that come from a program or from standard input, rather than from files. */
 export interface RowStream {
   readonly rows: AsyncIterable<unknown> | Iterable<unknown> | { subscribe: unknown };
+  /** If true, `rows` gives chunks of NDJSON bytes instead of one object for each row. */
   readonly isBytes: boolean;
 }
 
@@ -41,23 +40,24 @@ export interface UserFunction {
 
 export interface UserFunctions {
   readonly byName: Readonly<Record<string, UserFunction>>;
-  /** Changes with their code. */
+  /** A hash of the functions' code, which shows when they have been edited. */
   readonly version: string;
+  /** The file that the functions were loaded from, unless a program passed them in. */
   readonly module?: string;
 }
 
 export interface SourceConfig {
   readonly name: string;
-  /** Absolute: a folder, a file, or the fixed part of a glob. Or a URI, for Spark. */
+  /** The absolute path of a folder, a file, or the part of a glob before its wildcards. Spark also takes a URI. */
   readonly path: string;
   /** The rest of a glob, relative to `path`. */
   readonly pattern?: string | undefined;
-  /** Takes the place of `path`. */
+  /** If this is set, the rows come from it and `path` is not read. */
   readonly stream?: RowStream | undefined;
   readonly read: ReadOptions;
   readonly onRewrite: 'replace' | 'append';
   readonly onDelete: 'keep' | 'retract';
-  /** How long rows stay in history after they are read. Without it, for ever. */
+  /** How long rows stay in history after they are read. If it is undefined, they stay for ever. */
   readonly retainMs?: number | undefined;
   readonly pollMs?: number | undefined;
   /** What becomes of a file once it is read. */
@@ -70,14 +70,14 @@ export interface QuerySettings {
   readonly watermarkMs?: number | undefined;
   readonly idleMs?: number | undefined;
   readonly chart?: ChartKind | undefined;
-  /** Where each setting stands, by its name. */
+  /** Where each setting is written in the query file, for error messages. The keys are names such as `@mode`. */
   readonly places?: Readonly<Record<string, Place>>;
 }
 
 /** A file of SQL: macros, one SELECT, or both. */
 export interface QueryFile {
   readonly name: string;
-  /** The name by which messages refer to it. */
+  /** What messages call the file: its path, or a label such as `-e` for SQL that was given as text. */
   readonly file: string;
   readonly text: string;
   readonly settings: QuerySettings;
@@ -85,30 +85,32 @@ export interface QueryFile {
 
 export interface SparkSettings {
   readonly master?: string | undefined;
-  /** Each is KEY=VALUE. */
+  /** Spark settings, each written as KEY=VALUE. */
   readonly conf: readonly string[];
-  /** Places that the executors can reach. */
+  /** The folder or URI for Spark's checkpoints. The executors must be able to reach it. */
   readonly checkpoints?: string | undefined;
+  /** The folder or URI where the executors write Parquet sinks. */
   readonly parquet?: string | undefined;
 }
 
+/** Everything that the user asked for, whether through freshet.yaml, flags or the library's options. */
 export interface Project {
   readonly spark: SparkSettings;
   readonly sources: readonly SourceConfig[];
   readonly queries: readonly QueryFile[];
   readonly functions: UserFunctions | undefined;
-  /** Without it nothing is kept. */
+  /** The state folder. If it is undefined, the state is lost when the run ends. */
   readonly state: string | undefined;
-  /** Without it no sink files are written. */
+  /** The folder for sink files. If it is undefined, none are written. */
   readonly out: string | undefined;
-  /** The project's own files and folders, which are never input. */
+  /** The project's own files and folders, which are never read as input, even inside a watched folder. */
   readonly ownPaths: readonly string[];
   readonly timezone: string;
   readonly escapeFormulas: boolean;
   readonly strict: boolean;
-  /** Close the open windows once everything has been read. */
+  /** Whether to finalize the open windows once everything has been read. */
   readonly flush: boolean;
-  /** The files that it was loaded from, and the folder of queries. */
+  /** The project file, the queries and the module of functions. A watcher reloads the project when they change. */
   readonly definedBy: readonly string[];
   readonly maxFilesPerBatch: number | undefined;
   readonly triggerMs: number | undefined;

@@ -23,12 +23,12 @@ function parseQuantity(text: string, units: readonly (readonly [RegExp, number])
   return factor === undefined ? undefined : Math.round(Number(amount) * factor);
 }
 
-/** Milliseconds. */
+/** Turns text such as "5 minutes" into milliseconds. It returns undefined if the text is not a duration. */
 export function parseDuration(text: string): number | undefined {
   return parseQuantity(text, DURATION_UNITS);
 }
 
-/** Bytes. */
+/** Turns text such as "500MB" into bytes. It returns undefined if the text is not a size. */
 export function parseSize(text: string): number | undefined {
   return parseQuantity(text, SIZE_UNITS);
 }
