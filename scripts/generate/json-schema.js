@@ -15,6 +15,13 @@ function adjust({ zodSchema, jsonSchema }) {
   delete jsonSchema.propertyNames;
   if (jsonSchema.maximum === Number.MAX_SAFE_INTEGER) delete jsonSchema.maximum;
 
+  // Zod writes "or null" as two choices. As one schema with two types, it gets more exact messages from editors.
+  const [main, other] = jsonSchema.anyOf ?? [];
+  if (jsonSchema.anyOf?.length === 2 && main.type === 'object' && other.type === 'null') {
+    delete jsonSchema.anyOf;
+    Object.assign(jsonSchema, main, { type: ['object', 'null'] });
+  }
+
   // `withShorthand` in config-schema.ts marks a mapping that may also be written as a bare string.
   const { shorthand, ...mapping } = jsonSchema;
   if (shorthand) {
