@@ -3,6 +3,7 @@ import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import type { Column } from '../store/database.js';
 import type { OperatorContext } from './operator.js';
 
+/** The column that holds DuckDB's `rowid` of a stored row, by which the row can be deleted. */
 export const ROW_ID = '__row';
 
 /** The columns of a stored row. */
@@ -10,7 +11,7 @@ export function rowOf(columns: readonly Column[]): string {
   return list(identifiers(columns), POSITION);
 }
 
-/** Cancels the rows that are both added and withdrawn. */
+/** Cancels the rows that are both added and withdrawn, and gives each remaining copy a weight of 1 or -1. */
 export function consolidated(columns: readonly Column[], weighted: string): string {
   const row = rowOf(columns);
   return `SELECT ${row}, sign(net)::INTEGER AS ${WEIGHT} FROM (
@@ -67,7 +68,10 @@ export async function applyChange(
   await context.db.run(`INSERT INTO ${table} SELECT ${rowOf(columns)} FROM ${additions(change)}`);
 }
 
-/** Puts `fresh` in the place of `old`, some rows of `table` with their ROW_ID, and gives the difference as `visible` shows it. */
+/**
+ * Replaces some rows of `table` and gives the change that this makes. `old` are the rows to delete, with their ROW_ID,
+ * and `fresh` is a query for the rows to insert. `visible` turns stored rows into the step's output, where they differ.
+ */
 export async function replaceRows(
   context: OperatorContext,
   swap: {
@@ -88,6 +92,7 @@ export async function replaceRows(
   return materializeChange(context, difference(columns, visible(old), visible(fresh)));
 }
 
+/** A query for the change that turns the rows `before` into the rows `after`. */
 export function difference(columns: readonly Column[], before: string, after: string): string {
   const row = rowOf(columns);
   return consolidated(

@@ -12,6 +12,7 @@ import { linearOperator, unionOperator } from './stateless.js';
 import { topOperator } from './top.js';
 import { windowFinalizerOperator } from './window-finalizer.js';
 
+/** The operator for a step. A late-row filter needs more than a context, so the Dataflow creates that one itself. */
 export function createOperator(step: Exclude<Step, LateRowFilter>, context: OperatorContext): Operator {
   switch (step.kind) {
     case 'scan':

@@ -16,9 +16,13 @@ import type { Operator, OperatorContext, Rows } from './operator.js';
 import { linearRows } from './stateless.js';
 import { closedSql, type WatermarkTracker } from './watermark-tracker.js';
 
+/** Which rows of a relation are meant: all that it has now, or those in this batch's change. */
 type When = 'current' | 'change';
 
-/** A relation's rows, by the sources that they come from. */
+/**
+ * A relation's rows, split by the source that they come from, so that the watermark can wait for the slowest source of
+ * a union. The value is SQL for the rows, or undefined if the batch has none from that source.
+ */
 export type Branches = ReadonlyMap<string, string | undefined>;
 
 /** The sources and other queries, as one batch sees them. */
@@ -29,8 +33,9 @@ export interface DataflowInputs extends Pick<LateRowFilterInputs, 'onLate' | 'on
   rowsOf(relation: string): string;
   changeOf(relation: string): Change | undefined;
   branchesOf(relation: string, of: When): Branches;
+  /** Whether `retain` has dropped some of a relation's rows. */
   isPartial(relation: string): boolean;
-  /** It has a watermark of its own. */
+  /** Whether a relation is a query with a watermark of its own. */
   isTimed(relation: string): boolean;
 }
 
@@ -44,7 +49,7 @@ export class Dataflow {
   constructor(
     readonly plan: Plan,
     prefix: string,
-    private readonly world: DataflowInputs,
+    private readonly inputs: DataflowInputs,
   ) {
     for (const [index, step] of plan.steps.entries()) {
       const context = this.contextOf(step, `${prefix}_${index}`);
@@ -67,82 +72,100 @@ export class Dataflow {
     return this.rowsOf(this.plan.steps.at(-1));
   }
 
+  /** Creates the state of every step from all the rows that the inputs have. */
   async build(): Promise<void> {
     for (const operator of this.operators.values()) await operator.build();
-    await this.forgetClosed(true);
+    await this.forgetClosed({ isBuild: true });
   }
 
+  /** Passes the batch's changes through the steps, and gives the change to the result. */
   async advance(): Promise<Change | undefined> {
     for (const [step, operator] of this.operators) {
-      const inputs =
+      const changes =
         step.kind === 'scan'
-          ? [this.world.changeOf(step.relation)]
+          ? [this.inputs.changeOf(step.relation)]
           : step.inputs.map((input) => this.changes.get(input));
-      const isDue =
-        inputs.some(Boolean) || step.kind === 'window-finalizer' || (step.kind === 'recompute' && step.volatile);
-      this.changes.set(step, isDue ? await operator.advance(inputs) : undefined);
+      const isDue = changes.some(Boolean) || runsWithoutChanges(step);
+      this.changes.set(step, isDue ? await operator.advance(changes) : undefined);
     }
-    await this.forgetClosed(false);
+    await this.forgetClosed({ isBuild: false });
     return [...this.changes.values()].at(-1);
   }
 
-  /** Drops the stored results of windows that ended by `until`, where nothing but the result's readers can tell. */
+  /**
+   * Drops the stored results of the windows that ended by `until`. It does so only if nothing but map steps follows the
+   * window finalizer, since any other step may need those rows again.
+   */
   async forgetResults(until: number): Promise<void> {
     let step = this.plan.steps.at(-1);
     while (step?.kind === 'map') [step] = step.inputs;
     if (step?.kind !== 'window-finalizer') return;
-    await this.world.db.run(
-      `DELETE FROM ${this.rowsOf(step)} WHERE ${closedSql(step.bound, this.world.time.lateRowFilterOf(step.bound.windowId), until)}`,
+    await this.inputs.db.run(
+      `DELETE FROM ${this.rowsOf(step)} WHERE ${closedSql(step.bound, this.inputs.time.lateRowFilterOf(step.bound.windowId), until)}`,
     );
   }
 
-  /** A step's rows by origin, as far as they can be told apart: up to the nearest step that combines rows. */
+  /**
+   * A step's rows by the source that they come from. After a step that combines rows, such as a join, the sources
+   * cannot be told apart, and they count as one origin with a name like "events and rooms".
+   */
   branches(of: When, step = this.plan.steps.at(-1)): Branches {
     if (!step) return new Map();
     const carried = of === 'change' ? [POSITION, WEIGHT] : [POSITION];
-    if (step.kind === 'scan' || step.kind === 'map') {
-      const below = step.kind === 'scan' ? this.world.branchesOf(step.relation, of) : this.branches(of, step.inputs[0]);
-      return new Map([...below].map(([origin, rows]) => [origin, rows && linearRows(step, rows, carried)]));
+    switch (step.kind) {
+      case 'scan':
+      case 'map': {
+        const below =
+          step.kind === 'scan' ? this.inputs.branchesOf(step.relation, of) : this.branches(of, step.inputs[0]);
+        return new Map([...below].map(([origin, rows]) => [origin, rows && linearRows(step, rows, carried)]));
+      }
+      case 'keep':
+      case 'union':
+        return unionByOrigin(step.inputs.flatMap((input) => [...this.branches(of, input)]));
+      case 'join':
+      case 'incremental-aggregate':
+      case 'recomputed-aggregate':
+      case 'over':
+      case 'top':
+      case 'session':
+      case 'session-aggregate':
+      case 'recompute':
+      case 'late-row-filter':
+      case 'window-finalizer': {
+        const relations = new Set(listSteps(step).flatMap((it) => (it.kind === 'scan' ? [it.relation] : [])));
+        const origin = [...relations].join(' and ');
+        return new Map([[origin, of === 'change' ? this.changes.get(step)?.rows : this.rowsOf(step)]]);
+      }
+      default:
+        return step satisfies never;
     }
-    if (step.kind === 'keep' || step.kind === 'union') {
-      const all = step.inputs.flatMap((input) => [...this.branches(of, input)]);
-      const together = (origin: string): string[] =>
-        all.flatMap(([own, rows]) => (own === origin && rows ? [`FROM ${rows}`] : []));
-      return new Map(
-        all.map(([origin]) => [
-          origin,
-          together(origin).length > 0 ? `(${together(origin).join(' UNION ALL ')})` : undefined,
-        ]),
-      );
-    }
-    const origin = [...new Set(listSteps(step).flatMap((it) => (it.kind === 'scan' ? [it.relation] : [])))].join(
-      ' and ',
-    );
-    return new Map([[origin, of === 'change' ? this.changes.get(step)?.rows : this.rowsOf(step)]]);
   }
 
-  private async forgetClosed(isBuild: boolean): Promise<void> {
-    const { time, db } = this.world;
-    for (const seal of this.plan.steps.filter((step): step is WindowFinalizer => step.kind === 'window-finalizer')) {
-      const { windowId } = seal.bound;
-      const gate = time.lateRowFilterOf(windowId);
+  /** Drops the state of closed windows from the steps before each window finalizer, which has their results. */
+  private async forgetClosed({ isBuild }: { isBuild: boolean }): Promise<void> {
+    const { time, db } = this.inputs;
+    const finalizers = this.plan.steps.filter((step): step is WindowFinalizer => step.kind === 'window-finalizer');
+    for (const finalizer of finalizers) {
+      const { windowId } = finalizer.bound;
+      const filter = time.lateRowFilterOf(windowId);
       const watermark = await time.watermarkNow(windowId);
-      const mayHaveCut = gate?.shape.kind === 'session' && this.changes.get(gate)?.withdraws;
-      if (watermark === undefined || (watermark === time.watermarkBefore(windowId) && !isBuild && !mayHaveCut))
+      // A withdrawal can split a session, and leave a part that is closed although the watermark has not moved.
+      const mayHaveSplitSession = filter?.shape.kind === 'session' && this.changes.get(filter)?.withdraws;
+      if (watermark === undefined || (watermark === time.watermarkBefore(windowId) && !isBuild && !mayHaveSplitSession))
         continue;
-      let step: Step | undefined = seal.inputs[0];
-      for (const bound of seal.before) {
+      let step: Step | undefined = finalizer.inputs[0];
+      for (const bound of finalizer.before) {
         for (const table of (step && this.tablesOf.get(step)) ?? [])
-          await db.run(`DELETE FROM ${table} WHERE ${closedSql(bound, gate, watermark)}`);
+          await db.run(`DELETE FROM ${table} WHERE ${closedSql(bound, filter, watermark)}`);
         step = step?.inputs[0];
       }
-      for (const own of lateRowFiltersBefore(seal).map((it) => this.operators.get(it)))
+      for (const own of lateRowFiltersBefore(finalizer).map((it) => this.operators.get(it)))
         if (own instanceof LateRowFilterOperator) await own.forgetClosed();
     }
   }
 
   private contextOf(step: Step, prefix: string): OperatorContext {
-    const { db, time, rowsOf, isPartial } = this.world;
+    const { db, time, rowsOf, isPartial } = this.inputs;
     return {
       db,
       time,
@@ -161,32 +184,30 @@ export class Dataflow {
     };
   }
 
-  private lateRowFilterInputs(gate: LateRowFilter): LateRowFilterInputs {
-    const { world } = this;
-    const [timed, whole] = gate.inputs;
+  private lateRowFilterInputs(filter: LateRowFilter): LateRowFilterInputs {
+    const [timed, whole] = filter.inputs;
     const wholeRows = (of: When): Rows | undefined => {
-      if (whole.kind === 'scan' && gate.names.length === 0) {
-        const rows = of === 'change' ? world.changeOf(whole.relation)?.rows : world.rowsOf(whole.relation);
-        return rows === undefined ? undefined : { columns: world.columnsOf(whole.relation), rows };
+      if (whole.kind === 'scan' && filter.names.length === 0) {
+        const rows = of === 'change' ? this.inputs.changeOf(whole.relation)?.rows : this.inputs.rowsOf(whole.relation);
+        return rows === undefined ? undefined : { columns: this.inputs.columnsOf(whole.relation), rows };
       }
       const rows = of === 'change' ? this.changes.get(whole)?.rows : this.rowsOf(whole);
-      const named = gate.names.map(
+      const named = filter.names.map(
         (name, index) => `${identifier(whole.columns[index]?.name ?? '')} AS ${identifier(name)}`,
       );
-      return rows === undefined
-        ? undefined
-        : {
-            columns: columnsAtLateRowFilter(gate),
-            rows: `(SELECT ${list(named, POSITION, of === 'change' ? [WEIGHT] : [])} FROM ${rows})`,
-          };
+      if (rows === undefined) return undefined;
+      return {
+        columns: columnsAtLateRowFilter(filter),
+        rows: `(SELECT ${list(named, POSITION, of === 'change' ? [WEIGHT] : [])} FROM ${rows})`,
+      };
     };
-    const isOuter =
-      lateRowFiltersBefore(gate).length > 0 ||
-      listSteps(gate).every((step) => step.kind !== 'scan' || world.isTimed(step.relation));
+    const isOverWindows =
+      lateRowFiltersBefore(filter).length > 0 ||
+      listSteps(filter).every((step) => step.kind !== 'scan' || this.inputs.isTimed(step.relation));
     return {
-      onLate: world.onLate,
-      onFuture: world.onFuture,
-      isOuter,
+      onLate: this.inputs.onLate,
+      onFuture: this.inputs.onFuture,
+      isOverWindows,
       whole: wholeRows,
       branches: (of) => this.branches(of, timed),
     };
@@ -199,7 +220,42 @@ export class Dataflow {
   }
 }
 
-/** The columns of the CTE that a gate reads. None if it reads a source or a query. */
+/** Whether a step has work to do in a batch that changes none of its inputs. */
+function runsWithoutChanges(step: Step): boolean {
+  switch (step.kind) {
+    case 'window-finalizer':
+      // The watermark may have moved.
+      return true;
+    case 'recompute':
+      return step.volatile;
+    case 'scan':
+    case 'map':
+    case 'union':
+    case 'join':
+    case 'incremental-aggregate':
+    case 'recomputed-aggregate':
+    case 'over':
+    case 'top':
+    case 'session':
+    case 'session-aggregate':
+    case 'keep':
+    case 'late-row-filter':
+      return false;
+    default:
+      return step satisfies never;
+  }
+}
+
+/** Puts together the branches that have the same origin. */
+function unionByOrigin(branches: readonly [origin: string, rows: string | undefined][]): Branches {
+  const rowsFrom = (origin: string): string | undefined => {
+    const parts = branches.flatMap(([own, rows]) => (own === origin && rows ? [`FROM ${rows}`] : []));
+    return parts.length > 0 ? `(${parts.join(' UNION ALL ')})` : undefined;
+  };
+  return new Map(branches.map(([origin]) => [origin, rowsFrom(origin)]));
+}
+
+/** The columns of the CTE that a late-row filter reads. There are none if it reads a source or a query. */
 export function columnsAtLateRowFilter({ names, inputs }: LateRowFilter): Column[] {
   return names.map((name, index) => ({ name, type: inputs[1].columns[index]?.type ?? '' }));
 }

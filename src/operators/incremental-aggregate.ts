@@ -8,8 +8,9 @@ import { PartialStates, prepareSigned, type State } from './partial-states.js';
 import { onlyOpen } from './stateless.js';
 
 const ROW_COUNT: Aggregate = { output: '', function: 'count_star', argumentsSql: [], exact: true };
-/** The first state, since ROW_COUNT comes first. */
+/** The column that holds the number of rows in a group. It is the first state, since ROW_COUNT comes first. */
 const SIZE = '__partial0';
+/** True for a group that lost rows whose states cannot be subtracted, so that it has to be prepared afresh. */
 const LOST = '__lost';
 /** How many rows a group gains. */
 const NET = '__net';
@@ -83,7 +84,10 @@ export class IncrementalAggregateOperator implements Operator {
     };
   }
 
-  /** A group that was prepared afresh from part of history is right only if all of its rows were in that part. */
+  /**
+   * Throws HistoryGone if a group that was prepared afresh has another number of rows than it should have. That means
+   * that `retain` has dropped some of its rows, so its new states would be wrong.
+   */
   private async checkRedone(merged: string, touched: string, match: KeyMatch): Promise<void> {
     const short = `(FROM ${merged} a JOIN ${touched} b ON ${match('a', 'b')}
       WHERE b.${LOST} AND coalesce(a.${SIZE}, 0) <> coalesce(a.old${SIZE}, 0) + b.${NET})`;
@@ -94,6 +98,7 @@ export class IncrementalAggregateOperator implements Operator {
     return this.states.finish(aggregate, this.step.columns, ({ name }) => prefix + name);
   }
 
+  /** The select list of the step's rows: from the new states, or with the prefix 'old' from those before the batch. */
   private output(prefix: string): string {
     return list(
       this.keys,

@@ -26,7 +26,7 @@ export class JoinOperator implements Operator {
   async advance(changes: readonly (Change | undefined)[]): Promise<Change | undefined> {
     const { step, context } = this;
     const [left, right] = changes;
-    // The usual batch: new rows against a look-up table that stands still.
+    // This is the usual batch: new rows on the left, and a look-up table on the right that has not changed.
     if (left && !right && step.type !== 'full') {
       return {
         ...left,
@@ -54,6 +54,7 @@ export class JoinOperator implements Operator {
     return `${left} l ${type} JOIN ${right} r ON ${this.step.onSql}`;
   }
 
+  /** The three terms of the equation above, without those whose side has no change. */
   private matchedTerms([left, right]: readonly (string | undefined)[]): string[] {
     const term = (l: string | undefined, r: string | undefined, weight: string): string[] =>
       l && r ? [`SELECT ${this.joinedRow}, ${weight} AS ${WEIGHT} FROM ${this.joined(l, r, 'inner')}`] : [];
@@ -64,10 +65,13 @@ export class JoinOperator implements Operator {
     ];
   }
 
-  /** The changes to the rows of one side that come out alone: those with no match, or for a semi join those with one. */
+  /**
+   * The changes to the rows of one side that come out alone: those with no match, or for a semi join those with one.
+   */
   private loneTerms(side: Side, deltas: readonly (string | undefined)[]): string[] {
     const { step, context } = this;
-    const [own, other] = [deltas[side], deltas[1 - side]];
+    const own = deltas[side];
+    const other = deltas[1 - side];
     const ownNames = identifiers(step.inputs[side].columns);
     const row = list(
       identifiers(step.columns).map((name) => (ownNames.includes(name) ? name : `NULL AS ${name}`)),
@@ -77,7 +81,8 @@ export class JoinOperator implements Operator {
     const gained = other ? `(SELECT coalesce(sum(d.${WEIGHT}), 0) FROM ${other} d WHERE ${step.onSql})` : '0';
     const counted = (rows: string): string => `(SELECT *, ${now} AS __now, ${gained} AS __gained FROM ${rows})`;
     const shows = (matches: string): string => `(${matches} ${step.type === 'semi' ? '>' : '='} 0)::INTEGER`;
-    const [before, after] = [shows('__now - __gained'), shows('__now')];
+    const before = shows('__now - __gained');
+    const after = shows('__now');
 
     const terms = own ? [`SELECT ${row}, ${WEIGHT} * ${before} AS ${WEIGHT} FROM ${counted(own)}`] : [];
     if (other) {

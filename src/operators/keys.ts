@@ -21,8 +21,9 @@ export function matching(keys: readonly string[], neverNull: readonly boolean[] 
 }
 
 /**
- * Looks at the keys that a batch touches. DuckDB skips the parts of a large table that are out of a join's range
- * only under `=`, so that is used for each key that has no NULL in `touched`. `flag` is any aggregate to get as well.
+ * Looks at the keys that a batch touches, and gives the fastest condition for joining on them. DuckDB can skip parts of
+ * a large table only in a join on `=`, so that is used for each key that has no NULL in `touched`. `flag` is a boolean
+ * aggregate over `touched` that the caller wants from the same query.
  */
 export async function inspectKeys(
   db: Database,

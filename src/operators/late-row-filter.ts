@@ -8,21 +8,21 @@ import { timeLiteral } from './watermark-tracker.js';
 /** A time further ahead of the machine's clock than this does not move the watermark. */
 const FUTURE_MS = 3_600_000;
 
-/** What a gate needs beyond a Workspace. */
+/** What a late-row filter needs beyond an OperatorContext. */
 export interface LateRowFilterInputs {
-  /** Its first input's rows by where they come from: now, or in this batch's change. */
+  /** The rows of its first input by the source that they come from: all of them, or those in this batch's change. */
   branches(of: 'current' | 'change'): ReadonlyMap<string, string | undefined>;
-  /** Its second input likewise, under the query's names. */
+  /** The same rows with all their columns, from its second input and under the query's names. */
   whole(of: 'current' | 'change'): Rows | undefined;
-  /** Its times are those of other windows, and were checked there. */
-  readonly isOuter: boolean;
+  /** Whether it reads the results of other windows, whose times were checked against the machine's clock there. */
+  readonly isOverWindows: boolean;
   onLate(late: LateRows): void;
-  /** `rows` have times in the future. */
+  /** Reports the rows whose times are too far in the future to move the watermark. */
   onFuture(rows: Rows, count: number): void;
 }
 
 /**
- * Tells the timekeeper the newest time of each input, and reports the rows that miss a closed window.
+ * Tells the watermark tracker the newest time of each input, and reports the rows that miss a closed window.
  * For tumbling and sliding windows it has no state: the step that assigns them leaves out the closed ones.
  */
 export class LateRowFilterOperator implements Operator {
@@ -31,7 +31,7 @@ export class LateRowFilterOperator implements Operator {
   constructor(
     private readonly step: LateRowFilter,
     private readonly context: OperatorContext,
-    private readonly world: LateRowFilterInputs,
+    private readonly inputs: LateRowFilterInputs,
   ) {
     this.sessions = step.shape.kind === 'session' ? new SessionLateRowFilter(step, step.shape, context) : undefined;
   }
@@ -49,13 +49,14 @@ export class LateRowFilterOperator implements Operator {
     if (!change) return undefined;
     const oldest = await this.observe('change');
     const watermark = this.context.time.watermarkBefore(this.step.windowId);
-    const suspect = watermark !== undefined && oldest <= watermark ? watermark : undefined;
-    const admission = await this.sessions?.admit(change, suspect);
-    const whole = suspect === undefined ? undefined : this.world.whole('change');
-    if (whole && suspect !== undefined) {
-      const rows = await this.context.temp('late', this.lateAmong(whole, suspect, admission?.refused));
+    // The search for late rows is skipped if all rows are newer than the watermark.
+    const lateUpTo = watermark !== undefined && oldest <= watermark ? watermark : undefined;
+    const admission = await this.sessions?.admit(change, lateUpTo);
+    const whole = lateUpTo === undefined ? undefined : this.inputs.whole('change');
+    if (whole && lateUpTo !== undefined) {
+      const rows = await this.context.temp('late', this.lateAmong(whole, lateUpTo, admission?.refused));
       if ((await this.context.db.count(rows)) > 0)
-        this.world.onLate({ windowId: this.step.windowId, columns: whole.columns, rows });
+        this.inputs.onLate({ windowId: this.step.windowId, columns: whole.columns, rows });
     }
     return admission?.admitted ?? change;
   }
@@ -64,32 +65,38 @@ export class LateRowFilterOperator implements Operator {
     await this.sessions?.forgetClosed();
   }
 
-  /** Gives the oldest time among the rows. */
+  /** Reports each source's newest time to the tracker, and any rows in the future. Gives the oldest time of all. */
   private async observe(of: 'current' | 'change'): Promise<number> {
-    const { step, context, world } = this;
+    const { step, context, inputs } = this;
     const time = identifier(step.time);
     const horizon = timeLiteral((Date.now() + FUTURE_MS) * 1000);
-    const isFuture = world.isOuter ? 'false' : `${time} > ${horizon}`;
+    const isFuture = inputs.isOverWindows ? 'false' : `${time} > ${horizon}`;
     const isNew = of === 'change' ? `${WEIGHT} > 0` : 'true';
-    let [oldest, inFuture] = [Infinity, 0];
-    for (const [input, rows] of world.branches(of)) {
+    let oldest = Infinity;
+    let inFuture = 0;
+    for (const [input, rows] of inputs.branches(of)) {
       const [newest = null, first = null, future = 0] = !rows
         ? []
         : await context.db.row<[number | null, number | null, number]>(`
             SELECT epoch_us(max(${time}) FILTER (${isNew} AND NOT ${isFuture}))::DOUBLE, epoch_us(min(${time}))::DOUBLE,
               count(*) FILTER (${isNew} AND ${isFuture})::DOUBLE FROM ${rows}`);
       context.time.observe(step.windowId, input, newest);
-      [oldest, inFuture] = [Math.min(oldest, first ?? Infinity), inFuture + future];
+      oldest = Math.min(oldest, first ?? Infinity);
+      inFuture += future;
     }
-    const whole = inFuture > 0 ? world.whole(of) : undefined;
+    const whole = inFuture > 0 ? inputs.whole(of) : undefined;
     if (whole)
-      world.onFuture(
+      inputs.onFuture(
         { ...whole, rows: `(FROM ${whole.rows} WHERE ${isNew} AND freshet_time(${step.timeSql}) > ${horizon})` },
         inFuture,
       );
     return oldest;
   }
 
+  /**
+   * A query for the late rows, each once for every closed window that it missed. For sessions, `refused` has the rows
+   * that were not admitted, and the query finds their other columns.
+   */
   private lateAmong({ columns, rows }: Rows, watermark: number, refused: string | undefined): string {
     const { shape, timeSql } = this.step;
     const time = identifier(this.step.time);

@@ -11,7 +11,10 @@ export interface Operator {
   current(): string;
   /** Creates the step's state from its inputs' current rows. */
   build(): Promise<void>;
-  /** Takes each input's change, and gives its own. Only a step that the watermark moves is called with none. */
+  /**
+   * Takes each input's change, and gives its own. It is called only if an input has changed, except for a window
+   * finalizer and a volatile recompute step.
+   */
   advance(changes: readonly (Change | undefined)[]): Promise<Change | undefined>;
 }
 
@@ -35,13 +38,14 @@ export interface Rows {
   readonly rows: string;
 }
 
-/** What a gate has turned away: the relation's columns, then LATE_START, LATE_END and WEIGHT. */
+/** The rows that came too late for a window: the relation's columns, then LATE_START, LATE_END and WEIGHT. */
 export interface LateRows extends Rows {
   readonly windowId: string;
 }
 
+/** The columns that hold the bounds of the window that a late row missed. */
 export const LATE_START = '__late_start';
 export const LATE_END = '__late_end';
 
-/** A step cannot take rows back without others that history no longer has. */
+/** Thrown when a step needs its earlier input rows to handle a withdrawal, and `retain` has dropped them. */
 export class HistoryGone extends Error {}

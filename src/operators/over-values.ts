@@ -13,11 +13,14 @@ export function stored(column: string): string {
   return identifier(`stored ${column}`);
 }
 
-/** The columns that a window step computes, as SQL over rows that have RANK, KEY, CHANGED_FROM and their stored values. */
+/**
+ * The columns that an over step computes, as SQL over rows that have RANK, KEY, CHANGED_FROM and their stored values.
+ */
 export interface Values {
-  /** Beyond the step's results: the partial states that later rows carry on from. */
+  /** The columns that are stored besides the step's results: the partial states that later rows carry on from. */
   readonly carried: readonly string[];
-  select(fromScratch: boolean): string[];
+  /** The select list. With `fromScratch` there are no stored values to carry on from. */
+  select(options: { fromScratch: boolean }): string[];
 }
 
 const FRAMES = {
@@ -50,7 +53,7 @@ function runningValues(step: Over, calls: readonly RunningCall[], names: readonl
 
   return {
     carried: states.all.map(({ name }) => name),
-    select(fromScratch) {
+    select({ fromScratch }) {
       const upTo = (frame: keyof typeof FRAMES, state: State): string => {
         const since = state.prepare(undefined, `OVER (${changed} ${FRAMES[frame]})`);
         return fromScratch ? since : state.kind.combine(before(state.name), since);

@@ -50,7 +50,7 @@ export class OverOperator implements Operator {
     const ranked = `(SELECT *, row_number() OVER (${partitionBy(step.partition)} ORDER BY ${KEY}, ${POSITION}) AS ${RANK} FROM ${keyed})`;
     // In key order across partitions, so that the latest rows of all of them lie together on disk.
     await context.db.run(
-      `CREATE TABLE ${this.table} AS SELECT ${list(this.base, this.values.select(true))} FROM ${ranked} ORDER BY ${KEY}`,
+      `CREATE TABLE ${this.table} AS SELECT ${list(this.base, this.values.select({ fromScratch: true }))} FROM ${ranked} ORDER BY ${KEY}`,
     );
     await context.db.run(`CREATE TABLE ${this.marks} AS ${this.marksOf(this.table)}`);
   }
@@ -70,7 +70,7 @@ export class OverOperator implements Operator {
     const region = await context.temp('region', this.region(touched, match));
     const evaluated = await context.temp('evaluated', this.evaluate(region, touched, change, match));
     const old = `(SELECT * FROM ${region} WHERE ${ROW_ID} NOT IN (SELECT ${ROW_ID} FROM ${evaluated} WHERE NOT __affected))`;
-    const fresh = `SELECT ${list(this.base, this.results.map(steady), this.values.carried)} FROM ${evaluated} WHERE __affected`;
+    const fresh = `SELECT ${list(this.base, this.results.map(withoutRoundingNoise), this.values.carried)} FROM ${evaluated} WHERE __affected`;
     if (step.reach.kind !== 'partition') {
       await context.db.run(
         `DELETE FROM ${this.marks} a USING ${touched} b WHERE ${match('a', 'b')} AND a.${KEY} >= b.${CHANGED_FROM}`,
@@ -126,7 +126,7 @@ export class OverOperator implements Operator {
     const whole = partitionBy(step.partition);
     const unchanged = `FILTER (${KEY} < ${CHANGED_FROM}) OVER (${whole})`;
     const rank = `coalesce(min(${stored(RANK)}) ${unchanged}, 1) - 1 + row_number() OVER (${whole} ORDER BY ${KEY}, ${POSITION}, ${stored(RANK)})`;
-    return `SELECT ${list('*', this.values.select(false))}, ${KEY} >= ${CHANGED_FROM} OR ${this.seesChange(unchanged)} AS __affected
+    return `SELECT ${list('*', this.values.select({ fromScratch: false }))}, ${KEY} >= ${CHANGED_FROM} OR ${this.seesChange(unchanged)} AS __affected
       FROM (SELECT *, ${rank} AS ${RANK} FROM ${rows})`;
   }
 
@@ -140,8 +140,11 @@ export class OverOperator implements Operator {
   }
 }
 
-/** Summing the same floats in another order moves the last digit. That is no change, and must not be sent as one. */
-function steady({ name, type }: Column): string {
+/**
+ * Selects a result column, but keeps its stored value if the new one differs only by rounding. Summing the same floats
+ * in another order moves the last digit, and that must not reach the sinks as a change.
+ */
+function withoutRoundingNoise({ name, type }: Column): string {
   const value = identifier(name);
   if (type !== 'DOUBLE') return value;
   const close = `isfinite(${value}) AND abs(${value} / 2 - ${stored(name)} / 2) <= 1e-15 * abs(${value})`;

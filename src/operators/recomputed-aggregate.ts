@@ -10,7 +10,8 @@ import type { Operator, OperatorContext } from './operator.js';
  * State: the input rows, and the result of each group.
  */
 export function recomputedAggregateOperator(step: RecomputedAggregate, context: OperatorContext): Operator {
-  const [rows, groups] = [context.table('rows'), context.table('groups')];
+  const rows = context.table('rows');
+  const groups = context.table('groups');
   const input = step.inputs[0].columns;
   const keys = step.keys.map(identifier);
   const calls = identifiers(step.columns.slice(keys.length)).map((name, index) => `${step.callsSql[index]} AS ${name}`);

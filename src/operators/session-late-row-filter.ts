@@ -23,7 +23,8 @@ export class SessionLateRowFilter {
     { gapSql, partition }: LateRowFilter['shape'] & { kind: 'session' },
     private readonly context: OperatorContext,
   ) {
-    [this.rows, this.table] = [context.table('rows'), context.table('spans')];
+    this.rows = context.table('rows');
+    this.table = context.table('spans');
     const typeOf = (name: string): string => step.columns.find((column) => column.name === name)?.type ?? '';
     const columns = [
       ...partition.map((name) => ({ name, type: typeOf(name) })),
@@ -58,10 +59,13 @@ export class SessionLateRowFilter {
       `CREATE TABLE ${this.rows} AS SELECT ${rowOf(this.step.columns)} FROM ${this.context.input()}`,
     );
     await this.spans.build();
-    this.register();
+    this.registerOpenSessions();
   }
 
-  /** `closed` is the watermark, if any row is old enough to be late. The refused rows have the session that they missed. */
+  /**
+   * Splits a change into the rows that are admitted and those that are late, each with the session that it missed.
+   * `watermark` is undefined if no row is old enough to be late.
+   */
   async admit(
     change: Change,
     watermark: number | undefined,
@@ -75,19 +79,17 @@ export class SessionLateRowFilter {
       : change;
     await applyChange(this.context, this.rows, this.step.columns, admitted);
     await this.spans.advance([admitted]);
-    this.register();
+    this.registerOpenSessions();
     return { admitted, refused: judged && `(FROM ${judged} WHERE __late)` };
   }
 
   async forgetClosed(): Promise<void> {
     const { context, step, rows, table } = this;
-    this.register();
+    this.registerOpenSessions();
     const watermark = await context.time.watermarkNow(step.windowId);
     if (watermark === undefined) return;
-    const [same, isClosed] = [
-      matching(this.sessions.partition)('a', 'b'),
-      `b.${LATE_END} <= ${timeLiteral(watermark)}`,
-    ];
+    const same = matching(this.sessions.partition)('a', 'b');
+    const isClosed = `b.${LATE_END} <= ${timeLiteral(watermark)}`;
     await context.db.run(
       `DELETE FROM ${rows} a USING ${table} b WHERE ${same} AND ${isClosed} AND a.${identifier(step.time)} < b.${LATE_END}`,
     );
@@ -96,7 +98,8 @@ export class SessionLateRowFilter {
     );
   }
 
-  private register(): void {
+  /** Tells the watermark tracker how to find the start of the earliest session that is still open. */
+  private registerOpenSessions(): void {
     const earliestStart = (watermark: number): string =>
       `SELECT epoch_us(min(${LATE_START}))::DOUBLE FROM ${this.table} WHERE ${LATE_END} > ${timeLiteral(watermark)}`;
     this.context.time.registerSessions(this.step.windowId, earliestStart);

@@ -8,7 +8,8 @@ import type { OperatorContext } from './operator.js';
 
 /** Each of `spans` has a start and an end of its own. Spans that meet or overlap all get the bounds of their union. */
 export function joinSpans(step: Sessions, spans: string): string {
-  const [start, end] = [identifier(step.start), identifier(step.end)];
+  const start = identifier(step.start);
+  const end = identifier(step.end);
   const inOrder = `${partitionBy(step.partition)} ORDER BY ${start}`;
   return `(
     SELECT * EXCLUDE (__opens, __session) REPLACE (min(${start}) OVER whole AS ${start}, max(${end}) OVER whole AS ${end})
@@ -33,6 +34,7 @@ export interface Touched {
   readonly match: KeyMatch;
 }
 
+/** Finds the sessions in `table` that lie within a gap of a change's times. Undefined if the change has no rows. */
 export async function touchedSessions(
   context: OperatorContext,
   step: Sessions,

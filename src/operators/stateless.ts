@@ -7,7 +7,7 @@ import { timeLiteral } from './watermark-tracker.js';
 
 // Δ(f(A)) = f(ΔA). No state and no statements: the SQL is run by whichever step reads it.
 
-/** A step's rows, given its input's. `carried` are the columns that ride along. */
+/** SQL for a step's rows, given its input's. `carried` are the columns that are passed on as well, such as POSITION. */
 export function linearRows(step: Scan | MapStep, rows: string, carried: readonly string[]): string {
   const names = identifiers(step.columns);
   if (step.kind === 'scan') {
@@ -39,7 +39,7 @@ export function linearOperator(step: Scan | MapStep, context: OperatorContext): 
   };
 }
 
-/** The condition that a window with this end did not close in an earlier batch, if any did. */
+/** The condition that a window with this end was still open before this batch. Undefined with no watermark yet. */
 export function onlyOpen(context: OperatorContext, window: Step['window'], end: string): string | undefined {
   const watermark = window && context.time.watermarkBefore(window.windowId);
   return watermark === undefined ? undefined : `${end} > ${timeLiteral(watermark)}`;

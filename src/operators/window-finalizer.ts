@@ -5,14 +5,14 @@ import type { Operator, OperatorContext } from './operator.js';
 import { closedSql } from './watermark-tracker.js';
 
 /**
- * Stores its input's rows: all of them, or if it waits, those whose window has closed. The steps before it forget
- * closed windows at the end of each batch, so any closed one that the input has is new.
+ * Stores its input's rows: all of them, or if it waits, those whose window has closed. The steps before it drop closed
+ * windows at the end of each batch, so any closed window that the input still has is one that has just closed.
  * State: those rows.
  */
 export function windowFinalizerOperator(step: WindowFinalizer, context: OperatorContext): Operator {
   const table = context.table('rows');
   const { windowId } = step.bound;
-  const due = async (): Promise<string | undefined> => {
+  const closedCondition = async (): Promise<string | undefined> => {
     const watermark = await context.time.watermarkNow(windowId);
     return watermark === undefined
       ? undefined
@@ -22,7 +22,7 @@ export function windowFinalizerOperator(step: WindowFinalizer, context: Operator
   return {
     current: () => table,
     async build() {
-      const condition = step.waits ? ((await due()) ?? 'false') : 'true';
+      const condition = step.waits ? ((await closedCondition()) ?? 'false') : 'true';
       await context.db.run(
         `CREATE TABLE ${table} AS SELECT ${rowOf(step.columns)} FROM ${context.input()} WHERE ${condition}`,
       );
@@ -32,7 +32,7 @@ export function windowFinalizerOperator(step: WindowFinalizer, context: Operator
       const mayClose =
         step.waits &&
         (incoming?.withdraws || (await context.time.watermarkNow(windowId)) !== context.time.watermarkBefore(windowId));
-      const condition = mayClose ? await due() : undefined;
+      const condition = mayClose ? await closedCondition() : undefined;
       const closing =
         condition &&
         (await materializeChange(

@@ -11,15 +11,21 @@ export function ascending(column: string): Order {
   return { type: 'ASCENDING', null_order: 'ORDER_DEFAULT', expression: columnRef(column) };
 }
 
-/** A call whose arguments are in a projection. */
+/** An aggregate call whose arguments are computed by the map step before it. */
 export interface ProjectedCall {
   /** The call over the projection's columns. */
   readonly call: Call;
-  /** The same in partial states, if its arguments' types in `input` allow. DISTINCT is left to the caller. */
+  /**
+   * The same call as an aggregate that is kept in partial states, or undefined if the function or its arguments' types
+   * in `input` do not allow that. DISTINCT is left to the caller.
+   */
   merged(output: string, input: Step): Aggregate | undefined;
 }
 
-/** `orderSql` stands for the order of the rows, in a call that has no ORDER BY of its own. */
+/**
+ * Adds the arguments of an aggregate call to a projection: `sum(a * b)` becomes `sum` of a column that holds `a * b`.
+ * `orderSql` gives the order of the rows to a call such as `first(x)` that has no ORDER BY of its own.
+ */
 export function projectCall(original: Call, projection: Projection, orderSql = POSITION): ProjectedCall {
   const { function_name: name, children, filter, order_bys } = original;
   const projected = mapChildren(original, (child) => projection.argument(child));
@@ -37,7 +43,8 @@ export function projectCall(original: Call, projection: Projection, orderSql = P
   const args = children.map(add);
   const filterSql = filter ? identifier(add(filter)) : undefined;
   const keys = order_bys.orders.map((order) => sortKeyOf(order, add(order.expression)));
-  const orderArgument = entry.ordered ? [sorted ? packedKey([...keys, BY_POSITION]) : orderSql] : [];
+  const rowOrderSql = sorted ? packedKey([...keys, BY_POSITION]) : orderSql;
+  const orderArgument = entry.ordered ? [rowOrderSql] : [];
   return {
     call,
     merged(output, input) {

@@ -2,11 +2,15 @@ import type { PlannerCatalog } from './context.js';
 import { listSteps, type Step } from './steps.js';
 import { boundsOf, confiningBounds } from './window-bounds.js';
 
-/** Why new input may change a row that a step has given. Undefined if only a correction to the input can. */
+/**
+ * Why new input may change a row that a step has already given, in words for the user. It is undefined if only a
+ * correction to the input, such as a rewritten file, can do that.
+ */
 export function whyRevised(step: Step, catalog: PlannerCatalog): string | undefined {
   if (step.kind === 'window-finalizer' && step.waits) return undefined;
   const inherited = step.inputs.map((input) => whyRevised(input, catalog)).find(Boolean);
-  // Closed windows come whole, so what is confined to one is settled at once.
+  // A finalizer that waits gives all rows of a window at once, so a step that stays within one window never has to
+  // revise its result.
   const seesWholeWindows = listSteps(step).some((it) => it.kind === 'window-finalizer' && it.waits);
   const isConfined = seesWholeWindows && confiningBounds(step).length > 0;
   switch (step.kind) {
@@ -19,19 +23,15 @@ export function whyRevised(step: Step, catalog: PlannerCatalog): string | undefi
     case 'window-finalizer':
       return inherited;
     case 'join':
-      return (
-        inherited ??
-        (step.type === 'full' && !seesWholeWindows ? 'a row of a full join changes when its match comes' : undefined)
-      );
+      if (inherited !== undefined) return inherited;
+      return step.type === 'full' && !seesWholeWindows
+        ? 'a row of a full join changes when its match comes'
+        : undefined;
     case 'incremental-aggregate':
     case 'recomputed-aggregate': {
       const isDistinct = step.kind === 'incremental-aggregate' && step.aggregates.length === 0;
-      return (
-        inherited ??
-        (isConfined || isDistinct
-          ? undefined
-          : 'an aggregate changes with each new row, unless it is grouped by window_start or window_end under a @watermark')
-      );
+      if (inherited !== undefined || isConfined || isDistinct) return inherited;
+      return 'an aggregate changes with each new row, unless it is grouped by window_start or window_end under a @watermark';
     }
     case 'session':
     case 'session-aggregate':
@@ -39,12 +39,8 @@ export function whyRevised(step: Step, catalog: PlannerCatalog): string | undefi
     case 'top':
       return inherited ?? (isConfined ? undefined : 'a new row can push another out of the first places');
     case 'over':
-      return (
-        inherited ??
-        (isConfined || (seesWholeWindows && looksOnlyBack(step))
-          ? undefined
-          : 'a window function changes when a row comes out of order')
-      );
+      if (inherited !== undefined || isConfined || (seesWholeWindows && looksOnlyBack(step))) return inherited;
+      return 'a window function changes when a row comes out of order';
     case 'recompute':
       return step.inputs.length > 0 || step.volatile ? `part of it is recomputed, since ${step.note}` : undefined;
     default:
@@ -53,7 +49,10 @@ export function whyRevised(step: Step, catalog: PlannerCatalog): string | undefi
   }
 }
 
-/** As in a lag or a running total over windows, which close in order. */
+/**
+ * Whether window functions read only earlier time windows, as `lag(n) OVER (ORDER BY window_start)` does. Windows close
+ * in order, so no later window changes their results.
+ */
 function looksOnlyBack(step: Step & { kind: 'over' }): boolean {
   const { reach, order } = step;
   const looksAhead =

@@ -1,7 +1,7 @@
 import type { Expression, Order, Select } from '../sql/syntax.js';
 import { sameName } from '../sql/text.js';
 import { bareName, conjuncts, expressionsIn, integerOf, signature } from '../sql/walk.js';
-import { type Context, Unsure } from './context.js';
+import { type Context, NotIncremental } from './context.js';
 import { columnsIn } from './projection.js';
 import { type NameRule, resolve, type Scope } from './scope.js';
 import { expandStars } from './stars.js';
@@ -23,8 +23,12 @@ export function isAggregate(node: Expression, context: Context): boolean {
   return node.class === 'FUNCTION' && context.catalog.functions.traitsOf(node.function_name).aggregates;
 }
 
+/**
+ * Resolves the names in every clause by DuckDB's rules. In `SELECT v + 1 AS w FROM t ORDER BY w`, both the item and the
+ * sort term become `"#0.v" + 1`, where `#0.v` is the plan column for `t.v`.
+ */
 export async function bindSelect(node: Select, scope: Scope, context: Context): Promise<BoundSelect> {
-  if (node.group_sets.length > 1) throw new Unsure('it has ROLLUP, CUBE or GROUPING SETS');
+  if (node.group_sets.length > 1) throw new NotIncremental('it has ROLLUP, CUBE or GROUPING SETS');
   const written: Expression[] = [];
   for (const item of node.select_list) written.push(...(await expandStars(item, scope, context)));
 
@@ -34,7 +38,7 @@ export async function bindSelect(node: Select, scope: Scope, context: Context): 
   const aliased = (name: string | undefined): Expression | undefined => {
     const [item, other] = written.filter(({ alias }) => alias && sameName(alias, name ?? ''));
     if (!item) return undefined;
-    if (other || expanding.has(item)) throw new Unsure(`"${name}" has several meanings`);
+    if (other || expanding.has(item)) throw new NotIncremental(`"${name}" has several meanings`);
     expanding.add(item);
     const value = bind(item);
     expanding.delete(item);
@@ -67,21 +71,23 @@ export async function bindSelect(node: Select, scope: Scope, context: Context): 
   const aggregates =
     keys.length + node.group_sets.length + having.length > 0 ||
     expressionsIn(items, qualify, orders, distinctOn).some((it) => isAggregate(it, context));
-  if (byAll && !aggregates) throw new Unsure('GROUP BY ALL has nothing to group by');
+  if (byAll && !aggregates) throw new NotIncremental('GROUP BY ALL has nothing to group by');
 
   const where = conjuncts(node.where_clause).map((term) => bind(term));
   return { items, where, groups: aggregates ? keys : undefined, having, qualify, distinctOn, orders };
 }
 
+/** Whether a term is the ALL of `ORDER BY ALL`, which DuckDB parses as `COLUMNS(*)`. */
 function isAll(term: Expression): boolean {
   return term.class === 'STAR' && term.columns && !term.expr && !term.relation_name && term.exclude_list.length === 0;
 }
 
+/** The keys of `GROUP BY ALL`: the items that read a column and hold no aggregate. */
 function groupByAll(items: readonly Expression[], context: Context): Expression[] {
   return items.filter((item) => {
     const nodes = expressionsIn(item);
     if (nodes.some((node) => isAggregate(node, context))) return false;
-    if (nodes.some((node) => node.class === 'SUBQUERY')) throw new Unsure('GROUP BY ALL meets a subquery');
+    if (nodes.some((node) => node.class === 'SUBQUERY')) throw new NotIncremental('GROUP BY ALL meets a subquery');
     return columnsIn(item).size > 0;
   });
 }
@@ -98,6 +104,7 @@ export function mapOutputs(bound: BoundSelect, change: (expression: Expression) 
   };
 }
 
+/** Every expression that is evaluated after WHERE and GROUP BY. */
 export function outputsOf({ items, having, qualify, distinctOn, orders }: BoundSelect): Expression[] {
   return [...items, ...having, ...qualify, ...(distinctOn ?? []), ...orders.map((order) => order.expression)];
 }

@@ -4,17 +4,24 @@ import type { Cte, Expression, Query } from '../sql/syntax.js';
 import { type Column, fold } from '../sql/text.js';
 import type { SortKey, Step } from './steps.js';
 
-/** The planner cannot vouch for a cheaper way, so the step at hand is recomputed. The message says why. */
-export class Unsure extends Error {}
+/**
+ * Thrown when the planner cannot be sure to keep a piece of SQL up to date correctly from changes alone. The query node
+ * around it is then recomputed in full. The message completes the sentence "It runs again in full, because …".
+ */
+export class NotIncremental extends Error {}
 
-/** What the planner is told about the world. */
+/** The name under which the Spark translator imports it. */
+export { NotIncremental as Unsure };
+
+/** What the planner needs to know about the project and about the query's settings. */
 export interface PlannerCatalog {
   readonly parser: Parser;
   readonly functions: Functions;
   /** The columns of a source or a query. */
   columnsOf(relation: string): readonly Column[] | undefined;
-  /** Whether the query has a watermark, and whether it is in append mode. */
+  /** Whether the query has a `@watermark`. */
   readonly hasWatermark: boolean;
+  /** Whether the query is in append mode. */
   readonly appends: boolean;
   /** Whether a source's history is bounded by `retain`. */
   forgets(relation: string): boolean;
@@ -33,22 +40,29 @@ export interface Relation {
   readonly order?: readonly SortKey[];
   /** The positions of its rows follow its ORDER BY. */
   readonly ordered?: boolean;
-  /** The same relation, free to leave out rows in which the column at `index` exceeds `limit`. */
+  /**
+   * Plans the relation again for a reader that only wants the rows in which the column at `index` is at most `limit`.
+   * It gives undefined unless that column is a ranking such as row_number(), for which a top step can keep fewer rows.
+   */
   readonly capped?: (index: number, limit: number) => Promise<Relation | undefined>;
 }
 
 /** Rows that are not planned until it is known which of their columns are used. */
 export interface Rows {
-  /** The caller applies the `filters` itself; they only say which rows may be left out early. */
+  /**
+   * Makes the steps that give the `used` plan columns. The caller applies the `filters` itself; they only say which
+   * rows may be left out early.
+   */
   build(used: ReadonlySet<string>, filters: readonly Expression[]): Promise<Step>;
 }
 
+/** How a Context plans what is nested in a query. It is passed in, since query.ts imports this file. */
 export interface Planner {
   query(node: Query, context: Context): Promise<Relation>;
   cte(cte: Cte, context: Context): Promise<Relation>;
 }
 
-/** The names in reach at one point of a query. */
+/** The relations that can be named at one point of a query: the CTEs in scope, then the sources and queries. */
 export class Context {
   private constructor(
     readonly catalog: PlannerCatalog,
@@ -71,13 +85,14 @@ export class Context {
     return `${prefix}${this.counter.next++}`;
   }
 
+  /** Plans a nested query. Asking again for the same node gives the same steps. */
   plan(node: Query): Promise<Relation> {
     const relation = this.planned.get(node) ?? this.planner.query(node, this);
     this.planned.set(node, relation);
     return relation;
   }
 
-  /** A CTE is planned once, and only if something reads it. */
+  /** A context that also sees these CTEs. Each is planned once, and only if something reads it. */
   withCtes(ctes: readonly Cte[]): Context {
     return ctes.reduce((outer: Context, cte) => {
       let relation: Promise<Relation> | undefined;
@@ -88,10 +103,12 @@ export class Context {
     }, this);
   }
 
+  /** A context in which `name` stands for a relation, as the name of a CTE does. */
   with(name: string, relation: () => Promise<Relation>): Context {
     return new Context(this.catalog, this.planner, this.counter, new Map(this.local).set(fold(name), relation));
   }
 
+  /** Whether a name stands for a CTE or the like, rather than for a source or a query. */
   isLocal(name: string): boolean {
     return this.local.has(fold(name));
   }
@@ -100,7 +117,7 @@ export class Context {
     const local = this.local.get(fold(name));
     if (local) return local();
     const columns = this.catalog.columnsOf(name);
-    if (!columns) throw new Unsure(`"${name}" is not a source or a query`);
+    if (!columns) throw new NotIncremental(`"${name}" is not a source or a query`);
     const names = columns.map((column) => column.name);
     return { step: { kind: 'scan', inputs: [], relation: fold(name), from: names, columns }, names };
   }

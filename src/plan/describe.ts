@@ -11,7 +11,7 @@ export async function describeQuery(node: Query, context: Context): Promise<Colu
   return context.parser.describe(withTables(tables, await context.parser.print(node)));
 }
 
-/** The columns that `items` give over a step. `rest` is what follows it in FROM. */
+/** Asks DuckDB for the columns of `SELECT items FROM input rest`, where `rest` may be a join, WHERE or GROUP BY. */
 export async function describeOver(
   input: Step,
   items: readonly string[],

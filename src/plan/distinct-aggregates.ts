@@ -3,14 +3,18 @@ import type { Context } from './context.js';
 import { columnsNamed, MARK, mapStep } from './projection.js';
 import type { Aggregate, IncrementalAggregate, Step } from './steps.js';
 
+/** DISTINCT is a GROUP BY of all columns with no aggregates. */
 export function distinctStep(input: Step, note?: string): IncrementalAggregate {
   const keys = input.columns.map(({ name }) => name);
   return { kind: 'incremental-aggregate', inputs: [input], columns: input.columns, keys, aggregates: [], note };
 }
 
 /**
- * Turns `f(DISTINCT x)` into two levels. The distinct (keys, x) pairs join the input as extra rows with a tag,
- * and each aggregate is filtered to the rows that are meant for it.
+ * Rewrites aggregates such as `count(DISTINCT x)` into plain ones over a new input.
+ *
+ * For `SELECT k, count(DISTINCT x), sum(y) … GROUP BY k`, the new input is the union of the distinct (k, x) pairs and
+ * the original rows, with a tag column that tells them apart. `count` reads a column that is NULL except in the pairs,
+ * and `sum` is filtered by the tag to the original rows.
  */
 export async function splitDistinct(
   input: Step,

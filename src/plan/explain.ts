@@ -2,6 +2,7 @@ import { plural } from '../errors.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import type { Plan, Reach, Step } from './steps.js';
 
+/** How a step is kept up to date. These words appear in the JSON of `explain`. */
 export type Way = 'read' | 'stateless' | 'merge' | 'join' | 'keyed' | 'recompute' | 'keep' | 'watermark';
 
 /** One step, in words. */
@@ -21,22 +22,27 @@ export function explainPlan(plan: Plan): Explanation[] {
   const explanations: Explanation[] = [];
   const numbers = new Map<Step, number>();
   for (const step of plan.steps) {
-    if (
-      step.kind === 'scan' &&
-      plan.steps.some((it) => it.kind === 'late-row-filter' && it.inputs[1] === step && it.names.length === 0)
-    )
-      continue;
+    if (isOnlyForLateRows(step, plan)) continue;
     const inputs = (step.kind === 'late-row-filter' ? [step.inputs[0]] : step.inputs).map(
       (input) => numbers.get(input) ?? 0,
     );
     const [only] = inputs;
     const continues = step.kind === 'map' && only !== undefined && explanations[only - 1]?.way === 'stateless';
-    numbers.set(step, continues ? only : explanations.push({ ...wordsFor(step), inputs }));
+    if (!continues) explanations.push({ ...wordsFor(step), inputs });
+    numbers.set(step, continues ? only : explanations.length);
   }
   return explanations;
 }
 
-/** Plan columns are named `#3.sensor_id`, or just `#4` for a computed value. */
+/** Whether a step is the scan from which a late-row filter reports whole rows. It adds nothing to the result. */
+function isOnlyForLateRows(step: Step, plan: Plan): boolean {
+  return (
+    step.kind === 'scan' &&
+    plan.steps.some((it) => it.kind === 'late-row-filter' && it.inputs[1] === step && it.names.length === 0)
+  );
+}
+
+/** Hides the names of plan columns from the user: `"#3.sensor_id"` becomes `sensor_id`, and a computed `"#4"` `…`. */
 function readable(sql: string | undefined): string {
   return (sql ?? '').replace(/"#\d+\.((?:[^"]|"")*)"/g, '$1').replace(/"#\d+"/g, '…');
 }
@@ -53,10 +59,8 @@ function wordsFor(step: Step): Words {
     case 'join':
       return { way: 'join', does: `${step.type} join of each side's changes with the other side`, key, state: '' };
     case 'incremental-aggregate': {
-      const does =
-        step.aggregates.length === 0
-          ? 'counts copies'
-          : `combines partial aggregates${step.slices ? ', by slice' : ''}`;
+      const bySlice = step.slices ? ', by slice' : '';
+      const does = step.aggregates.length === 0 ? 'counts copies' : `combines partial aggregates${bySlice}`;
       return { way: 'merge', does, key, state: 'a row for each group' };
     }
     case 'session-aggregate':

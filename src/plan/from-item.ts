@@ -8,13 +8,17 @@ import { MARK } from './projection.js';
 import type { Scope, ScopeColumn } from './scope.js';
 import type { Hop, Step } from './steps.js';
 
-/** Lets GROUP BY work on a sliding or session window without a row for each window of each row. */
+/**
+ * What GROUP BY needs in order to aggregate a sliding or session window directly, without first making a row for each
+ * window of each row. `start`, `end`, `time` and `slice` are the names of plan columns.
+ */
 export type Windowing = {
   readonly start: string;
   readonly end: string;
   /** The rows that have a time, in the column `time`, with no window yet. */
   readonly timed: Rows;
   readonly time: string;
+  /** The `window` field for the step that assigns the windows. It is set only under a watermark. */
   readonly mark: Step['window'];
 } & (
   | { readonly kind: 'hop'; readonly hop: Hop; readonly sliced: Rows; readonly slice: string }
@@ -27,17 +31,22 @@ export interface FromItem extends Rows {
   readonly windowing?: Windowing | undefined;
 }
 
-/** Plan columns for a table. They are named after its own, so that a new column changes no other. */
+/**
+ * Makes a plan column such as `#2.temp` for each column of a table. They are named rather than numbered, so that a new
+ * column in a source does not rename the others and so change the plan.
+ */
 export function scopeColumns(alias: string, names: readonly string[], context: Context): ScopeColumn[] {
   const prefix = context.fresh(MARK);
   // A table with no alias gets one that no query can spell.
   return names.map((name) => ({ table: alias || prefix, name, value: columnRef(`${prefix}.${name}`) }));
 }
 
+/** The names of the plan columns behind some columns of a scope. */
 export function idsOf(columns: readonly ScopeColumn[]): string[] {
   return columns.flatMap((column) => bareName(column.value) ?? []);
 }
 
+/** A source, query, CTE or subquery in FROM. It gives only the columns that the SELECT uses. */
 export function relationItem(
   relation: Relation,
   alias: string,

@@ -4,13 +4,14 @@ import { type Column, identifier } from '../sql/text.js';
 import { bareName, expressionsIn, signature, substitute } from '../sql/walk.js';
 import { projectCall } from './aggregate-calls.js';
 import { type BoundSelect, collect, isAggregate, mapOutputs, outputsOf } from './bind-select.js';
-import { type Context, type Rows, Unsure } from './context.js';
+import { type Context, NotIncremental, type Rows } from './context.js';
 import { describeOver, renamed } from './describe.js';
 import { splitDistinct } from './distinct-aggregates.js';
 import type { FromItem, Windowing } from './from-item.js';
 import { columnsIn, columnsNamed, MARK, Projection } from './projection.js';
 import type { Aggregate, Step } from './steps.js';
 
+/** A GROUP BY to plan: its keys, its aggregate calls with a plan column for each, and the WHERE before it. */
 interface Grouping {
   readonly groups: readonly Expression[];
   readonly calls: readonly Call[];
@@ -19,13 +20,17 @@ interface Grouping {
   readonly note: string;
 }
 
-/** A grouping step, and the column in it for each group expression that it evaluates. */
+/** A grouping step. `keys` maps the signature of each group expression to the column that holds it. */
 interface Grouped {
   readonly step: Step;
   readonly keys: ReadonlyMap<string, string>;
 }
 
-/** Plans WHERE and GROUP BY, and restates the rest of the SELECT over the result. */
+/**
+ * Plans WHERE and GROUP BY, and rewrites the rest of the SELECT to read the result. In `SELECT k, sum(v) + 1 … GROUP BY
+ * k HAVING count(*) > 2`, the step computes `k`, `sum(v)` and `count(*)`. In `rest` these are plain columns, and the
+ * HAVING has become a WHERE.
+ */
 export async function planGroupBy(
   bound: BoundSelect,
   from: FromItem,
@@ -34,7 +39,7 @@ export async function planGroupBy(
   const groups = independentKeys(bound.groups ?? []);
   const calls = collect(outputsOf(bound), (node): node is Call => isAggregate(node, context));
   if (expressionsIn(groups, calls).some((node) => node.class === 'SUBQUERY'))
-    throw new Unsure('it aggregates a subquery');
+    throw new NotIncremental('it aggregates a subquery');
   const outputs = calls.map(() => context.fresh(MARK));
   const note = (await context.parser.printExpressions(groups)).join(', ');
   const grouping = { groups, calls, outputs, where: bound.where, note };
@@ -51,7 +56,7 @@ export async function planGroupBy(
   );
   const available = new Set(columns.values());
   if ([...columnsIn(outputsOf(rest))].some((name) => !available.has(name)))
-    throw new Unsure('it uses a column that is not grouped');
+    throw new NotIncremental('it uses a column that is not grouped');
   return { step, rest: { ...rest, where: rest.having, having: [], groups: undefined } };
 }
 
@@ -66,7 +71,7 @@ function independentKeys(groups: readonly Expression[]): Expression[] {
   return [...new Map(groups.filter((key) => !follows(key)).map((key) => [signature(key), key])).values()];
 }
 
-interface Prepared {
+interface PreparedInput {
   readonly input: Step;
   readonly keys: Map<string, string>;
   readonly callsSql: readonly string[];
@@ -75,7 +80,15 @@ interface Prepared {
   readonly aggregates: Aggregate[] | undefined;
 }
 
-async function prepare(grouping: Grouping, rows: Rows, extra: readonly string[], context: Context): Promise<Prepared> {
+/**
+ * Plans the map step before a grouping. It applies WHERE, and gives the keys, the arguments and the `extra` columns.
+ */
+async function prepareInput(
+  grouping: Grouping,
+  rows: Rows,
+  extra: readonly string[],
+  context: Context,
+): Promise<PreparedInput> {
   const projection = new Projection(context);
   const keys = new Map(grouping.groups.map((key) => [signature(key), projection.add(key)]));
   for (const name of extra) projection.add(columnRef(name));
@@ -88,8 +101,9 @@ async function prepare(grouping: Grouping, rows: Rows, extra: readonly string[],
   return { input, keys, callsSql, results, aggregates: merged.length === calls.length ? merged : undefined };
 }
 
+/** The general case: an incremental aggregate if every call has partial states, and otherwise a recomputed one. */
 async function groupRows(grouping: Grouping, rows: Rows, context: Context): Promise<Grouped> {
-  const { input, keys, callsSql, results, aggregates } = await prepare(grouping, rows, [], context);
+  const { input, keys, callsSql, results, aggregates } = await prepareInput(grouping, rows, [], context);
   const names = [...keys.values()];
   const common = { keys: names, columns: [...columnsNamed(input, names), ...results], note: grouping.note };
   if (!aggregates) return { keys, step: { kind: 'recomputed-aggregate', inputs: [input], callsSql, ...common } };
@@ -102,7 +116,11 @@ async function groupRows(grouping: Grouping, rows: Rows, context: Context): Prom
   };
 }
 
-/** Aggregates each row once, however many windows hold it or however its session grows. */
+/**
+ * A faster plan for `FROM hop(…)` or `FROM session(…)` grouped by a bound of the window. It aggregates each row once,
+ * however many windows hold it or however its session grows. It gives undefined where it does not apply, as when an
+ * aggregate or the WHERE reads `window_start`.
+ */
 async function groupByWindow(grouping: Grouping, windowing: Windowing, context: Context): Promise<Grouped | undefined> {
   const { start, end, time } = windowing;
   const bounds = grouping.groups.filter((key) => [start, end].includes(bareName(key) ?? ''));
@@ -117,15 +135,16 @@ async function groupByWindow(grouping: Grouping, windowing: Windowing, context: 
       return undefined;
   }
 
-  const [rows, when] = windowing.kind === 'hop' ? [windowing.sliced, windowing.slice] : [windowing.timed, time];
-  const { input, keys, results, aggregates } = await prepare(others, rows, [when], context);
+  const rows = windowing.kind === 'hop' ? windowing.sliced : windowing.timed;
+  const timeColumn = windowing.kind === 'hop' ? windowing.slice : time;
+  const { input, keys, results, aggregates } = await prepareInput(others, rows, [timeColumn], context);
   if (!aggregates) return undefined;
   const partition =
     windowing.kind === 'session'
       ? [...new Set(windowing.partition.flatMap((key) => keys.get(signature(key)) ?? []))]
       : [];
   const rest = [...keys.values()].filter((name) => !partition.includes(name));
-  const boundColumns = renamed(columnsNamed(input, [when, when]), [start, end]);
+  const boundColumns = renamed(columnsNamed(input, [timeColumn, timeColumn]), [start, end]);
   const columns = [...columnsNamed(input, [...partition, ...rest]), ...boundColumns, ...results];
   const common = { inputs: [input] as const, columns, aggregates, note: grouping.note, window: windowing.mark };
   for (const key of bounds) keys.set(signature(key), bareName(key) ?? '');
@@ -136,7 +155,7 @@ async function groupByWindow(grouping: Grouping, windowing: Windowing, context: 
           kind: 'incremental-aggregate',
           ...common,
           keys: [...rest, start, end],
-          slices: { slice: when, hop: windowing.hop, start, end },
+          slices: { slice: timeColumn, hop: windowing.hop, start, end },
         }
       : { kind: 'session-aggregate', ...common, keys: rest, partition, time, gapSql: windowing.gapSql, start, end };
   return { step, keys };

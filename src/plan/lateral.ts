@@ -3,7 +3,7 @@ import type { Join, TableFunction, TableRef } from '../sql/syntax.js';
 import { fold, identifier, list } from '../sql/text.js';
 import { conjuncts, expressionsIn } from '../sql/walk.js';
 import { asWindowTable, withArguments } from '../sql/window-call.js';
-import { type Context, Unsure } from './context.js';
+import { type Context, NotIncremental } from './context.js';
 import { describeOver } from './describe.js';
 import { type FromItem, idsOf, scopeColumns } from './from-item.js';
 import { columnsIn, mapStep, printCondition } from './projection.js';
@@ -12,13 +12,14 @@ import type { Step } from './steps.js';
 
 const ROW_BY_ROW = ['unnest', 'range', 'generate_series', 'json_each', 'json_tree', 'regexp_split_to_table'];
 
-/** A table function of the row to its left, as in `FROM orders, unnest(products)`. */
+/** Whether a table is a function of the row to its left, like the second in `FROM orders, unnest(products)`. */
 export function isLateral(table: TableRef): table is TableFunction {
   if (table.type !== 'TABLE_FUNCTION' || asWindowTable(table)) return false;
   const readsColumn = expressionsIn(table.function).some((node) => node.class === 'COLUMN_REF');
   return readsColumn && ROW_BY_ROW.includes(fold(table.function.function_name));
 }
 
+/** Plans such a join as a map step. It needs no state, since each row on the left gives its rows on its own. */
 export async function lateralItem(
   join: Join,
   left: FromItem,
@@ -27,7 +28,7 @@ export async function lateralItem(
 ): Promise<FromItem> {
   const { functions, parser } = context.catalog;
   if (!['INNER', 'LEFT'].includes(join.join_type) || join.using_columns.length > 0 || join.ref_type === 'NATURAL') {
-    throw new Unsure('it has this kind of lateral join');
+    throw new NotIncremental('it has this kind of lateral join');
   }
   const args = table.function.children.map((child) => ({
     ...resolve(child, left.scope, functions),
@@ -48,7 +49,8 @@ export async function lateralItem(
   const ownIds = idsOf(own);
   const scope = { visible: [...left.scope.visible, ...own], qualified: [...left.scope.qualified, ...own] };
   const on = conjuncts(join.condition).map((term) => resolve(term, scope, functions));
-  if (expressionsIn(args, on).some((node) => node.class === 'SUBQUERY')) throw new Unsure('a join has a subquery');
+  if (expressionsIn(args, on).some((node) => node.class === 'SUBQUERY'))
+    throw new NotIncremental('a join has a subquery');
 
   return {
     scope,

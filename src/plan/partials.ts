@@ -1,9 +1,14 @@
 /** Writes an aggregate call, with the caller's FILTER and OVER. `only` is one more condition on the rows. */
 export type AggregateCall = (name: string, args: readonly string[], only?: string) => string;
 
-/** A value that sums up some rows, and that can be combined with the same for other rows. NULL stands for no rows. */
+/**
+ * A partial state: a value that sums up some rows, such as their count, and that can be combined with the same value
+ * for other rows. NULL stands for no rows. Each method writes SQL.
+ */
 export interface PartialKind {
+  /** The state of some input rows. */
   prepare(call: AggregateCall, args: readonly string[]): string;
+  /** The state of two sets of rows together, from the state of each. */
   combine(earlier: string, later: string): string;
   /** `combine` as an aggregate over a column of partials. */
   fold(column: string): string;
@@ -16,7 +21,7 @@ function simple(name: string, combine: PartialKind['combine'], fold = name): Par
 const add = (a: string, b: string): string => `coalesce(${a} + ${b}, ${a}, ${b})`;
 
 /** The value at the lowest or highest key. On a tie the earlier stays, as in DuckDB. */
-function valueAt(extreme: 'min' | 'max', skipNulls: boolean): PartialKind {
+function valueAt(extreme: 'min' | 'max', { skipNulls }: { skipNulls: boolean }): PartialKind {
   return {
     prepare(call, args) {
       const only = skipNulls ? `${args[0]} IS NOT NULL` : undefined;
@@ -28,7 +33,10 @@ function valueAt(extreme: 'min' | 'max', skipNulls: boolean): PartialKind {
   };
 }
 
-/** Chan's formula. A sum of squares would cancel badly, and go negative for a stuck sensor. */
+/**
+ * Combines two counts, means and sums of squared deviations (`m2`) by Chan's formula. A plain sum of squares would lose
+ * precision, and could give a negative variance for a sensor that is stuck at one value.
+ */
 function combineMoments(a: string, b: string): string {
   const n = `((${a}).n + (${b}).n)`;
   const apart = `((${b}).mean - (${a}).mean)`;
@@ -54,10 +62,10 @@ export const PARTIALS = {
   min: simple('min', (a, b) => `least(${a}, ${b})`),
   max: simple('max', (a, b) => `greatest(${a}, ${b})`),
   moments,
-  atMin: valueAt('min', true),
-  atMax: valueAt('max', true),
-  atMinOrNull: valueAt('min', false),
-  atMaxOrNull: valueAt('max', false),
+  atMin: valueAt('min', { skipNulls: true }),
+  atMax: valueAt('max', { skipNulls: true }),
+  atMinOrNull: valueAt('min', { skipNulls: false }),
+  atMaxOrNull: valueAt('max', { skipNulls: false }),
 } as const satisfies Record<string, PartialKind>;
 
 export type PartialName = keyof typeof PARTIALS;

@@ -3,13 +3,43 @@ import type { Column } from '../sql/text.js';
 import { calledNames, tokenize } from '../sql/tokens.js';
 import { everythingIn } from '../sql/walk.js';
 import { whyRevised } from './append-only.js';
-import { Context, namedColumns, type PlannerCatalog, type Relation, Unsure } from './context.js';
+import { Context, NotIncremental, namedColumns, type PlannerCatalog, type Relation } from './context.js';
 import { finalizeWindows, lateRowFiltersFirst } from './finalize-windows.js';
 import { keepForgotten } from './keep-forgotten.js';
-import { doubtIn, PLANNER, planNode, sameTypes } from './query.js';
+import { PLANNER, planNode, reasonToRecompute, sameTypes } from './query.js';
 import { recomputeAsItIs } from './recompute.js';
 import { resultKey } from './result-key.js';
-import type { Plan, Step } from './steps.js';
+import type { MapStep, Plan, Step } from './steps.js';
+
+// The planner turns a SELECT into a plan: a graph of steps (steps.ts), each of which an operator (../operators/) keeps
+// up to date from the changes to its inputs. For example,
+//
+//   SELECT room, avg(temp) FROM events JOIN rooms USING (sensor) WHERE temp > 0 GROUP BY room
+//
+// becomes
+//
+//   scan events ─┬─ join ── map (WHERE) ── incremental-aggregate ── map (select list)
+//   scan rooms  ─┘
+//
+// query.ts plans one query node, and is called again for each subquery and CTE. It hands a UNION to union.ts, and a
+// SELECT to select.ts, which takes the clauses in the order in which SQL evaluates them:
+//
+//   1. FROM             from.ts, with joins.ts, lateral.ts, and time-windows.ts for tumble, hop and session
+//   2. Names            bind-select.ts, with scope.ts and stars.ts, turns each name into a plan column
+//   3. WHERE            projection.ts makes one map step that filters, and computes what the next step needs
+//   4. GROUP BY         group-by.ts; aggregates.ts lists the aggregates that can be kept as partial states
+//   5. OVER, QUALIFY    window-functions.ts; window-frames.ts says which rows each function can see
+//   6. The select list, DISTINCT, ORDER BY and LIMIT stay in select.ts
+//
+// Any of these throws NotIncremental when it meets SQL that it cannot be sure to get right, such as ROLLUP. That query
+// node then becomes one step that runs its SQL in full (recompute.ts), so no query is refused for being hard to plan.
+//
+// `planQuery` then finishes the plan. keep-forgotten.ts copies the rows that `retain` would drop too early,
+// finalize-windows.ts adds the steps that store closed windows, result-key.ts finds the columns that identify a row,
+// and append-only.ts works out whether a row can change after it has come out. explain.ts puts a plan into words.
+//
+// Plans are hashed and stored in users' states. Their field names, the order of the fields, the generated SQL and the
+// column names (which follow the order of the calls to `Context.fresh`) are all part of the state format.
 
 export interface QueryToPlan {
   readonly node: Query;
@@ -26,14 +56,14 @@ export async function planQuery(query: QueryToPlan, catalog: PlannerCatalog): Pr
   let relation: Relation;
   try {
     await checkPlannable(query, catalog);
-    relation = await planNode(node, newContext(), true);
-    if (!sameTypes(namedColumns(relation), columns)) throw new Unsure('its types have a meaning only in place');
+    relation = await planNode(node, newContext(), { isOutermost: true });
+    if (!sameTypes(namedColumns(relation), columns)) throw new NotIncremental('its types have a meaning only in place');
   } catch (error) {
-    const reason = doubtIn(error);
+    const reason = reasonToRecompute(error);
     if (reason === undefined) throw error;
     relation = await recomputeAsItIs(node, columns, newContext(), reason, sql);
   }
-  const step = finalizeWindows(keepForgotten(relation.step, catalog), catalog.appends);
+  const step = finalizeWindows(keepForgotten(relation.step, catalog), { waits: catalog.appends });
   const result: Step = standsAlone(step, catalog) ? step : { kind: 'keep', inputs: [step], columns: step.columns };
   const key = await resultKey(node, columns.length, newContext());
   return {
@@ -45,30 +75,53 @@ export async function planQuery(query: QueryToPlan, catalog: PlannerCatalog): Pr
   };
 }
 
+/** Throws NotIncremental if it is not safe to take the query apart into steps at all. */
 async function checkPlannable({ node, sql }: QueryToPlan, { parser, functions }: PlannerCatalog): Promise<void> {
   for (const it of everythingIn(node).expressions) {
-    // A collation travels with a column, unseen in its type.
-    if (it.class === 'COLLATE') throw new Unsure('it has COLLATE');
+    // A column's type does not show its collation, so a later step would compare the values without it.
+    if (it.class === 'COLLATE') throw new NotIncremental('it has COLLATE');
     if (it.class === 'FUNCTION' && functions.traitsOf(it.function_name).opaque) {
-      throw new Unsure(`the macro ${it.function_name} has OVER or COLLATE`);
+      throw new NotIncremental(`the macro ${it.function_name} has OVER or COLLATE`);
     }
   }
-  // Steps are made of printed syntax, so the printer must be faithful to this query.
+  // Steps hold SQL that is printed from the syntax tree, so printing must not change what this query means.
   const meaning = (tree: Query): string =>
     JSON.stringify(tree, (key, value: unknown) => (key === 'syntax_type' ? undefined : value));
   const again = await parser.parse(await parser.print(node));
-  if (meaning(await parser.parse(sql)) !== meaning(again)) throw new Unsure('DuckDB cannot print it back faithfully');
+  if (meaning(await parser.parse(sql)) !== meaning(again))
+    throw new NotIncremental('DuckDB cannot print it back faithfully');
 }
 
 /**
- * Whether a result can be read from the query's own tables, with no copy. It must stay readable as it was when
- * its inputs or the macros change, because the sinks are then owed the difference from it.
+ * Whether a result can be read from the query's own tables, with no copy. The old result must stay readable after the
+ * query's inputs or macros have changed, because the sinks are then sent the difference between it and the new one.
  */
 function standsAlone(step: Step, catalog: PlannerCatalog): boolean {
-  if (step.kind !== 'map') return !['scan', 'union', 'join', 'late-row-filter'].includes(step.kind);
+  switch (step.kind) {
+    case 'map':
+      return !callsMacroOrUserFunction(step, catalog) && standsAlone(step.inputs[0], catalog);
+    case 'scan':
+    case 'union':
+    case 'join':
+    case 'late-row-filter':
+      return false;
+    case 'incremental-aggregate':
+    case 'recomputed-aggregate':
+    case 'over':
+    case 'top':
+    case 'session':
+    case 'session-aggregate':
+    case 'recompute':
+    case 'keep':
+    case 'window-finalizer':
+      return true;
+    default:
+      return step satisfies never;
+  }
+}
+
+/** Whether a step calls something that an edit to the project can redefine. `freshet_…` follows the time zone. */
+function callsMacroOrUserFunction(step: MapStep, catalog: PlannerCatalog): boolean {
   const called = calledNames(tokenize([...step.selectSql, step.whereSql, step.lateralSql].join(' ')));
-  return (
-    ![...called].some((name) => name.startsWith('freshet_') || catalog.functions.isOwn(name)) &&
-    standsAlone(step.inputs[0], catalog)
-  );
+  return [...called].some((name) => name.startsWith('freshet_') || catalog.functions.isOwn(name));
 }

@@ -2,11 +2,11 @@ import { columnRef } from '../sql/build.js';
 import type { Expression } from '../sql/syntax.js';
 import type { Column } from '../sql/text.js';
 import { bareName, expressionsIn, signature } from '../sql/walk.js';
-import { type Context, type Rows, Unsure } from './context.js';
+import { type Context, NotIncremental, type Rows } from './context.js';
 import { describeOver, renamed } from './describe.js';
 import type { MapStep, Step } from './steps.js';
 
-/** Every column of a plan has a name with this mark, which tells it from a lambda's parameter. */
+/** The planner's names for columns start with this mark, which tells them from the parameters of a lambda. */
 export const MARK = '#';
 
 /** Rows, and the conditions that have yet to be applied to them. */
@@ -34,7 +34,10 @@ export async function printCondition(terms: readonly Expression[], context: Cont
   return printed.length > 0 ? printed.map((term) => `(${term})`).join(' AND ') : undefined;
 }
 
-/** A stateless step from SQL. One item may give several columns, as unnest of a struct does. */
+/**
+ * Makes a map step from SQL, and asks DuckDB for its types. `names` has a name for each column, which may be more than
+ * one for an item, as with the unnest of a struct.
+ */
 export async function mapStep(
   input: Step,
   names: readonly string[],
@@ -43,7 +46,7 @@ export async function mapStep(
 ): Promise<MapStep> {
   const rest = `${parts.lateralSql ?? ''} WHERE ${parts.whereSql ?? 'true'}`;
   const columns = await describeOver(input, parts.selectSql, context, rest);
-  if (columns.length !== names.length) throw new Unsure('an expression gives several columns');
+  if (columns.length !== names.length) throw new NotIncremental('an expression gives several columns');
   return { kind: 'map', inputs: [input], columns: renamed(columns, names), ...parts };
 }
 
@@ -63,7 +66,10 @@ export async function project(
   return mapStep(input, names, { selectSql, whereSql: await printCondition(where, context) }, context);
 }
 
-/** Gathers what a stateful step needs from its input, each distinct expression once. */
+/**
+ * Collects the expressions that a stateful step needs from its input, each distinct one once. `build` then makes the
+ * map step that computes them, so that the stateful step only deals with plain columns.
+ */
 export class Projection {
   private readonly items = new Map<string, { name: string; expression: Expression }>();
 
@@ -80,7 +86,10 @@ export class Projection {
     return item.name;
   }
 
-  /** An argument as the step will see it. Constants stay in place: many functions insist on that. */
+  /**
+   * Adds a function's argument, and gives the column to pass in its place. A constant is left as it is, since many
+   * functions require one, as in `quantile_cont(x, 0.5)`.
+   */
   argument(expression: Expression): Expression {
     return columnsIn(expression).size === 0
       ? expression
@@ -98,7 +107,7 @@ export class Projection {
   }
 }
 
-/** A table cannot hold `(a, b)`, whose fields have no names. A struct that has some compares the same. */
+/** Names the fields of a value such as `(a, b)`, which a table cannot hold otherwise. It compares as before. */
 function storable(node: Expression): Expression {
   if (node.class !== 'FUNCTION' || node.function_name !== 'row') return node;
   const children = node.children.map((child, index) => ({ ...storable(child), alias: `v${index + 1}` }));

@@ -2,59 +2,70 @@ import { baseTable, selectAll } from '../sql/build.js';
 import type { Cte, Query } from '../sql/syntax.js';
 import { type Column, SqlError } from '../sql/text.js';
 import { expressionsIn } from '../sql/walk.js';
-import { type Context, namedColumns, type Planner, type Relation, Unsure } from './context.js';
+import { type Context, NotIncremental, namedColumns, type Planner, type Relation } from './context.js';
 import { describeQuery } from './describe.js';
 import { recompute, recomputeAsItIs, volatileName } from './recompute.js';
-import { planSelect } from './select.js';
+import { type Nesting, planSelect } from './select.js';
 import { liftModifiers, planUnion } from './union.js';
 
-export const PLANNER: Planner = { query: (node, context) => planNode(node, context, false), cte: planCte };
+export const PLANNER: Planner = {
+  query: (node, context) => planNode(node, context, { isOutermost: false }),
+  cte: planCte,
+};
 
 export function sameTypes(a: readonly Column[], b: readonly Column[]): boolean {
   return a.length === b.length && a.every((column, index) => column.type === b[index]?.type);
 }
 
-/** Why a cheaper way was given up, or undefined for an error that is not the planner's to absorb. */
-export function doubtIn(error: unknown): string | undefined {
-  if (error instanceof Unsure) return error.message;
+/**
+ * The reason to recompute a query node whose planning threw `error`, or undefined if the error must be passed on. An
+ * SQL error counts as a reason: DuckDB has bound the query as a whole, so it only refuses a piece cut out of it.
+ */
+export function reasonToRecompute(error: unknown): string | undefined {
+  if (error instanceof NotIncremental) return error.message;
   return error instanceof SqlError && !error.isMachineFailure ? 'part of it has a meaning only in place' : undefined;
 }
 
-/** The cheapest way that is sure to be right. Fails only if the node does not bind on its own. */
-export async function planNode(whole: Query, outer: Context, outermost: boolean): Promise<Relation> {
+/**
+ * Plans one query node incrementally if it can, and otherwise as a step that recomputes it. It throws if the node does
+ * not bind on its own, as with a subquery that reads a column of the query around it.
+ */
+export async function planNode(whole: Query, outer: Context, nesting: Nesting): Promise<Relation> {
   const context = outer.withCtes(whole.cte_map.map);
   const node = { ...whole, cte_map: { map: [] } };
   const expected = await describeQuery(node, context);
   try {
-    const relation = await planIncrementally(node, expected, context, outermost);
-    if (!sameTypes(namedColumns(relation), expected)) throw new Unsure('its types have a meaning only in place');
+    const relation = await planIncrementally(node, expected, context, nesting);
+    if (!sameTypes(namedColumns(relation), expected))
+      throw new NotIncremental('its types have a meaning only in place');
     return relation;
   } catch (error) {
-    const reason = doubtIn(error);
+    const reason = reasonToRecompute(error);
     if (reason === undefined) throw error;
     return { ...(await recompute(node, context, reason)), names: expected.map(({ name }) => name) };
   }
 }
 
+/** `expected` are the node's columns as DuckDB binds it. Throws NotIncremental if the node has to be recomputed. */
 async function planIncrementally(
   node: Query,
   expected: readonly Column[],
   context: Context,
-  outermost: boolean,
+  nesting: Nesting,
 ): Promise<Relation> {
   const own = expressionsIn(Object.values(node));
-  if (volatileName(own, context)) throw new Unsure('it is volatile');
+  if (volatileName(own, context)) throw new NotIncremental('it is volatile');
   const reads = context.catalog.readThroughMacros(own);
-  if (reads.length > 0) throw new Unsure(`it calls a macro that reads ${reads.join(', ')}`);
+  if (reads.length > 0) throw new NotIncremental(`it calls a macro that reads ${reads.join(', ')}`);
   switch (node.type) {
     case 'SELECT_NODE':
-      return planSelect(node, expected, context, outermost);
+      return planSelect(node, expected, context, nesting);
     case 'SET_OPERATION_NODE':
       if (node.modifiers.length > 0 && node.setop_type.startsWith('UNION'))
-        return planNode(liftModifiers(node), context, outermost);
+        return planNode(liftModifiers(node), context, nesting);
       return planUnion(node, expected, context);
     case 'RECURSIVE_CTE_NODE':
-      throw new Unsure('it is recursive');
+      throw new NotIncremental('it is recursive');
   }
 }
 

@@ -4,7 +4,7 @@ import { freeRelations } from '../sql/relations.js';
 import type { Expression, Query } from '../sql/syntax.js';
 import { type Column, fold, identifier, identifiers, list, SqlError } from '../sql/text.js';
 import { bareName, everythingIn, rewriteChildren } from '../sql/walk.js';
-import { type Context, type Relation, Unsure } from './context.js';
+import { type Context, NotIncremental, type Relation } from './context.js';
 import { describeQuery } from './describe.js';
 import { MARK } from './projection.js';
 import { orderTerms } from './sort-keys.js';
@@ -20,7 +20,11 @@ export function volatileName(expressions: readonly Expression[], context: Contex
   return undefined;
 }
 
-/** Runs one query node afresh in each batch. The queries nested in it are still kept up to date on their own. */
+/**
+ * Plans a query node as one step that runs its SQL in full whenever an input changes. The queries nested in it are
+ * still planned on their own: in `… WHERE v > (SELECT avg(v) FROM t)` the average stays incremental, and becomes an
+ * input of the step.
+ */
 export async function recompute(node: Query, outer: Context, reason: string): Promise<Relation> {
   const nested: Query[] = [];
   rewriteChildren(node, {
@@ -44,17 +48,20 @@ export async function recompute(node: Query, outer: Context, reason: string): Pr
   return recomputeAsItIs(lifted, await describeQuery(lifted, context), context, reason);
 }
 
-/** A subquery that does not bind on its own reads the row around it. */
+/** Plans a subquery, or gives undefined if it does not bind on its own because it reads the query around it. */
 async function planIfIndependent(node: Query, context: Context): Promise<Relation | undefined> {
   try {
     return await context.plan(node);
   } catch (error) {
-    if (error instanceof SqlError || error instanceof Unsure) return undefined;
+    if (error instanceof SqlError || error instanceof NotIncremental) return undefined;
     throw error;
   }
 }
 
-/** `sql` is the text to run, where that is safer than printing the node. */
+/**
+ * Plans a query, with all that is nested in it, as one recompute step. `sql` is the text to run, for a caller that
+ * cannot trust the printed form of the node.
+ */
 export async function recomputeAsItIs(
   node: Query,
   columns: readonly Column[],
@@ -86,7 +93,7 @@ export async function recomputeAsItIs(
   return { step, names: columns.map(({ name }) => name), ordered };
 }
 
-/** An inner ORDER BY, which LIMIT, list() or row_number() further out may rely on. */
+/** Plans the ORDER BY of a subquery, whose order a LIMIT, list() or row_number() further out may rely on. */
 export function sortedRelation(input: Step, order: readonly SortKey[], names: readonly string[]): Relation {
   const columns = input.columns.slice(0, names.length);
   const step: Recompute = {

@@ -3,7 +3,7 @@ import { expressionsIn, signature } from '../sql/walk.js';
 import { bindSelect } from './bind-select.js';
 import type { Context } from './context.js';
 import { planFrom } from './from.js';
-import { doubtIn } from './query.js';
+import { reasonToRecompute } from './query.js';
 
 /** The indexes of a grouped query's GROUP BY columns, if it selects them all. */
 export async function resultKey(node: Query, width: number, outer: Context): Promise<number[] | undefined> {
@@ -19,7 +19,7 @@ export async function resultKey(node: Query, width: number, outer: Context): Pro
     const key = groups?.map((group) => items.map(signature).indexOf(signature(group)));
     return key?.every((index) => index >= 0) && items.length === width ? [...new Set(key)] : undefined;
   } catch (error) {
-    if (doubtIn(error) === undefined) throw error;
+    if (reasonToRecompute(error) === undefined) throw error;
     return undefined;
   }
 }

@@ -3,12 +3,12 @@ import type { Functions } from '../sql/functions.js';
 import type { Call, ColumnRef, Expression } from '../sql/syntax.js';
 import { fold, sameName } from '../sql/text.js';
 import { bareName, expressionsIn, mapChildren } from '../sql/walk.js';
-import { Unsure } from './context.js';
+import { NotIncremental } from './context.js';
 
 export interface ScopeColumn {
   readonly table: string;
   readonly name: string;
-  /** In terms of plan columns. */
+  /** The column's value, as an expression over plan columns. */
   readonly value: Expression;
 }
 
@@ -20,7 +20,10 @@ export interface Scope {
   readonly qualified: readonly ScopeColumn[];
 }
 
-/** Settles a bare name, given the column of that name if there is one. This is where aliases come in. */
+/**
+ * Decides what an unqualified name means, given the column of that name if there is one. Clauses differ in whether a
+ * name may be an alias from the select list, and in which of the two wins.
+ */
 export type NameRule = (
   name: string,
   column: Expression | undefined,
@@ -30,9 +33,10 @@ export type NameRule = (
 const COLUMNS_ONLY: NameRule = (_name, column) => column;
 const NAMES_FIELDS_AFTER_COLUMNS = ['struct_pack', 'struct_insert', 'struct_update', 'union_value'];
 
+/** Finds a column by name. Throws NotIncremental if several match. */
 export function findColumn(columns: readonly ScopeColumn[], name: string, table?: string): ScopeColumn | undefined {
   const matches = columns.filter((it) => sameName(it.name, name) && (table === undefined || sameName(it.table, table)));
-  if (matches.length > 1) throw new Unsure(`"${name}" has several meanings`);
+  if (matches.length > 1) throw new NotIncremental(`"${name}" has several meanings`);
   return matches[0];
 }
 
@@ -43,23 +47,23 @@ export function resolve(root: Expression, scope: Scope, functions: Functions, ru
     const qualified = second === undefined ? undefined : findColumn(scope.qualified, second, first);
     const column = qualified?.value ?? findColumn(scope.visible, first)?.value;
     if (!column && scope.qualified.some(({ table }) => sameName(table, first))) {
-      throw new Unsure(`"${first}" is used as a whole row`);
+      throw new NotIncremental(`"${first}" is used as a whole row`);
     }
     const value = qualified ? column : rule(first, column, insideAggregate);
-    if (!value) throw new Unsure(`"${node.column_names.join('.')}" is not a column here`);
+    if (!value) throw new NotIncremental(`"${node.column_names.join('.')}" is not a column here`);
     const fields = node.column_names.slice(qualified ? 2 : 1);
     return fields.reduce((struct, field) => operator('STRUCT_EXTRACT', struct, textConstant(field)), value);
   };
 
   const visit = (node: Expression, parameters: readonly string[], insideAggregate: boolean): Expression => {
     if (node.class === 'STAR' || node.class === 'POSITIONAL_REFERENCE')
-      throw new Unsure('it uses * or # in an expression');
+      throw new NotIncremental('it uses * or # in an expression');
     if (node.class === 'COLUMN_REF') {
       if (parameters.includes(fold(node.column_names[0] ?? ''))) return node;
       return { ...resolveName(node, insideAggregate), alias: node.alias };
     }
     if (node.class !== 'FUNCTION') return mapChildren(node, (child) => visit(child, parameters, insideAggregate));
-    if (fold(node.function_name) === 'alias') throw new Unsure('alias() depends on how a column is written');
+    if (fold(node.function_name) === 'alias') throw new NotIncremental('alias() depends on how a column is written');
     const inside = insideAggregate || functions.traitsOf(node.function_name).aggregates;
     return mapChildren(plainCall(node), (child) => {
       if (child.class !== 'LAMBDA' || !functions.takesLambda(node.function_name))
@@ -72,7 +76,10 @@ export function resolve(root: Expression, scope: Scope, functions: Functions, ru
   return { ...visit(root, [], false), alias: '' };
 }
 
-/** Spells out what a call takes from the names around it: `x.lower()`, and the field names in `struct_pack(x)`. */
+/**
+ * Rewrites the calls that depend on how a column is spelt, before names are replaced with plan columns: `x.lower()`
+ * becomes `lower(x)`, and `struct_pack(x)` becomes `struct_pack(x := x)`.
+ */
 function plainCall(node: Call): Call {
   const isMethod = !['', 'main', 'pg_catalog', 'temp', 'system'].includes(fold(node.schema));
   if (isMethod) {

@@ -3,7 +3,7 @@ import type { Expression, Modifier, Select } from '../sql/syntax.js';
 import type { Column } from '../sql/text.js';
 import { expressionsIn, integerOf, signature } from '../sql/walk.js';
 import { type BoundSelect, bindSelect, outputsOf } from './bind-select.js';
-import { type Context, type Relation, Unsure } from './context.js';
+import { type Context, NotIncremental, type Relation } from './context.js';
 import { distinctStep } from './distinct-aggregates.js';
 import { planFrom } from './from.js';
 import type { FromItem } from './from-item.js';
@@ -16,18 +16,25 @@ import { rankingOf } from './window-frames.js';
 import { planWindowFunctions } from './window-functions.js';
 
 const SUBQUERY_REASON = 'it has a subquery in an expression';
+const LIMIT_REASON = 'its LIMIT is not a plain number';
 
-/** Plans one SELECT clause by clause. Only the outermost leaves its ORDER BY to whoever shows the result. */
+/** Where a query node stands in the whole query. */
+export interface Nesting {
+  /** The outermost node does not sort its rows: its ORDER BY is applied when the result is shown. */
+  readonly isOutermost: boolean;
+}
+
+/** Plans one SELECT, clause by clause. `expected` are its columns as DuckDB binds it. */
 export async function planSelect(
   node: Select,
   expected: readonly Column[],
   context: Context,
-  outermost: boolean,
+  nesting: Nesting,
 ): Promise<Relation> {
-  if (node.sample) throw new Unsure('it takes a sample');
+  if (node.sample) throw new NotIncremental('it takes a sample');
   const from = await planFrom(node.from_table, context);
   const bound = await bindSelect(node, from.scope, context);
-  const plan = (it: BoundSelect): Promise<Relation> => planBound(node, it, from, expected, context, outermost);
+  const plan = (it: BoundSelect): Promise<Relation> => planBound(node, it, from, expected, context, nesting);
   return {
     ...(await plan(bound)),
     // For `SELECT … FROM (SELECT row_number() OVER … AS n …) WHERE n = 1`, which is QUALIFY by another name.
@@ -57,33 +64,44 @@ function hasSubquery(...nodes: unknown[]): boolean {
   return expressionsIn(nodes).some((node) => node.class === 'SUBQUERY');
 }
 
+/**
+ * Plans the clauses after FROM. Each stage adds its steps to `rows`, and leaves in `bound` what is still to be planned,
+ * rewritten to read the columns of those steps.
+ */
 async function planBound(
   node: Select,
   whole: BoundSelect,
   from: FromItem,
   expected: readonly Column[],
   context: Context,
-  outermost: boolean,
+  nesting: Nesting,
 ): Promise<Relation> {
   const names = expected.map(({ name }) => name);
-  if (hasSubquery(whole.where, whole.groups ? [] : outputsOf(whole))) throw new Unsure(SUBQUERY_REASON);
+  if (hasSubquery(whole.where, whole.groups ? [] : outputsOf(whole))) throw new NotIncremental(SUBQUERY_REASON);
   let bound = whole;
   let rows: Filtered = { rows: from, where: whole.where };
   if (bound.groups) {
     const { step, rest } = await planGroupBy(bound, from, context);
     if (hasSubquery(outputsOf(rest), rest.where)) return { ...(await recomputeRest(node, rest, step, context)), names };
-    [bound, rows] = [rest, filtered(step, rest.where)];
+    bound = rest;
+    rows = filtered(step, rest.where);
   }
   const windowed = await planWindowFunctions(bound, rows, context);
-  if (windowed) [bound, rows] = [windowed.rest, filtered(windowed.step, windowed.rest.where)];
+  if (windowed) {
+    bound = windowed.rest;
+    rows = filtered(windowed.step, windowed.rest.where);
+  }
 
   const output = await planOutput(bound, rows, names.length, context);
-  const step = limited(output.step, output.order, node.modifiers);
-  if (outermost || output.order.length === 0) return { step, names, order: output.order };
+  const step = planLimit(output.step, output.order, node.modifiers);
+  if (nesting.isOutermost || output.order.length === 0) return { step, names, order: output.order };
   return sortedRelation(step, output.order, names);
 }
 
-/** The select list, then the hidden columns that DISTINCT ON and ORDER BY need, and DISTINCT itself. */
+/**
+ * Plans the select list and DISTINCT. What ORDER BY or DISTINCT ON needs and the list lacks becomes a hidden column
+ * after the first `width`, like `time` in `SELECT id FROM events ORDER BY time`.
+ */
 async function planOutput(
   bound: BoundSelect,
   rows: Filtered,
@@ -93,10 +111,11 @@ async function planOutput(
   const items = [...bound.items];
   const ids = Array.from({ length: width }, () => context.fresh(MARK));
   const columnOf = (expression: Expression): string => {
-    if (bound.items.length !== width) throw new Unsure('an expression gives several columns');
+    if (bound.items.length !== width) throw new NotIncremental('an expression gives several columns');
     const index = items.findIndex((item) => signature(item) === signature(expression));
     if (index >= 0) return ids[index] ?? '';
-    if (bound.distinctOn?.length === 0) throw new Unsure('DISTINCT is ordered by something that it does not select');
+    if (bound.distinctOn?.length === 0)
+      throw new NotIncremental('DISTINCT is ordered by something that it does not select');
     items.push(expression);
     ids.push(context.fresh(MARK));
     return ids.at(-1) ?? '';
@@ -111,14 +130,14 @@ async function planOutput(
   return { step: { kind: 'top', inputs: [input], columns: input.columns, ...first }, order };
 }
 
-function limited(input: Step, order: readonly SortKey[], modifiers: readonly Modifier[]): Step {
+/** `LIMIT 10 OFFSET 5` becomes a top step that keeps 15 rows, and a second that skips the first 5 of those. */
+function planLimit(input: Step, order: readonly SortKey[], modifiers: readonly Modifier[]): Step {
   const modifier = modifiers.find(({ type }) => type.startsWith('LIMIT'));
   if (!modifier) return input;
-  const [limit, skip] =
-    modifier.type === 'LIMIT_MODIFIER'
-      ? [integerOf(modifier.limit), modifier.offset ? integerOf(modifier.offset) : 0]
-      : [];
-  if (limit === undefined || skip === undefined) throw new Unsure('its LIMIT is not a plain number');
+  if (modifier.type !== 'LIMIT_MODIFIER') throw new NotIncremental(LIMIT_REASON);
+  const limit = integerOf(modifier.limit);
+  const skip = modifier.offset ? integerOf(modifier.offset) : 0;
+  if (limit === undefined || skip === undefined) throw new NotIncremental(LIMIT_REASON);
   const top = {
     kind: 'top',
     columns: input.columns,
@@ -131,25 +150,24 @@ function limited(input: Step, order: readonly SortKey[], modifiers: readonly Mod
   return skip === 0 ? kept : { ...top, inputs: [kept], skip };
 }
 
-/** What follows GROUP BY, recomputed over the groups rather than over all the rows. */
+/**
+ * Recomputes only what follows GROUP BY, as for `HAVING sum(x) > (SELECT …)`. The groups are still kept up to date
+ * incrementally, so each batch reads the groups again and not all the rows.
+ */
 function recomputeRest(node: Select, rest: BoundSelect, groups: Step, context: Context): Promise<Relation> {
-  const all = (terms: readonly Expression[]): Expression | null =>
-    terms.length > 1
-      ? { class: 'CONJUNCTION', type: 'CONJUNCTION_AND', alias: '', children: terms }
-      : (terms[0] ?? null);
+  const all = (terms: readonly Expression[]): Expression | null => {
+    if (terms.length > 1) return { class: 'CONJUNCTION', type: 'CONJUNCTION_AND', alias: '', children: terms };
+    return terms[0] ?? null;
+  };
   const modifiers = node.modifiers.map((modifier): Modifier => {
     if (modifier.type === 'ORDER_MODIFIER') return { ...modifier, orders: rest.orders };
     return modifier.type === 'DISTINCT_MODIFIER'
       ? { ...modifier, distinct_on_targets: rest.distinctOn ?? [] }
       : modifier;
   });
-  if (
-    [...rest.orders.map((order) => order.expression), ...(rest.distinctOn ?? [])].some(
-      (term) => term.class === 'CONSTANT',
-    )
-  ) {
-    throw new Unsure(SUBQUERY_REASON);
-  }
+  // Once printed, a constant such as the 2 in `ORDER BY 2` would be read as the number of a column.
+  const sortTerms = [...rest.orders.map((order) => order.expression), ...(rest.distinctOn ?? [])];
+  if (sortTerms.some((term) => term.class === 'CONSTANT')) throw new NotIncremental(SUBQUERY_REASON);
   const name = context.fresh(MARK);
   const query = {
     ...select(rest.items, baseTable(name)),

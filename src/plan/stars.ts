@@ -2,7 +2,7 @@ import { baseTable, columnRef, select } from '../sql/build.js';
 import type { Expression, QualifiedName, Star } from '../sql/syntax.js';
 import { noRows, sameName, withTables } from '../sql/text.js';
 import { expressionsIn, substitute } from '../sql/walk.js';
-import { type Context, Unsure } from './context.js';
+import { type Context, NotIncremental } from './context.js';
 import { findColumn, type Scope, type ScopeColumn } from './scope.js';
 
 /** Turns one item of a select list into the items that its `*` or COLUMNS(…) stands for. */
@@ -12,14 +12,19 @@ export async function expandStars(item: Expression, scope: Scope, context: Conte
   if (!star) return [item];
   if (star === item && !item.alias) return starItems(star, scope, context);
   if (!star.columns || item.alias || nodes.some((node) => node.type === 'OPERATOR_UNPACK')) {
-    throw new Unsure('it uses * or COLUMNS in a way that only DuckDB can expand');
+    throw new NotIncremental('it uses * or COLUMNS in a way that only DuckDB can expand');
   }
   return (await starItems(star, scope, context)).map((column) => ({
     ...substitute(item, (node) => (node.class === 'STAR' ? column : undefined)),
-    alias: column.alias || (column.class === 'COLUMN_REF' ? (column.column_names.at(-1) ?? '') : ''),
+    alias: column.alias || columnNameOf(column),
   }));
 }
 
+function columnNameOf(item: Expression): string {
+  return item.class === 'COLUMN_REF' ? (item.column_names.at(-1) ?? '') : '';
+}
+
+/** The items that one star stands for, after its EXCLUDE, REPLACE and RENAME. */
 async function starItems(star: Star, scope: Scope, context: Context): Promise<Expression[]> {
   if (star.expr?.class === 'STAR') return starItems(star.expr, scope, context);
   if (star.expr) return (await matchColumns(star, scope, context)).map((column) => reference(column, scope));
@@ -27,7 +32,7 @@ async function starItems(star: Star, scope: Scope, context: Context): Promise<Ex
   const columns = star.relation_name
     ? scope.qualified.filter((it) => sameName(it.table, star.relation_name))
     : scope.visible;
-  if (columns.length === 0) throw new Unsure(`it expands the struct "${star.relation_name}"`);
+  if (columns.length === 0) throw new NotIncremental(`it expands the struct "${star.relation_name}"`);
   const names = (name: QualifiedName, column: ScopeColumn): boolean =>
     sameName(name.column, column.name) && (!name.table || sameName(name.table, column.table));
   return columns
@@ -45,8 +50,9 @@ function reference(column: ScopeColumn, scope: Scope): Expression {
   return scope.qualified.includes(column) ? columnRef(column.table, column.name) : columnRef(column.name);
 }
 
-/** DuckDB itself says which names a pattern, a list or a lambda picks. */
+/** Asks DuckDB which columns the pattern, list or lambda in a `COLUMNS(…)` picks. */
 async function matchColumns(star: Star, scope: Scope, context: Context): Promise<ScopeColumn[]> {
+  // The answer comes as names, so they must be unique. `findColumn` throws for one that is not.
   for (const { name } of scope.visible) findColumn(scope.visible, name);
   const names = noRows(scope.visible.map(({ name }) => ({ name, type: 'INTEGER' })));
   const sql = await context.parser.print(select([{ ...star, alias: '' }], baseTable('names')));

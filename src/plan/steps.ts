@@ -1,7 +1,7 @@
 import type { Column } from '../sql/text.js';
 
-// A plan is a graph of steps, as plain data. Fields named as SQL hold expressions over the input's columns;
-// all other strings are column names.
+// A plan is a graph of steps, as plain data. A field whose name ends in `Sql` holds SQL over the input's columns, and
+// most other strings are column names. Plans are stored in users' states, so field names and kinds keep their spelling.
 
 interface Node<Kind extends string, Inputs extends readonly Step[]> {
   readonly kind: Kind;
@@ -9,7 +9,10 @@ interface Node<Kind extends string, Inputs extends readonly Step[]> {
   readonly columns: readonly Column[];
   /** For `explain` only: the key or the reason, in the query's own words. */
   readonly note?: string | undefined;
-  /** Under a watermark, set on the step that gives rows their window: the gate's site, and the columns of the bounds. */
+  /**
+   * Under a watermark, this is set on the step that gives rows their time window. It holds the id that the window's
+   * late-row filter has too, and the columns for `window_start` and `window_end`.
+   */
   readonly window?: { readonly windowId: string; readonly start: string; readonly end: string } | undefined;
 }
 
@@ -22,6 +25,7 @@ export interface SortKey {
 /** Some columns of a source or of another query. */
 export interface Scan extends Node<'scan', readonly []> {
   readonly relation: string;
+  /** The relation's own name for each of the step's columns. */
   readonly from: readonly string[];
 }
 
@@ -33,6 +37,7 @@ export interface MapStep extends Node<'map', readonly [Step]> {
   readonly lateralSql?: string | undefined;
 }
 
+/** The rows of all its inputs, as in UNION ALL. */
 export type Union = Node<'union', readonly Step[]>;
 
 export interface JoinStep extends Node<'join', readonly [Step, Step]> {
@@ -54,18 +59,23 @@ export interface Aggregate {
 export interface Hop {
   /** Gives one row for each candidate window, as the column GRID_START. */
   readonly candidatesSql: string;
+  /** The condition that the candidate window holds the time. */
   readonly holdsSql: string;
   readonly startSql: string;
   readonly endSql: string;
 }
 
+/** The start of a candidate window, on the grid that sql/window-macros.ts describes. */
 export const GRID_START = '__grid_start';
 
 /** GROUP BY with aggregates whose partial states can be combined. Its columns are the keys, then the aggregates. */
 export interface IncrementalAggregate extends Node<'incremental-aggregate', readonly [Step]> {
   readonly keys: readonly string[];
   readonly aggregates: readonly Aggregate[];
-  /** The input has `slice` in place of the keys `start` and `end`, and each slice counts in several windows. */
+  /**
+   * Set for a sliding window. The input then has the column `slice` in place of the keys `start` and `end`. A slice is
+   * a stretch of time that no window boundary cuts, so it is aggregated once and counted in each window that holds it.
+   */
   readonly slices?: { readonly slice: string; readonly hop: Hop; readonly start: string; readonly end: string };
 }
 
@@ -78,6 +88,7 @@ export interface RecomputedAggregate extends Node<'recomputed-aggregate', readon
 /** A row's number within its partition, from 1. Frames in ROWS are ordered by it. */
 export const RANK = '__rank';
 
+/** A window function whose value follows from its value at an earlier row, like a rank or a running total. */
 export type RunningCall =
   | { readonly kind: 'row_number' | 'rank' | 'dense_rank' }
   | { readonly kind: 'aggregate'; readonly aggregate: Aggregate; readonly upTo: 'row' | 'previous row' | 'peers' };
@@ -112,6 +123,7 @@ export interface Top extends Node<'top', readonly [Step]> {
   readonly skip: number;
 }
 
+/** How rows are cut into sessions: within a partition, a pause of more than the gap starts a new one. */
 export interface Sessions {
   readonly time: string;
   readonly gapSql: string;
@@ -129,6 +141,7 @@ export interface SessionAggregate extends Node<'session-aggregate', readonly [St
   readonly aggregates: readonly Aggregate[];
 }
 
+/** The table name and column names under which the SQL of a recompute step reads one input. */
 export interface RecomputeInput {
   readonly name: string;
   readonly columns: readonly string[];
@@ -149,14 +162,15 @@ export interface Recompute extends Node<'recompute', readonly Step[]> {
 export type Keep = Node<'keep', readonly [Step]>;
 
 /**
- * Where rows come to a window under a watermark. Its first input is the rows with their `time`, which it passes on.
- * Its second is the relation that they are taken from, for the late file.
+ * Stands before a time window under a watermark, to move the watermark and report the rows that come too late. Its
+ * first input is the rows with their `time`, which it passes on. Its second is the relation that they are taken from,
+ * so that a late row can be reported with all of its columns.
  */
 export interface LateRowFilter extends Node<'late-row-filter', readonly [Step, Step]> {
-  /** Stands for the call of the window function. */
+  /** Identifies the call of `tumble`, `hop` or `session` (see `windowIdOf`). */
   readonly windowId: string;
   readonly time: string;
-  /** The names of the second input's columns. Without any, it is a Scan that stands for all of a relation's. */
+  /** The names of the second input's columns. If it is empty, that input is a scan that stands for a whole relation. */
   readonly names: readonly string[];
   /** The time, over those names. */
   readonly timeSql: string;
@@ -170,19 +184,22 @@ export interface LateRowFilter extends Node<'late-row-filter', readonly [Step, S
       };
 }
 
-/** A column that holds the start or the end of a gate's windows. */
+/** A column that holds the start or the end of a time window under a watermark. */
 export interface Bound {
   readonly windowId: string;
   readonly column: string;
   readonly side: 'start' | 'end';
 }
 
-/** The last step that works window by window. It stores their results, so the steps before it can forget closed ones. */
+/**
+ * Follows the steps that work on each time window alone. It stores their results, so that those steps can drop their
+ * state for the windows that have closed.
+ */
 export interface WindowFinalizer extends Node<'window-finalizer', readonly [Step]> {
   readonly bound: Bound;
   /** It gives a row only once its window has closed. */
   readonly waits: boolean;
-  /** For its input, that step's input, and so on back to the window. */
+  /** The column that tells the window in each step before it: its input, that step's input, and so on. */
   readonly before: readonly Bound[];
 }
 
@@ -213,6 +230,7 @@ export interface Plan {
   readonly revises: string | undefined;
 }
 
+/** Lists a step and all that it reads, inputs first. The steps that are in `listed` already keep their places. */
 export function listSteps(root: Step, listed = new Set<Step>()): Step[] {
   for (const input of root.inputs) if (!listed.has(input)) listSteps(input, listed);
   return [...listed.add(root)];
@@ -230,7 +248,27 @@ export function rewriteSteps(root: Step, rewrite: (step: Step, original: Step) =
 
 /** The relations whose rows a step reads afresh whenever it is itself read, since no step between stores them. */
 export function readThrough(step: Step): string[] {
-  if (step.kind === 'scan') return [step.relation];
-  if (step.kind === 'late-row-filter') return step.shape.kind === 'fixed' ? readThrough(step.inputs[0]) : [];
-  return ['map', 'union', 'join'].includes(step.kind) ? step.inputs.flatMap(readThrough) : [];
+  switch (step.kind) {
+    case 'scan':
+      return [step.relation];
+    case 'map':
+    case 'union':
+    case 'join':
+      return step.inputs.flatMap(readThrough);
+    case 'late-row-filter':
+      // The filter of a session window stores its rows.
+      return step.shape.kind === 'fixed' ? readThrough(step.inputs[0]) : [];
+    case 'incremental-aggregate':
+    case 'recomputed-aggregate':
+    case 'over':
+    case 'top':
+    case 'session':
+    case 'session-aggregate':
+    case 'recompute':
+    case 'keep':
+    case 'window-finalizer':
+      return [];
+    default:
+      return step satisfies never;
+  }
 }

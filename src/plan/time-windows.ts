@@ -3,7 +3,7 @@ import { evaluateLengths, type Length, totalMicros } from '../sql/check-windows.
 import type { Expression } from '../sql/syntax.js';
 import { fold, identifier } from '../sql/text.js';
 import { type WindowTable, windowIdOf } from '../sql/window-call.js';
-import { type Context, type Rows, Unsure } from './context.js';
+import { type Context, NotIncremental, type Rows } from './context.js';
 import { describeOver, renamed } from './describe.js';
 import { type FromItem, idsOf, relationItem, scopeColumns, type Windowing } from './from-item.js';
 import { columnsIn, MARK, mapStep, Projection } from './projection.js';
@@ -14,10 +14,14 @@ const BOUNDS = ['window_start', 'window_end'];
 
 type Timed = Pick<Windowing, 'start' | 'end' | 'timed' | 'time' | 'mark'>;
 
-/** `tumble`, `hop` or `session` in FROM. */
+/**
+ * Plans `tumble`, `hop` or `session` in FROM, in two stages. `timed` computes each row's event time, drops the rows
+ * that have none, and under a watermark adds a late-row filter. `fixedWindows` or `sessionWindows` then adds
+ * `window_start` and `window_end`.
+ */
 export async function windowItem(window: WindowTable, context: Context): Promise<FromItem> {
   if (window.relation === undefined || !window.time || window.node.column_name_alias?.length) {
-    throw new Unsure('it renames the columns of a window');
+    throw new NotIncremental('it renames the columns of a window');
   }
   const alias = window.node.alias;
   const relation = await context.relation(window.relation);
@@ -28,9 +32,7 @@ export async function windowItem(window: WindowTable, context: Context): Promise
   const time = context.fresh(MARK);
   const eventTime = call('freshet_time', bind(window.time));
   const baseIds = idsOf(base.scope.visible);
-  const by = window.named.get('partition_by');
-  const written = !by ? [] : by.class === 'FUNCTION' && by.function_name === 'row' ? by.children : [by];
-  const keys = written.filter((key) => columnsIn(bind(key)).size > 0);
+  const keys = partitionKeysOf(window).filter((key) => columnsIn(bind(key)).size > 0);
   const grid = await gridOf(window, context);
   const mark = context.catalog.hasWatermark ? { windowId: windowIdOf(window), start, end } : undefined;
   const [timeSql = '', ...partitionSql] = mark ? await context.parser.printExpressions([window.time, ...keys]) : [];
@@ -79,10 +81,18 @@ export async function windowItem(window: WindowTable, context: Context): Promise
   };
 }
 
+/** The keys in a session's `partition_by`. `completeWindows` has turned a list of them into a row. */
+function partitionKeysOf(window: WindowTable): readonly Expression[] {
+  const given = window.named.get('partition_by');
+  if (!given) return [];
+  return given.class === 'FUNCTION' && given.function_name === 'row' ? given.children : [given];
+}
+
 /** A window's lengths, and the SQL that follows from them. */
 interface Grid {
   readonly lengthsSql: string;
   readonly gapSql: string;
+  /** SQL that rounds the time in `column` down to a multiple of the interval `to`. */
   floor(column: string, to: string): string;
   hopOf(column: string): Hop;
 }
@@ -102,6 +112,10 @@ async function gridOf(window: WindowTable, context: Context): Promise<Grid> {
   return { lengthsSql, gapSql: `(${step})::INTERVAL`, floor, hopOf };
 }
 
+/**
+ * Tumbling and sliding windows, as two map steps: one gives a row for each candidate window, and the next computes the
+ * bounds. A sliding window also offers GROUP BY its rows by slice, which saves that multiplication of rows.
+ */
 async function fixedWindows(
   window: WindowTable,
   grid: Grid,
@@ -141,7 +155,10 @@ async function fixedWindows(
   return { build, windowing: { ...common, kind: 'hop', hop: grid.hopOf(slice), sliced, slice } };
 }
 
-/** The longest interval that no window boundary falls inside. Months have none. */
+/**
+ * The length of a slice: the greatest common divisor of the slide and the size, such as 2 minutes for 4 and 10. It is
+ * undefined for lengths in months, which vary.
+ */
 function sliceWidth(lengths: readonly Length[]): string | undefined {
   if (lengths.some((length) => length.months > 0)) return undefined;
   const gcd = (a: number, b: number): number => (b === 0 ? a : gcd(b, a % b));
@@ -150,6 +167,7 @@ function sliceWidth(lengths: readonly Length[]): string | undefined {
     : `to_microseconds(${lengths.map(totalMicros).reduce(gcd)})`;
 }
 
+/** Session windows, as a session step that gives each row the bounds of its session. */
 function sessionWindows(
   windowing: Windowing & { kind: 'session' },
   baseIds: readonly string[],

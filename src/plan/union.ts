@@ -1,7 +1,7 @@
 import { selectAll, subqueryTable } from '../sql/build.js';
 import type { Query, SetOperation } from '../sql/syntax.js';
 import { type Column, identifier, sameName } from '../sql/text.js';
-import { type Context, type Relation, Unsure } from './context.js';
+import { type Context, NotIncremental, type Relation } from './context.js';
 import { distinctStep } from './distinct-aggregates.js';
 import { MARK } from './projection.js';
 import type { Step } from './steps.js';
@@ -11,8 +11,9 @@ export function liftModifiers(node: SetOperation): Query {
   return { ...selectAll(subqueryTable({ ...node, modifiers: [] })), modifiers: node.modifiers };
 }
 
+/** Casts both sides to the `expected` columns and puts them together. INTERSECT and EXCEPT are recomputed. */
 export async function planUnion(node: SetOperation, expected: readonly Column[], context: Context): Promise<Relation> {
-  if (!node.setop_type.startsWith('UNION')) throw new Unsure(`it has ${node.setop_type}`);
+  if (!node.setop_type.startsWith('UNION')) throw new NotIncremental(`it has ${node.setop_type}`);
   const columns = expected.map(({ type }) => ({ name: context.fresh(MARK), type }));
   const inputs: Step[] = [];
   for (const side of [node.left, node.right]) {

@@ -12,7 +12,7 @@ import { RANK, type Reach, type RunningCall, type SortKey, type Step } from './s
 import { countsRows, type Frame, frameOf, rankingOf } from './window-frames.js';
 
 /** One window function, over the projection's columns. */
-interface Planned {
+interface PlannedCall {
   readonly node: WindowCall;
   readonly output: string;
   readonly partition: readonly string[];
@@ -22,7 +22,10 @@ interface Planned {
   readonly note: string;
 }
 
-/** Plans OVER and QUALIFY, and restates the rest of the SELECT over the result. */
+/**
+ * Plans OVER and QUALIFY, and rewrites the rest of the SELECT to read the result: in `rest`, each window function is a
+ * plain column and the QUALIFY has become a WHERE. It gives undefined if the SELECT has no window function.
+ */
 export async function planWindowFunctions(
   bound: BoundSelect,
   input: Filtered,
@@ -43,10 +46,11 @@ export async function planWindowFunctions(
   const projection = new Projection(context);
   const outsideWindows = replaceWith(() => textConstant(''));
   for (const name of columnsIn(outputsOf(outsideWindows), outsideWindows.where)) projection.add(columnRef(name));
-  const planned: Planned[] = [];
+  const planned: PlannedCall[] = [];
   for (const node of nodes) planned.push(await planCall(node, outputs.get(signature(node)) ?? '', projection, context));
   let step = await projection.build(input);
 
+  // A lone ranking with a limit, as in `QUALIFY row_number() OVER (…) <= 3`, needs to store only the first rows.
   const [only] = planned;
   const ranking = planned.length === 1 && only ? rankingOf(only.node) : undefined;
   const limits = bound.qualify.map(upperBound).flatMap((it) => (it?.value.class === 'WINDOW' ? [it.limit] : []));
@@ -54,6 +58,7 @@ export async function planWindowFunctions(
     const keep = Math.max(1, Math.min(...limits));
     const { partition, order, note } = only;
     step = { kind: 'top', inputs: [step], columns: step.columns, partition, order, ranking, keep, skip: 0, note };
+    // Every row that is kept then has the rank 1, so there is nothing left to compute.
     if (keep === 1) return { step, rest: replaceWith(() => cast(textConstant('1'), 'BIGINT')) };
     return {
       step: await overStep(step, [{ ...only, frame: { kind: 'partition' } }], context),
@@ -65,12 +70,13 @@ export async function planWindowFunctions(
   return { step, rest: replaceWith(columnRef) };
 }
 
+/** Adds a window function's arguments, partition and order to the projection, and works out its frame. */
 async function planCall(
   original: WindowCall,
   output: string,
   projection: Projection,
   context: Context,
-): Promise<Planned> {
+): Promise<PlannedCall> {
   const column = (expression: Expression): Expression => columnRef(projection.add(expression));
   const node: WindowCall = {
     ...mapChildren({ ...original, partitions: [], orders: [] }, (child) => projection.argument(child)),
@@ -90,8 +96,8 @@ async function planCall(
 }
 
 /** Functions share a step if they share a partition, an order and a kind of reach. */
-function groupByReach(planned: readonly Planned[], input: Step): Planned[][] {
-  const groups = new Map<string, Planned[]>();
+function groupByReach(planned: readonly PlannedCall[], input: Step): PlannedCall[][] {
+  const groups = new Map<string, PlannedCall[]>();
   for (const call of planned) {
     const canRun = call.frame.kind !== 'running' || call.aggregate?.merged(call.output, input);
     const frame: Frame = canRun ? call.frame : { kind: 'partition' };
@@ -101,11 +107,13 @@ function groupByReach(planned: readonly Planned[], input: Step): Planned[][] {
   return [...groups.values()];
 }
 
-async function overStep(input: Step, calls: readonly Planned[], context: Context): Promise<Step> {
-  const [{ partition, order, frame, note }] = calls as [Planned];
-  // New rows mostly have the highest times, so bounded frames are kept ascending, with the changes at the end.
-  const flip = (frame.kind === 'rows' || frame.kind === 'range') && (order[0]?.descending ?? false);
-  const byRank = [{ ...ascending(RANK), type: flip ? 'DESCENDING' : 'ASCENDING' }];
+/** Makes the step for one group of `groupByReach`. */
+async function overStep(input: Step, calls: readonly PlannedCall[], context: Context): Promise<Step> {
+  const [{ partition, order, frame, note }] = calls as [PlannedCall];
+  // New rows mostly have the highest times. So a descending order with a bounded frame is stored reversed, which puts
+  // the changes at the end, where few rows have to be evaluated again.
+  const isReversed = (frame.kind === 'rows' || frame.kind === 'range') && (order[0]?.descending ?? false);
+  const byRank = [{ ...ascending(RANK), type: isReversed ? 'DESCENDING' : 'ASCENDING' }];
   const callsSql = await context.parser.printExpressions(
     calls.map(({ node }) => (countsRows(node) ? { ...node, orders: byRank } : node)),
   );
@@ -119,20 +127,22 @@ async function overStep(input: Step, calls: readonly Planned[], context: Context
     inputs: [input],
     columns: [...input.columns, ...results],
     partition,
-    order: flip ? keys.map(reversed) : keys,
-    reach: await reachOf(calls, callsSql, flip, input, context),
+    order: isReversed ? keys.map(reversed) : keys,
+    reach: await reachOf(calls, callsSql, { isReversed }, input, context),
     note,
   };
 }
 
+/** The reach of a step: as far back and ahead as the furthest of its calls can see. */
 async function reachOf(
-  calls: readonly Planned[],
+  calls: readonly PlannedCall[],
   callsSql: string[],
-  flip: boolean,
+  { isReversed }: { isReversed: boolean },
   input: Step,
   context: Context,
 ): Promise<Reach> {
-  const [back, ahead] = flip ? (['ahead', 'back'] as const) : (['back', 'ahead'] as const);
+  const back = isReversed ? 'ahead' : 'back';
+  const ahead = isReversed ? 'back' : 'ahead';
   const frames = calls.map(({ frame }) => frame);
   const rows = frames.filter((frame) => frame.kind === 'rows');
   if (rows.length > 0) {

@@ -37,7 +37,7 @@ export class BadWindow extends Error {
   }
 }
 
-/** A month counts as 30 days. */
+/** A length in microseconds, with a month counted as 30 days. */
 export function totalMicros({ months, days, micros }: Length): number {
   return (months * 30 + days) * MICROS_PER_DAY + micros;
 }
@@ -88,10 +88,15 @@ async function checkWindow(parser: Parser, window: WindowTable): Promise<void> {
     throw new BadWindow(kind, `A length in ${kind}() cannot mix months with days or hours.`);
   }
   const origin = window.named.get('origin');
-  if (origin) await checkOrigin(parser, kind, origin, step.months > 0);
+  if (origin) await checkOrigin(parser, kind, origin, { monthly: step.months > 0 });
 }
 
-async function checkOrigin(parser: Parser, kind: WindowFunction, origin: Expression, monthly: boolean): Promise<void> {
+async function checkOrigin(
+  parser: Parser,
+  kind: WindowFunction,
+  origin: Expression,
+  { monthly }: { monthly: boolean },
+): Promise<void> {
   const time = `(${await parser.printExpression(origin)})::TIMESTAMP`;
   const hint = `Write it like this: origin := TIMESTAMP '2026-04-01 00:00'`;
   const [startsMonth] = await parser.evaluate<[boolean]>([`${time} = date_trunc('month', ${time})`]).catch(() => {
@@ -101,7 +106,10 @@ async function checkOrigin(parser: Parser, kind: WindowFunction, origin: Express
     throw new BadWindow(kind, 'Windows of months need an origin at the start of a month.', hint);
 }
 
-/** Spells out what the window macros cannot work out for themselves. */
+/**
+ * Adds to each call of a window function what its macro cannot work out. Windows of weeks get a Monday as their origin,
+ * a `partition_by` list becomes a row, and `tumble(events, …)` gets the alias `events` if that name is free.
+ */
 export function completeWindows(root: Query): Query {
   return rewriteQueries(root, (query) => {
     const names: string[] = [];
@@ -117,13 +125,13 @@ export function completeWindows(root: Query): Query {
 function completeWindow(table: TableRef, isUnique: (name: string) => boolean): TableRef {
   const window = asWindowTable(table);
   if (window?.relation === undefined) return table;
-  // A list has one type for all its items; a row does not.
+  // The items of a list must all have one type, so the keys are passed as a row.
   const children = window.node.function.children.map((child) =>
     fold(child.alias) === 'partition_by' && child.class === 'FUNCTION' && child.function_name === 'list_value'
       ? { ...call('row', textConstant(''), ...child.children), alias: child.alias }
       : child,
   );
-  // By value, a week is the same interval as seven days.
+  // Once it is evaluated, a week cannot be told from seven days, so this looks at how the length is written.
   const inWeeks = /"to_weeks"|"value":"[^"]*\d\s*w(eeks?)?\b/i.test(JSON.stringify(window.lengths));
   if (inWeeks && window.kind !== 'session' && !window.named.has('origin')) {
     children.push({ ...cast(textConstant(FIRST_MONDAY), 'TIMESTAMP'), alias: 'origin' });

@@ -65,10 +65,12 @@ export class Functions {
     return this.lambdaTakers.has(fold(name));
   }
 
+  /** Whether a name is one of the project's own macros or JavaScript functions. */
   isOwn(name: string): boolean {
     return this.own.has(fold(name));
   }
 
+  /** `callers` are the macros that are being expanded, which keeps a macro that calls its own name from looping. */
   traitsOf(name: string, callers: readonly string[] = []): Traits {
     const key = fold(name);
     const body = callers.includes(key) ? undefined : this.macroBodies.get(key);

@@ -93,7 +93,10 @@ export function fillOpenPivots(root: Query, values: readonly (readonly string[])
   );
 }
 
-/** A list cannot be empty, so a pivot with no values keeps the placeholder and loses the columns that it makes. */
+/**
+ * An IN list cannot be empty. So a pivot with no values yet keeps the placeholder, and this wraps it in a SELECT that
+ * leaves out the columns that the placeholder makes.
+ */
 function withoutPlaceholder(pivot: Pivot): TableRef {
   const name = columnRef('name');
   const expr = operator('OPERATOR_NOT', call('contains', name, textConstant(PLACEHOLDER)));

@@ -16,7 +16,7 @@ interface ExactNumber {
 const STRING_OR_NUMBER = /"(?:[^"\\]|\\.)*"|-?(?:\d[\d.eE+-]*|Infinity)/g;
 const EXACT_NUMBER = /\{"exact":"([^"]+)"\}/g;
 
-/** DuckDB as the authority on SQL: it parses, prints and gives types. */
+/** Parses SQL, prints syntax trees and finds the types of columns, all by asking DuckDB. */
 export class Parser {
   constructor(private readonly db: Database) {}
 
@@ -73,10 +73,11 @@ export class Parser {
   }
 }
 
+/** Adjusts a syntax tree as it is read from JSON, so that printing it and parsing it again gives the same tree. */
 function revive(key: string, value: unknown): unknown {
-  // Without places, equal expressions are equal trees.
+  // Without their offsets in the text, expressions that are written alike have equal trees.
   if (key === 'query_location') return undefined;
-  // DuckDB prints VALUES inside one more subquery each time.
+  // DuckDB wraps VALUES in one more subquery each time that it prints it, so that wrapper is taken off.
   const table = value as TableRef | null;
   if (table?.type === 'SUBQUERY' && table.alias === 'valueslist' && table.subquery.node.type === 'SELECT_NODE') {
     if (table.subquery.node.from_table.type === 'EXPRESSION_LIST' && !table.column_name_alias?.length)

@@ -15,8 +15,8 @@ export function withoutProvenance(relation: string): string {
 }
 
 /**
- * SQL has no hidden columns. So a SELECT that names one reads the form of its sources that has them,
- * and its stars are made to leave them out.
+ * Makes `_file`, `_seq` and `_batch` work as hidden columns, which SQL does not have. A SELECT that names one is made
+ * to read the form of its sources that has them, and its stars are made to leave them out.
  */
 export function exposeProvenance(root: Query, isSource: (name: string) => boolean): Query {
   return rewriteQueries(root, (query, scopes) => {

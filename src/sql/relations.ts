@@ -71,7 +71,7 @@ export function freeRelations(root: Query): string[] {
   return [...names.values()];
 }
 
-/** A query that means on its own what it meant under these WITH clauses. */
+/** Wraps a query in the WITH clauses that it could see, so that it can be run on its own. */
 export function inScopes(query: Query, scopes: CteScopes): Query {
   return scopes
     .filter((ctes) => ctes.length > 0)

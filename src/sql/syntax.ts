@@ -1,5 +1,5 @@
 // DuckDB's syntax tree, as `json_serialize_sql` gives it. Only the fields that Freshet reads are named;
-// the others ride along untouched.
+// the others are copied along unchanged.
 
 interface Node<Class extends string> {
   readonly class: Class;

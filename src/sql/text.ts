@@ -1,13 +1,13 @@
 import { identifier } from '../store/quote.js';
 
-// What it takes to write SQL by hand, for the layers that do not reach the store.
+// The planner and the compiler write SQL with these, and take them from here so that they need not import the store.
 export { POSITION } from '../store/change.js';
 export type { Column } from '../store/database.js';
 export { identifier, identifiers, list, literal } from '../store/quote.js';
 export { NO_TYPE, noRows, PROVENANCE } from '../store/segments.js';
 export { SqlError } from '../store/sql-error.js';
 
-/** DuckDB matches names without regard to the case of ASCII letters. */
+/** A name in the form in which names are compared. DuckDB ignores the case of ASCII letters, and of no others. */
 export function fold(name: string): string {
   return name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 }

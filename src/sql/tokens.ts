@@ -21,22 +21,25 @@ const TOKEN = new RegExp(
   'sy',
 );
 
+/** The kinds of token that have a group of the same name in TOKEN. */
+const NAMED_KINDS = ['word', 'quoted', 'string'] as const;
+
 /** Splits SQL into tokens, without its comments: for the few jobs that come before parsing. */
 export function tokenize(sql: string): Token[] {
   const tokens: Token[] = [];
   TOKEN.lastIndex = 0;
   for (let match = TOKEN.exec(sql); match; match = TOKEN.exec(sql)) {
-    const { skip, comment, string, quoted, word } = match.groups ?? {};
+    const { skip, comment, quoted, word } = match.groups ?? {};
     if (comment) TOKEN.lastIndex = endOfComment(sql, match.index);
     if (skip || comment) continue;
-    const kind = word ? 'word' : quoted ? 'quoted' : string ? 'string' : 'other';
+    const kind = NAMED_KINDS.find((name) => match?.groups?.[name]) ?? 'other';
     const name = fold(word ?? quoted?.slice(1, -1).replaceAll('""', '"') ?? '');
     tokens.push({ kind, text: match[0], name, start: match.index });
   }
   return tokens;
 }
 
-/** Block comments nest. */
+/** The offset just after the block comment that begins at `start`. Block comments can be nested. */
 function endOfComment(sql: string, start: number): number {
   let depth = 0;
   for (const mark of sql.slice(start).matchAll(/\/\*|\*\//g)) {
@@ -71,7 +74,8 @@ export function splitStatements(sql: string): Statement[] {
     else groups.at(-1)?.push(token);
   }
   return groups.flatMap((tokens) => {
-    const [first, last] = [tokens[0], tokens.at(-1)];
+    const first = tokens[0];
+    const last = tokens.at(-1);
     if (!first || !last) return [];
     return [{ text: sql.slice(first.start, last.start + last.text.length), start: first.start, tokens }];
   });

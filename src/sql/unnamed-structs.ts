@@ -2,6 +2,7 @@ import { type DuckDBType, DuckDBTypeId } from '@duckdb/node-api';
 import type { Database } from '../store/database.js';
 import { type Column, identifier, identifiers, list } from './text.js';
 
+/** A type as SQL, with v1, v2 and so on for the struct fields that have no name. */
 function named(type: DuckDBType): string {
   if (type.typeId === DuckDBTypeId.LIST) return `${named(type.valueType)}[]`;
   if (type.typeId === DuckDBTypeId.MAP) return `MAP(${named(type.keyType)}, ${named(type.valueType)})`;
@@ -10,8 +11,8 @@ function named(type: DuckDBType): string {
 }
 
 /**
- * No table can hold a value like `(a, b)`. If `bound` gives any, this is the select list that names their fields
- * v1, v2 and so on. `columns` are those of `bound`.
+ * A table cannot hold a struct whose fields have no names, such as `(a, b)`. If the query `bound` gives one, this is a
+ * select list over its `columns` that names the fields v1, v2 and so on. Otherwise it is undefined.
  */
 export async function namingStructs(
   db: Database,

@@ -19,7 +19,7 @@ const ofDate =
   (value) =>
     value instanceof Date ? make(value.getTime()) : undefined;
 
-/** By the type that a function returns. Undefined for a value that is not of that type. */
+/** Converts a function's result, by its declared type. A writer gives undefined for a value of another type. */
 const WRITERS: Record<string, Writer> = {
   DOUBLE: (value) => (typeof value === 'number' ? value : undefined),
   BIGINT: (value) =>
@@ -33,6 +33,7 @@ const WRITERS: Record<string, Writer> = {
   TIMESTAMPTZ: ofDate((ms) => new DuckDBTimestampTZValue(BigInt(ms) * 1000n)),
 };
 
+/** An integer as a number if that is exact, and otherwise as a bigint. */
 export function exactInteger(value: bigint): number | bigint {
   return Number.isSafeInteger(Number(value)) ? Number(value) : value;
 }

@@ -65,7 +65,7 @@ export function substitute(node: Expression, replacement: (node: Expression) => 
   return replaced ? { ...replaced, alias: node.alias } : mapChildren(node, (child) => substitute(child, replacement));
 }
 
-/** Equal for expressions that are written alike, whatever they are named. */
+/** A text that is equal for expressions that are written alike, whatever their aliases. */
 export function signature(node: Expression): string {
   return JSON.stringify({ ...node, alias: '' });
 }

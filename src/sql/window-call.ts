@@ -32,7 +32,7 @@ export function withArguments(node: TableFunction, children: readonly Expression
   return { ...node, function: { ...node.function, children } };
 }
 
-/** Stands for one call of a window function, in the state. */
+/** Identifies one call of `tumble`, `hop` or `session` by its arguments. Its watermark is stored under this id. */
 export function windowIdOf({ kind, node }: WindowTable): string {
   return createHash('sha256')
     .update(JSON.stringify([kind, node.function.children]))
