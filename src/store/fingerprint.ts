@@ -6,11 +6,14 @@ const BLOCK_BYTES = 1 << 20;
 
 type Sample = readonly [length: number, crc: number];
 
-/** Stands for the first `length` bytes of a file. It grows at the cost of the new bytes. */
+/**
+ * A checksum of the first `length` bytes of a file, which shows later whether the file still begins with them.
+ * Extending it takes only the new bytes. It is stored in the journal, so its fields are part of the state format.
+ */
 export interface Fingerprint {
   readonly length: number;
   readonly crc: number;
-  /** The two ends, for a quick check. */
+  /** The checksums of the first and the last few bytes, for a check that need not read the whole file. */
   readonly head: Sample;
   readonly tail: Sample;
 }
@@ -44,7 +47,7 @@ export function readRange(
   return buffer.subarray(0, filled);
 }
 
-/** The same range, in blocks. Each is overwritten by the next. */
+/** Reads a range in blocks. They share one buffer, so each block is overwritten by the next. */
 export function* blocksOf(fd: number, from: number, to: number): Generator<Buffer> {
   const buffer = Buffer.allocUnsafe(Math.max(0, Math.min(BLOCK_BYTES, to - from)));
   for (let at = from; at < to; at += BLOCK_BYTES) yield readRange(fd, at, Math.min(to, at + BLOCK_BYTES), buffer);
@@ -57,12 +60,15 @@ export function extendTo(seen: Fingerprint, fd: number, length: number): Fingerp
 }
 
 export function headMatches(fd: number, seen: Fingerprint): boolean {
-  return crc32(readRange(fd, 0, seen.head[0])) === seen.head[1];
+  const [headLength, headCrc] = seen.head;
+  return crc32(readRange(fd, 0, headLength)) === headCrc;
 }
 
-/** Whether a file still begins with the bytes that were seen. Unless `thorough`, only their two ends are compared. */
-export function beginsWith(fd: number, seen: Fingerprint, thorough: boolean): boolean {
-  const endsMatch =
-    headMatches(fd, seen) && crc32(readRange(fd, seen.length - seen.tail[0], seen.length)) === seen.tail[1];
-  return endsMatch && (!thorough || extendTo(NOTHING_SEEN, fd, seen.length).crc === seen.crc);
+/**
+ * Whether a file still begins with the bytes that were seen. Without a full check, only their two ends are compared.
+ */
+export function beginsWith(fd: number, seen: Fingerprint, { isFullCheck }: { readonly isFullCheck: boolean }): boolean {
+  const [tailLength, tailCrc] = seen.tail;
+  const endsMatch = headMatches(fd, seen) && crc32(readRange(fd, seen.length - tailLength, seen.length)) === tailCrc;
+  return endsMatch && (!isFullCheck || extendTo(NOTHING_SEEN, fd, seen.length).crc === seen.crc);
 }

@@ -1,11 +1,24 @@
-/** Times how long files have been in some state, by our own clock: theirs may be years off. */
-export class Debouncer {
-  private readonly waits = new Map<string, { state: string; since: number; due: number | undefined }>();
+/** A finished wait is dropped after this long, to save memory. At worst, its file has to wait once more. */
+const FORGET_MS = 600_000;
 
-  /** Without `live` there is no later, so everything has lasted long enough. */
+interface Wait {
+  readonly state: string;
+  readonly since: number;
+  /** When the file must be scanned again, or undefined if no scan is pending. */
+  due: number | undefined;
+}
+
+/**
+ * Measures how long each file has been in one state, such as having a certain size or being missing. It uses the clock
+ * of this process, since a file's own times may come from a device whose clock is years off.
+ */
+export class Debouncer {
+  private readonly waits = new Map<string, Wait>();
+
+  /** Unless it is `live`, there will be no later scan, so every state counts as having lasted long enough. */
   constructor(private readonly live: boolean) {}
 
-  /** Whether `name` has been in `state` for `ms`. If not, it will be among `takeDue` by then. */
+  /** Whether `name` has been in `state` for `ms`. If not, `takeDue` returns the name once that time is up. */
   hasLasted(name: string, state: string, ms: number): boolean {
     if (!this.live) return true;
     const wait = this.waits.get(name);
@@ -22,6 +35,7 @@ export class Debouncer {
     return next === undefined ? undefined : Math.max(0, next - performance.now());
   }
 
+  /** The names whose wait has ended since the last call. They should be scanned again. */
   takeDue(): string[] {
     const now = performance.now();
     const names: string[] = [];
@@ -36,6 +50,3 @@ export class Debouncer {
     return names;
   }
 }
-
-/** Forgetting a wait that is over costs at most one more wait. */
-const FORGET_MS = 600_000;

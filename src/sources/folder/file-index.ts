@@ -27,6 +27,7 @@ export class FileIndex<Cursor> {
     return [...(this.groups.get(`inode ${inode}`) ?? [])];
   }
 
+  /** The records whose names differ from `name` only by what rotation adds, including the record of `name` itself. */
   rotationsOf(name: string): FileRecord<Cursor>[] {
     return [...(this.groups.get(`name ${unrotated(name)}`) ?? [])];
   }

@@ -6,42 +6,74 @@ import { Copies } from './copies.js';
 import { Debouncer } from './debouncer.js';
 import { FileIndex } from './file-index.js';
 import { couldBeRefilling, type FileRecord } from './identity.js';
-import { type Listing, type SourceFolder, sameStamp } from './listing.js';
+import { type Listing, type SourceFolder, type Stamp, sameStamp } from './listing.js';
 import { type ChangedFile, recognize } from './recognize.js';
 
-/** How long a file must stand still before its last line, or its having shrunk, is believed. */
+/**
+ * How long a file must stay unchanged before its writer is taken to have finished. Until then, a last line with no
+ * newline may be half written, and a file that has shrunk may be in the middle of being copied in again.
+ */
 export const QUIET_MS = 1000;
-/** Editors take a file away for a moment while they save it. */
+/** How long a file must be missing to count as deleted. Editors remove a file for a moment while they save it. */
 const DELETION_MS = 150;
-/** Up to this size, a file that grows is compared in full each time. A larger one is once it has rested. */
+/**
+ * A full check compares all the bytes that were read with the file, to notice an edit in the middle. A growing file up
+ * to this size gets one at each change. A larger one has only the two ends of those bytes compared at once.
+ */
 const FULL_CHECK_BYTES = 1 << 20;
-const FULL_CHECK_REST_MS = 60_000;
+/** A larger file gets its full check when it has not changed for this long. */
+const FULL_CHECK_DELAY_MS = 60_000;
 /** A second write within one tick of the file system's clock may leave the stamp as it was. */
 const CLOCK_TICK_MS = 20;
 
 /** The least time for which a deleted file is remembered. */
 const REMEMBER_MS = 60_000;
 
-const byArrival = new Intl.Collator('en', { numeric: true }).compare;
+/** The name of the source's folder itself, since names are relative to it. */
+const WHOLE_FOLDER = '';
+
+/** Puts `log-2.csv` before `log-10.csv`. */
+const inNaturalOrder = new Intl.Collator('en', { numeric: true }).compare;
 
 export interface LedgerOptions {
   readonly source: SourceConfig;
   readonly folder: SourceFolder;
-  /** Under a watcher, doubtful changes are given time to settle. */
+  /** True under a watcher, where a change that may be unfinished is given time. A single run cannot wait. */
   readonly live: boolean;
   readonly notify: Notify;
 }
 
-/** Knows which files of a source have bytes that are not read yet. Its changes commit with the next batch. */
+/**
+ * Keeps track of how far each file of a source has been read, so that every byte is read exactly once, although files
+ * grow, are renamed, rotated, overwritten and deleted, whether or not Freshet is running at the time.
+ *
+ * The ledger has a `FileRecord` for each file. `scan` compares the folder with the records, and `recognize` decides
+ * which record each changed file continues. Then:
+ * - A file that continues a record is read on from that record's cursor.
+ * - A file that has a record's name but other content was rewritten. It is read from its start, and `on_rewrite` says
+ *   whether its old rows are withdrawn.
+ * - Any other file is new, unless it is a copy that log rotation made (see `Copies`).
+ * - A record that is left without a file was deleted, and `on_delete` says whether its rows are withdrawn.
+ *
+ * For example, 100 bytes of `a.csv` have been read. A logger adds 20, renames the file to `a.csv.1` and starts a new
+ * `a.csv`. The next scan moves the record to `a.csv.1`, which is read from byte 100, and makes a new one for `a.csv`.
+ *
+ * The records are in the journal, so they commit together with the rows that were read. The ledger does not parse
+ * files: a `Cursor` is the reader's own note of where it stopped.
+ */
 export class Ledger<Cursor> {
   readonly index: FileIndex<Cursor>;
   readonly debouncer: Debouncer;
-  /** The contents whose rows no longer count. Whoever takes them withdraws the rows. */
+  /**
+   * The cursors of the file generations whose rows no longer count. The caller takes them out and withdraws the rows.
+   */
   readonly retracted: Cursor[] = [];
-  private readonly unread = new Set<number>();
-  /** Files to compare in full from this time on, even if their stamp stays the same. */
-  private readonly doubted = new Map<number, number>();
-  private readonly warned = new Map<string, string>();
+  /** The ids of the records whose files have bytes to read. */
+  private readonly waitingIds = new Set<number>();
+  /** By record id, the time from which a scan gives the file a full check, even if its stamp has not changed. */
+  private readonly fullCheckDueAt = new Map<number, number>();
+  /** The last warning about each name, so that it is not repeated at every scan. */
+  private readonly lastWarnings = new Map<string, string>();
   private readonly copies: Copies<Cursor>;
   private isFirstScan = true;
 
@@ -55,26 +87,34 @@ export class Ledger<Cursor> {
     this.copies = new Copies(this.index, options.folder);
   }
 
-  /** Compares the folder, or just some names in it, with what is on record. */
+  /** Compares the folder, or only `dirtyNames` in it, with the records, and brings the records up to date. */
   scan(dirtyNames?: ReadonlySet<string>): void {
     const { folder } = this.options;
-    const names = dirtyNames && this.copies.including(dirtyNames);
+    const names = dirtyNames && this.copies.withCopies(dirtyNames);
     const device = folder.probe();
     const listing = folder.list(names);
     if (this.hasVanished(device, names ? undefined : listing)) return;
-    for (const [name, reason] of listing.unread) this.warn(name, `Not read: ${reason}.`);
+    for (const [name, reason] of listing.unreadable) this.warn(name, `Not read: ${reason}.`);
 
     const known = names ? [...names].flatMap((name) => this.index.named(name) ?? []) : this.index.present();
-    const isHidden = (name: string): boolean =>
-      [...listing.unread.keys()].some((it) => !it || name === it || name.startsWith(`${it}/`));
-    const unsettled = new Set(known.filter((record) => !isHidden(record.name) && !this.stands(record, listing)));
+    // A file in a folder that cannot be listed is missing from the listing, but it has not been deleted.
+    const isUnreadable = (name: string): boolean =>
+      [...listing.unreadable.keys()].some((it) => it === WHOLE_FOLDER || name === it || name.startsWith(`${it}/`));
+    const unmatched = new Set(
+      known.filter((record) => !isUnreadable(record.name) && !this.isUnchanged(record, listing)),
+    );
+    const isNewOrChanged = (name: string): boolean => {
+      const record = this.index.named(name);
+      return !record || unmatched.has(record);
+    };
     const changedFiles = [...listing.files]
-      .filter(([name]) => [this.index.named(name)].every((record) => !record || unsettled.has(record)))
+      .filter(([name]) => isNewOrChanged(name))
       .map(([name, stamp]) => ({ name, stamp, path: folder.pathOf(name) }));
 
-    // A rename is two events, and either may come first: only the whole folder tells it from a deletion or a new file.
+    // A rename gives one event for each name, in either order. Scanning only one of the names would show a deletion
+    // or a new file, so the whole folder is scanned instead.
     const mayHaveMoved =
-      [...unsettled].some(({ name, stamp }) => listing.files.get(name)?.inode !== stamp.inode) ||
+      [...unmatched].some(({ name, stamp }) => listing.files.get(name)?.inode !== stamp.inode) ||
       changedFiles.some(({ name, stamp }) =>
         this.index.withInode(stamp.inode).some((record) => !record.gone && record.name !== name),
       );
@@ -82,24 +122,25 @@ export class Ledger<Cursor> {
       this.scan();
       return;
     }
-    this.settle(changedFiles, unsettled, listing);
+    this.recordChanges(changedFiles, unmatched, listing);
     for (const record of known)
-      if (this.index.get(record.id) === record && !record.done && !unsettled.has(record)) this.unread.add(record.id);
+      if (this.index.get(record.id) === record && !record.done && !unmatched.has(record))
+        this.waitingIds.add(record.id);
     this.isFirstScan = false;
   }
 
-  /** The files to read, oldest first. */
+  /** The files to read, oldest first: by modification time, and then by name. */
   waiting(): FileRecord<Cursor>[] {
-    const records = [...this.unread].flatMap((id) => this.index.get(id) ?? []);
-    return records.sort((a, b) => a.stamp.modified - b.stamp.modified || byArrival(a.name, b.name));
+    const records = [...this.waitingIds].flatMap((id) => this.index.get(id) ?? []);
+    return records.sort((a, b) => a.stamp.modified - b.stamp.modified || inNaturalOrder(a.name, b.name));
   }
 
   get waitingCount(): number {
-    return this.unread.size;
+    return this.waitingIds.size;
   }
 
   isWaiting(id: number): boolean {
-    return this.unread.has(id);
+    return this.waitingIds.has(id);
   }
 
   /** Stops remembering the files that were deleted some time ago. One that comes back after that is new. */
@@ -109,15 +150,18 @@ export class Ledger<Cursor> {
   }
 
   get hasWork(): boolean {
-    return this.unread.size > 0 || this.retracted.length > 0;
+    return this.waitingIds.size > 0 || this.retracted.length > 0;
   }
 
-  /** Whether a file has stood still for long enough that its last line can be taken. If not, it is looked at again then. */
+  /** Whether a file has been unchanged for `QUIET_MS`. If not, the debouncer has it scanned again at that time. */
   isQuiet({ name, stamp }: FileRecord<Cursor>): boolean {
-    return this.debouncer.hasLasted(name, `${stamp.size} ${stamp.changed}`, QUIET_MS);
+    return this.hasBeenQuiet(name, stamp);
   }
 
-  /** Notes how far a file has been read. `later` leaves it until it is looked at again. */
+  /**
+   * Records how far a file has been read. With `more` the file keeps waiting to be read, with `later` it waits again
+   * after its next scan, and with `done` only after it changes.
+   */
   advance(
     record: FileRecord<Cursor>,
     cursor: Cursor | undefined,
@@ -126,73 +170,88 @@ export class Ledger<Cursor> {
   ): void {
     const done = next === 'done';
     if (cursor !== record.cursor || done !== record.done) this.index.save({ ...record, cursor, seen, done });
-    if (next !== 'more') this.unread.delete(record.id);
-    if (done) this.warned.delete(record.name);
+    if (next !== 'more') this.waitingIds.delete(record.id);
+    if (done) this.lastWarnings.delete(record.name);
   }
 
-  /** A file that cannot be opened now is tried again at every look. */
+  /** Warns that a file cannot be opened. It is tried again each time that it is scanned. */
   postpone(record: FileRecord<Cursor>, error: unknown): void {
-    this.unread.delete(record.id);
+    this.waitingIds.delete(record.id);
     this.cannotOpen(record.name, error);
   }
 
-  /** Has a file read again, from `cursor` or else from its start. */
+  /** Queues a file to be read again, from `cursor`, or from its start if there is none. */
   reopen(record: FileRecord<Cursor>, cursor: Cursor | undefined): void {
     this.index.save({ ...record, cursor, seen: cursor === undefined ? NOTHING_SEEN : record.seen, done: false });
-    this.unread.add(record.id);
+    this.waitingIds.add(record.id);
   }
 
-  private stands(record: FileRecord<Cursor>, listing: Listing): boolean {
+  private hasBeenQuiet(name: string, stamp: Stamp): boolean {
+    return this.debouncer.hasLasted(name, `${stamp.size} ${stamp.changed}`, QUIET_MS);
+  }
+
+  /** Whether a record's file can be taken as unchanged without opening it. */
+  private isUnchanged(record: FileRecord<Cursor>, listing: Listing): boolean {
     const stamp = listing.files.get(record.name);
-    return (
-      stamp !== undefined && sameStamp(stamp, record.stamp) && Date.now() < (this.doubted.get(record.id) ?? Infinity)
-    );
+    return stamp !== undefined && sameStamp(stamp, record.stamp) && !this.isFullCheckDue(record);
   }
 
-  /** A share that is unmounted leaves nothing, or an empty folder on another device. Its files are not deleted. */
-  private hasVanished(device: string | undefined, whole: Listing | undefined): boolean {
+  private isFullCheckDue(record: FileRecord<Cursor>): boolean {
+    return Date.now() >= (this.fullCheckDueAt.get(record.id) ?? Infinity);
+  }
+
+  /**
+   * Whether the folder seems to be a share that was unmounted, which leaves either no folder or an empty one on another
+   * device. Its files must not count as deleted, or `on_delete: retract` would withdraw all their rows.
+   */
+  private hasVanished(device: string | undefined, fullListing: Listing | undefined): boolean {
     const devices = this.journal.collection<string>('device');
-    const last = devices.get(`${this.sourceId}`);
-    if (device === undefined || (last !== undefined && device !== last && whole?.files.size === 0)) {
-      this.unread.clear();
-      this.warn('', 'The folder is not there. Nothing is withdrawn, and reading goes on when it is back.');
+    const lastDevice = devices.get(`${this.sourceId}`);
+    const isEmptyMountPoint = lastDevice !== undefined && device !== lastDevice && fullListing?.files.size === 0;
+    if (device === undefined || isEmptyMountPoint) {
+      this.waitingIds.clear();
+      this.warn(WHOLE_FOLDER, 'The folder is not there. Nothing is withdrawn, and reading goes on when it is back.');
       return true;
     }
-    if (whole) devices.set(`${this.sourceId}`, device);
-    this.warned.delete('');
+    if (fullListing) devices.set(`${this.sourceId}`, device);
+    this.lastWarnings.delete(WHOLE_FOLDER);
     return false;
   }
 
-  private settle(changedFiles: readonly ChangedFile[], unsettled: Set<FileRecord<Cursor>>, listing: Listing): void {
+  /** Decides what happened to each changed file and each unmatched record, and saves the outcome. */
+  private recordChanges(
+    changedFiles: readonly ChangedFile[],
+    unmatched: Set<FileRecord<Cursor>>,
+    listing: Listing,
+  ): void {
     const failed = new Set<ChangedFile>();
-    const checkedInFull = (record: FileRecord<Cursor>): boolean =>
-      this.isFirstScan ||
-      record.seen.length <= FULL_CHECK_BYTES ||
-      Date.now() >= (this.doubted.get(record.id) ?? Infinity);
+    const needsFullCheck = (record: FileRecord<Cursor>): boolean =>
+      this.isFirstScan || record.seen.length <= FULL_CHECK_BYTES || this.isFullCheckDue(record);
     const found = recognize(changedFiles, {
       index: this.index,
-      unsettled,
-      isWorthFullCheck: checkedInFull,
-      asCopy: (changedFile, record) => this.copies.shorterThan(record, changedFile),
+      unmatched,
+      needsFullCheck,
+      asShortCopy: (changedFile, record) => this.copies.fingerprintOfShortCopy(record, changedFile),
       onError: (changedFile, error) => {
         failed.add(changedFile);
         this.cannotOpen(changedFile.name, error);
       },
     });
 
-    const unclaimed = new Map([...unsettled].map((record) => [record.name, record]));
+    // These are the unmatched records that no file continues, by name.
+    const unclaimed = new Map([...unmatched].map((record) => [record.name, record]));
     for (const { record } of found.values()) if (unclaimed.get(record.name) === record) unclaimed.delete(record.name);
-    for (const record of unsettled) this.unread.delete(record.id);
+    for (const record of unmatched) this.waitingIds.delete(record.id);
     for (const [{ name, stamp }, { record, seen }] of found) {
       this.copies.forget(name);
       const displaced = unclaimed.get(name);
-      // The oldest of a rotation is overwritten by the next. That deletes it.
+      // A file was renamed over another, as when rotation moves a.csv.1 to a.csv.2. That deletes the other.
       if (displaced) this.onDeleted(displaced);
       unclaimed.delete(name);
-      const doubtedFrom = checkedInFull(record) ? undefined : Date.now() + FULL_CHECK_REST_MS;
+      const fullCheckAt = needsFullCheck(record) ? undefined : Date.now() + FULL_CHECK_DELAY_MS;
       const unchanged = sameStamp(stamp, record.stamp) && name === record.name && !record.gone;
-      if (unchanged && record.done) this.doubted.delete(record.id);
-      else this.queue({ ...record, name, stamp, seen, gone: undefined }, doubtedFrom);
+      if (unchanged && record.done) this.fullCheckDueAt.delete(record.id);
+      else this.queue({ ...record, name, stamp, seen, gone: undefined }, fullCheckAt);
     }
     for (const changedFile of changedFiles.filter((it) => !found.has(it) && !failed.has(it))) {
       const record = unclaimed.get(changedFile.name);
@@ -200,30 +259,30 @@ export class Ledger<Cursor> {
       else this.onNew(changedFile);
     }
     for (const record of unclaimed.values()) {
-      if (
-        !listing.files.has(record.name) &&
-        this.debouncer.hasLasted(record.name, `missing ${record.id} ${record.stamp.changed}`, DELETION_MS)
-      )
-        this.onDeleted(record);
+      if (listing.files.has(record.name)) continue;
+      const state = `missing ${record.id} ${record.stamp.changed}`;
+      if (this.debouncer.hasLasted(record.name, state, DELETION_MS)) this.onDeleted(record);
     }
   }
 
-  private queue(record: FileRecord<Cursor>, doubtedFrom?: number): void {
+  /** Saves a record as having bytes to read. `fullCheckAt` is the time for a full check that was put off. */
+  private queue(record: FileRecord<Cursor>, fullCheckAt?: number): void {
     this.index.save({ ...record, done: false });
-    this.unread.add(record.id);
+    this.waitingIds.add(record.id);
+    // A file that changed just now may change again under the same stamp, so the next scan checks it if that is cheap.
     const isFresh = Math.abs(Date.now() - record.stamp.changed) < CLOCK_TICK_MS;
-    const from = doubtedFrom ?? (isFresh && record.stamp.size <= FULL_CHECK_BYTES ? 0 : undefined);
-    if (from === undefined) this.doubted.delete(record.id);
-    else this.doubted.set(record.id, from);
+    if (fullCheckAt !== undefined) this.fullCheckDueAt.set(record.id, fullCheckAt);
+    else if (isFresh && record.stamp.size <= FULL_CHECK_BYTES) this.fullCheckDueAt.set(record.id, 0);
+    else this.fullCheckDueAt.delete(record.id);
   }
 
   private onNew(changedFile: ChangedFile): void {
     const { name, stamp } = changedFile;
     try {
       const original = this.copies.originalOf(changedFile);
-      // It may be a copy that is still being made.
-      const isInDoubt = this.copies.candidatesFor(name).length > 0;
-      if (isInDoubt && !this.debouncer.hasLasted(name, `${stamp.size} ${stamp.changed}`, QUIET_MS)) return;
+      // A file that is named like a rotation of a known one may be a copy that is still being written.
+      const mayBeUnfinishedCopy = this.copies.candidatesFor(name).length > 0;
+      if (mayBeUnfinishedCopy && !this.hasBeenQuiet(name, stamp)) return;
       if (original) this.warn(name, `Not read: it is a copy of ${original.name}, which has the same rows.`);
       else
         this.queue({ id: this.journal.take('file'), name, stamp, seen: NOTHING_SEEN, cursor: undefined, done: false });
@@ -235,18 +294,14 @@ export class Ledger<Cursor> {
   private onRewritten(record: FileRecord<Cursor>, { name, path, stamp }: ChangedFile): void {
     const { source, notify } = this.options;
     try {
-      if (
-        couldBeRefilling(path, stamp, record.seen) &&
-        !this.debouncer.hasLasted(name, `${stamp.size} ${stamp.changed}`, QUIET_MS)
-      )
-        return;
+      if (couldBeRefilling(path, stamp, record.seen) && !this.hasBeenQuiet(name, stamp)) return;
     } catch (error) {
       this.cannotOpen(name, error);
       return;
     }
-    let earlier: Cursor[] | undefined = contentsOf(record);
+    const generations = generationsOf(record);
     if (source.onRewrite === 'replace') {
-      this.retracted.push(...earlier);
+      this.retracted.push(...generations);
       const hint = 'To count both, set "on_rewrite: append" for the source.';
       notify({
         level: 'warning',
@@ -255,15 +310,16 @@ export class Ledger<Cursor> {
         hint,
       });
     }
-    if (source.onRewrite === 'replace' || source.onDelete === 'keep') earlier = undefined;
+    // Old rows that still count are remembered only if deleting the file will have to withdraw them.
+    const earlier = source.onRewrite === 'replace' || source.onDelete === 'keep' ? undefined : generations;
     this.queue({ ...record, stamp, seen: NOTHING_SEEN, cursor: undefined, earlier });
   }
 
   private onDeleted(record: FileRecord<Cursor>): void {
-    this.doubted.delete(record.id);
-    const stays = this.options.source.onDelete === 'keep';
-    if (!stays) this.retracted.push(...contentsOf(record));
-    if (stays && record.seen.length > 0) this.index.save({ ...record, gone: Date.now() });
+    this.fullCheckDueAt.delete(record.id);
+    const keepsRows = this.options.source.onDelete === 'keep';
+    if (!keepsRows) this.retracted.push(...generationsOf(record));
+    if (keepsRows && record.seen.length > 0) this.index.save({ ...record, gone: Date.now() });
     else this.index.remove(record.id);
   }
 
@@ -272,12 +328,13 @@ export class Ledger<Cursor> {
   }
 
   private warn(name: string, message: string, hint?: string): void {
-    if (this.warned.get(name) === message) return;
-    this.warned.set(name, message);
+    if (this.lastWarnings.get(name) === message) return;
+    this.lastWarnings.set(name, message);
     this.options.notify({ level: 'warning', place: { file: this.options.folder.pathOf(name) }, message, hint });
   }
 }
 
-function contentsOf<Cursor>({ earlier = [], cursor }: FileRecord<Cursor>): Cursor[] {
+/** A cursor for each generation of a file whose rows still count. */
+function generationsOf<Cursor>({ earlier = [], cursor }: FileRecord<Cursor>): Cursor[] {
   return cursor === undefined ? [...earlier] : [...earlier, cursor];
 }

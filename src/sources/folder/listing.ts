@@ -4,10 +4,14 @@ import picomatch from 'picomatch';
 import { codeOf, messageOf } from '../../errors.js';
 import type { SourceConfig } from '../../project/types.js';
 
-const UNFINISHED = /^(\.|~\$)|(\.tmp|\.part|\.crdownload|\.swp|~|\._COPYING_)$|^_SUCCESS$/i;
-const ABSENT = ['ENOENT', 'ENOTDIR'];
+/** Hidden files, the temporary files of editors, browsers and copying tools, and Hadoop's `_SUCCESS` marker. */
+const IGNORED_NAME = /^(\.|~\$)|(\.tmp|\.part|\.crdownload|\.swp|~|\._COPYING_)$|^_SUCCESS$/i;
+const NOT_FOUND_CODES = ['ENOENT', 'ENOTDIR'];
 
-/** What the file system says of a file. If none of it has changed, neither has the file. */
+/**
+ * A file's metadata. While it stays the same, the file is taken to be unchanged. It is stored in file records.
+ * `modified`, `changed` and `born` are its mtime, ctime and birth time, in milliseconds.
+ */
 export interface Stamp {
   readonly size: number;
   readonly modified: number;
@@ -19,21 +23,26 @@ export interface Stamp {
 export interface Listing {
   /** By path relative to the source, with forward slashes. */
   readonly files: Map<string, Stamp>;
-  /** Entries that are not files, or that could not be looked at, with the reason. Nothing under them is known. */
-  readonly unread: Map<string, string>;
+  /** The entries that are not regular files or could not be listed, each with the reason. Their content is unknown. */
+  readonly unreadable: Map<string, string>;
 }
 
 export function stampOf(stats: BigIntStats): Stamp {
   const millis = (nanos: bigint): number => Number(nanos / 1000n) / 1000;
-  const [modified, changed, born] = [millis(stats.mtimeNs), millis(stats.ctimeNs), millis(stats.birthtimeNs)];
-  return { size: Number(stats.size), modified, changed, born, inode: `${stats.ino}` };
+  return {
+    size: Number(stats.size),
+    modified: millis(stats.mtimeNs),
+    changed: millis(stats.ctimeNs),
+    born: millis(stats.birthtimeNs),
+    inode: `${stats.ino}`,
+  };
 }
 
 export function sameStamp(a: Stamp, b: Stamp): boolean {
   return a.size === b.size && a.modified === b.modified && a.changed === b.changed && a.inode === b.inode;
 }
 
-/** Which files belong to a source. */
+/** Lists the files that belong to a source. The source's path is a folder or a single file. */
 export class SourceFolder {
   private readonly matches: (name: string) => boolean;
   private readonly excluded: readonly string[];
@@ -53,10 +62,14 @@ export class SourceFolder {
     return this.isFile ? dirname(this.source.path) : this.source.path;
   }
 
-  /** The device that the folder is on, or undefined while it is not there. */
+  /**
+   * Finds out whether the source is a single file, and returns the device of its folder, or undefined if that is
+   * missing.
+   */
   probe(): string | undefined {
     try {
       const stats = statSync(this.source.path, { throwIfNoEntry: false });
+      // A path that does not exist yet is taken for a file if it has an extension.
       if (stats) this.isFile = !stats.isDirectory();
       else this.isFile ||= !this.source.pattern && /\.[a-z]\w*$/i.test(basename(this.source.path));
       return `${statSync(this.root).dev}`;
@@ -65,7 +78,7 @@ export class SourceFolder {
     }
   }
 
-  /** Differs when the folder has been replaced or mounted again. Undefined while it is not there. */
+  /** A value that changes when the folder is replaced or mounted again. It is undefined while the folder is missing. */
   identity(): string | undefined {
     try {
       const { dev, ino, birthtimeMs } = statSync(this.root);
@@ -83,25 +96,25 @@ export class SourceFolder {
     return relative(this.root, path).split(sep).join('/');
   }
 
-  /** Whether a file or folder is passed over without a word. */
+  /** Whether a file or folder is skipped without a warning. */
   ignores(path: string): boolean {
     if (path === this.root || path === this.source.path) return false;
     if (this.isFile || this.excluded.some((own) => path === own || path.startsWith(own + sep))) return true;
     return this.nameOf(path)
       .split('/')
-      .some((part) => UNFINISHED.test(part));
+      .some((part) => IGNORED_NAME.test(part));
   }
 
-  /** Looks at everything, or at just some names. */
+  /** Lists the whole source, or only the files among `names`. */
   list(names?: Iterable<string>): Listing {
-    const listing: Listing = { files: new Map(), unread: new Map() };
-    const visited = new Set<string>();
-    const start = names ?? (this.isFile ? [basename(this.source.path)] : ['']);
-    for (const name of start)
-      if (!this.ignores(this.pathOf(name))) this.visit(name, listing, names ? undefined : visited);
+    const listing: Listing = { files: new Map(), unreadable: new Map() };
+    const visited = names ? undefined : new Set<string>();
+    const top = this.isFile ? basename(this.source.path) : '';
+    for (const name of names ?? [top]) if (!this.ignores(this.pathOf(name))) this.visit(name, listing, visited);
     return listing;
   }
 
+  /** `visited` has the folders that were entered so far. Without it, no folder is entered. */
   private visit(name: string, listing: Listing, visited: Set<string> | undefined): void {
     const path = this.pathOf(name);
     try {
@@ -109,24 +122,28 @@ export class SourceFolder {
       if (!stats.isDirectory()) {
         if (!this.matches(name)) return;
         if (stats.isFile()) listing.files.set(name, stampOf(stats));
-        else listing.unread.set(name, 'it is not a regular file');
+        else listing.unreadable.set(name, 'it is not a regular file');
         return;
       }
       // A folder is entered once, however many links lead to it.
       const identity = `${stats.dev}:${stats.ino}`;
       if (!visited || visited.has(identity)) return;
       visited.add(identity);
+      // Links come last, so that a folder is listed under its real name if it has one here.
       const entries = readdirSync(path, { withFileTypes: true }).sort(
         (a, b) => Number(a.isSymbolicLink()) - Number(b.isSymbolicLink()),
       );
       for (const entry of entries) {
-        if (UNFINISHED.test(entry.name) || (this.excluded.length > 0 && this.excluded.includes(join(path, entry.name))))
+        if (
+          IGNORED_NAME.test(entry.name) ||
+          (this.excluded.length > 0 && this.excluded.includes(join(path, entry.name)))
+        )
           continue;
         this.visit(name ? `${name}/${entry.name}` : entry.name, listing, visited);
       }
     } catch (error) {
-      if (name.includes('\ufffd')) listing.unread.set(name, 'its name is not valid UTF-8');
-      else if (!ABSENT.includes(codeOf(error) ?? '')) listing.unread.set(name, messageOf(error));
+      if (name.includes('\ufffd')) listing.unreadable.set(name, 'its name is not valid UTF-8');
+      else if (!NOT_FOUND_CODES.includes(codeOf(error) ?? '')) listing.unreadable.set(name, messageOf(error));
     }
   }
 }
