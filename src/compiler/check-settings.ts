@@ -15,7 +15,8 @@ export function checkSettings({ node, settings, hidden }: Definition, functions:
   const { watermarkMs, mode, places } = settings;
   const hasWindow = everythingIn(node).tables.some(asWindowTable);
   if (watermarkMs !== undefined && !hasWindow && !hidden) {
-    const hint = `A watermark closes the windows of tumble, hop or session${mode === 'append' ? ', and only those let an aggregate be in append mode' : ''}. Add one, or remove the setting.`;
+    const aboutAppend = mode === 'append' ? ', and only those let an aggregate be in append mode' : '';
+    const hint = `A watermark closes the windows of tumble, hop or session${aboutAppend}. Add one, or remove the setting.`;
     throw usageError('This query has a @watermark, but no window.', hint, places?.['@watermark']);
   }
   const aggregates =
@@ -32,7 +33,7 @@ export function checkSettings({ node, settings, hidden }: Definition, functions:
   }
 }
 
-/** Why a plan cannot keep to its query's settings, if it cannot. */
+/** The problem to report if a plan cannot honour its query's @watermark or @mode, and otherwise undefined. */
 export function misfitOf(plan: Plan, { settings: { watermarkMs, mode, places } }: Definition): Problem | undefined {
   for (const step of watermarkMs === undefined ? [] : plan.steps) {
     if (step.kind !== 'recompute' || !WINDOW_FUNCTIONS.some((name) => calledNames(tokenize(step.sql)).has(name)))

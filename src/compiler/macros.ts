@@ -7,12 +7,13 @@ import { WINDOW_FUNCTIONS } from '../sql/window-macros.js';
 import type { Database } from '../store/database.js';
 import { explainSqlError, type Origin, placeOfError, placeOfName } from './sql-problems.js';
 
-const TAKE_TABLES = ['query_table', ...WINDOW_FUNCTIONS];
+/** The functions whose first argument names a table. */
+const TABLE_TAKING_FUNCTIONS = ['query_table', ...WINDOW_FUNCTIONS];
 
 export interface Macro extends Origin {
   /** In lower case. */
   readonly name: string;
-  /** All that follows its name. */
+  /** The text after the name: the parameters, AS, and the expression or query. */
   readonly body: string;
 }
 
@@ -21,11 +22,15 @@ export function asMacro(origin: Origin): Macro | undefined {
   const { tokens, text, start } = origin.statement;
   const index = tokens.findIndex((token) => !isWord(token, 'create', 'or', 'replace', 'temp', 'temporary'));
   if (!isWord(tokens[0], 'create') || !isWord(tokens[index], 'macro', 'function')) return undefined;
-  const name = tokens[index + (isWord(tokens[index + 1], 'if') && isWord(tokens[index + 2], 'not') ? 4 : 1)];
+  const hasIfNotExists = isWord(tokens[index + 1], 'if') && isWord(tokens[index + 2], 'not');
+  const name = tokens[index + (hasIfNotExists ? 4 : 1)];
   return name && { ...origin, name: name.name, body: text.slice(name.start + name.text.length - start) };
 }
 
-/** The project's own functions. They live in the connection, so they are defined at each start. */
+/**
+ * The macros that the project's query files define. They last only as long as the connection, so they are defined again
+ * at each start.
+ */
 export class Macros {
   private readonly byName = new Map<string, Macro>();
 
@@ -61,7 +66,10 @@ export class Macros {
     return new Map(this.all.map(({ name, body }) => [name, body]));
   }
 
-  /** The macros behind some calls, each after those that it calls. */
+  /**
+   * The macros among `names`, and all that those call in turn. Each comes after the macros that it calls, which is the
+   * order in which they can be defined.
+   */
   behind(names: Iterable<string>, found = new Set<Macro>(), callers: readonly Macro[] = []): Macro[] {
     for (const macro of [...names].flatMap((name) => this.byName.get(fold(name)) ?? [])) {
       if (callers.includes(macro)) {
@@ -81,7 +89,9 @@ export class Macros {
   readThrough(expressions: readonly Expression[]): string[] {
     const names = expressions.flatMap((node) => {
       const macros = node.class === 'FUNCTION' ? this.behind([node.function_name]) : [];
-      const takesTables = macros.some(({ body }) => tokenize(body).some((token) => isWord(token, ...TAKE_TABLES)));
+      const takesTables = macros.some(({ body }) =>
+        tokenize(body).some((token) => isWord(token, ...TABLE_TAKING_FUNCTIONS)),
+      );
       const given = takesTables && node.class === 'FUNCTION' ? node.children.map(nameIn) : [];
       return [...macros.flatMap(tablesIn), ...given];
     });
@@ -94,7 +104,10 @@ export class Macros {
     return this.behind(this.byName.keys()).filter(({ name }) => !this.behind([name]).some(reads));
   }
 
-  /** DuckDB binds a macro as it is created, so each relation that one reads gets a stand-in with its columns. */
+  /**
+   * Creates macros in DuckDB, which checks their tables and columns at once. So each source or query that they read
+   * first gets a stand-in: a view that has its columns, and that raises an error if it is ever really read.
+   */
   async define(macros: readonly Macro[], standIns: Iterable<readonly [string, readonly Column[]]> = []): Promise<void> {
     const columns: string[] = [];
     for (const [name, own] of standIns) {
@@ -121,7 +134,7 @@ export class Macros {
   }
 }
 
-/** A macro without its comments and layout. */
+/** A macro's text without its comments and layout, for telling whether two definitions are the same. */
 export function wording({ name, body }: Macro): string {
   return [name, ...tokenize(body).map(({ text }) => text)].join(' ');
 }
@@ -130,27 +143,26 @@ function nameIn(node: Expression): string {
   return bareName(node) ?? (node.class === 'CONSTANT' ? `${node.value.value}` : '');
 }
 
-/** The names that stand where a table can, and are not the macro's parameters. */
+/**
+ * The names in a macro's body that may be tables: those after FROM or JOIN, after a comma in a FROM clause, or given to
+ * a function that takes a table. The macro's own parameters are left out.
+ */
 function tablesIn({ body }: Macro): string[] {
   const tokens = tokenize(body);
-  const parameters = tokens
-    .slice(
-      0,
-      tokens.findIndex((token) => isWord(token, 'as')),
-    )
-    .map(({ name }) => name);
+  const asIndex = tokens.findIndex((token) => isWord(token, 'as'));
+  const parameters = tokens.slice(0, asIndex).map(({ name }) => name);
   let inFrom = false;
   return tokens.flatMap((token: Token, index) => {
     const before = tokens[index - 1];
     if (isWord(token, 'from', 'select', 'where', 'group', 'order')) inFrom = token.name === 'from';
-    const isArgument = before?.text === '(' && isWord(tokens[index - 2], ...TAKE_TABLES);
+    const isArgument = before?.text === '(' && isWord(tokens[index - 2], ...TABLE_TAKING_FUNCTIONS);
     if (isArgument && token.kind === 'string') return [fold(token.text.slice(1, -1))];
-    const isTable = isArgument || isWord(before, 'from', 'join') || (inFrom && before?.text === ',');
-    return isTable &&
-      token.name &&
-      (!parameters.includes(token.name) ||
-        (!isArgument && isWord(before, 'from', 'join') && tokens[index + 1]?.text !== ')'))
-      ? [token.name]
-      : [];
+    const followsFromOrJoin = isWord(before, 'from', 'join');
+    const isTable = isArgument || followsFromOrJoin || (inFrom && before?.text === ',');
+    if (!isTable || !token.name) return [];
+    if (!parameters.includes(token.name)) return [token.name];
+    // DuckDB does not substitute a parameter for a table's name, so this is a table even if a parameter is called the
+    // same. Before a closing bracket it is taken for the parameter, as in `extract(hour FROM t)`.
+    return followsFromOrJoin && tokens[index + 1]?.text !== ')' ? [token.name] : [];
   });
 }

@@ -13,7 +13,10 @@ export interface Names {
   readonly queries: readonly string[];
 }
 
-/** A user's SELECT as a tree that means the same without Freshet's additions to SQL, and as text. */
+/**
+ * Parses a user's SELECT, checks its windows and table names, and rewrites Freshet's additions to SQL into plain DuckDB
+ * SQL. Returns the result both as a syntax tree and as text.
+ */
 export async function parseSelect(
   parser: Parser,
   origin: Origin,

@@ -4,15 +4,18 @@ import type { Query } from '../sql/syntax.js';
 import { withTables } from '../sql/text.js';
 import type { Database } from '../store/database.js';
 
-type Text = { readonly node: Query; readonly sql: string };
+type ParsedQuery = { readonly node: Query; readonly sql: string };
 
-/** A query with each open pivot given the values that its input has now, as DuckDB would give them. */
+/**
+ * Gives each open pivot, which is a PIVOT with no IN list, the values that its input has at present, in the order in
+ * which DuckDB would list them.
+ */
 export async function withPivotValues(
   db: Database,
   parser: Parser,
-  query: Text,
+  query: ParsedQuery,
   tables: () => [string, string][],
-): Promise<Text> {
+): Promise<ParsedQuery> {
   const lookUps = [...openPivotQueries(query.node).values()];
   if (lookUps.length === 0) return query;
   const values: string[][] = [];

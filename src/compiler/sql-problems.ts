@@ -4,7 +4,7 @@ import { withProvenance } from '../sql/provenance.js';
 import { fold, type SqlError } from '../sql/text.js';
 import { type Statement, type Token, tokenize } from '../sql/tokens.js';
 
-/** A statement, where the user wrote it. */
+/** A statement, and the file in which the user wrote it. */
 export interface Origin {
   readonly file: Pick<QueryFile, 'file' | 'text'>;
   readonly statement: Statement;
@@ -23,25 +23,30 @@ export function missingColumn(error: SqlError): string | undefined {
   return MISSING_COLUMN.map((pattern) => pattern.exec(error.message)?.[1]).find(Boolean);
 }
 
-/** Where a name first stands in a statement, or else where the statement begins. */
+/** The place where a name first appears in a statement. If it does not appear, the place where the statement begins. */
 export function placeOfName({ file, statement }: Origin, name = ''): Place {
   const token = statement.tokens.find((it) => (it.name || fold(it.text.slice(1, -1))) === fold(name) && name !== '');
   return placeAt(file.file, file.text, token?.start ?? statement.start);
 }
 
-/** `ran` is the text that DuckDB was given, and `from` is where the user's statement begins in it, perhaps respelt. */
-export function placeOfError(origin: Origin, error: SqlError, ran: string, from = 0): Place {
+/**
+ * Turns the position of an error in `executedSql`, the text that DuckDB was given, into a place in the user's file.
+ * `from` is where the user's statement begins in that text. It may have been rewritten there.
+ */
+export function placeOfError(origin: Origin, error: SqlError, executedSql: string, from = 0): Place {
   const { file, statement } = origin;
   // DuckDB's parser counts characters, and its binder bytes.
   const before =
     error.kind === 'Parser'
-      ? [...ran].slice(0, error.position).join('')
-      : `${Buffer.from(ran).subarray(0, error.position)}`;
+      ? [...executedSql].slice(0, error.position).join('')
+      : `${Buffer.from(executedSql).subarray(0, error.position)}`;
   const offset = error.position === undefined ? -1 : before.length - from;
   if (offset < 0) return placeOfName(origin, /"([^"]+)"/.exec(error.message)?.[1]);
-  if (ran.startsWith(statement.text, from))
+  if (executedSql.startsWith(statement.text, from))
     return placeAt(file.file, file.text, statement.start + Math.min(offset, statement.text.length));
-  const tokens = tokenize(ran.slice(from));
+  // The statement was rewritten, so offsets do not carry over. If the error is at the third `x` of the rewritten
+  // text, it is placed at the third `x` that the user wrote.
+  const tokens = tokenize(executedSql.slice(from));
   const index = tokens.findIndex(({ start }) => start >= offset);
   const isAlike = ({ name, text }: Token): boolean => (name || text) === (tokens[index]?.name || tokens[index]?.text);
   const written = statement.tokens.filter(isAlike);
@@ -76,6 +81,7 @@ export function explainSqlError(origin: Origin, error: SqlError, place: Place, c
   return { message: plainMessage(error), place, hint: hintFor(error) };
 }
 
+/** The names that DuckDB's message offers in place of a missing one, without Freshet's internal columns. */
 export function candidatesIn(error: SqlError): string[] {
   const listed = /Candidate (?:bindings|Entries|tables): (.*)/.exec(error.message)?.[1] ?? '';
   return [...listed.matchAll(/"([^"]+)"/g)].map(([, name = '']) => name).filter((name) => !name.startsWith('__'));

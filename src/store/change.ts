@@ -1,6 +1,7 @@
 /**
- * Every row carries a position: its arrival order in a source, and something derived from that further on.
- * It breaks ties in arrival order, and lets a stored row be found without a scan. It need not be unique.
+ * The column with a row's position. In a source that is its order of arrival, and each step derives its positions from
+ * those of its input. A position breaks ties in order of arrival, and lets a stored row be found without a scan. It
+ * need not be unique.
  */
 export const POSITION = '__pos';
 
@@ -8,12 +9,12 @@ export const POSITION = '__pos';
 export const WEIGHT = '__weight';
 
 /**
- * What a batch does to a relation. A withdrawn row equals, with its position, a row that was there before the
- * batch; an added row is there after it.
+ * What a batch does to a relation. A withdrawn row has the same values and position as a row that was there before the
+ * batch. An added row is there after the batch.
  */
 export interface Change {
   /** A table or a parenthesised query: the relation's columns, POSITION and WEIGHT. */
   readonly rows: string;
-  /** False promises that there are only additions. */
+  /** If this is false, the change only adds rows. */
   readonly withdraws: boolean;
 }

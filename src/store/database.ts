@@ -23,14 +23,22 @@ export interface DatabaseOptions {
 }
 
 /**
- * `bulk` suits large statements. `quick` keeps plans and temporary tables from batch to batch, and `quickest` also
- * saves the cost of handing work to other threads.
+ * How statements are run:
+ * - `bulk` plans each statement afresh, with all optimizers and threads. It suits large batches.
+ * - `quick` reuses plans and temporary tables from batch to batch, which saves most of the time of a small batch.
+ * - `quickest` does the same on one thread, which also saves handing work to other threads.
  */
 export type ExecutionMode = 'bulk' | 'quick' | 'quickest';
 
-/** Only `emptyTables` frees a temporary table's old rows. With no pause for it, all are made anew after so many. */
+/**
+ * The rows that are deleted from a reused temporary table take up memory until `emptyTables` runs. If there is never a
+ * pause for that, the tables are created afresh after this many deleted rows, or this many uses of one table.
+ */
 const REUSE_LIMIT = { rows: 500_000, usesOfOne: 500 };
+/** The most rows that `fewRows` returns. */
 const FEW_ROWS = 4000;
+
+const CACHED_VERBS = ['SELECT', 'WITH', 'INSERT', 'DELETE', 'MERGE'];
 
 /** One connection to the embedded DuckDB. Every failure is a `SqlError`. */
 export class Database {
@@ -38,13 +46,13 @@ export class Database {
   private readonly cache: StatementCache;
   /** The temporary tables that can be refilled, each with the query that made it. */
   private readonly reusable = new Map<string, { select: string; uses: number; isEmpty?: boolean }>();
-  private staleRows = 0;
+  private deletedRows = 0;
   private readonly functions = new Set<string>();
 
   private constructor(
     private readonly instance: DuckDBInstance,
     private readonly connection: DuckDBConnection,
-    private readonly isSide = false,
+    private readonly role: { readonly ownsInstance: boolean },
   ) {
     this.cache = new StatementCache(connection);
   }
@@ -61,7 +69,7 @@ export class Database {
         ...(options.memoryLimitBytes && { memory_limit: `${options.memoryLimitBytes}B` }),
       }),
     );
-    const database = new Database(instance, await instance.connect());
+    const database = new Database(instance, await instance.connect(), { ownsInstance: true });
     await database.run(`SET errors_as_json = true; SET TimeZone = 'UTC'; SET Calendar = 'gregorian'`);
     return database;
   }
@@ -111,13 +119,20 @@ export class Database {
     return Number(count);
   }
 
-  /** A query's rows, if the batch is small and they are few. Fetching them is then much quicker than a file. */
+  /**
+   * Fetches a query's rows directly, which for a few rows is much faster than going through a file. Returns undefined
+   * in `bulk` mode, or if there are more than `FEW_ROWS`.
+   */
   async fewRows<Row extends unknown[]>(select: string): Promise<Row[] | undefined> {
     const rows = this.executionMode === 'bulk' ? undefined : await this.rows<Row>(`${select} LIMIT ${FEW_ROWS + 1}`);
     return rows && rows.length <= FEW_ROWS ? rows : undefined;
   }
 
-  /** Makes the temporary table `name` hold a query's rows, and gives their number. Its row ids need not start at 0. */
+  /**
+   * Fills the temporary table `name` with a query's rows, and returns their number. Outside `bulk` mode, the table is
+   * emptied and reused if the query is the same as last time, because creating a table discards all cached plans. So
+   * its row ids need not start at 0.
+   */
   async hold(name: string, select: string, parameters?: DuckDBValue[]): Promise<number> {
     const known = this.reusable.get(name);
     if (this.executionMode === 'bulk' || known?.select !== withoutVarying(select)) {
@@ -126,49 +141,52 @@ export class Database {
       return Number(count);
     }
     known.uses++;
-    if (!known.isEmpty) this.staleRows += await this.run(`DELETE FROM ${name}`);
+    if (!known.isEmpty) this.deletedRows += await this.run(`DELETE FROM ${name}`);
     known.isEmpty = false;
     return this.run(`INSERT INTO ${name} ${select}`, parameters);
   }
 
-  /** Does now, between batches, what the next `hold` of each table would have to do first. */
+  /** Empties the reused temporary tables and frees their memory. Call it between batches, to save the next one time. */
   async emptyTables(): Promise<void> {
     for (const [name, known] of this.reusable) {
       if (!known.isEmpty) await this.run(`DELETE FROM ${name}`);
-      [known.isEmpty, known.uses] = [true, 0];
+      known.isEmpty = true;
+      known.uses = 0;
     }
     if (this.reusable.size > 0) await this.run('CHECKPOINT temp');
-    this.staleRows = 0;
+    this.deletedRows = 0;
   }
 
-  /** Call it when the same SQL may come to give other types. */
+  /** Stops reusing the present temporary tables. Call it when the same SQL may give other column types than before. */
   forgetTables(): void {
     this.reusable.clear();
-    this.staleRows = 0;
+    this.deletedRows = 0;
   }
 
   async setExecutionMode(executionMode: ExecutionMode): Promise<void> {
-    const was = this.executionMode;
-    const isWorn =
-      this.staleRows > REUSE_LIMIT.rows || [...this.reusable.values()].some(({ uses }) => uses > REUSE_LIMIT.usesOfOne);
-    if (isWorn || executionMode === 'bulk') this.forgetTables();
-    if (executionMode === was) return;
+    const previous = this.executionMode;
+    const isOverReuseLimit =
+      this.deletedRows > REUSE_LIMIT.rows ||
+      [...this.reusable.values()].some(({ uses }) => uses > REUSE_LIMIT.usesOfOne);
+    if (isOverReuseLimit || executionMode === 'bulk') this.forgetTables();
+    if (executionMode === previous) return;
+    // No plan may be cached while the settings are between two modes.
     this.executionMode = 'bulk';
     await this.run(`SET disabled_optimizers = '${executionMode === 'bulk' ? '' : StatementCache.UNSOUND_OPTIMIZERS}'`);
-    if (executionMode === 'quickest' || was === 'quickest')
+    if (executionMode === 'quickest' || previous === 'quickest')
       await this.run(executionMode === 'quickest' ? 'SET threads = 1' : 'RESET threads');
     this.executionMode = executionMode;
   }
 
-  /** Registers a function, unless one of that name has been. */
+  /** Registers a function, unless one of that name is registered already. */
   register(name: string, create: () => DuckDBScalarFunction): void {
     if (!this.functions.has(name)) this.connection.registerScalarFunction(create());
     this.functions.add(name);
   }
 
-  /** Another connection. It sees what has been committed, and waits for no batch. */
+  /** Opens another connection, which sees only what has been committed and does not wait for a running batch. */
   async sideConnection(timezone: string): Promise<Database> {
-    const side = new Database(this.instance, await this.instance.connect(), true);
+    const side = new Database(this.instance, await this.instance.connect(), { ownsInstance: false });
     await side.run(`SET errors_as_json = true; SET TimeZone = ${literal(timezone)}; SET Calendar = 'gregorian'`);
     return side;
   }
@@ -193,15 +211,15 @@ export class Database {
 
   private execute(sql: string, parameters: DuckDBValue[] | undefined): Promise<DuckDBMaterializedResult> {
     const verb = /\w+/.exec(sql)?.[0] ?? '';
-    this.cache.before(verb);
+    this.cache.invalidateFor(verb);
     if (verb === 'DROP') this.forgetTables();
-    const isKept = this.executionMode !== 'bulk' && ['SELECT', 'WITH', 'INSERT', 'DELETE', 'MERGE'].includes(verb);
-    return SqlError.wrap(isKept ? this.cache.run(sql, parameters) : this.connection.run(sql, parameters));
+    const isCached = this.executionMode !== 'bulk' && CACHED_VERBS.includes(verb);
+    return SqlError.wrap(isCached ? this.cache.run(sql, parameters) : this.connection.run(sql, parameters));
   }
 
   close(): void {
     this.cache.clear();
     this.connection.closeSync();
-    if (!this.isSide) this.instance.closeSync();
+    if (this.role.ownsInstance) this.instance.closeSync();
   }
 }

@@ -7,7 +7,7 @@ import { codeOf } from '../errors.js';
 export async function sync(path: string, kind: 'file' | 'folder' = 'file'): Promise<void> {
   // Windows cannot open a folder, and journals its names by itself.
   if (kind === 'folder' && process.platform === 'win32') return;
-  // Opened at once, so that a file that is renamed meanwhile is still the one that is synced.
+  // The file is opened before the first await, so that it is still synced if it is renamed in the meantime.
   const fd = openSync(path, kind === 'file' ? 'r+' : 'r');
   try {
     await promisify(fsync)(fd);
@@ -16,7 +16,7 @@ export async function sync(path: string, kind: 'file' | 'folder' = 'file'): Prom
   }
 }
 
-/** For what its reader may take away at any moment. */
+/** Like `sync`, for a path that another program may remove at any moment, such as a sink's file. */
 export async function syncIfThere(path: string, kind: 'file' | 'folder' = 'file'): Promise<void> {
   try {
     await sync(path, kind);

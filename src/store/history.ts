@@ -9,7 +9,10 @@ import { FILE_GENERATION, type Part, readParts, readSegments, type Segment } fro
 import { varying } from './statement-cache.js';
 import type { Store } from './store.js';
 
-/** New rows, with `_file` and READING after their columns. They are written before the batch's transaction. */
+/**
+ * New rows that wait to be added to history. They are written before the batch's transaction, and have `_file` and
+ * FILE_GENERATION after their own columns.
+ */
 export interface Staged {
   /** A Parquet file in the history folder, or a temporary table that also has their `_seq` and `_batch`. */
   readonly kind: 'part' | 'table';
@@ -18,21 +21,38 @@ export interface Staged {
   readonly count: number;
 }
 
-/** All rows of a reading, or one row. */
+/** Takes back all rows of a file generation, or the one row with this `_seq`. */
 export type Withdrawal = { readonly fileGeneration: number } | { readonly seq: number };
 
+/** What the journal stores about a source's history. Its fields are part of the state format. */
 interface HistoryRecord {
   readonly segments: readonly Segment[];
   readonly hasWithdrawals: boolean;
+  /** When the rows were read. Only a source with `retain` has marks. */
   readonly marks?: readonly Mark[];
-  /** What `retain` has dropped: every row up to `seq`, of which `rows` counted, from no reading after `reading`. */
+  /**
+   * What `retain` has dropped: every row up to `seq`. `rows` is how many of them had not been withdrawn, and
+   * `fileGeneration` is the latest generation among those.
+   */
   readonly expired?: { readonly seq: number; readonly rows: number; readonly fileGeneration: number };
 }
 
-/** Once a segment has this many parts that are this small, they are moved into its table. */
+/** Once a segment has `count` parts of fewer than `rows` rows each, they are moved into its table. */
 const SMALL_PARTS = { count: 16, rows: 100_000 };
 
-/** Every row that a source has given. Nothing is rewritten: old rows are cast to today's columns when read. */
+/**
+ * The rows that a source has delivered. Files may be deleted once they are read, so this is the copy from which a new
+ * or edited query is built, and in which the rows of a corrected file are found in order to withdraw them.
+ *
+ * Rows are numbered by `_seq` and appended to a segment, of which there is one for each set of columns that the source
+ * has had. Stored rows are not updated. When a column gets a wider type, old rows are cast as they are read. When rows
+ * are withdrawn, that is noted in the table `freshet_withdrawn`, and reading leaves them out. Only `retain` removes
+ * rows, oldest first.
+ *
+ * For example, `a.csv` gives rows 1 and 2 as file generation 7, and is then overwritten with one row. `apply` notes
+ * that generation 7 is withdrawn and appends row 3. It returns the change for the queries: rows 1 and 2 with weight -1,
+ * and row 3 with weight 1. From then on, `current` gives only row 3.
+ */
 export class History {
   private readonly records: Collection<HistoryRecord>;
 
@@ -44,6 +64,7 @@ export class History {
     this.records = store.journal.collection('history');
   }
 
+  /** Deletes the Parquet parts that no source refers to. */
   static sweep(store: Store): void {
     const records = [...store.journal.collection<HistoryRecord>('history').values()];
     const parts = records.flatMap(({ segments }) => segments.flatMap((segment) => segment.parts));
@@ -55,13 +76,15 @@ export class History {
     return this.store.journal.counter(`seq ${this.source}`) + 1;
   }
 
-  /** The rows that count now: `columns`, PROVENANCE and POSITION. */
+  /** SQL for the rows that are neither withdrawn nor expired, with `columns`, PROVENANCE and POSITION. */
   current(columns: readonly Column[]): string {
     const live = this.record.hasWithdrawals ? `WHERE NOT ${this.isWithdrawn('true')}` : '';
     return `(SELECT * FROM ${readSegments(this.store, this.record.segments, columns)} ${live})`;
   }
 
-  /** Applies a batch, inside its transaction. */
+  /**
+   * Stores a batch's new rows and withdrawals, and returns them as a change. Call it inside the batch's transaction.
+   */
   async apply(
     batch: number,
     columns: readonly Column[],
@@ -71,9 +94,8 @@ export class History {
     const changes: string[] = [];
     if (withdrawals.length > 0) changes.push(await this.withdraw(batch, columns, withdrawals));
     for (const staged of added) {
-      changes.push(
-        `SELECT *, 1 AS ${WEIGHT} FROM ${readSegments(this.store, [await this.append(batch, staged)], columns)}`,
-      );
+      const appended = await this.append(batch, staged);
+      changes.push(`SELECT *, 1 AS ${WEIGHT} FROM ${readSegments(this.store, [appended], columns)}`);
     }
     if (changes.length === 0) return undefined;
     return { rows: `(${changes.join(' UNION ALL ')})`, withdraws: withdrawals.length > 0 };
@@ -83,20 +105,25 @@ export class History {
     return this.record.expired;
   }
 
+  /** False if `retain` may have dropped some of the rows, since a withdrawal has to tell the queries their values. */
   canWithdraw(withdrawal: Withdrawal): boolean {
     const { seq = 0, fileGeneration = 0 } = this.expired ?? {};
     return 'seq' in withdrawal ? withdrawal.seq > seq : withdrawal.fileGeneration > fileGeneration;
   }
 
+  /** Whether `tidy` has rows to drop or parts to compact. */
   get isUntidy(): boolean {
     const { marks = [], segments } = this.record;
     return (
-      segments.some((it) => smallParts(it).length > 0) ||
+      segments.some((it) => partsToCompact(it).length > 0) ||
       (this.retainMs !== undefined && lastExpired(marks, this.retainMs) !== undefined)
     );
   }
 
-  /** Drops the rows that have had their time, and compacts small parts. It runs last in a transaction. */
+  /**
+   * Drops the rows that are older than `retain` allows, and compacts small parts. Call it last in a transaction, since
+   * the change that `apply` returned may still refer to those rows and parts.
+   */
   async tidy(): Promise<void> {
     const { retainMs, store } = this;
     const mark = { at: Date.now(), seq: this.nextSeq - 1, batch: store.journal.counter('batch') };
@@ -107,7 +134,7 @@ export class History {
       if (due) await this.expire(due);
     }
     for (const [index, segment] of this.record.segments.entries()) {
-      const small = smallParts(segment);
+      const small = partsToCompact(segment);
       if (small.length === 0) continue;
       const table = await this.insert(index, segment, `${readParts(store, small)}`);
       this.update({
@@ -140,6 +167,7 @@ export class History {
     });
   }
 
+  /** Adds rows to a segment's table, creating it if need be, and returns the table's name. */
   private async insert(index: number, segment: Segment, rows: string): Promise<string> {
     const table = `main.history_${this.source}_${index}`;
     await this.store.db.run(segment.table ? `INSERT INTO ${table} ${rows}` : `CREATE TABLE ${table} AS ${rows}`);
@@ -154,19 +182,20 @@ export class History {
     return this.records.get(`${this.source}`) ?? { segments: [], hasWithdrawals: false };
   }
 
+  /** Notes the withdrawals, and returns SQL for the rows that they take back and that were not withdrawn before. */
   private async withdraw(
     batch: number,
     columns: readonly Column[],
     withdrawals: readonly Withdrawal[],
   ): Promise<string> {
     const { db } = this.store;
-    const marks = withdrawals.map(
-      (it) =>
-        `(${this.source}, ${'fileGeneration' in it ? `${it.fileGeneration}, NULL` : `NULL, ${it.seq}`}, ${batch})`,
-    );
-    await db.run(`INSERT INTO freshet_withdrawn VALUES ${list(marks)}`);
+    const values = withdrawals.map((it) => {
+      const generationAndSeq = 'fileGeneration' in it ? `${it.fileGeneration}, NULL` : `NULL, ${it.seq}`;
+      return `(${this.source}, ${generationAndSeq}, ${batch})`;
+    });
+    await db.run(`INSERT INTO freshet_withdrawn VALUES ${list(values)}`);
     this.update({ hasWithdrawals: true });
-    // Spares the scan of the whole past when only the latest lines go.
+    // When only single rows are withdrawn, this bound lets DuckDB skip all the history before them.
     const from = withdrawals.reduce((least, it) => Math.min(least, 'seq' in it ? it.seq : 0), Infinity);
     const table = `withdrawn_${this.source}`;
     await db.hold(
@@ -177,13 +206,15 @@ export class History {
     return `SELECT *, -1 AS ${WEIGHT} FROM ${table}`;
   }
 
+  /** SQL that tests whether a row is withdrawn by an entry of `freshet_withdrawn` that meets the condition `when`. */
   private isWithdrawn(when: string): string {
     const marked = (column: string): string =>
       `(SELECT ${column} FROM freshet_withdrawn WHERE source = ${this.source} AND ${column} IS NOT NULL AND ${when})`;
+    // The stored column `reading` holds the file generation.
     return `(${FILE_GENERATION} IN ${marked('reading')} OR _seq IN ${marked('seq')})`;
   }
 
-  /** Stores staged rows, and gives a segment of just those. */
+  /** Stores staged rows, and returns a segment that has only those rows. */
   private async append(batch: number, staged: Staged): Promise<Segment> {
     const firstSeq = this.store.journal.take(`seq ${this.source}`, staged.count);
     const { columns } = staged;
@@ -208,7 +239,8 @@ export class History {
   }
 }
 
-function smallParts({ parts }: Segment): Part[] {
+/** A segment's small parts, if there are enough of them to compact. */
+function partsToCompact({ parts }: Segment): Part[] {
   const small = parts.filter(({ count }) => count < SMALL_PARTS.rows);
   return small.length >= SMALL_PARTS.count ? small : [];
 }

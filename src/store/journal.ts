@@ -1,6 +1,9 @@
 import type { Database } from './database.js';
 
-/** Immutable JSON values by key. Writes show at once, and become durable with the next commit. */
+/**
+ * JSON values by key. A write is visible at once, and becomes durable with the next commit. Never change a value in
+ * place: `set` a new one, or the journal will not notice.
+ */
 export interface Collection<T> {
   get(key: string): T | undefined;
   values(): IterableIterator<T>;
@@ -12,15 +15,28 @@ export interface Collection<T> {
 interface Write {
   readonly kind: string;
   readonly key: string;
+  /** The value to restore if the write is undone. */
   readonly before: unknown;
 }
 
-/** Superseded entries are dropped once they outnumber the live ones by this many. */
+/** Superseded entries are dropped once there are this many more of them than current ones. */
 const COMPACTION_SLACK = 5000;
 
 /**
- * All bookkeeping (files, schemas, queries, the outbox), held in memory and stored as a log in one table,
- * so that a batch pays one INSERT for it.
+ * The bookkeeping of a state: which files were read how far, the sources' columns, the queries, and the outbox.
+ *
+ * Bookkeeping must commit in the same transaction as the rows that it describes, or a crash would lose rows or read
+ * them twice. But a statement for each small change would make batches slow. So all values are kept in memory, and
+ * `commit` appends the changed ones to the table `freshet_journal` with one INSERT. `load` replays that log, in which
+ * the last entry for a key wins and NULL means that the key was deleted.
+ *
+ * For example:
+ *
+ *     const devices = journal.collection<string>('device');
+ *     devices.set('1', '2049'); // `devices.get('1')` gives it at once, but a crash would lose it.
+ *     await journal.commit(work); // The entry and the statements of `work` are stored together, or not at all.
+ *
+ * The names of collections, their keys and the fields of their values are all part of the state format.
  */
 export class Journal {
   private readonly byKind = new Map<string, Map<string, unknown>>();
@@ -65,17 +81,17 @@ export class Journal {
     return [...this.byKind.keys()];
   }
 
-  /** Has a statement run in the transaction that stores the writes that are pending now. */
+  /** Queues a statement to run in the same transaction that stores the pending writes. */
   runWithNextCommit(sql: string): void {
     this.pendingSql.push(sql);
   }
 
-  /** The last number that a durable counter gave. */
+  /** The last number that was taken from a counter, or 0 if none was. */
   counter(name: string): number {
     return this.collection<number>('counter').get(name) ?? 0;
   }
 
-  /** Takes `count` numbers from a counter, and gives the first. */
+  /** Takes the next `count` numbers from a counter, and returns the first. */
   take(name: string, count = 1): number {
     const last = this.counter(name);
     this.collection<number>('counter').set(name, last + count);
@@ -88,24 +104,25 @@ export class Journal {
 
   /** Runs `work` and stores all pending writes in one transaction. If it fails, the writes of `work` are undone. */
   async commit<T>(work: () => Promise<T>): Promise<T> {
-    const mark = this.pending.length;
+    const writesBeforeWork = this.pending.length;
     try {
       const result = await this.db.transaction(async () => {
         const value = await work();
         for (const sql of this.pendingSql) await this.db.run(sql);
-        await this.store();
+        await this.storePending();
         return value;
       });
       this.pending = [];
       this.pendingSql = [];
       return result;
     } catch (error) {
-      for (const { kind, key, before } of this.pending.splice(mark).reverse()) this.apply(kind, key, before);
+      for (const { kind, key, before } of this.pending.splice(writesBeforeWork).reverse())
+        this.apply(kind, key, before);
       throw error;
     }
   }
 
-  private async store(): Promise<void> {
+  private async storePending(): Promise<void> {
     if (this.pending.length === 0) return;
     const latest = new Map(this.pending.map(({ kind, key }) => [`${kind}\n${key}`, { kind, key }]));
     const entries = [...latest.values()].map(({ kind, key }) => [
@@ -118,6 +135,10 @@ export class Journal {
        FROM (SELECT unnest(from_json($2::VARCHAR, '[["VARCHAR"]]')) AS entry)`,
       [++this.version, JSON.stringify(entries)],
     );
+    await this.compactIfDue();
+  }
+
+  private async compactIfDue(): Promise<void> {
     const live = [...this.byKind.values()].reduce((sum, values) => sum + values.size, 0);
     if (this.storedEntries > 2 * live + COMPACTION_SLACK) {
       this.storedEntries = live;

@@ -13,9 +13,13 @@ export const PROVENANCE: readonly Column[] = [
 /** The type of a column that has had no value yet. It fits whatever a query does with it. */
 export const NO_TYPE = 'NULL';
 
-/** One pass over one file's content: the unit in which rows are withdrawn. */
+/**
+ * The column with a row's file generation, which numbers one pass over one file's content. A file that is rewritten or
+ * read again gets a new generation, and the rows of the old one can be withdrawn together.
+ */
 export const FILE_GENERATION = '__reading';
 
+/** A Parquet file in the history folder, with `count` rows of one batch, whose `_seq` counts up from `firstSeq`. */
 export interface Part {
   readonly name: string;
   readonly firstSeq: number;
@@ -30,7 +34,7 @@ export interface Segment {
   readonly parts: readonly Part[];
 }
 
-/** The rows of some segments, cast to `columns`, with PROVENANCE, READING and POSITION. */
+/** SQL for the rows of some segments, cast to `columns`, with PROVENANCE, FILE_GENERATION and POSITION. */
 export function readSegments(store: Store, segments: readonly Segment[], columns: readonly Column[]): string {
   const own = list(identifiers(PROVENANCE), FILE_GENERATION, `_seq AS ${POSITION}`);
   const selects = segments.flatMap((segment) => {
@@ -49,6 +53,9 @@ export function readSegments(store: Store, segments: readonly Segment[], columns
   return noRows(none);
 }
 
+/**
+ * SQL for the rows of some parts. The files do not store `_seq` and `_batch`, so those come from the parts' records.
+ */
 export function readParts(store: Store, parts: readonly Part[]): string | undefined {
   if (parts.length === 0) return undefined;
   const paths = parts.map((part) => pathLiteral(store.pathOf('history', part.name)));
@@ -68,8 +75,13 @@ export function noRows(columns: readonly Column[]): string {
 }
 
 /**
- * Live rows only ever meet wider types. TRY_CAST is for withdrawn ones, whose column may since have been given
- * another type. A column of NO_TYPE is stored as text: its words for "missing" are values if it turns out to be text.
+ * SQL that reads a stored column as the type that the column has today.
+ *
+ * For rows that still count, that type is the same or wider, so the cast cannot fail. TRY_CAST is needed for withdrawn
+ * rows, since a corrected file may have given the column an unrelated type.
+ *
+ * A column of NO_TYPE is stored as text, and has only words for a missing value, such as `NA`. They are values after
+ * all if the column turns out to be text, and NULL otherwise.
  */
 function convert(stored: Column | undefined, wanted: Column): string {
   if (!stored || wanted.type === NO_TYPE) return nullOf(wanted);

@@ -1,6 +1,6 @@
 import { messageOf } from '../errors.js';
 
-/** DuckDB's own account of an error. */
+/** The fields of an error that DuckDB reports as JSON. */
 export interface SqlErrorFields {
   readonly exception_type?: string;
   readonly exception_message?: string;
@@ -19,7 +19,7 @@ export class SqlError extends Error {
   readonly position: number | undefined;
 
   constructor(fields: SqlErrorFields) {
-    // Without the echo of the statement, which may be generated SQL.
+    // DuckDB quotes the statement after its message. That is cut off, since it may be SQL that the user never wrote.
     super((fields.exception_message ?? '').replace(/\n+LINE \d+:.*$/s, ''));
     this.name = 'SqlError';
     this.kind = fields.exception_type ?? 'IO';

@@ -8,19 +8,25 @@ import type {
 const CAPACITY = 2000;
 const VARYING = /\/\*varies\*\/(-?\d+)/g;
 
-/** A whole number that differs from batch to batch. Its statement is planned each time, but its table can be reused. */
+/**
+ * SQL for a whole number that differs from batch to batch. The cache turns it into a parameter, so statements that
+ * differ only in such numbers share one prepared statement and one temporary table. DuckDB still plans such a statement
+ * at each run.
+ */
 export function varying(value: number): string {
   return `(/*varies*/${BigInt(Math.round(value))})::BIGINT`;
 }
 
+/** A statement with its `varying` numbers blanked out, for comparing it with that of another batch. */
 export function withoutVarying(sql: string): string {
   return sql.replace(VARYING, '?');
 }
 
 /**
- * Planning a statement costs more than running it on a hundred rows, so plans are kept.
- * DuckDB bakes what it knows of a table's values into a plan, and does not plan again when they change. So this is
- * sound only while the optimizers that do so are off.
+ * Keeps prepared statements, since planning a statement costs more than running it on a hundred rows.
+ *
+ * Some of DuckDB's optimizers build facts about a table's values, such as their range, into a plan, and DuckDB does not
+ * plan again when the values change. So the cache gives right answers only while `UNSOUND_OPTIMIZERS` are off.
  */
 export class StatementCache {
   static readonly UNSOUND_OPTIMIZERS = 'statistics_propagation,compressed_materialization,row_group_pruner';
@@ -43,10 +49,10 @@ export class StatementCache {
   }
 
   /**
-   * Call it with the first word of every statement. After a change to the catalog, DuckDB plans an older statement anew
-   * each time that it runs, and the commit of that change counts as another.
+   * Call it with the first word of every statement, before that runs. Once the catalog has changed, DuckDB plans an
+   * older prepared statement again at every run, so the cache is cleared. Committing such a change has the same effect.
    */
-  before(verb: string): void {
+  invalidateFor(verb: string): void {
     const changesCatalog = ['CREATE', 'DROP'].includes(verb);
     if (changesCatalog || ['SET', 'ROLLBACK'].includes(verb) || (verb === 'COMMIT' && this.hasChangedCatalog))
       this.clear();

@@ -10,10 +10,10 @@ import { SqlError } from './sql-error.js';
 
 const DATABASE_FILE = 'state.duckdb';
 
-/** Folders of files that the journal refers to. */
+/** A subfolder of the state whose files the journal refers to. */
 export type Area = 'history' | 'outbox';
 
-/** The system's file lock tells processes apart, but not two stores in one process. */
+/** The state folders that this process has open. DuckDB's file lock only keeps other processes out. */
 const openHere = new Set<string>();
 
 export class StateInUse extends FreshetError {
@@ -86,14 +86,14 @@ export class Store {
     return join(this.folder, area, name);
   }
 
-  /** Removes the files of a batch that never committed. */
+  /** Deletes the parts in an area that are not `referenced`, such as those of a batch that never committed. */
   sweep(area: Area, referenced: ReadonlySet<string>): void {
     for (const name of readdirSync(join(this.folder, area))) {
       if (!referenced.has(name) && name.startsWith('part-')) rmSync(this.pathOf(area, name), { force: true });
     }
   }
 
-  /** The size of its files. */
+  /** The total size of the files in the state folder. */
   bytes(): number {
     const names = readdirSync(this.folder, { recursive: true, encoding: 'utf8' });
     const files = names.map((name) => statSync(join(this.folder, name), { throwIfNoEntry: false }));
@@ -121,7 +121,7 @@ function createFolder(path: string): string {
   } catch (error) {
     throw usageError(`Cannot create the state folder ${path}: ${messageOf(error)}`, hint);
   }
-  // Opening clears "scratch", which must never be somebody's own folder.
+  // Opening clears "scratch", so a folder of that name that Freshet did not make would be lost.
   if (!existsSync(join(path, DATABASE_FILE)) && existsSync(join(path, 'scratch'))) {
     throw usageError(`${path} is not a state folder, and is not empty.`, hint);
   }
@@ -144,6 +144,7 @@ async function lock(folder: string, open: () => Promise<Database>): Promise<Data
   }
 }
 
+/** Returns the function that closes the database, deletes the folder `throwaway` and unlocks the state. */
 function releaser(db: Database, folder: string, throwaway: string): () => void {
   return () => {
     db.close();
