@@ -9,7 +9,7 @@ import type { Job, Message } from './job.js';
 
 const RUNNER = fileURLToPath(new URL('runner.py', import.meta.url));
 const DEFAULT_MASTER = 'local[*]';
-/** A Spark that stays on this machine has no reason to listen anywhere else. */
+/** With a local master, Spark listens on loopback only. */
 const LOCAL_SETTINGS = ['spark.driver.host=127.0.0.1', 'spark.driver.bindAddress=127.0.0.1', 'spark.ui.enabled=false'];
 
 export function findSparkSubmit(): string {
@@ -35,7 +35,7 @@ export function causeIn(text: string): string | undefined {
   return cause?.replace(/ (SQLSTATE:|Use `try_|Correct the value|If necessary set).*/, '').slice(0, 400);
 }
 
-/** One spark-submit, and the folder through which it is spoken to. Messages stay there until they have been applied. */
+/** A spark-submit process, and the folder through which it gets its job and sends its messages. */
 export class Driver {
   isRunning = false;
   private exit: Promise<unknown[]> = Promise.resolve([0]);
@@ -57,7 +57,7 @@ export class Driver {
       (setting) => ['--conf', setting],
     );
     const log = openSync(this.log, 'w');
-    // In a group of its own, so that Ctrl-C reaches only Freshet, which then asks it to finish.
+    // Spark runs in its own process group, so that Ctrl-C reaches only Freshet, which then asks Spark to finish.
     const child = spawn(submit, ['--master', master, '--deploy-mode', 'client', ...settings, RUNNER, this.folder], {
       cwd: this.folder,
       detached: true,
@@ -74,13 +74,13 @@ export class Driver {
       });
   }
 
-  /** It finishes the batch at hand. */
+  /** Asks Spark to stop after its current batch, and waits until it has. */
   async stop(): Promise<void> {
     writeFileSync(join(this.folder, 'stop'), '');
     await this.exit;
   }
 
-  /** Throws if it ended badly. `cause` is what it said of that, if anything. */
+  /** Throws if Spark exited with a failure. `cause` is the reason that the runner reported, if any. */
   async checkExit(cause: string | undefined): Promise<void> {
     const [code, signal] = await this.exit;
     if (code === 0) return;
@@ -94,14 +94,15 @@ export class Driver {
     );
   }
 
-  *messages(): Generator<{ message: Message; lines: string }> {
+  /** Yields the waiting messages in order. Each is deleted only when the caller asks for the next, so a crash loses none. */
+  *messages(): Generator<{ message: Message; linesFile: string }> {
     for (const name of readdirSync(this.folder)
       .filter((it) => it.endsWith('.message'))
       .sort()) {
       const path = join(this.folder, name);
-      const lines = path.replace(/message$/, 'lines');
-      yield { message: JSON.parse(readFileSync(path, 'utf8')) as Message, lines };
-      for (const done of [path, lines]) rmSync(done, { force: true });
+      const linesFile = path.replace(/message$/, 'lines');
+      yield { message: JSON.parse(readFileSync(path, 'utf8')) as Message, linesFile };
+      for (const done of [path, linesFile]) rmSync(done, { force: true });
     }
   }
 }

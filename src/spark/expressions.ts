@@ -26,7 +26,7 @@ export function directionOf({ type, null_order }: Order): string {
 /** Prints expressions whose names have been resolved, and whose macros have been expanded, as Spark SQL. */
 export class Expressions {
   readonly typing: Typing;
-  /** Every column in reach, by the name that `resolve` gave it. */
+  /** Every column that an expression can refer to, by the name that `resolve` gave it. */
   readonly columns = new Map<string, Value>();
   private readonly printed = new WeakMap<Expression, Value>();
   private readonly known = (node: Expression): Value | undefined => this.printed.get(node);
@@ -52,7 +52,10 @@ export class Expressions {
     return (await this.printAll(terms, 'BOOLEAN')).map(({ sql }) => sql).join(' AND ');
   }
 
-  /** Values that are grouped, sorted or compared. Lists and structs order their NULLs differently on Spark. */
+  /**
+   * Prints values that are grouped, sorted or compared. Lists and structs are refused, because Spark orders their NULLs
+   * differently.
+   */
   async keys(nodes: readonly Expression[], as?: string): Promise<string[]> {
     const values = await this.printAll(nodes, as);
     if (values.some(({ type }) => !isScalar(type)))
@@ -85,7 +88,10 @@ export class Expressions {
       throw new Unsupported(/^\w/.test(name) ? `the function ${name}()` : `the operator ${name}`, name);
 
     const children: Expression[] = [];
-    mapChildren(node, (child) => children[children.push(child) - 1] ?? child);
+    mapChildren(node, (child) => {
+      children.push(child);
+      return child;
+    });
     const values = await this.printAll(children);
     if (values.some(({ fields }) => fields) && !/^(arg_m|m.._by)/.test(name ?? ''))
       throw new Unsupported('a row like (a, b)');
@@ -155,13 +161,10 @@ export class Expressions {
     const hasOptions = isWindow
       ? node.distinct || node.ignore_nulls || node.arg_orders.length > 0 || node.exclude_clause !== 'NO_OTHER'
       : node.order_bys.orders.length > 0;
-    const as =
-      rule.as === 'result'
-        ? type
-        : rule.as === 'common'
-          ? await this.typing.commonType(node.children, this.known)
-          : rule.as;
-    const values = await this.printAll(node.children, as);
+    let argumentType: string | undefined = rule.as;
+    if (rule.as === 'result') argumentType = type;
+    if (rule.as === 'common') argumentType = await this.typing.commonType(node.children, this.known);
+    const values = await this.printAll(node.children, argumentType);
     if (isWindow && (node.offset_expr || node.default_expr)) {
       values.push(
         ...(node.offset_expr ? await this.printAll([node.offset_expr], 'INTEGER') : [await this.typing.constant('1')]),

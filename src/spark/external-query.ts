@@ -12,15 +12,17 @@ export interface ExternalQuery {
   readonly name: string;
   readonly settings: QuerySettings;
   readonly version: string;
-  /** Changes with anything that makes its earlier rows void. */
+  /** Changes whenever the query's earlier rows are no longer valid. It is stored, and compared byte for byte. */
   readonly identity: string;
+  /** How the query runs, in words for the user. */
   readonly way: string;
+  /** Whether Spark sends the result to Freshet. It does not if there are no sinks, or the executors write it. */
   readonly comesBack: boolean;
   readonly columns: readonly Column[];
   readonly hidden: readonly Column[];
   readonly order: readonly { readonly index: number; readonly direction: string }[];
   readonly key: readonly number[] | undefined;
-  /** For rows that come as upserts. The last column then says whether the group is in the result. */
+  /** The key columns, if rows arrive as upserts. The last column then says whether the group is in the result. */
   readonly groupKeys: readonly number[] | undefined;
 }
 
@@ -58,7 +60,7 @@ export function externalBuild({ columns, order, key, version, way }: ExternalQue
   };
 }
 
-/** Brings a query's table up to date with the lines in a file, and gives the change. */
+/** Updates a query's table from a file of JSON lines, and returns the change. */
 export async function fillResult(
   db: Database,
   query: ExternalQuery,

@@ -1,5 +1,3 @@
-import { randomUUID } from 'node:crypto';
-import { readFileSync } from 'node:fs';
 import { Catalog } from '../catalog/catalog.js';
 import { timeRecords } from '../catalog/event-time.js';
 import { collectGarbage, discardTables, retireQueries } from '../catalog/garbage.js';
@@ -13,27 +11,21 @@ import { BLANK_SCHEMA } from '../read/schema/schema.js';
 import { type Output, Printer } from '../sinks/printer.js';
 import { type Report, SinkSet } from '../sinks/sink-set.js';
 import { fold } from '../sql/text.js';
-import type { Collection } from '../store/journal.js';
 import { Store } from '../store/store.js';
 import { type Arrival, type ExternalQuery, externalBuild, fillResult } from './external-query.js';
+import { ExternalState } from './external-state.js';
+import type { StreamPosition } from './job.js';
+import { readRejects } from './read-rejects.js';
+import type { SourceShape } from './sources.js';
 
-export type { ExternalQuery } from './external-query.js';
-
-/** A batch of one of the other engine's streams. A new `run` starts from nothing. */
-interface Position {
-  readonly name: string;
-  readonly run: string;
-  readonly batch: number;
-}
-
-/** The state and the sinks of a project whose queries another engine runs. Each of its batches is applied once. */
+/** Applies what Spark reports to a project's state and sinks. Each of Spark's batches is applied exactly once. */
 export class ExternalResults {
+  readonly state: ExternalState;
   private readonly catalog: Catalog;
-  private readonly memory: Collection<unknown>;
   private readonly sinks: SinkSet;
   private readonly printer: Printer | undefined;
   private queries = new Map<string, ExternalQuery & { readonly id: number }>();
-  private lane: Promise<unknown> = Promise.resolve();
+  private queue: Promise<unknown> = Promise.resolve();
   private stopServing: (() => void) | undefined;
 
   private constructor(
@@ -44,10 +36,9 @@ export class ExternalResults {
     output: Output | undefined,
   ) {
     this.catalog = new Catalog(store);
-    this.memory = store.journal.collection('external');
+    this.state = new ExternalState(store.journal);
     this.sinks = new SinkSet(store, project);
     this.printer = output && new Printer(store, this.sinks.formats, output);
-    if (!this.memory.get('identity')) this.memory.set('identity', randomUUID());
   }
 
   static async open(project: Project, notify: Notify, output: Output | undefined): Promise<ExternalResults> {
@@ -62,7 +53,7 @@ export class ExternalResults {
         results.stopServing = await serveQuestions(
           store.folder,
           () => store.scratchFile(),
-          (...request) => results.inTurn(() => answer(store, ...request)),
+          (...request) => results.runExclusively(() => answer(store, ...request)),
         );
       return results;
     } catch (error) {
@@ -75,13 +66,8 @@ export class ExternalResults {
     return this.store.folder;
   }
 
-  /** Tells this state's checkpoints from those of another in a shared place. */
-  get identity(): string {
-    return this.memory.get('identity') as string;
-  }
-
-  /** What was worked out for a source when it was first read. */
-  async fixed<T>({ name, path, read }: SourceConfig, workOut: () => Promise<T>): Promise<T> {
+  /** Returns a source's stored shape. The first time, `infer` works it out, and from then on it cannot change. */
+  async sourceShape({ name, path, read }: SourceConfig, infer: () => Promise<SourceShape>): Promise<SourceShape> {
     const options = JSON.stringify([read.format, read.delimiter, read.columns.map((it) => [it.name, it.type])]);
     const record = this.catalog.source(name);
     if (record && record.options !== options)
@@ -89,8 +75,10 @@ export class ExternalResults {
         `On Spark the settings of ${name} cannot change once it has been read.`,
         'Start with a new state folder.',
       );
-    if (record) return this.memory.get(`shape ${record.id}`) as T;
-    const [shape, id] = [await workOut(), this.store.journal.take('source')];
+    const stored = record && this.state.shape(record.id);
+    if (stored) return stored;
+    const shape = await infer();
+    const id = this.store.journal.take('source');
     this.catalog.sources.set(fold(name), {
       id,
       name,
@@ -100,98 +88,80 @@ export class ExternalResults {
       schema: BLANK_SCHEMA,
       elsewhere: { rows: 0, rejected: 0 },
     });
-    this.memory.set(`shape ${id}`, shape);
+    this.state.setShape(id, shape);
     return shape;
   }
 
-  pivotValues(key: string): readonly string[] {
-    return (this.memory.get(`pivot ${key}`) as string[] | undefined) ?? [];
-  }
-
-  setPivotValues(key: string, values: readonly string[]): void {
-    this.memory.set(`pivot ${key}`, values);
-  }
-
-  /** Gives each query a number, which changes when the query does. */
+  /** Registers the queries and returns their ids. A query gets a new id whenever its `identity` changes. */
   declare(queries: readonly ExternalQuery[]): Promise<number[]> {
     return this.commit(async () => {
-      const numbered = queries.map((query) => {
-        const known = this.memory.get(`query ${fold(query.name)}`) as { identity: string; id: number } | undefined;
-        const isSame = known?.identity === query.identity && this.catalog.query(query.name) !== undefined;
-        const id = isSame ? known.id : this.store.journal.take('build');
-        if (!isSame) this.memory.set(`query ${fold(query.name)}`, { identity: query.identity, id });
-        const message = query.comesBack
-          ? 'Spark has not given its result yet.'
-          : `On Spark it is ${query.way}, and has no result here.`;
-        const { build } = this.catalog.queries.get(fold(query.name)) ?? {};
-        if (!isSame)
-          this.catalog.queries.set(fold(query.name), {
-            name: query.name,
-            hidden: false,
-            build,
-            failure: { kind: 'waiting', message },
-          });
-        return { ...query, id };
-      });
+      const numbered = queries.map((query) => ({ ...query, id: this.declareQuery(query) }));
       this.queries = new Map(numbered.map((query) => [fold(query.name), query]));
       await retireQueries(this.store, this.catalog, new Set(this.program.definitions.map(({ name }) => fold(name))));
       return numbered.map(({ id }) => id);
     });
   }
 
-  async applyRows(position: Position & { readonly id: number }, arrival: Arrival, lines: string): Promise<void> {
+  private declareQuery({ name, identity, comesBack, way }: ExternalQuery): number {
+    const known = this.state.query(name);
+    if (known?.identity === identity && this.catalog.query(name) !== undefined) return known.id;
+    const id = this.store.journal.take('build');
+    this.state.setQuery(name, { identity, id });
+    const message = comesBack
+      ? 'Spark has not given its result yet.'
+      : `On Spark it is ${way}, and has no result here.`;
+    // The old result stays readable until Spark has sent the new one.
+    const build = this.catalog.queries.get(fold(name))?.build;
+    this.catalog.queries.set(fold(name), { name, hidden: false, build, failure: { kind: 'waiting', message } });
+    return id;
+  }
+
+  /** Applies a batch of result rows. Rows that Spark computed for an earlier version of the query are ignored. */
+  async applyRows(
+    position: StreamPosition & { readonly id: number },
+    arrival: Arrival,
+    linesFile: string,
+  ): Promise<void> {
     const { store, catalog } = this;
     const query = this.queries.get(position.name);
     if (query?.id !== position.id) return;
     const print = (done: { report: Report; batch: number } | undefined): Promise<void> | undefined =>
       done && query.settings.sinks.includes('console') ? this.printer?.printBatch(done.report, done.batch) : undefined;
     await this.commit(async () => {
-      const step = this.step('rows', position);
-      if (step === 'repeated') return undefined;
+      const progress = this.state.advance('rows', position);
+      if (progress === 'repeated') return undefined;
       const old = catalog.queries.get(position.name)?.build;
       const build = old?.id === query.id ? old : externalBuild(query, query.id);
-      const change = await fillResult(
-        store.db,
-        query,
-        build,
-        build === old ? (step === 'first' ? 'replace' : arrival) : 'create',
-        lines,
-      );
-      if (build !== old) discardTables(store, old);
+      const isNewBuild = build !== old;
+      // A new run starts from nothing, so its first batch is the whole result.
+      const how = progress === 'first' ? 'replace' : arrival;
+      const change = await fillResult(store.db, query, build, isNewBuild ? 'create' : how, linesFile);
+      if (isNewBuild) discardTables(store, old);
       catalog.queries.set(position.name, { name: query.name, hidden: false, build });
-      const delta = build === old ? change && { change } : { previous: old?.result };
+      const delta = isNewBuild ? { previous: old?.result } : change && { change };
       if (!delta) return undefined;
-      const [report, batch] = [{ ...query, result: build.result, delta, late: [] }, store.journal.take('batch')];
+      const report = { ...query, result: build.result, delta, late: [] };
+      const batch = store.journal.take('batch');
       await this.sinks.enqueue(report, batch, this.notify);
       return { report, batch };
     }, print);
   }
 
-  /** Gives whether it is news. */
-  applyInput(input: Position & { readonly rows: number; readonly rejected: number }, lines: string): Promise<boolean> {
+  /** Counts a batch of a source's input and writes its rejects. Returns false if the batch was applied before. */
+  applyInput(
+    input: StreamPosition & { readonly rows: number; readonly rejected: number },
+    linesFile: string,
+  ): Promise<boolean> {
     return this.commit(async () => {
       const record = this.catalog.source(input.name);
-      if (!record?.elsewhere || this.step(`input ${input.run}`, input) === 'repeated') return false;
-      const elsewhere = {
+      if (!record?.elsewhere || this.state.advance(`input ${input.run}`, input) === 'repeated') return false;
+      const totals = {
         rows: record.elsewhere.rows + input.rows,
         rejected: record.elsewhere.rejected + input.rejected,
       };
-      this.catalog.sources.set(input.name, { ...record, elsewhere });
+      this.catalog.sources.set(input.name, { ...record, elsewhere: totals });
       const path = this.sinks.rejectsFile;
-      const rejects = readFileSync(lines, 'utf8')
-        .split('\n')
-        .slice(0, -1)
-        .map((line) => {
-          const { file, raw } = JSON.parse(line) as { file: string; raw: string };
-          const own = decodeURIComponent(file).split(`${record.path}/`).at(-1);
-          return {
-            source: record.name,
-            file: own,
-            line: null,
-            reason: 'Spark cannot read it as the source’s columns.',
-            raw,
-          };
-        });
+      const rejects = await readRejects(linesFile, record);
       await this.sinks.enqueueRejects(rejects);
       const hint = path ? `See ${shortPath(path)}.` : 'Give --out to have them written down.';
       if (rejects.length > 0)
@@ -208,9 +178,9 @@ export class ExternalResults {
     dropped,
     watermark,
     ...position
-  }: Position & { readonly dropped: number; readonly watermark: string | null }): Promise<void> {
+  }: StreamPosition & { readonly dropped: number; readonly watermark: string | null }): Promise<void> {
     return this.commit(async () => {
-      if (this.step('late', position) === 'repeated') return;
+      if (this.state.advance('late', position) === 'repeated') return;
       const records = timeRecords(this.store.journal);
       const micros = Date.parse(watermark ?? '') * 1000 || undefined;
       records.set(position.name, {
@@ -242,19 +212,13 @@ export class ExternalResults {
     try {
       if (this.queries.size > 0) await this.commit(async () => undefined);
     } finally {
-      await this.inTurn(async () => this.store.close());
+      await this.runExclusively(async () => this.store.close());
     }
   }
 
-  private step(stream: string, { name, run, batch }: Position): 'first' | 'next' | 'repeated' {
-    const last = this.memory.get(`${stream} ${name}`) as Omit<Position, 'name'> | undefined;
-    if (last?.run === run && batch <= last.batch) return 'repeated';
-    this.memory.set(`${stream} ${name}`, { run, batch });
-    return last?.run === run ? 'next' : 'first';
-  }
-
+  /** Runs `work` in a transaction, delivers what it has enqueued for the sinks, and then calls `after`. */
   private commit<T>(work: () => Promise<T>, after?: (value: T) => Promise<void> | undefined): Promise<T> {
-    return this.inTurn(async () => {
+    return this.runExclusively(async () => {
       const value = await this.store.journal.commit(() => collectGarbage(this.store).then(work));
       await this.sinks.deliver();
       await after?.(value);
@@ -262,9 +226,10 @@ export class ExternalResults {
     });
   }
 
-  private inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.lane.then(work);
-    this.lane = result.catch(() => undefined);
+  /** Commits and questions share one database connection, so each waits for the one before it. */
+  private runExclusively<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.queue.then(work);
+    this.queue = result.catch(() => undefined);
     return result;
   }
 }

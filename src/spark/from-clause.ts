@@ -3,24 +3,30 @@ import { resolve, type Scope, type ScopeColumn } from '../plan/scope.js';
 import type { Expression } from '../sql/syntax.js';
 import type { Column } from '../sql/text.js';
 import { bareName } from '../sql/walk.js';
-import type { Setting, Table } from './table.js';
+import type { Table, TranslationContext } from './table.js';
 
-/** What follows FROM. */
+/** A translated FROM clause. */
 export interface From extends Pick<Table, 'sql' | 'flow' | 'sources'> {
   readonly scope: Scope;
   readonly window?: SparkWindow;
 }
 
-/** `bounds` are the columns of its start and end, as `resolve` names them. */
+/**
+ * A window in FROM. `bounds` are its start and end columns, as `resolve` names them. Tumbling and hopping windows are
+ * `fixed` in length.
+ */
 export type SparkWindow = { readonly bounds: readonly string[]; readonly struct: string } & (
   | { readonly kind: 'fixed' }
-  /** Spark's own sessions exist only as a GROUP BY, by exactly their partition: over `timed`, with `call` as a key. */
+  /**
+   * Spark can stream sessions only in a GROUP BY whose keys are exactly `partition` and the session_window() in `call`.
+   * That GROUP BY reads `timed`, the rows before they are put in sessions.
+   */
   | { readonly kind: 'session'; readonly partition: readonly Expression[]; readonly timed: From; readonly call: string }
 );
 
-/** Gives columns names that nothing else in the query has, and puts them in reach. */
+/** Gives each column a name that is unique in the query, and registers it so that expressions can refer to it. */
 export function declare(
-  { context, expressions }: Setting,
+  { context, expressions }: TranslationContext,
   alias: string,
   columns: readonly Column[],
 ): { own: ScopeColumn[]; names: string[] } {
@@ -37,6 +43,10 @@ export function declare(
   return { own, names };
 }
 
-export async function bound(expression: Expression, scope: Scope, setting: Setting): Promise<Expression> {
-  return setting.expand(resolve(expression, scope, setting.context.catalog.functions));
+export async function bound(
+  expression: Expression,
+  scope: Scope,
+  translation: TranslationContext,
+): Promise<Expression> {
+  return translation.expand(resolve(expression, scope, translation.context.catalog.functions));
 }

@@ -6,7 +6,7 @@ import { isDecimal, isInteger, isNumber, isScalar, isTime, roundDouble, text, ty
 export interface Rule {
   /** What the arguments are cast to first: the result's type, the type that they have in common, or a given one. */
   readonly as?: 'result' | 'common' | 'DOUBLE' | 'VARCHAR';
-  /** Undefined if this use of it is not supported. The caller casts what it gives to `type`. */
+  /** Returns the Spark SQL, which the caller casts to `type`, or undefined if this use is not supported. */
   print(args: readonly string[], values: readonly Value[], type: string): string | undefined;
 }
 
@@ -71,7 +71,7 @@ const round: Rule = {
 };
 
 const toWhole = (name: string, sign: string): Rule => ({
-  // Spark's gives a BIGINT, which cannot hold every DOUBLE.
+  // Spark's floor() and ceil() return a BIGINT, which cannot hold every DOUBLE.
   print: ([a], [value]) =>
     value?.type === 'DOUBLE'
       ? `IF(rint(${a}) ${sign} ${a}, rint(${a}) ${sign === '>' ? '-' : '+'} 1, rint(${a}))`
@@ -79,12 +79,14 @@ const toWhole = (name: string, sign: string): Rule => ({
 });
 
 const length: Rule = {
-  print: ([a], [value]) =>
-    value?.type === 'VARCHAR' ? `length(${a})` : value?.type.endsWith('[]') ? `size(${a})` : undefined,
+  print([a], [value]) {
+    if (value?.type === 'VARCHAR') return `length(${a})`;
+    return value?.type.endsWith('[]') ? `size(${a})` : undefined;
+  },
 };
 
 const dateDiff: Rule = {
-  // It counts the boundaries that are crossed, not the whole units that pass.
+  // DuckDB counts the boundaries that are crossed, not the whole units that pass: 10:59 to 11:00 is one hour.
   print([, from, to], [unit]) {
     const micros = UNIT_MICROS[constantOf(unit).toLowerCase().replace(/s$/, '')];
     const index = (time: string | undefined): string =>
@@ -125,7 +127,7 @@ const RULES: Record<string, Rule> = {
   },
   '~~': like('LIKE'),
   '!~~': like('NOT LIKE'),
-  // DuckDB maps each letter alone, where Java looks at its neighbours and may give two.
+  // DuckDB changes the case of each letter on its own. Java looks at the neighbours, and may turn one letter into two.
   lower: { print: ([a]) => `lower(translate(${a}, 'İΣ', 'iσ'))` },
   upper: {
     print: ([a]) =>
@@ -169,7 +171,7 @@ const RULES: Record<string, Rule> = {
 
 const spread = (name: string): Rule => call(name, 'DOUBLE', 1);
 
-/** The rows where either is NULL do not count. In a key of several fields, NULL is the highest. */
+/** arg_min and arg_max skip rows whose value or key is NULL. In a key of several fields, a NULL field sorts last. */
 const valueAt = (name: string): Rule => ({
   print([value, plainKey], [, key, more]) {
     const fields = key?.fields?.flatMap(({ sql }, index) => [`'n${index}', ${sql} IS NULL`, `'v${index}', ${sql}`]);

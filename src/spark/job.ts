@@ -1,12 +1,12 @@
-// What runner.py is told, and what it tells. Both travel as JSON files.
+// The job that Freshet gives to runner.py, and the messages that come back. Both are exchanged as JSON files.
 
 export interface SourceJob {
   readonly name: string;
   readonly path: string;
-  /** A single file, which is read afresh whenever it changes. */
+  /** Whether the source is a single file, which is read again in full whenever it changes. */
   readonly isLookUp: boolean;
   readonly columns: readonly { readonly name: string; readonly type: string }[];
-  /** `schema` has the columns as this kind of file has them. */
+  /** One reader for each file format. `schema` lists the columns in the order that files of that format have them. */
   readonly readers: readonly {
     readonly format: string;
     readonly glob: string;
@@ -26,13 +26,16 @@ export interface QueryJob {
   readonly watermark?:
     | { readonly view: string; readonly sql: string; readonly time: string; readonly delay: string }
     | undefined;
-  /** How its columns go into the JSON lines that come back. */
+  /** The select list that produces the JSON lines which are sent back to Freshet. */
   readonly select: readonly string[];
-  /** In the place of that: where the executors write it, and with which columns. */
+  /** Set if the executors write the result as Parquet instead of sending it back. */
   readonly parquet?: { readonly path: string; readonly select: readonly string[] } | undefined;
 }
 
-/** The values of a PIVOT with no list. When they differ from `values`, the runner says so and waits for a new job. */
+/**
+ * A query that finds the values of a PIVOT with no IN list. If they differ from `values`, the runner reports them and
+ * waits for a new job.
+ */
 export interface ProbeJob {
   readonly key: string;
   readonly sql: string;
@@ -51,18 +54,21 @@ export interface Job {
   readonly queries: readonly QueryJob[];
 }
 
-/** `run` and `batch` place it among its stream's batches, so that one that Spark does again is applied once. */
-interface Placed {
+/**
+ * Identifies a batch of one of Spark's streams, so that a replayed batch is applied only once. A stream that starts
+ * again from nothing has a new `run`.
+ */
+export interface StreamPosition {
   readonly name: string;
   readonly run: string;
   readonly batch: number;
 }
 
-/** The lines of `rows` and `input` are in a file beside it. */
+/** A `rows` or `input` message comes with a file of JSON lines: the result rows, or the rejected records. */
 export type Message =
-  | (Placed & { readonly kind: 'rows'; readonly id: number; readonly mode: QueryJob['mode'] })
-  | (Placed & { readonly kind: 'input'; readonly rows: number; readonly rejected: number })
-  | (Placed & { readonly kind: 'late'; readonly dropped: number; readonly watermark: string | null })
+  | (StreamPosition & { readonly kind: 'rows'; readonly id: number; readonly mode: QueryJob['mode'] })
+  | (StreamPosition & { readonly kind: 'input'; readonly rows: number; readonly rejected: number })
+  | (StreamPosition & { readonly kind: 'late'; readonly dropped: number; readonly watermark: string | null })
   | { readonly kind: 'probe'; readonly key: string; readonly values: readonly string[] }
   | { readonly kind: 'failed'; readonly name: string; readonly message: string }
   | { readonly kind: 'idle'; readonly seconds: number };

@@ -3,14 +3,14 @@ import { cast, columnRef, equal, select, selectAll, textConstant } from '../sql/
 import type { Pivot, Query, Select } from '../sql/syntax.js';
 import { sameName } from '../sql/text.js';
 import { expressionsIn, substitute } from '../sql/walk.js';
-import type { Setting } from './table.js';
+import type { TranslationContext } from './table.js';
 import { Unsupported } from './types.js';
 
 /** A PIVOT on one column, as a GROUP BY with a filtered aggregate for each value. `whole` selects all of it. */
 export async function pivotAsSelect(
   { source, pivots, aggregates, groups }: Pivot,
   whole: Query,
-  { context }: Setting,
+  { context }: TranslationContext,
 ): Promise<Select> {
   const [pivot, second] = pivots;
   const [on, more] = pivot?.pivot_expressions ?? [];

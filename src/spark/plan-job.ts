@@ -9,15 +9,15 @@ import { fillOpenPivots, openPivotQueries } from '../sql/open-pivots.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import type { Query, Select } from '../sql/syntax.js';
 import { type Column, fold, noRows, PROVENANCE, SqlError, withTables } from '../sql/text.js';
-import type { ExternalQuery } from './external-results.js';
+import type { ExternalQuery } from './external-query.js';
 import type { ProbeJob, QueryJob, SourceJob } from './job.js';
-import type { Table } from './table.js';
+import type { Flow, Table } from './table.js';
 import { type Translation, translate } from './translate.js';
 import { isDecimal, quoted, Unsupported } from './types.js';
 
 export interface PlannedQuery {
   readonly external: ExternalQuery;
-  /** Undefined for one with no sinks, which runs only as part of those that read it. */
+  /** Undefined for a query with no sinks, which runs only as part of the queries that read it. */
   readonly job: Omit<QueryJob, 'id'> | undefined;
   /** How it runs, in words. */
   readonly way: string;
@@ -45,7 +45,8 @@ export async function planJob(inputs: Inputs): Promise<{ queries: PlannedQuery[]
       },
     ]),
   );
-  const [queries, probes]: [PlannedQuery[], ProbeJob[]] = [[], []];
+  const queries: PlannedQuery[] = [];
+  const probes: ProbeJob[] = [];
   for (const definition of program.definitions) {
     const own: ProbeJob[] = [];
     for (const lookUp of openPivotQueries(definition.node).values()) {
@@ -92,7 +93,9 @@ export async function planJob(inputs: Inputs): Promise<{ queries: PlannedQuery[]
   return { queries, probes };
 }
 
-/** An ordinary mistake gets its ordinary message. */
+/**
+ * Binds the query in DuckDB first, so that a mistake such as a misspelt column gets the same message on both engines.
+ */
 async function checkBinds(
   definition: Definition,
   node: Query,
@@ -130,13 +133,15 @@ function planQuery(definition: Definition, translation: Translation, { out, spar
   const { name, settings, version } = definition;
   const { columns, hidden, order, key, groupKeys, flow, watermark } = translation;
   const onExecutors = `${settings.sinks}` === 'parquet';
-  const mode = modeOf(definition, translation, onExecutors);
+  const mode = modeOf(definition, translation, { onExecutors });
   const all = [...columns, ...hidden];
   const target = spark.parquet ? `${spark.parquet}/${name}` : out && join(out, name);
   const sql =
     groupKeys && (onExecutors || mode !== 'update')
       ? `SELECT * FROM (${translation.sql}) WHERE c${all.length - 1}`
       : translation.sql;
+  // The JSON of this object is stored as the query's identity. Any change to it, even to the order of its fields,
+  // makes Spark start the query again.
   const job = {
     name: fold(name),
     mode,
@@ -153,12 +158,7 @@ function planQuery(definition: Definition, translation: Translation, { out, spar
         : undefined,
   };
   const runs = settings.sinks.length > 0;
-  const how =
-    flow.kind === 'batch'
-      ? `a batch job at each trigger, because ${flow.reason}`
-      : flow.kind === 'static'
-        ? 'a batch job whenever its look-up files change'
-        : `a native stream in ${mode} mode`;
+  const how = describeFlow(flow, mode);
   const way = runs ? `${how}${job.parquet ? ', written by the executors' : ''}` : 'part of the queries that read it';
   const external = {
     name,
@@ -181,41 +181,41 @@ function planQuery(definition: Definition, translation: Translation, { out, spar
   };
 }
 
+function describeFlow(flow: Flow, mode: QueryJob['mode']): string {
+  if (flow.kind === 'batch') return `a batch job at each trigger, because ${flow.reason}`;
+  if (flow.kind === 'static') return 'a batch job whenever its look-up files change';
+  return `a native stream in ${mode} mode`;
+}
+
+/** Chooses Spark's output mode for a query, and refuses the settings that Spark cannot honour. */
 function modeOf(
   { settings: { mode, watermarkMs, idleMs, places } }: Definition,
   { flow, isWindowed, hasSessions, groupKeys }: Translation,
-  onExecutors: boolean,
+  { onExecutors }: { readonly onExecutors: boolean },
 ): QueryJob['mode'] {
   const refuse = (what: string, hint: string, setting: string): never => {
     throw usageError(`Cannot run on Spark: ${what}.`, hint, places?.[setting]);
   };
-  const isTimed = watermarkMs !== undefined;
+  const hasWatermark = watermarkMs !== undefined;
   if (idleMs !== undefined) refuse('@idle', 'Spark’s watermark moves only with new rows.', '@idle');
-  if (isTimed && !(groupKeys && isWindowed))
+  if (hasWatermark && !(groupKeys && isWindowed))
     refuse(
       'a @watermark on anything but one streaming GROUP BY of a window',
       '"freshet explain --engine spark" without it says why this is not one.',
       '@watermark',
     );
-  if (mode === 'append' && !isTimed && flow.kind !== 'rows')
+  if (mode === 'append' && !hasWatermark && flow.kind !== 'rows')
     refuse('append mode for this query', 'Use "-- @mode update".', '@mode');
-  if (isTimed && hasSessions && mode !== 'append')
+  if (hasWatermark && hasSessions && mode !== 'append')
     refuse('sessions with a @watermark in any mode but append', 'Add "-- @mode append".', '@watermark');
-  const native =
-    flow.kind === 'rows' || (isTimed && mode === 'append')
-      ? 'append'
-      : !groupKeys
-        ? 'batch'
-        : !isTimed && (hasSessions || onExecutors)
-          ? 'complete'
-          : 'update';
-  if (!onExecutors) return native;
-  if (mode === 'complete' && !isTimed) return native === 'append' ? 'batch' : native;
-  return native === 'append'
-    ? native
-    : refuse(
-        'a parquet sink alone, for rows that change',
-        'Use "-- @mode complete", or a @watermark with "-- @mode append".',
-        '@sink',
-      );
+  if (flow.kind === 'rows' || (hasWatermark && mode === 'append'))
+    return onExecutors && mode === 'complete' && !hasWatermark ? 'batch' : 'append';
+  if (onExecutors && (mode !== 'complete' || hasWatermark))
+    refuse(
+      'a parquet sink alone, for rows that change',
+      'Use "-- @mode complete", or a @watermark with "-- @mode append".',
+      '@sink',
+    );
+  if (!groupKeys) return 'batch';
+  return !hasWatermark && (hasSessions || onExecutors) ? 'complete' : 'update';
 }

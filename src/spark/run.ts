@@ -9,17 +9,19 @@ import { ExternalResults } from './external-results.js';
 import type { Message } from './job.js';
 import { type Inputs, planJob } from './plan-job.js';
 import { sampleSource } from './sample.js';
-import { checkSource, type SourceShape, shapeOf, sourceJob } from './sources.js';
+import { checkSource, shapeOf, sourceJob } from './sources.js';
 
-const LOOK_MS = 50;
+const POLL_MS = 50;
 const DEFAULT_TRIGGER_MS = 1000;
+/** How the rows of each output mode are applied to the stored result. */
+const ARRIVALS = { append: 'add', update: 'upsert', complete: 'replace', batch: 'replace' } as const;
 
 export interface SparkOptions {
   readonly live: boolean;
   readonly notify: Notify;
   readonly output: Output | undefined;
   readonly signal: AbortSignal;
-  /** Called after the first round. */
+  /** Called once Spark has caught up with the files that were there at the start. */
   onStarted?(): void;
 }
 
@@ -39,12 +41,10 @@ function checkProject({ timezone, functions, flush, strict, memoryLimitBytes, so
 async function inputsOf(project: Project, results: ExternalResults): Promise<Inputs> {
   const sources = [];
   for (const source of project.sources) {
-    const shape = await results.fixed<SourceShape>(source, async () =>
-      shapeOf(source, await sampleSource(project, source)),
-    );
+    const shape = await results.sourceShape(source, async () => shapeOf(source, await sampleSource(project, source)));
     sources.push({ job: sourceJob(source, shape), columns: shape.columns });
   }
-  return { project, program: results.program, sources, pivotValues: (key) => results.pivotValues(key) };
+  return { project, program: results.program, sources, pivotValues: (key) => results.state.pivotValues(key) };
 }
 
 export async function explainOnSpark(
@@ -87,10 +87,10 @@ class SparkRun {
   private readonly driver: Driver;
   private readonly folder: string;
   private readonly failed = new Set<string>();
-  /** Why the driver is about to stop, if it has said. */
+  /** The reason that the driver has given for stopping, if any. */
   private cause: string | undefined;
   private hasStarted = false;
-  private hasNews = false;
+  private hasNewInput = false;
 
   constructor(
     private readonly inputs: Inputs,
@@ -103,22 +103,22 @@ class SparkRun {
   }
 
   async run(submit: string): Promise<void> {
-    const {
-      driver,
-      options,
-      inputs: { project },
-    } = this;
-    await this.publish();
-    // What an earlier driver had sent, Spark counts as delivered.
-    for (const { message, lines } of driver.messages())
-      if (message.kind !== 'idle' && message.kind !== 'failed') await this.take(message, lines);
+    const { driver, options } = this;
+    const { project } = this.inputs;
+    await this.writeJob();
+    // Spark will not send again what an earlier driver has sent, so those messages are applied first.
+    for (const { message, linesFile } of driver.messages())
+      if (message.kind !== 'idle' && message.kind !== 'failed') await this.handle(message, linesFile);
     this.warnOfDifferences();
     driver.start(submit, project.spark);
     try {
-      for (let isLast = false; !isLast; await setTimeout(LOOK_MS)) {
-        isLast = !driver.isRunning;
+      let hasExited = false;
+      while (!hasExited) {
+        // This is checked before the messages are read, so that the driver's last messages are not missed.
+        hasExited = !driver.isRunning;
         if (options.signal.aborted) void driver.stop();
-        for (const { message, lines } of driver.messages()) await this.take(message, lines);
+        for (const { message, linesFile } of driver.messages()) await this.handle(message, linesFile);
+        await setTimeout(POLL_MS);
       }
     } finally {
       await driver.stop();
@@ -128,7 +128,7 @@ class SparkRun {
       throw runtimeError(`${[...this.failed].join(', ')} failed on Spark.`, 'The other queries are up to date.');
   }
 
-  private async publish(): Promise<void> {
+  private async writeJob(): Promise<void> {
     const { inputs, options } = this;
     const { project } = inputs;
     const { queries, probes } = await planJob(inputs);
@@ -139,7 +139,7 @@ class SparkRun {
       triggerSeconds: (project.triggerMs ?? DEFAULT_TRIGGER_MS) / 1000,
       maxFiles: project.maxFilesPerBatch,
       checkpoints: project.spark.checkpoints
-        ? `${project.spark.checkpoints}/${this.results.identity}`
+        ? `${project.spark.checkpoints}/${this.results.state.identity}`
         : `file://${join(this.folder, 'checkpoints')}`,
       sources: inputs.sources.map(({ job }) => job),
       probes,
@@ -147,19 +147,15 @@ class SparkRun {
     });
   }
 
-  private async take(message: Message, lines: string): Promise<void> {
+  private async handle(message: Message, linesFile: string): Promise<void> {
     const { results, options } = this;
     switch (message.kind) {
       case 'rows':
         this.failed.delete(message.name);
-        return results.applyRows(
-          message,
-          message.mode === 'append' ? 'add' : message.mode === 'update' ? 'upsert' : 'replace',
-          lines,
-        );
+        return results.applyRows(message, ARRIVALS[message.mode], linesFile);
       case 'input':
-        if (!(await results.applyInput(message, lines))) return;
-        this.hasNews = true;
+        if (!(await results.applyInput(message, linesFile))) return;
+        this.hasNewInput = true;
         return options.notify({
           level: 'note',
           message: `Spark has read ${plural(message.rows, 'row')} of ${message.name}.`,
@@ -167,8 +163,8 @@ class SparkRun {
       case 'late':
         return results.applyLateness(message);
       case 'probe':
-        results.setPivotValues(message.key, message.values);
-        return this.publish();
+        results.state.setPivotValues(message.key, message.values);
+        return this.writeJob();
       case 'failed': {
         const cause = causeIn(message.message) ?? message.message.split('\n', 1)[0] ?? '';
         if (this.inputs.sources.some(({ job }) => job.name === message.name))
@@ -177,10 +173,11 @@ class SparkRun {
         return;
       }
       case 'idle':
-        if (this.hasNews || !this.hasStarted)
+        if (this.hasNewInput || !this.hasStarted)
           options.notify({ level: 'note', message: `Spark is up to date, after ${message.seconds.toFixed(1)} s.` });
         if (!this.hasStarted) options.onStarted?.();
-        [this.hasStarted, this.hasNews] = [true, false];
+        this.hasStarted = true;
+        this.hasNewInput = false;
     }
   }
 

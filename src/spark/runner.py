@@ -23,7 +23,7 @@ Json = dict[str, Any]
 
 CORRUPT = "_freshet_corrupt"
 AS_JSON = {"timestampFormat": "yyyy-MM-dd'T'HH:mm:ss.SSSSSS"}
-# The printed SQL is right only under these.
+# The generated SQL gives DuckDB's values only with these settings.
 FIXED_SETTINGS = {
     "spark.sql.ansi.enabled": "true",
     "spark.sql.session.timeZone": "UTC",
@@ -49,7 +49,7 @@ class Exchange:
         return (self.folder / "stop").exists()
 
     def send(self, message: Json, lines: Iterable[str] = ()) -> None:
-        """It is on disk before Spark commits the batch that it belongs to."""
+        """Writes a message to disk. This happens before Spark commits its batch, so a crash cannot lose it."""
         self.sent += 1
         self._write(f"{self.sent}.lines", lines)
         self._write(f"{self.sent}.message", [json.dumps(message)])
@@ -160,7 +160,7 @@ class Runner:
                 rows = batch_rows.persist()
                 part = self.path("history", name, f"{kind}-{batch}")
                 files, marker = self.hadoop(f"{part}/_SUCCESS")
-                # Written again, it would have new file names, and a stream would take its rows a second time.
+                # A batch that is written again gets new file names, so streams would read its rows twice.
                 if not files.exists(marker):
                     rows.where("raw IS NULL").drop("raw", "file").write.mode("overwrite").parquet(part)
                 self.report_input(source, rows, kind, batch)
@@ -196,7 +196,7 @@ class Runner:
             rows.createOrReplaceTempView(quoted(f"source {source['name']}"))
 
     def probe(self, probe: Json) -> bool:
-        """Gives whether the job has changed."""
+        """Looks up the values of a PIVOT, and returns whether the job has changed as a result."""
         version = json.dumps([self.versions[name] for name in probe["sources"]] + [probe["sql"]])
         if self.done.get(probe["key"]) == version:
             return False
@@ -261,7 +261,7 @@ class Runner:
 
 
 def follow_parent(pid: int) -> None:
-    """A driver that outlived a killed Freshet would run beside the next one."""
+    """Exits when Freshet is gone. Otherwise this driver would run beside the one that the next Freshet starts."""
     while True:
         time.sleep(0.1)
         try:

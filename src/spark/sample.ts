@@ -1,27 +1,30 @@
 import { Catalog } from '../catalog/catalog.js';
-import type { Notify } from '../errors.js';
 import { namedQuery } from '../project/query-files.js';
 import { isUri } from '../project/sources.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import type { Cursor } from '../read/cursor.js';
+import type { Schema } from '../read/schema/schema.js';
 import { readSample } from '../runtime/read-sample.js';
 import type { FileRecord } from '../sources/folder/identity.js';
 import { RowBuffer } from '../sources/stream/row-buffer.js';
 import type { Column } from '../store/database.js';
 
+/** The entry that `schema.reported` has once the reader has guessed this encoding. Its spelling is stored state. */
+const WINDOWS_1252_GUESS = 'text that is not UTF-8 is read as Windows-1252 ("encoding")';
+
 /** What the first files of a source are like. */
 export interface Sample {
   readonly columns: readonly Column[];
-  /** `oddity` says why a reader that guesses nothing would not get the same rows. */
   readonly files: readonly {
     readonly path: string;
     readonly header?: readonly string[];
     readonly delimiter?: string;
-    readonly oddity?: string | undefined;
+    /** Why Spark, which guesses nothing about a file, would not read the same rows from it. */
+    readonly incompatibility?: string | undefined;
   }[];
 }
 
-function oddityOf({ layout, stop, orders }: Cursor): string | undefined {
+function fileIncompatibility({ layout, stop, orders }: Cursor): string | undefined {
   if (stop?.kind === 'held') return stop.message.replace(/\.$/, '');
   if (!layout) return undefined;
   if (orders) return 'dates are not in ISO form';
@@ -33,7 +36,14 @@ function oddityOf({ layout, stop, orders }: Cursor): string | undefined {
   return isPlain ? undefined : 'the table is not just one line of names and then rows';
 }
 
-/** A source that is not on this machine gives only its declared columns. */
+/** The reader records these guesses for the source as a whole, not for each file. */
+function sourceIncompatibility({ decimals, reported }: Schema): string | undefined {
+  if (Object.values(decimals).includes(',')) return 'numbers have decimal commas';
+  if (reported.includes(WINDOWS_1252_GUESS)) return 'some text is not UTF-8';
+  return undefined;
+}
+
+/** Reads a source's first files with the embedded reader. A remote source gives only its declared columns. */
 export async function sampleSource(project: Project, source: SourceConfig): Promise<Sample> {
   const query = namedQuery('sample', '-- @sink none\nSELECT 1');
   const own = isUri(source.path) ? { ...source, stream: { rows: [], isBytes: false } } : source;
@@ -47,23 +57,21 @@ export async function sampleSource(project: Project, source: SourceConfig): Prom
   };
   const bufferOf = ({ name, stream }: SourceConfig): RowBuffer | undefined =>
     stream && new RowBuffer(name, stream, () => undefined);
-  let isWindows1252 = false;
-  const notify: Notify = ({ message }) => {
-    isWindows1252 ||= message.includes('Windows-1252');
-  };
-  return readSample(trial, { notify, bufferOf }, async (engine) => {
+  return readSample(trial, { notify: () => undefined, bufferOf }, async (engine) => {
     const record = new Catalog(engine.store).source(source.name);
-    const shared = Object.values(record?.schema.decimals ?? {}).includes(',')
-      ? 'numbers have decimal commas'
-      : isWindows1252
-        ? 'some text is not UTF-8'
-        : undefined;
+    const shared = record && sourceIncompatibility(record.schema);
     const files = [...engine.store.journal.collection<FileRecord<Cursor>>(`file ${record?.id}`).values()].flatMap(
       ({ name, cursor }) => {
         const table =
           cursor?.layout?.format === 'csv' ? { header: cursor.layout.names, delimiter: cursor.layout.delimiter } : {};
         return cursor && cursor.stop?.kind !== 'skipped'
-          ? [{ path: engine.ingestors[0]?.input.pathOf(name) ?? name, ...table, oddity: oddityOf(cursor) ?? shared }]
+          ? [
+              {
+                path: engine.ingestors[0]?.input.pathOf(name) ?? name,
+                ...table,
+                incompatibility: fileIncompatibility(cursor) ?? shared,
+              },
+            ]
           : [];
       },
     );

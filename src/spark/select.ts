@@ -7,10 +7,10 @@ import { bareName, expressionsIn, integerOf, signature, substitute } from '../sq
 import { directionOf } from './expressions.js';
 import { translateFrom } from './from.js';
 import { declare, type From } from './from-clause.js';
-import { type Flow, type Outermost, type Setting, whole } from './table.js';
+import { type Flow, type Outermost, type TranslationContext, whole } from './table.js';
 import { Unsupported } from './types.js';
 
-/** A SELECT part of the way: what is left of it, over `sql`. */
+/** A partly translated SELECT. `sql` is the part that is done, and `rest` is what remains to be applied to it. */
 interface Stage {
   readonly sql: string;
   readonly rest: BoundSelect;
@@ -25,32 +25,32 @@ const where = (condition: string): string => (condition ? ` WHERE ${condition}` 
 export async function translateSelect(
   node: Select,
   columns: readonly Column[],
-  setting: Setting,
-  isOutermost: boolean,
+  translation: TranslationContext,
+  { isOutermost }: { readonly isOutermost: boolean },
 ): Promise<Outermost> {
   if (node.sample) throw new Unsupported('a sample', 'sample');
-  const from = await translateFrom(node.from_table, setting);
-  const bound = await expanded(await bindSelect(node, from.scope, setting.context), setting);
+  const from = await translateFrom(node.from_table, translation);
+  const bound = await expanded(await bindSelect(node, from.scope, translation.context), translation);
   if (bound.items.length !== columns.length) throw new Unsupported('an expression that gives several columns');
   const filtered = {
-    sql: from.sql + where(await setting.expressions.condition(bound.where)),
+    sql: from.sql + where(await translation.expressions.condition(bound.where)),
     rest: bound,
     flow: from.flow,
   };
-  const stage: Stage = bound.groups ? await grouped(bound, from, setting) : filtered;
+  const stage: Stage = bound.groups ? await grouped(bound, from, translation) : filtered;
   const isPlain =
     !expressionsIn(outputsOf(stage.rest)).some((it) => it.class === 'WINDOW' || isUnnest(it)) &&
     !bound.distinctOn &&
     node.modifiers.every(({ type }) => type === 'ORDER_MODIFIER');
   // A streaming aggregate must also give the groups that no longer pass HAVING.
   const streamsGroups = isOutermost && isPlain && stage.flow.kind === 'groups';
-  const having = await setting.expressions.condition(stage.rest.having);
-  const passed = await unnested({ ...stage, sql: streamsGroups ? stage.sql : stage.sql + where(having) }, setting);
-  const output = await project(node, passed, columns, setting, streamsGroups ? having || 'true' : undefined);
+  const having = await translation.expressions.condition(stage.rest.having);
+  const passed = await unnested({ ...stage, sql: streamsGroups ? stage.sql : stage.sql + where(having) }, translation);
+  const output = await project(node, passed, columns, translation, streamsGroups ? having || 'true' : undefined);
   const flow =
-    isPlain || (stage.flow.kind === 'rows' && !output.needsAll)
+    isPlain || (stage.flow.kind === 'rows' && !output.whyBatch)
       ? stage.flow
-      : whole(stage.flow, output.needsAll ?? 'it works on the result of an aggregate');
+      : whole(stage.flow, output.whyBatch ?? 'it works on the result of an aggregate');
   const key = stage.groups?.map((group) => passed.rest.items.map(signature).indexOf(signature(group)));
   const { isWindowed, hasSessions } = stage;
   return {
@@ -64,7 +64,7 @@ export async function translateSelect(
   };
 }
 
-async function expanded(bound: BoundSelect, { expand }: Setting): Promise<BoundSelect> {
+async function expanded(bound: BoundSelect, { expand }: TranslationContext): Promise<BoundSelect> {
   const expansions = new Map<Expression, Expression>();
   for (const expression of [...outputsOf(bound), ...bound.where, ...(bound.groups ?? [])])
     expansions.set(expression, await expand(expression));
@@ -82,8 +82,8 @@ function restated(bound: BoundSelect, parts: readonly Expression[], columns: rea
   return mapOutputs(bound, (expression) => substitute(expression, (node) => bySignature.get(signature(node))));
 }
 
-async function grouped(bound: BoundSelect, from: From, setting: Setting): Promise<Stage> {
-  const { expressions, context } = setting;
+async function grouped(bound: BoundSelect, from: From, translation: TranslationContext): Promise<Stage> {
+  const { expressions, context } = translation;
   const groups = [
     ...new Map(
       (bound.groups ?? []).filter((key) => columnsIn(key).size > 0).map((key) => [signature(key), key]),
@@ -105,11 +105,12 @@ async function grouped(bound: BoundSelect, from: From, setting: Setting): Promis
     signatures(others) === signatures(window.partition)
       ? window
       : undefined;
-  const struct = session ? 'session_window' : isByWindow && window.kind === 'fixed' ? window.struct : undefined;
+  const fixedWindowStruct = isByWindow && window.kind === 'fixed' ? window.struct : undefined;
+  const struct = session ? 'session_window' : fixedWindowStruct;
 
   const values = await expressions.printAll([...groups, ...calls]);
   const { own, names } = declare(
-    setting,
+    translation,
     '',
     values.map(({ type }, index) => ({ name: `${index < groups.length ? 'key' : 'agg'}${index}`, type })),
   );
@@ -133,17 +134,17 @@ async function grouped(bound: BoundSelect, from: From, setting: Setting): Promis
   };
 }
 
-async function unnested(stage: Stage, setting: Setting): Promise<Stage> {
+async function unnested(stage: Stage, translation: TranslationContext): Promise<Stage> {
   const [call, second] = collect(outputsOf(stage.rest), isUnnest);
   if (!call) return stage;
   const hasWindows = expressionsIn(outputsOf(stage.rest)).some((node) => node.class === 'WINDOW');
   const list =
     call.children.length === 1 && !second && !hasWindows
-      ? (await setting.expressions.printAll(call.children))[0]
+      ? (await translation.expressions.printAll(call.children))[0]
       : undefined;
   if (!list?.type.endsWith('[]')) throw new Unsupported('this use of unnest()', 'unnest');
-  const name = setting.context.fresh('item_');
-  setting.expressions.columns.set(MARK + name, { sql: name, type: list.type.slice(0, -2) });
+  const name = translation.context.fresh('item_');
+  translation.expressions.columns.set(MARK + name, { sql: name, type: list.type.slice(0, -2) });
   return {
     ...stage,
     sql: `(SELECT *, explode(${list.sql}) AS ${name} FROM ${stage.sql})`,
@@ -151,14 +152,17 @@ async function unnested(stage: Stage, setting: Setting): Promise<Stage> {
   };
 }
 
-/** The select list, QUALIFY, DISTINCT and LIMIT. `passes` is HAVING, where it is to be a column. */
+/**
+ * Translates the select list, QUALIFY, DISTINCT and LIMIT. If `passes` is given, it is the HAVING condition, which
+ * becomes the last column instead of a filter.
+ */
 async function project(
   node: Select,
   { sql: input, rest, groups = [] }: Stage,
   columns: readonly Column[],
-  { expressions }: Setting,
+  { expressions }: TranslationContext,
   passes: string | undefined,
-): Promise<Pick<Outermost, 'sql' | 'hidden' | 'order' | 'groupKeys'> & { needsAll: string | undefined }> {
+): Promise<Pick<Outermost, 'sql' | 'hidden' | 'order' | 'groupKeys'> & { whyBatch: string | undefined }> {
   const items = [...rest.items];
   const indexOf = (expression: Expression): number => {
     const found = items.map(signature).indexOf(signature(expression));
@@ -167,10 +171,8 @@ async function project(
     return found < 0 ? items.push(expression) - 1 : found;
   };
   const order = rest.orders.map((term) => ({ index: indexOf(term.expression), direction: directionOf(term) }));
-  const [partition, groupKeys] = [
-    rest.distinctOn?.map(indexOf),
-    passes === undefined ? undefined : groups.map(indexOf),
-  ];
+  const partition = rest.distinctOn?.map(indexOf);
+  const groupKeys = passes === undefined ? undefined : groups.map(indexOf);
   const values = await expressions.printAll(items);
   if (values.some(({ fields }) => fields)) throw new Unsupported('a row like (a, b)');
   await expressions.keys([
@@ -200,18 +202,15 @@ async function project(
     sql = `SELECT * FROM (${sql}) ORDER BY ${sorted} LIMIT ${count}${skip > 0 ? ` OFFSET ${skip}` : ''}`;
   }
   const hasWindows = expressionsIn(outputsOf(rest)).some((it) => it.class === 'WINDOW');
-  const needsAll = hasWindows
-    ? 'it has a window function'
-    : limit
-      ? 'it has a LIMIT'
-      : partition
-        ? 'it has DISTINCT'
-        : undefined;
+  let whyBatch: string | undefined;
+  if (hasWindows) whyBatch = 'it has a window function';
+  else if (limit) whyBatch = 'it has a LIMIT';
+  else if (partition) whyBatch = 'it has DISTINCT';
   return {
     sql,
     order,
     groupKeys,
-    needsAll,
+    whyBatch,
     hidden: values.slice(columns.length).map(({ type }, index) => ({ name: `c${columns.length + index}`, type })),
   };
 }

@@ -20,13 +20,13 @@ function isNamedAs(format: Format, path: string): boolean {
   return EXTENSIONS[format].includes(extname(path.replace(/\.gz$/, '')).slice(1));
 }
 
-const INSTEAD = 'Clean the files with the embedded engine first, into a parquet or ndjson sink.';
+const CLEAN_FIRST_HINT = 'Clean the files with the embedded engine first, into a parquet or ndjson sink.';
 
-/** What is fixed of a source once Spark has begun to read it. */
+/** The columns and file formats of a source. They are stored, and cannot change once Spark has begun to read it. */
 export interface SourceShape {
   readonly columns: readonly Column[];
   readonly formats: readonly Format[];
-  /** Spark reads CSV by position. */
+  /** The CSV header, which every file must share because Spark matches columns by position. */
   readonly header: readonly string[];
   readonly delimiter: string;
 }
@@ -46,17 +46,17 @@ export function checkSource({ name, read, stream, archive, onDelete, retainMs }:
     'path: -': stream,
   };
   const [setting] = Object.entries(settings).find(([, isSet]) => isSet) ?? [];
-  if (setting) throw usageError(`Cannot run on Spark: "${setting}" for the source ${name}.`, INSTEAD);
+  if (setting) throw usageError(`Cannot run on Spark: "${setting}" for the source ${name}.`, CLEAN_FIRST_HINT);
 }
 
 /** `sample` is what the embedded reader made of the first files, if they are on this machine. */
 export function shapeOf({ name, path, read }: SourceConfig, sample: Sample): SourceShape {
-  const odd = sample.files.find(({ oddity }) => oddity);
-  if (odd)
+  const unreadable = sample.files.find(({ incompatibility }) => incompatibility);
+  if (unreadable)
     throw usageError(
-      `Cannot run on Spark: it reads only plain NDJSON, CSV, text and Parquet, and here ${odd.oddity}.`,
-      INSTEAD,
-      { file: odd.path },
+      `Cannot run on Spark: it reads only plain NDJSON, CSV, text and Parquet, and here ${unreadable.incompatibility}.`,
+      CLEAN_FIRST_HINT,
+      { file: unreadable.path },
     );
   if (sample.columns.length === 0) {
     throw usageError(
@@ -71,7 +71,7 @@ export function shapeOf({ name, path, read }: SourceConfig, sample: Sample): Sou
   if (other)
     throw usageError(
       `Cannot run on Spark: this header differs from that of ${shortPath(tables[0]?.path ?? '')}.`,
-      INSTEAD,
+      CLEAN_FIRST_HINT,
       { file: other.path },
     );
   const columns = sample.columns.map((column) => (column.type === 'NULL' ? { ...column, type: 'VARCHAR' } : column));
@@ -79,7 +79,8 @@ export function shapeOf({ name, path, read }: SourceConfig, sample: Sample): Sou
   const tabular: Format[] = columns.every(({ type }) => isScalar(type))
     ? ['json', 'csv', 'parquet']
     : ['json', 'parquet'];
-  const formats = read.format ? [read.format] : isText ? (['text'] as const) : tabular;
+  const inferred: Format[] = isText ? ['text'] : tabular;
+  const formats = read.format ? [read.format] : inferred;
   const unseen = sample.files.find(
     (file) => basename(file.path).startsWith('_') || !(read.format || formats.some((it) => isNamedAs(it, file.path))),
   );
@@ -118,18 +119,14 @@ export function sourceJob(
     (isUri(path)
       ? /\.(csv|tsv|json|ndjson|jsonl|txt|parquet)$/.test(path)
       : statSync(path, { throwIfNoEntry: false })?.isFile() === true);
+  const csvColumns = header.map(
+    (it) => columns.find((column) => sameName(column.name, it)) ?? { name: it, type: 'VARCHAR' },
+  );
   const fitting = formats.filter((format) => isNamedAs(format, path));
   const readers = (isLookUp && fitting.length > 0 ? fitting : formats).map((format) => ({
     format,
     glob: read.format || isLookUp ? '*[^~]' : `*.{${EXTENSIONS[format]}}{,.gz}`,
-    schema:
-      format === 'text'
-        ? 'value STRING'
-        : schemaOf(
-            format === 'csv'
-              ? header.map((it) => columns.find((column) => sameName(column.name, it)) ?? { name: it, type: 'VARCHAR' })
-              : columns,
-          ),
+    schema: format === 'text' ? 'value STRING' : schemaOf(format === 'csv' ? csvColumns : columns),
     options:
       format === 'csv'
         ? { header: 'true', enforceSchema: 'false', sep: delimiter, escape: '"', multiLine: 'true' }

@@ -3,7 +3,10 @@ import type { Expression, Query } from '../sql/syntax.js';
 import type { Column } from '../sql/text.js';
 import type { Expressions } from './expressions.js';
 
-/** How Structured Streaming can run a relation, or why it cannot. */
+/**
+ * How Structured Streaming can run a relation: `static` reads only look-up files, `rows` is a stream of appended rows,
+ * and `groups` is a streaming aggregate. `batch` cannot be streamed, and says why.
+ */
 export type Flow =
   { readonly kind: 'static' | 'rows' | 'groups' } | { readonly kind: 'batch'; readonly reason: string };
 
@@ -16,7 +19,10 @@ export interface Table {
   readonly sources: readonly string[];
 }
 
-/** The outermost SELECT of a query also gives columns that only the sinks' side needs, after its own. */
+/**
+ * The outermost SELECT of a query. After its own columns come `hidden` ones, which Freshet needs to sort and update the
+ * result.
+ */
 export interface Outermost extends Table {
   readonly hidden: readonly Column[];
   readonly order: readonly { readonly index: number; readonly direction: string }[];
@@ -27,14 +33,17 @@ export interface Outermost extends Table {
   readonly hasSessions?: boolean;
 }
 
-/** What is in reach while one query is translated. */
-export interface Setting {
+/** The tables, columns and helpers that are available while one query is translated. */
+export interface TranslationContext {
   readonly context: Context;
   readonly expressions: Expressions;
   readonly tables: ReadonlyMap<string, Table | Error>;
-  query(node: Query, setting: Setting): Promise<Table>;
+  query(node: Query, translation: TranslationContext): Promise<Table>;
   expand(expression: Expression): Promise<Expression>;
-  /** Under a watermark: takes the rows that go into a window, with their time in `time`, and gives the name of their view. */
+  /**
+   * Set if the query has a watermark. Registers the rows that enter a window, and their time column, as a view and
+   * returns its name.
+   */
   watermark?: ((sql: string, time: string) => string) | undefined;
 }
 
@@ -52,8 +61,11 @@ export function asInput(flow: Flow): Flow {
   return flow.kind === 'groups' ? batch('it works on the result of an aggregate') : flow;
 }
 
-export function withTable(setting: Setting, name: string, table: Table): Setting {
+export function withTable(translation: TranslationContext, name: string, table: Table): TranslationContext {
   const step = { kind: 'scan', inputs: [], relation: name, from: [], columns: table.columns } as const;
-  const context = setting.context.with(name, async () => ({ step, names: table.columns.map((column) => column.name) }));
-  return { ...setting, context, tables: new Map(setting.tables).set(name.toLowerCase(), table) };
+  const context = translation.context.with(name, async () => ({
+    step,
+    names: table.columns.map((column) => column.name),
+  }));
+  return { ...translation, context, tables: new Map(translation.tables).set(name.toLowerCase(), table) };
 }

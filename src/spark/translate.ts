@@ -12,11 +12,11 @@ import { tokenize } from '../sql/tokens.js';
 import { bareName, mapChildren, substitute } from '../sql/walk.js';
 import { Expressions } from './expressions.js';
 import { translateSelect } from './select.js';
-import { asInput, type Outermost, type Setting, type Table, whole, withTable } from './table.js';
+import { asInput, type Outermost, type Table, type TranslationContext, whole, withTable } from './table.js';
 import { castSql, Unsupported } from './types.js';
 
 export interface Translation extends Outermost {
-  /** The same without the columns and rows that only the sinks' side needs, for other queries to read. */
+  /** The query as other queries read it: without the hidden columns, and without the groups that fail HAVING. */
   readonly asInput: Table;
   /** The rows that go into its window, which Spark gives a watermark before `sql` reads them as `view`. */
   readonly watermark: { readonly view: string; readonly sql: string; readonly time: string } | undefined;
@@ -29,8 +29,10 @@ export async function translate(
   program: Program,
   tables: ReadonlyMap<string, Table | Error>,
 ): Promise<Translation> {
-  const columnsOf = (name: string): readonly Column[] | undefined =>
-    [tables.get(fold(name))].flatMap((it) => (it && 'columns' in it ? [it.columns] : []))[0];
+  const columnsOf = (name: string): readonly Column[] | undefined => {
+    const table = tables.get(fold(name));
+    return table && 'columns' in table ? table.columns : undefined;
+  };
   const catalog = {
     ...program,
     columnsOf,
@@ -42,11 +44,11 @@ export async function translate(
   };
   const context = Context.root(catalog, PLANNER);
   const windows: NonNullable<Translation['watermark']>[] = [];
-  const setting: Setting = {
+  const translation: TranslationContext = {
     context,
     tables,
     expressions: new Expressions(context),
-    query: (it, inner) => translateQuery(it, inner, false),
+    query: (it, inner) => translateQuery(it, inner, { isOutermost: false }),
     expand: (it) => expandMacros(it, program),
   };
   try {
@@ -56,23 +58,21 @@ export async function translate(
         '_file, _seq and _batch',
         definition.statement.tokens.find(({ name }) => /^_(file|seq|batch)$/.test(name))?.name,
       );
-    const watermark =
-      definition.settings.watermarkMs === undefined
-        ? undefined
-        : (sql: string, time: string): string =>
-            windows[windows.push({ view: 'watermarked', sql, time }) - 1]?.view ?? '';
-    const outermost = await translateQuery(node, { ...setting, watermark }, true);
+    const registerView = (sql: string, time: string): string => {
+      const view = 'watermarked';
+      windows.push({ view, sql, time });
+      return view;
+    };
+    const watermark = definition.settings.watermarkMs === undefined ? undefined : registerView;
+    const outermost = await translateQuery(node, { ...translation, watermark }, { isOutermost: true });
     if (windows.length > 1) throw new Unsupported('a @watermark over more than one window');
-    return { ...outermost, watermark: windows[0], asInput: await translateQuery(node, setting, false) };
+    return {
+      ...outermost,
+      watermark: windows[0],
+      asInput: await translateQuery(node, translation, { isOutermost: false }),
+    };
   } catch (error) {
-    const what =
-      error instanceof Unsupported
-        ? error.message
-        : error instanceof Unsure
-          ? `this query, since ${error.message}`
-          : error instanceof SqlError && !error.isMachineFailure
-            ? 'a subquery or a macro that reads other rows'
-            : undefined;
+    const what = describeUnsupported(error);
     if (what === undefined) throw error;
     const hint =
       'Only what is tested to give the same values there is allowed; docs/scaling.md lists it. Rewrite this part, or use the embedded engine.';
@@ -84,11 +84,23 @@ export async function translate(
   }
 }
 
-async function translateQuery(query: Query, outer: Setting, isOutermost: boolean): Promise<Outermost> {
-  let setting = outer;
+/** Names the part of a query that Spark cannot run. Returns undefined if the error is about something else. */
+function describeUnsupported(error: unknown): string | undefined {
+  if (error instanceof Unsupported) return error.message;
+  if (error instanceof Unsure) return `this query, since ${error.message}`;
+  if (error instanceof SqlError && !error.isMachineFailure) return 'a subquery or a macro that reads other rows';
+  return undefined;
+}
+
+async function translateQuery(
+  query: Query,
+  outer: TranslationContext,
+  { isOutermost }: { readonly isOutermost: boolean },
+): Promise<Outermost> {
+  let translation = outer;
   for (const { key, value } of query.cte_map.map) {
-    const table = await translateQuery(value.query.node, setting, false);
-    setting = withTable(setting, key, {
+    const table = await translateQuery(value.query.node, translation, { isOutermost: false });
+    translation = withTable(translation, key, {
       ...table,
       columns: table.columns.map((column, index) => ({ ...column, name: value.aliases[index] ?? column.name })),
     });
@@ -96,20 +108,23 @@ async function translateQuery(query: Query, outer: Setting, isOutermost: boolean
   const node = { ...query, cte_map: { map: [] } };
   if (node.type === 'RECURSIVE_CTE_NODE') throw new Unsupported('a recursive CTE', 'recursive');
   if (node.type === 'SET_OPERATION_NODE' && node.modifiers.length > 0)
-    return translateQuery(liftModifiers(node), setting, isOutermost);
-  const columns = await describeQuery(node, setting.context);
+    return translateQuery(liftModifiers(node), translation, { isOutermost });
+  const columns = await describeQuery(node, translation.context);
   return node.type === 'SELECT_NODE'
-    ? translateSelect(node, columns, setting, isOutermost)
-    : translateSetOperation(node, columns, setting);
+    ? translateSelect(node, columns, translation, { isOutermost })
+    : translateSetOperation(node, columns, translation);
 }
 
 async function translateSetOperation(
   node: SetOperation,
   columns: readonly Column[],
-  setting: Setting,
+  translation: TranslationContext,
 ): Promise<Outermost> {
   if (node.setop_type.includes('BY_NAME')) throw new Unsupported('UNION BY NAME', 'name');
-  const sides = [await translateQuery(node.left, setting, false), await translateQuery(node.right, setting, false)];
+  const sides = [
+    await translateQuery(node.left, translation, { isOutermost: false }),
+    await translateQuery(node.right, translation, { isOutermost: false }),
+  ];
   const casts = (side: Table): string[] =>
     columns.map(
       ({ type }, index) => `${castSql({ sql: `c${index}`, type: side.columns[index]?.type ?? '' }, type)} AS c${index}`,
@@ -135,7 +150,8 @@ async function expandMacros(root: Expression, { macros, parser }: Program): Prom
   const bodies = new Map<string, { parameters: readonly Expression[]; body: Expression }>();
   for (const { name, body } of macros.all) {
     const as = tokenize(body).find((token) => token.name === 'as' && token.kind === 'word')?.start ?? 0;
-    // Its head reads as a call. One that does not is left as it is, and is then refused by name.
+    // The macro's parameter list is parsed as a call. If that fails, the macro is not expanded, and is later refused as
+    // an unknown function.
     const parsed = await parser.parse(`SELECT f${body.slice(0, as)}, ${body.slice(as + 2)}`).catch(() => undefined);
     const [head, expression, more] = parsed?.type === 'SELECT_NODE' ? parsed.select_list : [];
     if (head?.class === 'FUNCTION' && expression && !more)

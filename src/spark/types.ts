@@ -1,4 +1,4 @@
-/** Something that is not known to mean the same on Spark. `name` is the word to point at in the query. */
+/** Something that is not known to mean the same on Spark. `word` is the word to point at in the query. */
 export class Unsupported extends Error {
   constructor(
     what: string,
@@ -14,7 +14,7 @@ export interface Value {
   readonly type: string;
   /** For a constant: its text, and the same in DuckDB's SQL. */
   readonly constant?: { readonly text: string | null; readonly sql: string };
-  /** For `(a, b)`. */
+  /** The fields of a row value such as `(a, b)`. */
   readonly fields?: readonly Value[];
 }
 
@@ -83,7 +83,7 @@ export function castSql({ sql, type: from }: Value, to: string): string {
   const cast = (inner: string): string => `CAST(${inner} AS ${sparkType(to)})`;
   // DuckDB spells one struct in several ways.
   if (from === to || (!isScalar(to) && /[(\]]/.test(from) && sparkType(from) === sparkType(to))) return sql;
-  // DuckDB rounds where Spark cuts: a DOUBLE to the even neighbour, and a DECIMAL away from zero.
+  // Spark truncates in a cast, but DuckDB rounds: a DOUBLE half to even, and a DECIMAL half away from zero.
   if (isInteger(to) && from === 'DOUBLE') return cast(`rint(${sql})`);
   if (isInteger(to) && isDecimal(from)) return cast(`round(${sql})`);
   if (isDecimal(to) && from === 'DOUBLE') return cast(roundDouble(sql, Number(/,(\d+)/.exec(to)?.[1])));

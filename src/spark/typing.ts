@@ -28,7 +28,7 @@ export class Typing {
     return this.typeOf(operator('OPERATOR_COALESCE', ...nodes), valueFor);
   }
 
-  /** `sql` is DuckDB's, and reads no table. */
+  /** Evaluates a constant expression, given in DuckDB's SQL, and returns it as a Spark literal. */
   async constant(sql: string): Promise<Value> {
     const [type, value] = await this.parser.evaluate<[string, string | null]>([`typeof(${sql})`, `(${sql})::VARCHAR`]);
     const constant = { text: value, sql };
@@ -36,11 +36,8 @@ export class Typing {
     if (!isScalar(type)) throw new Unsupported(`a constant of the type ${type}`);
     if (value === null) return { type, constant, sql: /NULL/.test(type) ? 'NULL' : `CAST(NULL AS ${sparkType(type)})` };
     const isPlain = type === 'BOOLEAN' || (type === 'INTEGER' && !value.startsWith('-'));
-    return {
-      type,
-      constant,
-      sql: isPlain ? value : type === 'VARCHAR' ? text(value) : `CAST(${text(value)} AS ${sparkType(type)})`,
-    };
+    if (isPlain) return { type, constant, sql: value };
+    return { type, constant, sql: type === 'VARCHAR' ? text(value) : `CAST(${text(value)} AS ${sparkType(type)})` };
   }
 
   async microsOf(interval: string): Promise<number> {

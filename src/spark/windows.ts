@@ -3,32 +3,41 @@ import type { Expression } from '../sql/syntax.js';
 import { bareName } from '../sql/walk.js';
 import type { WindowTable } from '../sql/window-call.js';
 import { bound, declare, type From } from './from-clause.js';
-import { type Setting, whole } from './table.js';
+import { type TranslationContext, whole } from './table.js';
 import { isInteger, isTime, Unsupported, type Value } from './types.js';
 
 function timeOf({ sql, type }: Value): string {
   if (isTime(type)) return `CAST(${sql} AS TIMESTAMP)`;
   if (!isInteger(type)) throw new Unsupported(`a window over a time of the type ${type}`);
-  const [t, size] = [`CAST(${sql} AS BIGINT)`, `abs(${sql})`];
+  // The size of an integer time shows whether it is in seconds, milliseconds, microseconds or nanoseconds.
+  const t = `CAST(${sql} AS BIGINT)`;
+  const size = `abs(${sql})`;
   return `timestamp_micros(CASE WHEN ${size} < 1E11 THEN ${t} * 1000000 WHEN ${size} < 1E14 THEN ${t} * 1000 WHEN ${size} < 100000000000000000 THEN ${t} ELSE ${t} DIV 1000 END)`;
 }
 
-export async function windowFrom(window: WindowTable, base: From, setting: Setting): Promise<From> {
-  const { context, expressions } = setting;
+function partitionKeysOf(window: WindowTable): readonly Expression[] {
+  const by = window.named.get('partition_by');
+  if (!by) return [];
+  return by.class === 'FUNCTION' && by.function_name === 'row' ? by.children : [by];
+}
+
+export async function windowFrom(window: WindowTable, base: From, translation: TranslationContext): Promise<From> {
+  const { context, expressions } = translation;
   const lengths: number[] = [];
   for (const sql of await context.parser.printExpressions(window.lengths))
     lengths.push(await expressions.typing.microsOf(sql));
   const [step = 0, size = step] = lengths;
-  const [time, struct] = [context.fresh('time_'), context.fresh('window_')];
-  const timeSql = timeOf(await expressions.print(await bound(window.time as Expression, base.scope, setting)));
+  const time = context.fresh('time_');
+  const struct = context.fresh('window_');
+  const timeSql = timeOf(await expressions.print(await bound(window.time as Expression, base.scope, translation)));
   const rows = `SELECT * FROM (SELECT *, ${timeSql} AS ${time} FROM ${base.sql}) WHERE ${time} IS NOT NULL`;
-  const timed = setting.watermark?.(rows, time) ?? `(${rows})`;
+  const timed = translation.watermark?.(rows, time) ?? `(${rows})`;
 
   const {
     own,
     names: [start, end],
   } = declare(
-    setting,
+    translation,
     window.node.alias,
     ['window_start', 'window_end'].map((name) => ({ name, type: 'TIMESTAMP' })),
   );
@@ -47,14 +56,12 @@ export async function windowFrom(window: WindowTable, base: From, setting: Setti
     return { ...common, sql, flow: base.flow, window: { kind: 'fixed', bounds, struct } };
   }
 
-  const by = window.named.get('partition_by');
   const partition: Expression[] = [];
-  for (const key of !by ? [] : by.class === 'FUNCTION' && by.function_name === 'row' ? by.children : [by])
-    partition.push(await bound(key, base.scope, setting));
+  for (const key of partitionKeysOf(window)) partition.push(await bound(key, base.scope, translation));
   const keys = partition.filter((key) => columnsIn(key).size > 0);
-  const owner = await expressions.keys(keys);
+  const keySql = await expressions.keys(keys);
   const over = (...more: string[]): string =>
-    owner.length + more.length > 0 ? `PARTITION BY ${[...owner, ...more].join(', ')}` : '';
+    keySql.length + more.length > 0 ? `PARTITION BY ${[...keySql, ...more].join(', ')}` : '';
   const gap = `INTERVAL '${step / 1e6}' SECOND`;
   const sql = `(SELECT *, min(${time}) OVER (${over(struct)}) AS ${start}, max(${time}) OVER (${over(struct)}) + ${gap} AS ${end} FROM (
     SELECT *, sum(${struct}_opens) OVER (${over()} ORDER BY ${time}) AS ${struct} FROM (
