@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import { DuckDBInstance } from '@duckdb/node-api';
 import { describe, expect, test } from 'vitest';
-import { FRESHET, freshet, REPOSITORY, start, watch } from '../support/command.js';
+import { FRESHET, freshet, start, watch } from '../support/command.js';
+import { copyExample, EXAMPLES } from '../support/examples.js';
 import { csv, Folder, ndjson, parseLines } from '../support/folder.js';
 import { fold } from '../support/rows.js';
 import { readings, SENSOR_FILES } from '../support/sensors.js';
@@ -136,16 +137,13 @@ describe('run', () => {
     expect(folder.lines('out/total.ndjson').at(-1)).toEqual({ n: 2, _op: 'insert', _batch: 2 });
   });
 
-  test.for(['sensors', 'retail', 'orders', 'words', 'diner'])(
-    'runs the %s example on its sample, with no warning',
-    async (example) => {
-      const folder = new Folder();
-      const flags = ['-c', `${REPOSITORY}queries/${example}/freshet.yaml`, '--state', 'state', '--out', 'out'];
-      expect(await freshet(folder, 'run', '--quiet', ...flags)).toEqual({ code: 0, stdout: '', stderr: '' });
-      const { code, stdout } = await freshet(folder, 'verify', ...flags);
-      expect([code, stdout.match(/^(?!.*: ok, [1-9]).+$/gm)]).toEqual([0, null]);
-    },
-  );
+  test.for(EXAMPLES)('runs the %s example on its sample, with no warning', async (example) => {
+    const folder = new Folder();
+    const flags = ['-c', copyExample(folder, example), '--state', 'state', '--out', 'out'];
+    expect(await freshet(folder, 'run', '--quiet', ...flags)).toEqual({ code: 0, stdout: '', stderr: '' });
+    const { code, stdout } = await freshet(folder, 'verify', ...flags);
+    expect([code, stdout.match(/^(?!.*: ok, [1-9]).+$/gm)]).toEqual([0, null]);
+  });
 });
 
 describe('a mistake gets exit 2, a place and a hint', () => {

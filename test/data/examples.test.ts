@@ -6,7 +6,7 @@ import { expectSameRows, fold } from '../support/rows.js';
 import { SENSOR_FILES, SENSOR_KEYS, SENSOR_QUERIES } from '../support/sensors.js';
 import { DATA, dataFile, dataLines, example, inPieces } from './shared.js';
 
-async function ingestor(scenario, source, extension, lines, count, header = '') {
+async function feedInPieces(scenario, source, extension, lines, count, header = '') {
   for (const [index, piece] of inPieces(lines, count).entries()) {
     scenario.write(`${source}/${index}.${extension}`, header + piece.join(''));
     await scenario.readAll();
@@ -37,7 +37,7 @@ test('sensors, dropped on a live watcher in ten pieces, some as CSV, with a rest
 
 test('sensors: jumps, moving average and gaps', async () => {
   const scenario = example('sensors', ['events']);
-  await ingestor(scenario, 'events', 'json', dataLines('inputs/sensors.json'), 25);
+  await feedInPieces(scenario, 'events', 'json', dataLines('inputs/sensors.json'), 25);
   const bySensor = new Map();
   for (const row of dataLines('inputs/sensors.json').map((line) => JSON.parse(line)))
     bySensor.set(row.sensor_id, [...(bySensor.get(row.sensor_id) ?? []), row]);
@@ -60,7 +60,7 @@ test('orders', async () => {
   const lines = dataLines('inputs/orders.json');
   scenario.write('orders/first.json', lines.shift());
   await scenario.readAll();
-  await ingestor(scenario, 'orders', 'json', lines, 20);
+  await feedInPieces(scenario, 'orders', 'json', lines, 20);
   const oracle = await openOracle();
   expectSameRows(
     await scenario.result('product_statistics'),
@@ -74,7 +74,7 @@ test('orders', async () => {
 
 test('words', async () => {
   const scenario = example('words', ['books', 'songs']);
-  await ingestor(scenario, 'books', 'txt', dataLines('inputs/republic.txt'), 12);
+  await feedInPieces(scenario, 'books', 'txt', dataLines('inputs/republic.txt'), 12);
   const published = [
     ...dataFile('published/republic-words.txt')
       .toString()
@@ -96,7 +96,7 @@ test('diner', async () => {
   for (const table of ['menu', 'members'])
     scenario.write(`${table}/${table}.csv`, dataFile(`inputs/diner/${table}.csv`));
   const [header, ...sales] = dataLines('inputs/diner/sales.csv');
-  await ingestor(scenario, 'sales', 'csv', sales, sales.length, header);
+  await feedInPieces(scenario, 'sales', 'csv', sales, sales.length, header);
   const published = JSON.parse(dataFile('published/diner.json'));
   const names = (await scenario.status()).queries.map(({ name }) => name).filter((name) => /^q\d/.test(name));
   expect(names).toHaveLength(10);

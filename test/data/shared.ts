@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { REPOSITORY } from '../support/command.js';
+import { copyExample } from '../support/examples.js';
 import { Scenario } from '../support/scenario.js';
 
 /** Public data with published answers. It is not part of the repository: docs/architecture.md lists it. */
@@ -24,14 +25,14 @@ export function inPieces(items, count) {
   );
 }
 
-/** A shipped example, with some of its sources moved to empty folders of those names. */
+/** A copy of a shipped example, in which each of `sources` reads an empty folder of its own name. */
 export function example(name, sources) {
   const scenario = new Scenario({
     queries: {},
     files: Object.fromEntries(sources.map((source) => [`${source}/`, ''])),
   });
   scenario.flags = {
-    config: `${REPOSITORY}queries/${name}/freshet.yaml`,
+    config: copyExample(scenario, name),
     source: sources.map((source) => `${source}=${scenario.path(source)}`),
     state: scenario.path('state'),
     out: scenario.path('out'),

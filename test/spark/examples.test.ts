@@ -1,6 +1,6 @@
-import { cpSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { freshet, REPOSITORY } from '../support/command.js';
+import { freshet } from '../support/command.js';
+import { copyExample } from '../support/examples.js';
 import { Folder } from '../support/folder.js';
 import { expectSameRows } from '../support/rows.js';
 import { foldedSink, onSpark, resultOf, statusOf } from './spark.js';
@@ -25,10 +25,8 @@ const ARRIVALS = {
 
 test.for(Object.keys(ARRIVALS))('%s gives the same results on both engines', async (name) => {
   const folder = new Folder();
-  const filter = (path) => !/\/(out|\.freshet|new-[^/]*)$/.test(path);
-  for (const part of [`queries/${name}`, `watch-dir-example/${name}`])
-    cpSync(REPOSITORY + part, folder.path(part), { recursive: true, filter });
-  const flags = (engine) => ['-c', `queries/${name}/freshet.yaml`, '--state', engine, '--out', `${engine}-out`];
+  const config = copyExample(folder, name);
+  const flags = (engine) => ['-c', config, '--state', engine, '--out', `${engine}-out`];
 
   const spark = onSpark(folder, 'watch', ...flags('spark'));
   await spark.finishesRound(1);
