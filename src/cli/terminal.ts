@@ -1,4 +1,5 @@
 import { codeOf, describePlace, messageOf, type Notice, type Problem, runtimeError } from '../errors.js';
+import { toJsonLine } from '../inspect/json-lines.js';
 import type { OutputFormat } from '../project/types.js';
 import { escapeControls, paint } from '../sinks/escapes.js';
 import type { Output } from '../sinks/printer.js';
@@ -39,7 +40,7 @@ export function standardOutput(format: OutputFormat, onClosed: () => void = () =
   };
 }
 
-/** Standard error: the one place where errors, warnings and notes get their form. */
+/** Formats errors, warnings and notes, as text or as JSON lines, and writes them to standard error. */
 export class Log {
   private statusLine = '';
 
@@ -72,12 +73,12 @@ export class Log {
     );
   }
 
-  /** One line of JSON. */
+  /** Writes one line of the JSON log. */
   record(event: string, fields: object): void {
-    process.stderr.write(`${JSON.stringify({ time: new Date().toISOString(), event, ...fields })}\n`);
+    process.stderr.write(toJsonLine({ time: new Date().toISOString(), event, ...fields }));
   }
 
-  /** A line at the foot of the terminal, which the next one replaces. */
+  /** Shows a line at the bottom of the terminal, in place of the previous one. An empty text clears it. */
   setStatusLine(text: string): void {
     if (text !== this.statusLine) process.stderr.write(`\r\x1b[K${text.slice(0, (process.stderr.columns || 80) - 1)}`);
     this.statusLine = text;

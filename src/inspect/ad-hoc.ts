@@ -9,13 +9,14 @@ import { freeRelations } from '../sql/relations.js';
 import type { Query } from '../sql/syntax.js';
 import { fold, POSITION, SqlError, withTables } from '../sql/text.js';
 import { splitStatements } from '../sql/tokens.js';
-import type { Toolkit } from './toolkit.js';
+import type { InspectContext } from './inspect-context.js';
 
+/** The kinds of DuckDB error that mean a mistake in the query, as opposed to a failure while it runs. */
 const MISTAKES = ['Parser', 'Binder', 'Catalog', 'Not implemented'];
 
 /** Runs one SELECT over the sources' history and the queries' results. */
-export async function runAdHoc(kit: Toolkit, text: string): Promise<void> {
-  const { catalog, parser, store } = kit;
+export async function runAdHoc(context: InspectContext, text: string): Promise<void> {
+  const { catalog, parser, store } = context;
   const [statement, second] = splitStatements(text);
   if (!statement || second)
     throw usageError('Give one SELECT.', 'For example: freshet sql "SELECT count(*) FROM events"');
@@ -25,34 +26,35 @@ export async function runAdHoc(kit: Toolkit, text: string): Promise<void> {
     queries: catalog.visibleQueries().map(({ name }) => name),
   };
   const parsed = await parseSelect(parser, origin, names);
-  const reads = [...new Set([...freeRelations(parsed.node).map(fold), ...(await kit.prepare(parsed.node))])];
+  const reads = [...new Set([...freeRelations(parsed.node).map(fold), ...(await context.prepare(parsed.node))])];
   for (const name of reads.map(withoutProvenance)) {
     const failure = catalog.query(name)?.failure;
-    if (failure) kit.notify({ ...failure, level: 'warning', message: describeFailure(name, failure) });
+    if (failure) context.notify({ ...failure, level: 'warning', message: describeFailure(name, failure) });
     if (catalog.source(name)?.elsewhere)
       throw usageError(`The history of ${name} is on Spark.`, 'Here only the results of queries can be read.');
     if (catalog.isPartial(name))
-      kit.notify({ level: 'warning', message: `"retain" has dropped the older rows of ${name}.` });
+      context.notify({ level: 'warning', message: `"retain" has dropped the older rows of ${name}.` });
     if (!catalog.columnsOf(name))
       throw usageError(`${name} has no columns yet.`, 'Drop a file first, or declare its "columns".');
   }
 
   const tables = catalog.plainTables(reads);
-  const filled = async (node: Query, sql?: string): Promise<string> =>
+  const withPivotsFilled = async (node: Query, sql?: string): Promise<string> =>
     (await withPivotValues(store.db, parser, { node, sql: sql ?? (await parser.print(node)) }, () => tables)).sql;
   const inputs: Query[] = [];
   const main = nameOpenPivotInputs(parsed.node, (input) => `pivot input ${inputs.push(input)}`);
-  let [own, sql] = ['', ''];
+  let userSql = '';
+  let sql = '';
   try {
     for (const [index, input] of inputs.entries())
-      tables.push([`pivot input ${index + 1}`, `(${await filled(input)})`]);
-    own = await filled(main, inputs.length > 0 ? undefined : parsed.sql);
-    sql = withTables(tables, own);
+      tables.push([`pivot input ${index + 1}`, `(${await withPivotsFilled(input)})`]);
+    userSql = await withPivotsFilled(main, inputs.length > 0 ? undefined : parsed.sql);
+    sql = withTables(tables, userSql);
     const renaming = await parser.namingStructs(sql, await parser.describe(sql));
     if (renaming) sql = `SELECT ${renaming} FROM (${sql})`;
     const columns = await parser.describe(sql);
     const rows = `(SELECT *, row_number() OVER () AS ${POSITION} FROM (${sql}))`;
-    await kit.printer.printWhole({
+    await context.printer.printWhole({
       columns,
       rows,
       stored: columns.map(({ name }) => name),
@@ -65,7 +67,7 @@ export async function runAdHoc(kit: Toolkit, text: string): Promise<void> {
     const columns = reads.flatMap((name) => catalog.columnsOf(name) ?? []).map(({ name }) => name);
     const isMistake = MISTAKES.includes(error.kind);
     const place = isMistake
-      ? placeOfError(origin, error, `DESCRIBE ${sql}`, `DESCRIBE ${sql}`.lastIndexOf(own))
+      ? placeOfError(origin, error, `DESCRIBE ${sql}`, `DESCRIBE ${sql}`.lastIndexOf(userSql))
       : { file: 'sql' };
     throw new FreshetError(isMistake ? 'usage' : 'runtime', explainSqlError(origin, error, place, columns));
   }

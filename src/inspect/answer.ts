@@ -4,28 +4,31 @@ import type { Store } from '../store/store.js';
 import { runAdHoc } from './ad-hoc.js';
 import type { Question } from './control-socket.js';
 import { explain } from './explain.js';
+import { InspectContext } from './inspect-context.js';
 import { show } from './show.js';
 import { gatherStatus } from './status.js';
 import { statusText } from './status-text.js';
-import { Toolkit } from './toolkit.js';
 import { verify } from './verify.js';
 
-/** Answers a question about a state, and gives whether all is well. */
+/**
+ * Answers a question about a state. Returns false if the command should exit with 1, as when `verify` finds a
+ * difference.
+ */
 export async function answer(store: Store, question: Question, output: Output, notify: Notify): Promise<boolean> {
-  const kit = await Toolkit.open(store, output, notify);
+  const context = await InspectContext.open(store, output, notify);
   switch (question.command) {
     case 'show':
-      return show(kit, question.query);
+      return show(context, question.query);
     case 'verify':
-      return verify(kit);
+      return verify(context);
     case 'sql':
-      await runAdHoc(kit, question.sql);
+      await runAdHoc(context, question.sql);
       return true;
     case 'explain':
-      await explain(kit, question.query);
+      await explain(context, question.query);
       return true;
     case 'status': {
-      const status = await gatherStatus(kit);
+      const status = await gatherStatus(context);
       await output.write(question.json ? `${JSON.stringify(status)}\n` : statusText(status, output.screen));
       return true;
     }

@@ -1,5 +1,6 @@
-// Only one process can hold a state's database, so the other commands ask that one. A request is a line of JSON.
-// The reply is a line of JSON, and then the text for standard output.
+// Only one process can have a state's database open, so other commands send their questions to that process.
+// A request is a line of JSON. The reply is a line of JSON, followed by the text for standard output.
+// A command may reach a watcher of another release, so the field names and the framing must not change.
 
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
@@ -19,7 +20,6 @@ import {
 import { connect, createServer, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { createInterface } from 'node:readline';
 import { pipeline } from 'node:stream/promises';
 import {
   codeOf,
@@ -32,6 +32,7 @@ import {
   runtimeError,
 } from '../errors.js';
 import type { Output } from '../sinks/printer.js';
+import { parseJsonLines, toJsonLine } from './json-lines.js';
 
 const LONGEST_SOCKET_PATH = 100;
 
@@ -42,15 +43,17 @@ export type Question =
   | { readonly command: 'status'; readonly json: boolean }
   | { readonly command: 'verify' };
 
-/** Gives whether all is well. */
+/** Returns false if the command should exit with 1. */
 export type Answerer = (question: Question, output: Output, notify: Notify) => Promise<boolean>;
 
 type Request = { readonly question: Question } & Pick<Output, 'format' | 'screen'>;
 
 interface Reply {
+  /** What the `Answerer` returned. */
   readonly isWell: boolean;
   readonly notices: readonly Notice[];
   readonly error?: { readonly kind: ErrorKind; readonly problem: Problem };
+  /** The length of the text that follows, by which the command notices an answer that was cut short. */
   readonly bytes: number;
 }
 
@@ -60,16 +63,19 @@ async function withAddress<T>(state: string, use: (address: string) => Promise<T
     return use(`\\\\.\\pipe\\freshet-${createHash('sha256').update(realpathSync(state)).digest('hex')}`);
   const direct = join(state, 'control', 'socket');
   if (Buffer.byteLength(direct) <= LONGEST_SOCKET_PATH) return use(direct);
-  const detour = mkdtempSync(join(tmpdir(), 'freshet-'));
+  const linkFolder = mkdtempSync(join(tmpdir(), 'freshet-'));
   try {
-    symlinkSync(join(state, 'control'), join(detour, 'to'));
-    return await use(join(detour, 'to', 'socket'));
+    symlinkSync(join(state, 'control'), join(linkFolder, 'to'));
+    return await use(join(linkFolder, 'to', 'socket'));
   } finally {
-    rmSync(detour, { recursive: true, force: true });
+    rmSync(linkFolder, { recursive: true, force: true });
   }
 }
 
-/** Listens in a folder that only its owner can enter. The caller must hold the state. Gives a function that stops it. */
+/**
+ * Listens in a folder that only its owner can enter. The caller must have the state open. Returns a function that stops
+ * listening.
+ */
 export async function serveQuestions(
   state: string,
   scratchFile: () => string,
@@ -92,33 +98,34 @@ export async function serveQuestions(
   };
 }
 
+async function readRequest(socket: Socket): Promise<Request> {
+  for await (const request of parseJsonLines<Request>(socket)) return request;
+  throw runtimeError('The connection closed before it had sent a request.');
+}
+
 /** The answer goes through a file, so that a slow reader of it does not hold up the batches. */
 async function respond(socket: Socket, spool: string, answerer: Answerer): Promise<void> {
-  const [line] = await once(
-    createInterface({ input: socket }).on('error', () => undefined),
-    'line',
-  );
-  const { question, format, screen } = JSON.parse(line as string) as Request;
+  const { question, format, screen } = await readRequest(socket);
   const notices: Notice[] = [];
   try {
     writeFileSync(spool, '');
     const output: Output = { format, screen, write: async (text) => appendFileSync(spool, text) };
     const outcome = await answerer(question, output, (notice) => notices.push(notice)).then(
-      (isWell) => ({ isWell }),
+      (succeeded) => ({ isWell: succeeded }),
       (error: unknown) => {
         const { kind, problem } = error instanceof FreshetError ? error : runtimeError(messageOf(error));
         return { isWell: false, error: { kind, problem } };
       },
     );
     const reply: Reply = { ...outcome, notices, bytes: statSync(spool).size };
-    socket.write(`${JSON.stringify(reply)}\n`);
+    socket.write(toJsonLine(reply));
     await pipeline(createReadStream(spool), socket);
   } finally {
     rmSync(spool, { force: true });
   }
 }
 
-async function dial(state: string): Promise<Socket | undefined> {
+async function connectToWatcher(state: string): Promise<Socket | undefined> {
   if (!existsSync(join(state, 'control'))) return undefined;
   try {
     return await withAddress(state, async (address) => {
@@ -132,29 +139,39 @@ async function dial(state: string): Promise<Socket | undefined> {
   }
 }
 
+/** Whether a watcher is answering questions about this state. */
 export async function isServed(state: string): Promise<boolean> {
-  return (await dial(state))?.destroy() !== undefined;
+  const socket = await connectToWatcher(state);
+  socket?.destroy();
+  return socket !== undefined;
 }
 
-/** Undefined if nobody answers. */
-export async function askHolder(
+/** Sends a question to the state's watcher and prints the answer. Returns undefined if no watcher answers. */
+export async function askWatcher(
   state: string,
   question: Question,
   output: Output,
   notify: Notify,
 ): Promise<boolean | undefined> {
-  const socket = await dial(state);
+  const socket = await connectToWatcher(state);
   if (!socket) return undefined;
   const request: Request = { question, format: output.format, screen: output.screen };
+  // This side does without the ndjson package. Its parser cannot stop after the reply's first line, and loading it
+  // for the request alone would slow down every such command.
   socket.setEncoding('utf8').write(`${JSON.stringify(request)}\n`);
-  let [head, bytes] = ['', 0];
+  let firstLine = '';
+  let bytes = 0;
   let reply: Reply | undefined;
   try {
     for await (const chunk of socket as AsyncIterable<string>) {
-      const end = reply ? -1 : chunk.indexOf('\n');
-      if (!reply) head += end < 0 ? chunk : chunk.slice(0, end);
-      if (end >= 0) reply = JSON.parse(head) as Reply;
-      const text = reply ? chunk.slice(end + 1) : '';
+      let text = chunk;
+      if (!reply) {
+        const end = chunk.indexOf('\n');
+        firstLine += end < 0 ? chunk : chunk.slice(0, end);
+        if (end < 0) continue;
+        reply = JSON.parse(firstLine) as Reply;
+        text = chunk.slice(end + 1);
+      }
       bytes += Buffer.byteLength(text);
       if (text) await output.write(text);
     }

@@ -1,20 +1,20 @@
 import { describeFailure } from '../queries/query-set.js';
 import { escapeControls, paint } from '../sinks/escapes.js';
 import { drawTable } from '../sinks/table.js';
-import type { Toolkit } from './toolkit.js';
+import type { InspectContext } from './inspect-context.js';
 
 const NAMES = ['step', 'way', 'from', 'key', 'state', 'what it does'];
 
 /** Prints the steps of one query, or of all. */
-export async function explain(kit: Toolkit, query: string | undefined): Promise<void> {
-  const { output, catalog } = kit;
-  const chosen = query === undefined ? catalog.visibleQueries() : [kit.queryNamed(query)];
+export async function explain(context: InspectContext, query: string | undefined): Promise<void> {
+  const { output, catalog } = context;
+  const chosen = query === undefined ? catalog.visibleQueries() : [context.queryNamed(query)];
   const withParts = chosen.flatMap((record) => [
     ...[...catalog.queries.values()].filter((it) => it.hidden && it.name.startsWith(`${record.name} (`)),
     record,
   ]);
   for (const { name, build, failure } of withParts) {
-    if (failure) kit.notify({ ...failure, level: 'warning', message: describeFailure(name, failure) });
+    if (failure) context.notify({ ...failure, level: 'warning', message: describeFailure(name, failure) });
     if (!build) continue;
     if (output.format === 'ndjson') {
       await output.write(

@@ -24,6 +24,10 @@ export function toJsonLine(value: object): string {
 export function parseJsonLines<T>(input: Readable): AsyncIterable<T> {
   const parser = ndjson().parse();
   input.on('error', (error) => parser.emit('error', error));
+  // The parser takes a line that says `null` for the end of its output, and its iterator would then wait forever.
+  parser.on('end', () => {
+    if (!input.readableEnded) parser.emit('error', new Error('Expected a JSON object, but the line is null.'));
+  });
   // The iterator reports errors. This listener keeps one that comes after the caller has left from ending the process.
   parser.on('error', () => undefined);
   return input.pipe(parser);

@@ -13,7 +13,7 @@ export function statusText({ state, engine, state_bytes, batch, sources, queries
       { color },
     );
   };
-  const troubled = sources.flatMap(({ name, by_file }) =>
+  const fileProblems = sources.flatMap(({ name, by_file }) =>
     by_file.filter((file) => file.rejected > 0 || file.message).map((file) => fileLine(name, file)),
   );
   const failed = queries.flatMap(({ name, state: own, error }) =>
@@ -32,10 +32,10 @@ export function statusText({ state, engine, state_bytes, batch, sources, queries
     ),
   ];
   const more =
-    troubled.length > FILES_NAMED
-      ? [`… and ${plural(troubled.length - FILES_NAMED, 'more file')}; --json lists all`]
+    fileProblems.length > FILES_NAMED
+      ? [`… and ${plural(fileProblems.length - FILES_NAMED, 'more file')}; --json lists all`]
       : [];
-  const details = [...troubled.slice(0, FILES_NAMED), ...more, ...failed, ...partial]
+  const details = [...fileProblems.slice(0, FILES_NAMED), ...more, ...failed, ...partial]
     .map((line) => `${escapeControls(line)}\n`)
     .join('');
   return [

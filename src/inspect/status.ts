@@ -12,7 +12,7 @@ import { type Column, fold, SqlError, withTables } from '../sql/text.js';
 import { asWindowTable } from '../sql/window-call.js';
 import { History } from '../store/history.js';
 import { FILE_GENERATION } from '../store/segments.js';
-import type { Toolkit } from './toolkit.js';
+import type { InspectContext } from './inspect-context.js';
 
 export interface FileStatus {
   readonly file: string;
@@ -59,12 +59,12 @@ export interface Status {
   readonly queries: readonly QueryStatus[];
 }
 
-export async function gatherStatus(kit: Toolkit): Promise<Status> {
-  const { store, catalog } = kit;
+export async function gatherStatus(context: InspectContext): Promise<Status> {
+  const { store, catalog } = context;
   const sources: SourceStatus[] = [];
   const queries: QueryStatus[] = [];
-  for (const record of catalog.sources.values()) sources.push(await sourceStatus(kit, record));
-  for (const record of catalog.visibleQueries()) queries.push(await queryStatus(kit, record));
+  for (const record of catalog.sources.values()) sources.push(await sourceStatus(context, record));
+  for (const record of catalog.visibleQueries()) queries.push(await queryStatus(context, record));
   return {
     state: store.folder,
     engine: environmentOf(store).engine ?? 'embedded',
@@ -76,7 +76,7 @@ export async function gatherStatus(kit: Toolkit): Promise<Status> {
 }
 
 async function sourceStatus(
-  { store }: Toolkit,
+  { store }: InspectContext,
   { id, name, path, columns, elsewhere }: SourceRecord,
 ): Promise<SourceStatus> {
   const countBy = async (fileGeneration: string, file: string, rows: string): Promise<[number, string, number][]> =>
@@ -93,7 +93,8 @@ async function sourceStatus(
       ];
     }),
   );
-  const [history, rejects] = [new History(store, id), new RejectLog(store, id)];
+  const history = new History(store, id);
+  const rejects = new RejectLog(store, id);
   const expired = history.expired?.rows ?? 0;
   const counts = {
     rows: await countBy(FILE_GENERATION, '_file', history.current([])),
@@ -123,13 +124,14 @@ async function sourceStatus(
     held: inState('held'),
     columns,
     by_file: all,
+    // On Spark the history is not in this state, so the totals are the ones that Spark has reported.
     ...elsewhere,
   };
 }
 
-async function queryStatus(kit: Toolkit, { name, build, failure }: QueryRecord): Promise<QueryStatus> {
-  const rows = build ? await kit.store.db.count(build.result.rows) : 0;
-  const time = timeRecords(kit.store.journal).get(fold(name));
+async function queryStatus(context: InspectContext, { name, build, failure }: QueryRecord): Promise<QueryStatus> {
+  const rows = build ? await context.store.db.count(build.result.rows) : 0;
+  const time = timeRecords(context.store.journal).get(fold(name));
   const { watermark } = watermarkOf(time);
   const common = {
     rows,
@@ -137,13 +139,14 @@ async function queryStatus(kit: Toolkit, { name, build, failure }: QueryRecord):
     late: time?.late ?? 0,
     lacks: build?.lacks,
   };
-  if (!failure) return { name, state: 'ok', ...common, untimed: build?.sql ? await countUntimed(kit, build) : 0 };
+  if (!failure) return { name, state: 'ok', ...common, untimed: build?.sql ? await countUntimed(context, build) : 0 };
   const { kind, ...error } = failure;
   return { name, state: kind === 'failed' ? 'failed' : 'waiting', ...common, untimed: 0, error };
 }
 
-async function countUntimed(kit: Toolkit, { sql, reads }: Build): Promise<number> {
-  const node = await kit.parser.parse(sql);
+/** Counts the rows that go into a query's windows with a NULL time. */
+async function countUntimed(context: InspectContext, { sql, reads }: Build): Promise<number> {
+  const node = await context.parser.parse(sql);
   const lookUps: Query[] = [];
   rewriteQueries(node, (query, scopes) =>
     rewriteTables(query, (table) => {
@@ -161,12 +164,12 @@ async function countUntimed(kit: Toolkit, { sql, reads }: Build): Promise<number
       return table;
     }),
   );
-  if (lookUps.length > 0) await kit.prepare(node);
+  if (lookUps.length > 0) await context.prepare(node);
   let untimed = 0;
   for (const lookUp of lookUps) {
-    const rows = `(${withTables(kit.catalog.plainTables(reads), await kit.parser.print(lookUp))})`;
+    const rows = `(${withTables(context.catalog.plainTables(reads), await context.parser.print(lookUp))})`;
     // A window over the row of an outer query cannot be counted on its own.
-    untimed += await kit.store.db
+    untimed += await context.store.db
       .count(rows)
       .catch((error: unknown) => (error instanceof SqlError && error.kind === 'Binder' ? 0 : Promise.reject(error)));
   }

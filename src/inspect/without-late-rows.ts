@@ -9,18 +9,19 @@ import type { Query } from '../sql/syntax.js';
 import { fold, identifier, identifiers, list } from '../sql/text.js';
 import { everythingIn } from '../sql/walk.js';
 import { asWindowTable, windowIdOf } from '../sql/window-call.js';
-import type { Toolkit } from './toolkit.js';
+import type { InspectContext } from './inspect-context.js';
 
 /**
- * A watermarked query's batch meaning: each window function gives its rows, less those that came too late for their
- * window, and plus those that were withdrawn too late. `tables` must be defined for it.
+ * Rewrites a query with a watermark so that running it as a batch gives the streaming result. Each window function
+ * leaves out the rows that arrived after their window had closed, and keeps the rows that were withdrawn after it had
+ * closed. The caller must define the returned `tables` for the returned SQL.
  */
 export async function withoutLateRows(
-  kit: Toolkit,
+  context: InspectContext,
   query: string,
   { sql, windows }: Build,
 ): Promise<{ sql: string; tables: [string, string][] }> {
-  const { parser, catalog, store } = kit;
+  const { parser, catalog, store } = context;
   const tables = new Map<string, string>();
   if (windows.length === 0) return { sql, tables: [] };
   const root = await parser.parse(sql);
@@ -34,18 +35,18 @@ export async function withoutLateRows(
       tables.set(`late ${windowId} ${weight}`, loggedLateRows(fold(query), windowId, columns, weight));
     const corrected = (rows: string, items: string): string =>
       `(${rows} UNION ALL SELECT ${items} FROM "late ${windowId} -1") EXCEPT ALL SELECT ${items} FROM "late ${windowId} 1"`;
-    const [call, relation] = [
-      await parser.print(selectAll({ ...window.node, alias: '' })),
-      identifier(window.relation),
-    ];
+    const call = await parser.print(selectAll({ ...window.node, alias: '' }));
+    const relation = identifier(window.relation);
     const unbounded = identifiers(columns.filter(({ name }) => !/^window_(start|end)$/i.test(name)));
     const rows =
       window.kind === 'session'
         ? `WITH ${relation} AS (${corrected(`FROM ${relation}`, list(identifiers(columns)))}) ${call}`
         : corrected(call, list(unbounded, LATE_START, LATE_END));
     const watermark = timeRecords(store.journal).get(fold(query))?.windows[windowId]?.watermark;
-    const counts = !waits ? 'true' : watermark === undefined ? 'false' : `window_end <= ${timeLiteral(watermark)}`;
-    replacements.set(windowId, await parser.parse(`FROM (${rows}) WHERE ${counts}`));
+    // A query that waits for its windows to close shows only those that the watermark has passed.
+    const isClosed = watermark === undefined ? 'false' : `window_end <= ${timeLiteral(watermark)}`;
+    const isShown = waits ? isClosed : 'true';
+    replacements.set(windowId, await parser.parse(`FROM (${rows}) WHERE ${isShown}`));
   }
   const rewritten = rewriteQueries(root, (node) =>
     rewriteTables(node, (table) => {

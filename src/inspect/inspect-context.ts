@@ -15,8 +15,11 @@ import { everythingIn } from '../sql/walk.js';
 import { defineWindows } from '../sql/window-macros.js';
 import type { Store } from '../store/store.js';
 
-/** What it takes to look into a state with no project at hand. */
-export class Toolkit {
+/**
+ * What the commands that inspect a state need. It is built from the state alone, so they work without the project's
+ * files.
+ */
+export class InspectContext {
   readonly catalog: Catalog;
   readonly parser: Parser;
   readonly printer: Printer;
@@ -37,12 +40,15 @@ export class Toolkit {
     this.macros = new Macros(store.db, macros, (name) => this.catalog.columnsOf(name) !== undefined);
   }
 
-  static async open(store: Store, output: Output, notify: Notify): Promise<Toolkit> {
+  static async open(store: Store, output: Output, notify: Notify): Promise<InspectContext> {
     await store.db.run(`SET TimeZone = ${literal(environmentOf(store).timezone)}`);
-    return new Toolkit(store, output, notify);
+    return new InspectContext(store, output, notify);
   }
 
-  /** Readies the database for a query over everything, and gives the relations that its macros read. */
+  /**
+   * Defines the functions and macros that a query over all of history needs. Returns the relations that those macros
+   * read.
+   */
   async prepare(node: Query): Promise<string[]> {
     await this.store.db.setExecutionMode('bulk');
     await defineWindows(this.store.db, environmentOf(this.store).timezone);
