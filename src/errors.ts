@@ -20,7 +20,10 @@ export interface Notice extends Problem {
 
 export type Notify = (notice: Notice) => void;
 
-/** `usage` is a bad flag, setting or query; `runtime` a failure while running; `outage` one that may pass, like a full disk. */
+/**
+ * `usage` is a bad flag, setting or query. `runtime` is a failure while running. `outage` is a failure that may go away
+ * by itself, such as a full disk.
+ */
 export type ErrorKind = 'usage' | 'runtime' | 'outage';
 
 export class FreshetError extends Error {
@@ -64,7 +67,10 @@ export function nearest(name: string, candidates: Iterable<string>): string | un
   let bestDistance = Math.min(3, Math.floor(typed.length / 2)) + 1;
   for (const candidate of candidates) {
     const apart = distance(typed, candidate.toLowerCase());
-    if (apart < bestDistance) [best, bestDistance] = [candidate, apart];
+    if (apart < bestDistance) {
+      best = candidate;
+      bestDistance = apart;
+    }
   }
   return best;
 }
@@ -81,7 +87,7 @@ export function plural(count: number, noun: string, many = `${noun}s`): string {
   return `${count.toLocaleString('en-US')} ${count === 1 ? noun : many}`;
 }
 
-/** A path as a message gives it. */
+/** A path for use in a message: relative to the working folder if that is shorter. */
 export function shortPath(path: string): string {
   const fromHere = relative(process.cwd(), path) || '.';
   return fromHere.length < path.length ? fromHere : path;

@@ -5,7 +5,7 @@ import type { Log } from './terminal.js';
 const BAR_WIDTH = 20;
 const PLAIN_EVERY_MS = 5000;
 
-/** Shows how far a backlog has come: as a bar on a terminal, and as a line now and then elsewhere. */
+/** Shows progress through a backlog: as a bar on a terminal, and otherwise as a log line every few seconds. */
 export class BacklogMeter {
   private backlog: { startedAt: number; shownAt: number; bytes: number; rows: number } | undefined;
 

@@ -6,7 +6,10 @@ import { SIZES } from '../read/limits.js';
 import { Engine } from '../runtime/engine.js';
 import type { Output } from '../sinks/printer.js';
 
-/** Plans a project over the first of its files, keeping nothing. Undefined if they give no query its columns. */
+/**
+ * Plans a project over its first files in a temporary state, and prints the plans. Returns undefined if the files are
+ * not enough to plan any query.
+ */
 export async function explainProject(
   project: Project,
   query: string | undefined,

@@ -9,7 +9,7 @@ import { Log } from './terminal.js';
 const CONFIG = 'freshet.yaml';
 const SCHEMA = 'node_modules/freshet/freshet.schema.json';
 
-/** What `freshet simulate` writes. */
+/** The columns that `freshet simulate` writes. The starter queries use them if the folder has no data yet. */
 const SIMULATED: readonly ColumnProfile[] = [
   { name: 'sensor_id', type: 'VARCHAR', filled: 100, distinct: 5, min: null, max: null },
   { name: 'temperature', type: 'DOUBLE', filled: 100, distinct: 100, min: null, max: null },
@@ -61,7 +61,7 @@ function writeIfAbsent(path: string, text: string): boolean {
   }
 }
 
-function scalar(text: string): string {
+function yamlScalar(text: string): string {
   return /^[a-z_.][\w./-]*$/i.test(text) && !/^(true|false|null|\.inf|\.nan|\.\d.*)$/i.test(text)
     ? text
     : JSON.stringify(text);
@@ -71,11 +71,11 @@ function configFor(folder: string, { columns }: Profile): string {
   // A declared type never changes, so those that may have to widen are left to be inferred.
   const declared = columns.map(({ name, type }) => {
     const mayWiden = /^(BIGINT|DATE|STRUCT|$)/.test(type);
-    return `      ${mayWiden ? '# ' : ''}${scalar(name)}: ${type ? scalar(type) : 'no value yet'}\n`;
+    return `      ${mayWiden ? '# ' : ''}${yamlScalar(name)}: ${type ? yamlScalar(type) : 'no value yet'}\n`;
   });
   return `${existsSync(SCHEMA) ? `# yaml-language-server: $schema=${SCHEMA}\n` : ''}sources:
   events: # the table's name in the queries
-    path: ${scalar(folder)} # a folder, a file or a glob
+    path: ${yamlScalar(folder)} # a folder, a file or a glob
     # A column that is listed keeps its type, and a value that does not fit it is rejected.
     # Any other, like those behind a "#", is inferred and widens as needed.
     columns:

@@ -8,23 +8,27 @@ import { Log, standardOutput } from './terminal.js';
 const { notify } = new Log();
 
 export async function inspect(question: Question, options: Options): Promise<void> {
-  const isWell = await ask(await findStateFolder(options), question, standardOutput(options.format), notify);
-  if (!isWell) process.exitCode = 1;
+  const succeeded = await ask(await findStateFolder(options), question, standardOutput(options.format), notify);
+  if (!succeeded) process.exitCode = 1;
 }
 
-/** From the project if it names its sources and they have data, and otherwise from the state, as it last ran. */
+/**
+ * Explains the project's queries as they are now. If the project has no sources or no data, explains the queries that
+ * the state last ran.
+ */
 export async function explain(first: string | undefined, second: string | undefined, options: Options): Promise<void> {
   const isFolder =
     first !== undefined && second === undefined && statSync(first, { throwIfNoEntry: false })?.isDirectory();
-  const [query, dir] = isFolder ? [undefined, first] : [first, second];
+  const query = isFolder ? undefined : first;
+  const dir = isFolder ? first : second;
   const project = await loadProject({ ...options, dir });
   if (options.engine === 'spark' && project.sources.length > 0) {
     return (await import('../spark/run.js')).explainOnSpark(project, query, standardOutput(options.format), notify);
   }
   const { explainProject } = await import('./explain-project.js');
-  const isWell =
+  const succeeded =
     project.sources.length > 0
       ? await explainProject(project, query, standardOutput(options.format), notify)
       : undefined;
-  if (isWell === undefined) await inspect({ command: 'explain', query }, options);
+  if (succeeded === undefined) await inspect({ command: 'explain', query }, options);
 }

@@ -4,14 +4,15 @@ import { FreshetError, messageOf } from '../errors.js';
 import { createProgram } from './program.js';
 import { Log } from './terminal.js';
 
+// A closed standard error, as after `2>&1 | head`, must not end the process.
 process.stderr.on('error', () => undefined);
 try {
   await createProgram().parseAsync();
 } catch (error) {
-  process.exitCode = exitCodeFor(error);
+  process.exitCode = reportAndGetExitCode(error);
 }
 
-function exitCodeFor(error: unknown): number {
+function reportAndGetExitCode(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
   const unexpected = {
     message: messageOf(error),

@@ -16,7 +16,7 @@ function collect(value: string, earlier: readonly string[] = []): string[] {
 }
 
 /** Every command takes these, so that one set of flags can be passed to all of them. */
-export function withProjectOptions(command: Command, isListed = true): Command {
+export function withProjectOptions(command: Command, { hideInHelp = false } = {}): Command {
   const project = [
     new Option(
       '--source <NAME=PATH>',
@@ -30,7 +30,7 @@ export function withProjectOptions(command: Command, isListed = true): Command {
     new Option('--conf <KEY=VALUE>', 'a setting for Spark; repeatable').argParser(collect),
     new Option('--quiet', 'no results or notes; warnings still go to standard error'),
   ];
-  for (const option of project) command.addOption(option.hideHelp(!isListed));
+  for (const option of project) command.addOption(option.hideHelp(hideInHelp));
   return command
     .option('-c, --config <FILE>', 'project file (default: ./freshet.yaml if present)')
     .option('--state <DIR>', 'state folder (default: ./.freshet)')

@@ -6,9 +6,10 @@ import { identifiers, list, NO_TYPE } from '../sql/text.js';
 import type { Column } from '../store/database.js';
 
 export interface ColumnProfile extends Column {
+  /** The number of values that are not NULL. */
   readonly filled: number;
   readonly distinct: number;
-  /** For numbers, and in seconds for times. */
+  /** The lowest and highest value of a number, or of a time in seconds since 1970. Null for other types. */
   readonly min: number | null;
   readonly max: number | null;
 }
@@ -21,19 +22,15 @@ export interface Profile {
   readonly keywords: ReadonlySet<string>;
 }
 
-/** Reads the start of a project's first source, keeping nothing. */
+/** Reads the first files of a project's first source into a temporary state, and describes its columns. */
 export async function profileSource(project: Project, notify: Notify): Promise<Profile> {
   return readSample(project, { notify }, async (engine) => {
     const { db } = engine.store;
-    const [catalog, source] = [new Catalog(engine.store), project.sources[0]?.name ?? ''];
+    const catalog = new Catalog(engine.store);
+    const source = project.sources[0]?.name ?? '';
     const found = catalog.columnsOf(source) ?? [];
     const figures = identifiers(found).map((name, index) => {
-      const type = found[index]?.type ?? '';
-      const number = /^(DATE|TIMESTAMP[\w ]*)$/.test(type)
-        ? `epoch(${name})`
-        : /^(BIGINT|DOUBLE)$/.test(type)
-          ? name
-          : 'NULL';
+      const number = asNumber(name, found[index]?.type ?? '');
       return `[count(${name}), count(DISTINCT ${name}), min(${number}), max(${number})]::DOUBLE[]`;
     });
     const [rows, files, ...rest] = await db.row<[number, number, ...[number, number, number | null, number | null][]]>(
@@ -48,4 +45,9 @@ export async function profileSource(project: Project, notify: Notify): Promise<P
     );
     return { rows, files, columns, keywords: new Set(keywords.flat()) };
   });
+}
+
+function asNumber(column: string, type: string): string {
+  if (/^(DATE|TIMESTAMP[\w ]*)$/.test(type)) return `epoch(${column})`;
+  return /^(BIGINT|DOUBLE)$/.test(type) ? column : 'NULL';
 }

@@ -6,7 +6,7 @@ import type { SimulateOptions } from './simulate.js';
 
 // The commands load their code only when they run, so that --help is quick.
 
-async function stream(options: Options, live: boolean): Promise<void> {
+async function stream(options: Options, { live }: { readonly live: boolean }): Promise<void> {
   const stopping = stopOnSignal();
   await (await import('./stream.js')).stream(options, live, stopping);
 }
@@ -23,7 +23,7 @@ function stopOnce(stopping: AbortController): () => void {
   let firstAt: number | undefined;
   return () => {
     firstAt ??= Date.now();
-    // npm passes on a Ctrl-C that the terminal has already delivered.
+    // Under npm one Ctrl-C arrives twice, from the terminal and from npm, so a repeat within a second is ignored.
     if (Date.now() - firstAt > 1000) process.kill(process.pid, 'SIGKILL');
     stopping.abort();
   };
@@ -50,8 +50,8 @@ export function createProgram(): Command {
         'freshet watch --help',
       ),
     );
-  const asking = (usage: string, description: string): Command =>
-    withProjectOptions(program.command(usage).description(description), false);
+  const inspectCommand = (usage: string, description: string): Command =>
+    withProjectOptions(program.command(usage).description(description), { hideInHelp: true });
 
   withEngineOptions(program.command('watch').description('read what is there, then follow the folder until stopped'))
     .option('--ui <PORT>', 'serve the live page, /metrics and /healthz on loopback')
@@ -63,18 +63,18 @@ export function createProgram(): Command {
         'freshet watch -c freshet.yaml --quiet',
       ),
     )
-    .action((dir: string | undefined, options: Options) => stream({ ...options, dir }, true));
+    .action((dir: string | undefined, options: Options) => stream({ ...options, dir }, { live: true }));
   withEngineOptions(program.command('run').description('read what is new, then exit'))
     .option('--flush', 'close the open windows before exit, except those of times in the future')
     .addHelpText(
       'after',
       examples('freshet run drop', 'freshet run logs -e "SELECT count(*) FROM events" --format csv'),
     )
-    .action((dir: string | undefined, options: Options) => stream({ ...options, dir }, false));
-  asking('show <QUERY>', 'print the whole current result of a query')
+    .action((dir: string | undefined, options: Options) => stream({ ...options, dir }, { live: false }));
+  inspectCommand('show <QUERY>', 'print the whole current result of a query')
     .addHelpText('after', examples('freshet show per_sensor', 'freshet show per_sensor --format csv > per_sensor.csv'))
     .action((query: string, options: Options) => inspect({ command: 'show', query }, options));
-  asking('sql <SELECT>', 'run one read-only query over the history and the results')
+  inspectCommand('sql <SELECT>', 'run one read-only query over the history and the results')
     .addHelpText('after', examples('freshet sql "SELECT _file, count(*) FROM events GROUP BY ALL"'))
     .action((sql: string, options: Options) => inspect({ command: 'sql', sql }, options));
   withProjectOptions(
@@ -87,10 +87,10 @@ export function createProgram(): Command {
     .action(async (query: string | undefined, dir: string | undefined, options: Options) =>
       (await import('./inspect.js')).explain(query, dir, options),
     );
-  asking('verify', 'recompute every query from history, and compare')
+  inspectCommand('verify', 'recompute every query from history, and compare')
     .addHelpText('after', examples('freshet verify --state .freshet'))
     .action((options: Options) => inspect({ command: 'verify' }, options));
-  asking('status', 'files, rows, rejects, state size and failed queries')
+  inspectCommand('status', 'files, rows, rejects, state size and failed queries')
     .option('--json', 'as JSON, with the counts of each file')
     .addHelpText('after', examples('freshet status', 'freshet status --json'))
     .action((options: Options) =>

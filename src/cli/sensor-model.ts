@@ -8,7 +8,7 @@ export interface ModelOptions {
   readonly broken: number;
 }
 
-/** Rooms that follow the day, each with a drift of its own and the odd spike. */
+/** Makes up readings of room sensors: a daily cycle, a slow drift for each sensor, and an occasional spike. */
 export class SensorModel {
   private state: number;
   private readonly drifts: number[];
@@ -22,6 +22,7 @@ export class SensorModel {
   file(format: 'ndjson' | 'csv', from: number, spanMs: number, rows: number): string {
     const lines = Array.from({ length: rows }, (_, row) => {
       const reading = this.reading(from + (spanMs * row) / rows);
+      // A broken record either has text for its temperature, or is cut off in the middle of its timestamp.
       const damage = this.random() < this.options.broken ? this.random() : undefined;
       const fields = damage !== undefined && damage < 0.6 ? { ...reading, temperature: 'ERR' } : reading;
       const line = format === 'csv' ? Object.values(fields).join(',') : JSON.stringify(fields);
@@ -46,7 +47,7 @@ export class SensorModel {
     };
   }
 
-  /** A linear congruential generator: all that believable noise needs. */
+  /** A linear congruential generator, which unlike Math.random() can be seeded. */
   private random(): number {
     this.state = (Math.imul(this.state, 1664525) + 1013904223) >>> 0;
     return this.state / 2 ** 32;

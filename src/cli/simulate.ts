@@ -38,7 +38,8 @@ export async function simulate(folder: string, options: SimulateOptions, signal:
   if (stepMs === undefined) throw usageError(`--step ${options.step} is not valid.`, DURATION_HINT);
   if (Number.isNaN(start))
     throw usageError(`--start ${options.start} is not valid.`, `Give a time such as ${SEEDED_START}.`);
-  const [files, rows] = [numberFlag(options, 'files', Infinity, 'count'), numberFlag(options, 'rows', 20, 'count')];
+  const files = numberFlag(options, 'files', Infinity, 'count');
+  const rows = numberFlag(options, 'rows', 20, 'count');
   const model = new SensorModel({
     seed: numberFlag(options, 'seed', Date.now(), 'count'),
     sensors: numberFlag(options, 'sensors', 5, 'count'),
@@ -52,8 +53,10 @@ export async function simulate(folder: string, options: SimulateOptions, signal:
   });
 
   const began = performance.now();
-  for (let [file, number] = [0, 1]; file < files && !signal.aborted; file++) {
-    const format = options.format === 'mixed' ? (file % 2 ? 'csv' : 'ndjson') : options.format;
+  let number = 1;
+  for (let file = 0; file < files && !signal.aborted; file++) {
+    const alternating = file % 2 ? 'csv' : 'ndjson';
+    const format = options.format === 'mixed' ? alternating : options.format;
     const pathOf = (extension: string): string => join(folder, `readings-${`${number}`.padStart(6, '0')}.${extension}`);
     while (existsSync(pathOf('json')) || existsSync(pathOf('csv'))) number++;
     drop(folder, pathOf(format === 'csv' ? 'csv' : 'json'), model.file(format, start + file * stepMs, stepMs, rows));

@@ -12,10 +12,13 @@ const WINDOWS = [
   ['1 WEEK', 604_800],
   ['1 MONTH', Infinity],
 ] as const;
-const MOST_WINDOWS = 200;
-const MOST_MEASURES = 3;
+const MAX_WINDOWS = 200;
+const MAX_MEASURES = 3;
 
-/** The time of a row, as SQL, and the seconds between the first and the last. */
+/**
+ * Finds the event time. Returns its SQL, the seconds from the first row to the last, and the number columns that must
+ * not be taken for measures because they hold it.
+ */
 function findTime(
   { columns }: Profile,
   quote: (name: string) => string,
@@ -23,13 +26,14 @@ function findTime(
   const ofType = (pattern: RegExp): ColumnProfile[] =>
     columns.filter(({ type }) => pattern.test(type)).sort((a, b) => b.filled - a.filled);
   const span = ({ min, max }: ColumnProfile): number => (max ?? 0) - (min ?? 0);
-  const [moment, clock] = [ofType(/^TIMESTAMP[\w ]*$/)[0] ?? ofType(/^DATE$/)[0], ofType(/^TIME$/)[0]];
+  const moment = ofType(/^TIMESTAMP[\w ]*$/)[0] ?? ofType(/^DATE$/)[0];
+  const clock = ofType(/^TIME$/)[0];
   if (moment?.type === 'DATE' && clock)
     return { sql: `${quote(moment.name)} + ${quote(clock.name)}`, span: span(moment), names: [] };
   if (moment)
     return {
       sql: quote(moment.name),
-      span: moment.type === 'DATE' ? Math.max(span(moment), 3600 * MOST_WINDOWS + 1) : span(moment),
+      span: moment.type === 'DATE' ? Math.max(span(moment), 3600 * MAX_WINDOWS + 1) : span(moment),
       names: [],
     };
   const epoch = ofType(/^(BIGINT|DOUBLE)$/).find(({ name, min }) => TIME_NAMES.test(name) && (min ?? 0) > 1e8);
@@ -48,7 +52,7 @@ function findTime(
   return { sql, span: span(year) * 31_536_000 + span(month) * 2_592_000 + span(day) * 86_400, names: [] };
 }
 
-/** A column with a few values that each come often. */
+/** Finds a column to group by: one with a few values that each occur often. */
 function findKey({ columns, rows, files }: Profile): string | undefined {
   const groups = columns.filter(({ name, type, distinct, filled }) => {
     const isName = type === 'VARCHAR' || (type === 'BIGINT' && /(^|_)id$|[a-z]I[dD]$/.test(name));
@@ -62,7 +66,7 @@ function findKey({ columns, rows, files }: Profile): string | undefined {
   return best?.name ?? (files > 1 && files <= 20 ? '_file' : undefined);
 }
 
-/** Queries that fit some data, by file name. */
+/** Returns queries that suit the profiled data, by query name. */
 export function starterQueries(profile: Profile): Record<string, string> {
   const quote = (name: string): string =>
     /^[a-z_]\w*$/i.test(name) && !profile.keywords.has(name.toLowerCase()) ? name : `"${name.replaceAll('"', '""')}"`;
@@ -80,7 +84,7 @@ export function starterQueries(profile: Profile): Record<string, string> {
         /^(BIGINT|DOUBLE)$/.test(type) && name !== keyName && !COUNTER_NAMES.test(name) && !time?.names.includes(name),
     )
     .sort((a, b) => Number(b.type === 'DOUBLE') - Number(a.type === 'DOUBLE'))
-    .slice(0, MOST_MEASURES);
+    .slice(0, MAX_MEASURES);
   const figures = (...functions: string[]): string[] => [
     ...measures.flatMap(({ name }, index) => {
       const plain = plainName(name);
@@ -97,7 +101,7 @@ export function starterQueries(profile: Profile): Record<string, string> {
     summary: `-- Running figures over everything so far.\n${select([...key, ...figures('avg', 'min', 'max')])}FROM events\n${key.map((it) => `GROUP BY ${it}\nORDER BY ${it}\n`).join('')}`,
   };
   if (!time) return queries;
-  const [size] = WINDOWS.find(([, seconds]) => time.span / seconds <= MOST_WINDOWS) ?? WINDOWS[0];
+  const [size] = WINDOWS.find(([, seconds]) => time.span / seconds <= MAX_WINDOWS) ?? WINDOWS[0];
   const order = key.map((it) => `PARTITION BY ${it} `).join('');
   return {
     ...queries,

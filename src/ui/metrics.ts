@@ -18,7 +18,7 @@ function family(
   return `# HELP freshet_${name} ${help}\n# TYPE freshet_${name} ${type}\n${lines.join('')}`;
 }
 
-/** In Prometheus's text format. */
+/** Returns the body of /metrics, in Prometheus's text format. */
 export function metricsOf({ overview, totals, stateBytes, isRunning }: Monitor): string {
   const { sources, queries } = overview;
   const timed = queries.flatMap(({ name, watermark }): Sample[] =>

@@ -16,7 +16,10 @@ const TYPES: Record<string, string> = {
   '.css': 'text/css',
   '.svg': 'image/svg+xml',
 };
-/** Any other name could be one that a web page has pointed at this machine. The port may differ, as through a tunnel. */
+/**
+ * Other host names are refused, since a web site could point its own name at this machine (DNS rebinding). Any port is
+ * accepted, so that tunnels work.
+ */
 const LOOPBACK_HOST = /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/i;
 const HEADERS = {
   'content-security-policy': "default-src 'self'; frame-ancestors 'none'",
@@ -85,7 +88,7 @@ async function route(
   send(response, 200, JSON.stringify(await view), 'application/json');
 }
 
-/** A reader that falls behind misses updates, rather than having them pile up. */
+/** Sends the overview as server-sent events. A slow client skips updates, so that they do not pile up in memory. */
 function sendEvents(response: ServerResponse, monitor: Monitor): void {
   response.writeHead(200, { ...HEADERS, 'content-type': 'text/event-stream' }).write('retry: 1000\n\n');
   const subscription = merge(monitor.updates, interval(2000))

@@ -5,21 +5,26 @@ import type { Database } from '../../store/database.js';
 import { identifier, list } from '../../store/quote.js';
 import type { ChartView } from './views.js';
 
-const MOST = { series: 10, buckets: 300, bars: 30, slices: 9 };
+const LIMITS = { series: 10, buckets: 300, bars: 30, slices: 9 };
 
-interface Role {
+interface ChartColumn {
   readonly name: string;
   readonly sql: string;
-  readonly is: 'time' | 'label' | 'measure' | 'other';
+  readonly role: 'time' | 'label' | 'measure' | 'other';
 }
 
-function rolesOf({ columns, stored, key }: Result): Role[] {
-  return columns.map(({ name, type }, index) => {
-    const isNumber = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\([\d,]+\))$/.test(type);
-    const isName = key?.includes(index) || /^(VARCHAR|BOOLEAN|UUID)$/.test(type) || /(^|_)id$|[a-z]I[dD]$/.test(name);
-    const is = /^(DATE|TIMESTAMP[\w ]*)$/.test(type) ? 'time' : isName ? 'label' : isNumber ? 'measure' : 'other';
-    return { name, sql: identifier(stored[index] ?? ''), is };
-  });
+function roleOf(name: string, type: string, { isKey }: { readonly isKey: boolean }): ChartColumn['role'] {
+  if (/^(DATE|TIMESTAMP[\w ]*)$/.test(type)) return 'time';
+  if (isKey || /^(VARCHAR|BOOLEAN|UUID)$/.test(type) || /(^|_)id$|[a-z]I[dD]$/.test(name)) return 'label';
+  return /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\([\d,]+\))$/.test(type) ? 'measure' : 'other';
+}
+
+function chartColumnsOf({ columns, stored, key }: Result): ChartColumn[] {
+  return columns.map(({ name, type }, index) => ({
+    name,
+    sql: identifier(stored[index] ?? ''),
+    role: roleOf(name, type, { isKey: key?.includes(index) ?? false }),
+  }));
 }
 
 /** Lines over time for a result that has a time, and bars for one that has not, unless another kind is asked for. */
@@ -29,12 +34,12 @@ export async function chartOf(
   asked: ChartKind | undefined,
   measureName: string | undefined,
 ): Promise<ChartView> {
-  const roles = rolesOf(result);
-  const [times, labels, measures] = (['time', 'label', 'measure'] as const).map((is) =>
-    roles.filter((role) => role.is === is),
-  ) as [Role[], Role[], Role[]];
+  const columns = chartColumnsOf(result);
+  const times = columns.filter(({ role }) => role === 'time');
+  const labels = columns.filter(({ role }) => role === 'label');
+  const measures = columns.filter(({ role }) => role === 'measure');
   const measure = measures.find(({ name }) => name === measureName) ?? measures[0];
-  const isKeyedByName = result.key !== undefined && !result.key.some((index) => roles[index]?.is === 'time');
+  const isKeyedByName = result.key !== undefined && !result.key.some((index) => columns[index]?.role === 'time');
   const time = asked === 'line' || (asked === undefined && !isKeyedByName) ? times[0] : undefined;
   const names = labels.length > 0 ? labels : times;
   const common = { measures: measures.map(({ name }) => name), measure: measure?.name ?? '' };
@@ -43,31 +48,31 @@ export async function chartOf(
   return {
     ...common,
     kind: asked === 'pie' ? 'pie' : 'bar',
-    ...(await categories(db, result, names, measure, asked === 'pie')),
+    ...(await categories(db, result, names, measure, { isPie: asked === 'pie' })),
   };
 }
 
-function labelSql(labels: readonly Role[]): string {
+function labelSql(labels: readonly ChartColumn[]): string {
   return `left(concat_ws(' · ', ${list(
     labels.slice(0, 2).map(({ sql }) => `coalesce(${sql}::VARCHAR, 'NULL')`),
     'NULL',
   )}), 60)`;
 }
 
-/** Each stretch of time keeps its lowest and its highest point, so that thinning hides no spike. */
+/** Thins each series to the lowest and highest point of every time bucket, so that no spike is hidden. */
 async function lines(
   db: Database,
   { rows }: Result,
-  time: Role,
-  labels: readonly Role[],
-  measure: Role,
+  time: ChartColumn,
+  labels: readonly ChartColumn[],
+  measure: ChartColumn,
 ): Promise<Pick<ChartView, 'series' | 'note'>> {
   const points = `(SELECT * FROM (SELECT ${labelSql(labels)} AS name, epoch_ms(${time.sql}::TIMESTAMPTZ)::DOUBLE AS x, ${measure.sql}::DOUBLE AS y FROM ${rows}) WHERE isfinite(y) AND x IS NOT NULL)`;
   const found = await db.rows<[string, number, number, number, number, number, number]>(`
     WITH counted AS (SELECT name, count(*) AS n, min(x) AS first, max(x) AS last FROM ${points} GROUP BY name),
-    chosen AS (SELECT name, min(first) OVER () AS first, max(last) OVER () AS last, count(*) OVER () AS kinds, n FROM counted ORDER BY n DESC, name LIMIT ${MOST.series})
+    chosen AS (SELECT name, min(first) OVER () AS first, max(last) OVER () AS last, count(*) OVER () AS kinds, n FROM counted ORDER BY n DESC, name LIMIT ${LIMITS.series})
     SELECT name, arg_min(x, y), min(y), arg_max(x, y), max(y), count(*)::DOUBLE, any_value(kinds)::DOUBLE
-    FROM ${points} JOIN chosen USING (name) GROUP BY name, floor((x - first) / (last - first + 1) * ${MOST.buckets}) ORDER BY name`);
+    FROM ${points} JOIN chosen USING (name) GROUP BY name, floor((x - first) / (last - first + 1) * ${LIMITS.buckets}) ORDER BY name`);
   const series = new Map<string, { x: number; y: number }[]>();
   for (const [name, lowAt, low, highAt, high] of found) {
     series.set(name, [
@@ -78,7 +83,7 @@ async function lines(
   }
   const kinds = found[0]?.[6] ?? 0;
   const notes = [
-    kinds > MOST.series && `${MOST.series} of ${kinds.toLocaleString('en-US')} series`,
+    kinds > LIMITS.series && `${LIMITS.series} of ${kinds.toLocaleString('en-US')} series`,
     found.some((row) => row[5] > 2) && 'thinned to lows and highs',
   ];
   return {
@@ -90,13 +95,13 @@ async function lines(
 async function categories(
   db: Database,
   result: Result,
-  labels: readonly Role[],
-  measure: Role,
-  isPie: boolean,
+  labels: readonly ChartColumn[],
+  measure: ChartColumn,
+  { isPie }: { readonly isPie: boolean },
 ): Promise<Pick<ChartView, 'series' | 'note'>> {
   const y = `CASE WHEN isfinite(${measure.sql}::DOUBLE) THEN ${measure.sql}::DOUBLE END`;
   const [count, sum] = await db.row<[number, number | null]>(`SELECT count(*)::DOUBLE, sum(${y}) FROM ${result.rows}`);
-  const limit = isPie ? MOST.slices : MOST.bars;
+  const limit = isPie ? LIMITS.slices : LIMITS.bars;
   const largestFirst = {
     ...result,
     order: [

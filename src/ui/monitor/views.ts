@@ -1,4 +1,5 @@
-// What the live page is sent. It imports these types, so they import nothing.
+// The data that the live page is sent. The page is compiled for the browser and imports these types, so this file must
+// import nothing.
 
 export interface QueryView {
   readonly name: string;
@@ -61,6 +62,6 @@ export interface ChartView {
     readonly name: string;
     readonly points: readonly { readonly x: number | string; readonly y: number }[];
   }[];
-  /** What has been left out. */
+  /** Tells the user what the chart leaves out, as in "the largest 30 of 500". */
   readonly note: string;
 }

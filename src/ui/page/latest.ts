@@ -1,4 +1,4 @@
-/** Fetches one thing at a time, and then only the latest that was asked for. */
+/** Runs one fetch at a time. Of the requests that are made during a fetch, only the latest is fetched next. */
 export class Latest<T> {
   private wanted: { url: string; version: number } | undefined;
   private shown = '';

@@ -26,7 +26,8 @@ function listCard(title: string, items: readonly (readonly (Node | string)[])[])
 
 function tiles({ sources, queries, rowsPerSecond, latenciesMs, bytesLeft }: Overview): HTMLElement[] {
   const sum = (values: readonly number[]): number => values.reduce((total, value) => total + value, 0);
-  const [rejected, late] = [sum(sources.map((it) => it.rejected)), sum(queries.map((it) => it.late))];
+  const rejected = sum(sources.map((it) => it.rejected));
+  const late = sum(queries.map((it) => it.late));
   const median = latenciesMs.toSorted((a, b) => a - b)[latenciesMs.length >> 1];
   return [
     tile('Rows read', count(sum(sources.map(({ rows }) => rows)))),

@@ -18,19 +18,28 @@ const COLORS = [
   '#b9825a',
 ];
 const MINUTE = 60_000;
+const DAY = 1440 * MINUTE;
 const TICK_STEPS = [1 / 60, 1 / 12, 0.25, 1, 5, 10, 15, 30, 60, 180, 360, 720, 1440, 2880, 10_080, 43_200].map(
   (minutes) => minutes * MINUTE,
 );
 
 const colorAt = (index: number): string => COLORS[index % COLORS.length] ?? '';
 
+/** The part of an ISO time that a tick shows: the date for steps of a day or more, and otherwise the time of day. */
+function tickLabelRange(stepMs: number, spanMs: number): { from: number; to: number } {
+  if (stepMs >= DAY) return { from: 0, to: 10 };
+  // An axis that spans several days also needs the month and the day.
+  return { from: spanMs > DAY ? 5 : 11, to: stepMs < MINUTE ? 19 : 16 };
+}
+
 function timeAxis({ series }: ChartView, ticks: number): object {
   const times = series.flatMap(({ points }) => points.map(({ x }) => Number(x)));
-  const [min, max] = [Math.min(...times), Math.max(...times)];
+  const min = Math.min(...times);
+  const max = Math.max(...times);
   const step =
     TICK_STEPS.find((it) => (max - min) / it < ticks) ??
     Math.ceil((max - min) / ticks / (43_200 * MINUTE)) * 43_200 * MINUTE;
-  const [from, to] = step >= 1440 * MINUTE ? [0, 10] : [max - min > 1440 * MINUTE ? 5 : 11, step < MINUTE ? 19 : 16];
+  const { from, to } = tickLabelRange(step, max - min);
   return {
     type: 'linear',
     ...(max > min && { min, max }),

@@ -6,7 +6,7 @@ import { Plot } from './plot.js';
 const PAGE_ROWS = 50;
 
 function cell(text: string | null, isNumeric: boolean): HTMLElement {
-  // All digits are in the tooltip and the download.
+  // Long fractions are shortened here. The tooltip and the download have all the digits.
   const shown =
     text !== null && isNumeric && /\.\d{7}/.test(text) ? `${Number(Number(text).toPrecision(7))}` : (text ?? 'NULL');
   return Object.assign(element('td', `${isNumeric ? 'number' : ''} ${text === null ? 'null' : ''}`, shown), {
@@ -58,7 +58,7 @@ export class QueryPage {
     );
   }
 
-  /** With Last, it is past the end, and so follows the result as it grows. */
+  /** The first row to show. The Last button sets it past the end, so the page follows a result that grows. */
   private wantedOffset = 0;
 
   update({ queries }: Overview): void {
