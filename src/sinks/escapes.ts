@@ -1,6 +1,9 @@
 const ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 
-/** Control characters, and those that turn the text's direction, would let a file redraw the terminal. */
+/**
+ * Shows control characters, and those that reverse the direction of text, as escapes such as `\u001b`. Otherwise text
+ * from an input file could redraw the user's terminal.
+ */
 export function escapeControls(text: string): string {
   return text.replace(
     /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu,
@@ -8,6 +11,7 @@ export function escapeControls(text: string): string {
   );
 }
 
+/** Wraps text in an ANSI style, such as 31 for red, if the screen shows colors. */
 export function paint(text: string, code: number, { color }: { readonly color: boolean }): string {
   return color ? `\x1b[${code}m${text}\x1b[0m` : text;
 }

@@ -1,45 +1,60 @@
-import { type Change, POSITION, WEIGHT } from '../store/change.js';
+import { type Change, WEIGHT } from '../store/change.js';
 import type { Database } from '../store/database.js';
 import { identifier, list } from '../store/quote.js';
-import type { Rendering, Result } from './result.js';
+import { orderBy, type Rendering, type Result } from './result.js';
 
 export type Op = 'insert' | 'update' | 'delete';
 
+/** A rendered row of a change. Its weight is 1 if it was added, and -1 if it was withdrawn. */
+interface WeightedRow {
+  readonly body: string;
+  /** The values of its key, as text. */
+  readonly id: string;
+  readonly weight: number;
+}
+
 /**
- * What `changedRows` gives, for a change of a few rows. Pairing them up here takes a third of the time that DuckDB
- * needs to set up a GROUP BY, a window and a sort. Undefined if the rows are not few.
+ * Works out the same rows as `changedRows`, but in JavaScript. For a small change, that takes a third of the time that
+ * DuckDB needs to set up a GROUP BY, a window and a sort. Returns undefined if the change is too large for this.
  */
-export async function fewChangedRows(
+export async function changedRowsInMemory(
   db: Database,
   result: Result,
   change: Change,
   key: readonly number[] | undefined,
-  { body }: Rendering,
+  rendering: Rendering,
 ): Promise<[body: string, op: Op][] | undefined> {
-  // Setting up an expression costs more than running it here, so the key is not rendered a second time.
-  const texts = key?.map((index) => `${identifier(result.stored[index] ?? '')}::VARCHAR`) ?? [];
-  const id = texts.length > 0 ? `json_array(${list(texts)})::VARCHAR` : `''`;
-  const order = list(
-    result.order.map(({ column, direction }) => `${identifier(column)} ${direction}`),
-    POSITION,
+  // The key is only compared, so a plain cast will do. DuckDB sets that up faster than a second rendering.
+  const keyTexts = key?.map((index) => `${identifier(result.stored[index] ?? '')}::VARCHAR`) ?? [];
+  const idSql = keyTexts.length > 0 ? `json_array(${list(keyTexts)})::VARCHAR` : `''`;
+  const fetched = await db.fewRows<[string, string, number]>(
+    `SELECT ${rendering.body}, ${idSql}, ${WEIGHT}::INTEGER FROM ${change.rows} ${orderBy(result)}`,
   );
-  const rows = await db.fewRows<[string, string, number]>(
-    `SELECT ${body}, ${id}, ${WEIGHT}::INTEGER FROM ${change.rows} ORDER BY ${order}`,
-  );
-  if (!rows) return undefined;
+  if (!fetched) return undefined;
 
-  const net = new Map<string, number>();
-  for (const [text, , weight] of rows) net.set(text, (net.get(text) ?? 0) + weight);
-  const standing = rows.filter(([text, , weight]) => {
-    const left = net.get(text) ?? 0;
-    net.set(text, left * weight > 0 ? left - weight : left);
-    return left * weight > 0;
-  });
-  const [removed, added] = [standing.filter((row) => row[2] < 0), standing.filter((row) => row[2] > 0)];
-  const idsOf = (some: typeof rows): Set<string> => new Set(key ? some.map((row) => row[1]) : []);
-  const [were, are] = [idsOf(removed), idsOf(added)];
+  const rows = cancelOpposites(fetched.map(([body, id, weight]) => ({ body, id, weight })));
+  const removed = rows.filter(({ weight }) => weight < 0);
+  const added = rows.filter(({ weight }) => weight > 0);
+  // A key that is both removed and added is an update. Without a key, no two rows are paired.
+  const removedIds = new Set(key ? removed.map(({ id }) => id) : []);
+  const addedIds = new Set(key ? added.map(({ id }) => id) : []);
   return [
-    ...removed.filter((row) => !are.has(row[1])).map(([text]): [string, Op] => [text, 'delete']),
-    ...added.map(([text, own]): [string, Op] => [text, were.has(own) ? 'update' : 'insert']),
+    ...removed.filter(({ id }) => !addedIds.has(id)).map(({ body }): [string, Op] => [body, 'delete']),
+    ...added.map(({ body, id }): [string, Op] => [body, removedIds.has(id) ? 'update' : 'insert']),
   ];
+}
+
+/** Drops each pair of an added and a withdrawn row that read the same, and keeps the order of the rest. */
+function cancelOpposites(rows: readonly WeightedRow[]): WeightedRow[] {
+  const netWeights = new Map<string, number>();
+  for (const { body, weight } of rows) netWeights.set(body, (netWeights.get(body) ?? 0) + weight);
+
+  const kept: WeightedRow[] = [];
+  for (const row of rows) {
+    const remaining = netWeights.get(row.body) ?? 0;
+    if (Math.sign(remaining) !== Math.sign(row.weight)) continue;
+    kept.push(row);
+    netWeights.set(row.body, remaining - row.weight);
+  }
+  return kept;
 }

@@ -1,15 +1,16 @@
 import type { DuckDBType } from '@duckdb/node-api';
 import type { Database } from '../store/database.js';
 import { identifier, list, literal } from '../store/quote.js';
-import { fewChangedRows, type Op } from './few-changes.js';
+import { changedRowsInMemory, type Op } from './few-changes.js';
 import {
-  aligned,
+  alignPrevious,
+  CHANGE_FILTERS,
+  type ChangeFilter,
   changedRows,
   type Delta,
-  PARTS,
-  type Part,
   type Rendering,
   type Result,
+  renameClashingColumns,
   sameNames,
   wholeRows,
 } from './result.js';
@@ -30,53 +31,75 @@ export interface Extras {
   readonly _query?: string;
 }
 
+/** A spreadsheet runs a cell that starts like this as a formula, unless it is only a number with a sign. */
 const FORMULA = String.raw`^(\s*[=+\-@]|[\t\r])`;
 const SIGNED_NUMBER = String.raw`[+-]\d*\.?\d*`;
 
+const BRACKETS = { ndjson: ['{', '}'], cells: ['[', ']'], csv: ['', ''] } as const;
+
 /** Writes the SQL by which DuckDB makes a result's lines, so that rows never become JavaScript objects. */
 export class Formats {
-  private readonly parsed = new Map<string, DuckDBType>();
+  private readonly parsedTypes = new Map<string, DuckDBType>();
 
   constructor(
     private readonly db: Database,
     private readonly style: Style,
   ) {}
 
-  /** A query with a line for each row. */
+  /** A query that gives a line for each row of the result. */
   async whole(result: Result, format: LineFormat, extras: Extras = {}): Promise<string> {
-    return `SELECT ${lineSql(format, extras)} FROM (${wholeRows(result, await this.render(makingWay(result, extras), format))})`;
+    const rendering = await this.render(result, format, extras);
+    return `SELECT ${lineSql(format, extras)} FROM (${wholeRows(result, rendering)})`;
   }
 
-  /** A query with a line for each change. */
-  async changes(result: Result, given: Delta, format: LineFormat, extras: Extras, part: Part = 'all'): Promise<string> {
-    const delta = part === 'all' ? given : aligned(given, result);
+  /** A query that gives a line for each changed row. */
+  async changes(
+    result: Result,
+    given: Delta,
+    format: LineFormat,
+    extras: Extras,
+    filter: ChangeFilter = 'all',
+  ): Promise<string> {
+    const delta = filter === 'all' ? given : alignPrevious(given, result);
     const previous = 'previous' in delta ? delta.previous : undefined;
+    // Old and new rows can be paired into updates only if both results have the same columns and key.
     const keepsKey = !previous || (sameNames(previous, result) && `${previous.key}` === `${result.key}`);
-    const key = keepsKey ? keyIn(format, result) : undefined;
-    const before = previous && (await this.render(makingWay(widened(previous, result), extras), format, previous));
-    return `SELECT ${lineSql(format, extras)} FROM (${changedRows(result, delta, key, await this.render(makingWay(result, extras), format), before)}) WHERE ${PARTS[part]}`;
+    const key = keepsKey ? keyForUpdates(format, result) : undefined;
+    const before = previous && (await this.render(widenIntegers(previous, result), format, extras, previous));
+    const now = await this.render(result, format, extras);
+    const rows = changedRows(result, delta, key, now, before);
+    return `SELECT ${lineSql(format, extras)} FROM (${rows}) WHERE ${CHANGE_FILTERS[filter]}`;
   }
 
-  /** The same lines, if the batch is small and they are few. Without a `delta`, those of `whole`. */
+  /**
+   * The fast path for a small batch: fetches the lines of `changes` or, without a `delta`, those of `whole` into memory.
+   * Returns undefined if there are too many, or if the result was rebuilt. The caller then runs the query instead.
+   */
   async few(
     result: Result,
     delta: Delta | undefined,
     format: LineFormat,
     extras: Extras,
-    part: Part = 'all',
+    filter: ChangeFilter = 'all',
   ): Promise<string[] | undefined> {
     if (delta && !('change' in delta)) return undefined;
-    const rendering = await this.render(makingWay(result, extras), format);
+    const rendering = await this.render(result, format, extras);
     const rows = delta
-      ? await fewChangedRows(this.db, result, delta.change, keyIn(format, result), rendering)
+      ? await changedRowsInMemory(this.db, result, delta.change, keyForUpdates(format, result), rendering)
       : await this.db.fewRows<[body: string, op?: Op]>(wholeRows(result, rendering));
-    const frames = new Map(['insert', 'update', 'delete'].map((op) => [op, frameOf(format, extras, op)]));
-    const wanted = rows?.filter(([, op]) => part === 'all' || (op === 'insert') === (part === 'new'));
-    return wanted?.map(([body, op = 'insert']) => frames.get(op)?.join(body) ?? '');
+    if (!rows) return undefined;
+    const frames = {
+      insert: frameOf(format, extras, 'insert'),
+      update: frameOf(format, extras, 'update'),
+      delete: frameOf(format, extras, 'delete'),
+    };
+    return rows
+      .filter(([, op]) => passesFilter(op, filter))
+      .map(([body, op = 'insert']) => frames[op].before + body + frames[op].after);
   }
 
   csvHeader(result: Result, extras: Extras = {}): string {
-    const { columns } = makingWay(result, extras);
+    const { columns } = renameClashingColumns(result, Object.keys(extras));
     const cell = (name: string): string => {
       const isFormula =
         this.style.escapeFormulas && new RegExp(FORMULA).test(name) && !new RegExp(`^${SIGNED_NUMBER}$`).test(name);
@@ -91,33 +114,30 @@ export class Formats {
   }
 
   async typesOf({ columns }: Result): Promise<DuckDBType[]> {
-    const missing = [...new Set(columns.map(({ type }) => type))].filter((type) => !this.parsed.has(type));
+    const missing = [...new Set(columns.map(({ type }) => type))].filter((type) => !this.parsedTypes.has(type));
     const types = missing.length > 0 ? await this.db.parseTypes(missing) : [];
-    for (const [index, type] of types.entries()) this.parsed.set(missing[index] ?? '', type);
-    return columns.flatMap(({ type }) => this.parsed.get(type) ?? []);
+    for (const [index, type] of types.entries()) this.parsedTypes.set(missing[index] ?? '', type);
+    return columns.flatMap(({ type }) => this.parsedTypes.get(type) ?? []);
   }
 
-  /** `actual` has the types in which the rows are stored, where they are to be written as others. */
-  private async render(result: Result, format: LineFormat, actual = result): Promise<Rendering> {
+  /** SQL for the text of a row. If `actual` stores a column in another type than `result` has, its values are cast. */
+  private async render(result: Result, format: LineFormat, extras: Extras, actual = result): Promise<Rendering> {
     const { timezone } = this.style;
     const values = (await this.typesOf(result)).map((type, index) => {
-      const [name, wanted] = [identifier(result.stored[index] ?? ''), result.columns[index]?.type];
+      const name = identifier(result.stored[index] ?? '');
+      const wanted = result.columns[index]?.type;
       const value = wanted === actual.columns[index]?.type ? name : `${name}::${wanted}`;
       if (format === 'ndjson') return `coalesce(${jsonSql(value, type, timezone)}, 'null')`;
       const text = `(${textSql(value, type, timezone)})`;
       if (format === 'cells') return `coalesce(to_json(${text})::VARCHAR, 'null')`;
       return `coalesce(${isFreeText(type) ? this.csvCell(text) : text}, '')`;
     });
-    const parts =
-      format === 'ndjson'
-        ? membersSql(
-            result.columns.map(({ name }) => name),
-            values,
-          )
-        : values.join(`, ',', `);
-    return { body: `concat(${parts})`, values };
+    const names = renameClashingColumns(result, Object.keys(extras)).columns.map(({ name }) => name);
+    const pieces = format === 'ndjson' ? membersSql(names, values) : values.join(`, ',', `);
+    return { body: `concat(${pieces})`, values };
   }
 
+  /** SQL that quotes a text where CSV needs it. An empty text is quoted too, so that it differs from NULL. */
   private csvCell(text: string): string {
     const isFormula = `regexp_matches(${text}, '${FORMULA}') AND NOT regexp_full_match(${text}, '${SIGNED_NUMBER}')`;
     const safe = this.style.escapeFormulas ? `CASE WHEN ${isFormula} THEN '''' || ${text} ELSE ${text} END` : text;
@@ -125,24 +145,41 @@ export class Formats {
   }
 }
 
-/** What stands in a line before and after the result's columns. */
-function frameOf(format: LineFormat, extras: Extras, op: string): [before: string, after: string] {
-  const values = Object.entries(extras).map(([name, value]) => {
-    const given: unknown = name === '_op' ? op : value;
-    return format === 'csv' ? `,${given}` : `,${format === 'ndjson' ? `"${name}":` : ''}${JSON.stringify(given)}`;
+/** The text that a line has around the result's columns: its brackets and its extra fields. */
+function frameOf(format: LineFormat, extras: Extras, op: string): { before: string; after: string } {
+  const fields = Object.entries(extras).map(([name, given]) => {
+    const value: unknown = name === '_op' ? op : given;
+    if (format === 'csv') return `,${value}`;
+    if (format === 'cells') return `,${JSON.stringify(value)}`;
+    return `,"${name}":${JSON.stringify(value)}`;
   });
-  const [open = '', close = ''] = { ndjson: '{}', cells: '[]', csv: '' }[format];
-  return [open, values.join('') + close];
+  const [open, close] = BRACKETS[format];
+  return { before: open, after: fields.join('') + close };
 }
 
+/** SQL for a whole line, made from the columns `body` and `op`. */
 function lineSql(format: LineFormat, extras: Extras): string {
-  const [before, after] = frameOf(format, extras, '\x01');
-  const [upToOp = '', rest] = after.split(format === 'csv' ? '\x01' : '\\u0001');
-  return `concat(${list(literal(before), 'body', literal(upToOp), rest === undefined ? [] : ['op', literal(rest)])})`;
+  // The op differs from row to row. So the frame is built around a placeholder, and the column is put in its place.
+  const placeholder = '<op>';
+  const { before, after } = frameOf(format, extras, placeholder);
+  if (!extras._op) return `concat(${list(literal(before), 'body', literal(after))})`;
+  const opStart = after.indexOf(placeholder);
+  const upToOp = after.slice(0, opStart);
+  const afterOp = after.slice(opStart + placeholder.length);
+  return `concat(${list(literal(before), 'body', literal(upToOp), 'op', literal(afterOp))})`;
 }
 
-/** 5 and 5.0 are the same to a reader, so a column that widens has changed no row. */
-function widened(previous: Result, now: Result): Result {
+/** Does in JavaScript what `CHANGE_FILTERS` does in SQL. */
+function passesFilter(op: Op | undefined, filter: ChangeFilter): boolean {
+  if (filter === 'all') return true;
+  return filter === 'new' ? op === 'insert' : op !== 'insert';
+}
+
+/**
+ * Gives a previous integer column the type DOUBLE if it has that type now. Otherwise 5 and 5.0 would be written
+ * differently, and every row would count as changed.
+ */
+function widenIntegers(previous: Result, now: Result): Result {
   const columns = previous.columns.map((column, index) => {
     const next = now.columns[index];
     return next?.name === column.name && next.type === 'DOUBLE' && /INT(EGER)?$/.test(column.type) ? next : column;
@@ -150,13 +187,10 @@ function widened(previous: Result, now: Result): Result {
   return { ...previous, columns };
 }
 
-/** A column that has the name of one of the extras is written with `_1` after it. */
-function makingWay(result: Result, extras: Extras): Result {
-  const columns = result.columns.map((it) => (Object.hasOwn(extras, it.name) ? { ...it, name: `${it.name}_1` } : it));
-  return { ...result, columns };
-}
-
-/** A result of one row has no GROUP BY columns, so it has no key, except to be shown as updated in a table. */
-function keyIn(format: LineFormat, { key }: Result): Result['key'] {
+/**
+ * The key by which a delete and an insert are paired into an update. A result of one row, such as `SELECT count(*)`,
+ * has an empty key: a table shows its change as an update, but NDJSON and CSV get a delete and an insert.
+ */
+function keyForUpdates(format: LineFormat, { key }: Result): Result['key'] {
   return key?.length || format === 'cells' ? key : undefined;
 }

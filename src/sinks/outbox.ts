@@ -1,147 +1,111 @@
-import { closeSync, openSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { dirname, join, relative, resolve } from 'node:path';
-import { FreshetError, messageOf } from '../errors.js';
-import { sync, syncIfThere } from '../store/disk.js';
-import { readRange } from '../store/fingerprint.js';
-import type { Collection } from '../store/journal.js';
-import { newPartName, type Store } from '../store/store.js';
-import { append, moveAside, type Payload, payloadOf, replace } from './deliver.js';
+import { FreshetError, messageOf, runtimeError } from '../errors.js';
+import type { Collection, Journal } from '../store/journal.js';
+import type { OutboxEntry, SinkWriter } from './sink.js';
+import type { Payload, Spool } from './spool.js';
 
-/** Up to this size, lines travel in the journal and cost no fsync of their own. */
-const INLINE_BYTES = 48 * 1024;
-
-export interface Target {
-  readonly path: string;
-  readonly how: 'append' | 'replace';
-  /** Comes first in the file. */
-  readonly header?: string | undefined;
-  /** Where the file that is there now must go first. */
-  readonly aside?: string | undefined;
-  /** It is one binary file of a folder, and `aside` is for that folder. */
-  readonly isPart?: boolean | undefined;
-}
-
-/** Its paths are relative to the state folder, so that a project can be moved. */
-interface Entry extends Target {
-  /** The size of the file before. */
-  readonly start: number;
-  readonly text?: string;
-  readonly part?: string;
+/** An entry as the journal stores it. */
+interface QueuedEntry extends OutboxEntry {
+  /** The name of the sink that prepared the entry, and that will write it. */
+  readonly sink: string;
+  readonly queue: string;
+  /** Orders the entries of one queue. */
+  readonly position: number;
 }
 
 /**
- * What is owed to the sink files. An entry commits with the batch that caused it, is delivered after that, and is
- * dropped by a later commit only once the file has been synced. So a crash can leave a debt, but never a surplus.
+ * Holds output from the commit of its batch until its sink has it safely. An entry commits with its batch, is written
+ * after that, and is dropped by a later commit once the sink has synced it. So after a crash a sink may be behind the
+ * state, and catches up from here, but it is never ahead.
+ *
+ * Each sink has an ordered queue for each query that writes to it.
  */
 export class Outbox {
-  private readonly entries: Collection<Entry>;
-  /** The parts of dropped entries, which stay until that has been committed. */
-  private spent: string[] = [];
+  private readonly entries: Collection<QueuedEntry>;
+  /** The payloads of dropped entries. A crash before the next commit brings those entries back, so they are kept. */
+  private droppedPayloads: Payload[] = [];
 
-  constructor(private readonly store: Store) {
-    this.entries = store.journal.collection('outbox');
-    this.sweep();
+  constructor(
+    journal: Journal,
+    private readonly spool: Spool,
+    private readonly sinks: ReadonlyMap<string, SinkWriter>,
+  ) {
+    this.entries = journal.collection('outbox');
+    this.discardUncommitted();
   }
 
-  /** Removes the parts of batches that did not commit. */
-  sweep(): void {
-    this.store.sweep(
-      'outbox',
-      new Set([...this.spent, ...[...this.entries.values()].flatMap(({ part }) => part ?? [])]),
-    );
-  }
-
-  /** Owes a file what `write` puts at the path that it is given, unless it says that this is `nothing`. */
-  async enqueue(target: Target, write: (path: string) => unknown): Promise<void> {
-    const { store } = this;
-    const part = newPartName('out');
-    const spool = store.pathOf('outbox', part);
-    if ((await write(spool)) === 'nothing') {
-      rmSync(spool);
-      return;
+  /** Adds an entry to the end of a queue. Call it inside the batch's transaction. */
+  enqueue(sink: string, query: string, entry: OutboxEntry): void {
+    const queue = `${query.toLowerCase()}.${sink}`;
+    let position = 1;
+    for (const other of this.entries.values()) {
+      if (other.queue === queue) position = Math.max(position, other.position + 1);
     }
-    const { size } = statSync(spool);
-    const text = !target.isPart && size <= INLINE_BYTES ? readFileSync(spool, 'utf8') : undefined;
-    if (text !== undefined) rmSync(spool);
-    else if (store.durable) await Promise.all([sync(spool), sync(join(store.folder, 'outbox'), 'folder')]);
-
-    this.record(target, text === undefined ? { part } : { text });
+    const queued: QueuedEntry = { sink, queue, position, ...entry };
+    this.entries.set(keyOf(queued), queued);
   }
 
-  async enqueueText(target: Target, text: string): Promise<void> {
-    if (text.length <= INLINE_BYTES) this.record(target, { text });
-    else await this.enqueue(target, (path) => writeFileSync(path, text));
-  }
-
-  /** Writes all that has been committed. Call it after each commit, and once at the start. */
+  /** Hands every committed entry to its sink. Call it after each commit, and once at the start. */
   async deliver(): Promise<void> {
-    for (const part of this.spent.splice(0)) rmSync(this.store.pathOf('outbox', part), { force: true });
-    const owed = [...this.entries.entries()];
-    for (const [, entry] of owed) await this.guard(entry, () => this.write(entry));
-    await Promise.all(owed.map(([, entry]) => this.guard(entry, () => this.sync(entry))));
-    for (const [key, { part }] of owed) {
-      this.entries.delete(key);
-      if (part) this.spent.push(part);
+    for (const payload of this.droppedPayloads.splice(0)) this.spool.remove(payload);
+    const queues = this.queues();
+    // Users follow their sinks as they grow, so every sink is written before we wait for any of them to sync.
+    for (const queue of queues) await this.write(queue);
+    await Promise.all(queues.map((queue) => this.sync(queue)));
+    for (const queue of queues) this.drop(queue);
+  }
+
+  /** Removes the payloads that were spooled for a batch that did not commit. */
+  discardUncommitted(): void {
+    const queuedPayloads = [...this.entries.values()].map(({ payload }) => payload);
+    this.spool.removeAllExcept([...queuedPayloads, ...this.droppedPayloads]);
+  }
+
+  /** The queues that have entries, each with its oldest entry first. */
+  private queues(): QueuedEntry[][] {
+    const queues = new Map<string, QueuedEntry[]>();
+    for (const entry of this.entries.values()) {
+      const queue = queues.get(entry.queue) ?? [];
+      queue.push(entry);
+      queues.set(entry.queue, queue);
+    }
+    return [...queues.values()].map((queue) => queue.sort((a, b) => a.position - b.position));
+  }
+
+  private async write(queue: readonly QueuedEntry[]): Promise<void> {
+    for (const entry of queue) {
+      await this.withSink(entry, (sink) => this.spool.read(entry.payload, (bytes) => sink.write(entry.target, bytes)));
     }
   }
 
-  private record(target: Target, payload: Pick<Entry, 'text' | 'part'>): void {
-    const { folder } = this.store;
-    const start = target.aside ? 0 : sizeOf(target.path);
-    if (payload.text === '' && target.how === 'append' && start > 0) return;
-    const [path, aside] = [relative(folder, target.path), target.aside && relative(folder, target.aside)];
-    this.entries.set(path, { ...target, path, aside, start, ...payload });
+  private async sync(queue: readonly QueuedEntry[]): Promise<void> {
+    for (const entry of queue) await this.withSink(entry, (sink) => sink.sync(entry.target));
   }
 
-  private pathOf(stored: string): string {
-    return resolve(this.store.folder, stored);
-  }
-
-  private async write({ path: stored, how, header = '', aside, start, text = '', part, isPart }: Entry): Promise<void> {
-    const path = this.pathOf(stored);
-    const spool = part && this.store.pathOf('outbox', part);
-    const fd = spool ? openSync(spool, 'r') : undefined;
-    try {
-      const payload: Payload =
-        fd === undefined
-          ? payloadOf(Buffer.from(text))
-          : { length: sizeOf(spool ?? ''), read: (from, to) => readRange(fd, from, to) };
-      if (aside) moveAside(isPart ? dirname(path) : path, this.pathOf(aside));
-      if (how === 'append') append(path, start, header, payload);
-      else await replace(path, header, payload);
-    } finally {
-      if (fd !== undefined) closeSync(fd);
+  private drop(queue: readonly QueuedEntry[]): void {
+    for (const entry of queue) {
+      this.entries.delete(keyOf(entry));
+      this.droppedPayloads.push(entry.payload);
     }
   }
 
-  private async sync({ path: stored, how, start }: Entry): Promise<void> {
-    if (!this.store.durable) return;
-    const path = this.pathOf(stored);
-    // A pipe or a device has no size, and cannot be synced.
-    if (sizeOf(path) > 0 && how === 'append') await syncIfThere(path);
-    if (start === 0 || how === 'replace')
-      for (const folder of [dirname(path), dirname(dirname(path))]) await syncIfThere(folder, 'folder');
-  }
-
-  private async guard({ path }: Entry, work: () => Promise<void>): Promise<void> {
+  /** Runs `work` on the entry's sink, and reports a failure as an outage. */
+  private async withSink(entry: QueuedEntry, work: (sink: SinkWriter) => Promise<void>): Promise<void> {
+    const sink = this.sinks.get(entry.sink);
+    if (!sink) {
+      throw runtimeError(
+        `The state holds output for the sink "${entry.sink}", which this version of Freshet does not have.`,
+        'Run the version that wrote the state, so that it can deliver that output.',
+      );
+    }
     try {
-      await work();
+      await work(sink);
     } catch (error) {
-      const hint =
-        'Free some space, or mend its permissions. Nothing is lost: what it is owed is kept in the state folder.';
-      throw new FreshetError('outage', {
-        message: `Cannot write this sink: ${messageOf(error)}`,
-        hint,
-        place: { file: this.pathOf(path) },
-      });
+      const message = `Cannot write this sink: ${messageOf(error)}`;
+      throw new FreshetError('outage', { message, ...sink.explainFailure(entry.target) });
     }
   }
 }
 
-export function sizeOf(path: string): number {
-  try {
-    return statSync(path, { throwIfNoEntry: false })?.size ?? 0;
-  } catch {
-    return 0;
-  }
+function keyOf({ queue, position }: QueuedEntry): string {
+  return `${queue} ${position}`;
 }

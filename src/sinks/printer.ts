@@ -2,20 +2,24 @@ import { createReadStream, rmSync } from 'node:fs';
 import type { OutputFormat } from '../project/types.js';
 import type { Store } from '../store/store.js';
 import { escapeControls, paint } from './escapes.js';
-import type { Extras, Formats } from './formats.js';
-import { type Result, sameNames } from './result.js';
-import type { Report } from './sink-set.js';
+import type { Extras, Formats, LineFormat } from './formats.js';
+import { changeFilterFor, type Delta, type Result, sameNames } from './result.js';
+import type { Report } from './sink.js';
 import { drawTable, type Screen } from './table.js';
 
 /** How many rows of a batch a table shows when it is not on a terminal. */
 const ROWS_OFF_TERMINAL = 100;
+/** How many rows of a terminal are left free for a table's headings and footer. */
 const ROWS_FOR_HEADINGS = 6;
+
+/** The lines themselves, or an SQL query that gives them. */
+type Lines = string[] | string;
 
 /** Standard output, or whatever stands in for it. */
 export interface Output {
   readonly format: OutputFormat;
   readonly screen: Screen;
-  /** Resolves once the reader has taken it, so that a slow reader holds the writer back. */
+  /** Resolves once the reader has taken the text, so that a slow reader holds the writer back. */
   write(text: string): Promise<void>;
 }
 
@@ -29,57 +33,68 @@ export class Printer {
     private readonly output: Output,
   ) {}
 
-  /** All of a result, and nothing else. */
+  /** Prints all rows of a result, with no heading and no extra fields. */
   async printWhole(result: Result): Promise<void> {
-    const { format } = this.output;
-    const lines = await this.formats.whole(result, format === 'table' ? 'cells' : format);
-    if (format === 'table')
-      return this.output.write(await this.table(result, (await this.store.db.rows<[string]>(lines)).flat(), 0, false));
+    const format = this.lineFormat();
+    const select = await this.formats.whole(result, format);
+    if (format === 'cells') {
+      const lines = (await this.store.db.rows<[string]>(select)).flat();
+      return this.output.write(await this.table(result, lines, { hiddenRows: 0, hasOps: false }));
+    }
     const header = format === 'csv' ? this.formats.csvHeader(result) : '';
-    if ((await this.stream(lines, header)) === 0) await this.write(header);
+    const count = await this.printLines(select, header);
+    if (count === 0) await this.write(header);
   }
 
-  /** What a batch did to a query; or, if it has no `delta`, how the query stands. */
-  async printBatch({ name, settings, result, delta }: Report, batch: number): Promise<void> {
+  /** Prints what a batch did to a query. If the report has no `delta`, it prints the whole result. */
+  async printBatch(report: Report, batch: number): Promise<void> {
     const { formats, output } = this;
-    const format = output.format === 'table' ? 'cells' : output.format;
-    const previous = delta && 'previous' in delta ? delta.previous : undefined;
-    // Only NDJSON can show rows with different columns together.
-    const isReshaped = previous && format !== 'ndjson' && !sameNames(previous, result);
-    const changes = settings.mode === 'complete' ? undefined : isReshaped ? { previous: undefined } : delta;
+    const { name, settings, result } = report;
+    const format = this.lineFormat();
+    const delta = deltaToPrint(report, format);
     const extras: Extras = {
-      ...(changes && { _op: true, _batch: batch }),
+      ...(delta && { _op: true, _batch: batch }),
       ...(format === 'ndjson' && { _batch: batch, _query: name }),
     };
-    const part = settings.mode === 'append' ? 'new' : 'all';
-    const few = await formats.few(result, changes, format, extras, part);
-    const lines =
-      few ??
-      (changes
-        ? await formats.changes(result, changes, format, extras, part)
-        : await formats.whole(result, format, extras));
+    const filter = changeFilterFor(settings.mode);
+    let lines: Lines | undefined = await formats.few(result, delta, format, extras, filter);
+    lines ??= delta
+      ? await formats.changes(result, delta, format, extras, filter)
+      : await formats.whole(result, format, extras);
+
     if (format !== 'cells') {
       const header = format === 'csv' ? formats.csvHeader(result, extras) : '';
-      if (await this.stream(lines, this.lastHeader === name + header ? '' : header)) this.lastHeader = name + header;
+      // A CSV header is repeated only when the query or its columns differ from those printed last.
+      const count = await this.printLines(lines, this.lastHeader === name + header ? '' : header);
+      if (count > 0) this.lastHeader = name + header;
       return;
     }
-    const [shown, hidden] = await this.firstOf(
-      lines,
-      output.screen.rows ? Math.max(5, output.screen.rows - ROWS_FOR_HEADINGS) : ROWS_OFF_TERMINAL,
-    );
-    if (shown.length === 0 && changes && ('change' in changes || changes.previous)) return;
+    const limit = output.screen.rows ? Math.max(5, output.screen.rows - ROWS_FOR_HEADINGS) : ROWS_OFF_TERMINAL;
+    const [shown, hiddenRows] = await this.firstLines(lines, limit);
+    // An empty result is worth a table, but an empty change to an earlier result is not.
+    const changesEarlierResult = delta !== undefined && ('change' in delta || delta.previous !== undefined);
+    if (shown.length === 0 && changesEarlierResult) return;
     const heading = paint(`${escapeControls(name)} · batch ${batch}`, 36, output.screen);
-    await output.write(`${heading}\n${await this.table(result, shown, hidden, changes !== undefined)}\n`);
+    const table = await this.table(result, shown, { hiddenRows, hasOps: delta !== undefined });
+    await output.write(`${heading}\n${table}\n`);
   }
 
-  /** `lines` are the lines themselves, or a query for them. */
-  private async firstOf(lines: string | string[], limit: number): Promise<[first: string[], rest: number]> {
+  private lineFormat(): LineFormat {
+    return this.output.format === 'table' ? 'cells' : this.output.format;
+  }
+
+  /** Returns at most `limit` lines, and the number of those left out. */
+  private async firstLines(lines: Lines, limit: number): Promise<[first: string[], rest: number]> {
     if (typeof lines !== 'string') return [lines.slice(0, limit), Math.max(0, lines.length - limit)];
     const first = (await this.store.db.rows<[string]>(`${lines} LIMIT ${limit}`)).flat();
     return [first, first.length < limit ? 0 : (await this.store.db.count(`(${lines})`)) - limit];
   }
 
-  private async table(result: Result, lines: readonly string[], hiddenRows: number, hasOps: boolean): Promise<string> {
+  private async table(
+    result: Result,
+    lines: readonly string[],
+    { hiddenRows, hasOps }: { hiddenRows: number; hasOps: boolean },
+  ): Promise<string> {
     const rows = lines.map((line) => JSON.parse(line) as (string | null)[]);
     const names = result.columns.map(({ name }) => name);
     const ops = hasOps ? rows.map((row) => row[names.length] ?? '') : undefined;
@@ -89,8 +104,11 @@ export class Printer {
     );
   }
 
-  /** A query's lines go through a file, so that memory does not grow with them. Gives their number. */
-  private async stream(lines: string | string[], header: string): Promise<number> {
+  /**
+   * Prints the header and the lines, if there are any, and returns their number. The lines of an SQL query go through
+   * a scratch file, so that memory does not grow with them.
+   */
+  private async printLines(lines: Lines, header: string): Promise<number> {
     if (typeof lines !== 'string') {
       if (lines.length > 0) await this.write(`${header}${lines.join('\n')}\n`);
       return lines.length;
@@ -111,4 +129,13 @@ export class Printer {
     const isTerminal = this.output.screen.columns !== undefined;
     if (text) await this.output.write(isTerminal ? text.split('\n').map(escapeControls).join('\n') : text);
   }
+}
+
+/** The change to print, or undefined to print the whole result without `_op`. */
+function deltaToPrint({ settings, result, delta }: Report, format: LineFormat): Delta | undefined {
+  if (settings.mode === 'complete') return undefined;
+  const previous = delta && 'previous' in delta ? delta.previous : undefined;
+  // Only NDJSON can show rows with different columns together. The other formats show the result as if it were new.
+  if (previous && format !== 'ndjson' && !sameNames(previous, result)) return { previous: undefined };
+  return delta;
 }

@@ -1,21 +1,23 @@
+import type { Mode } from '../project/types.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import type { Column } from '../store/database.js';
 import { identifier, list } from '../store/quote.js';
 
-/** A query's rows, as the sinks see them. */
+/** Where a query's rows are, and how to read them. The journal stores it, so it is part of the state format. */
 export interface Result {
   readonly columns: readonly Column[];
   /** A table or a parenthesised query. It has the columns under the names in `stored`, those of `order`, and POSITION. */
   readonly rows: string;
+  /** The name that each of `columns` has in `rows`. */
   readonly stored: readonly string[];
   readonly order: readonly { readonly column: string; readonly direction: string }[];
-  /** The indexes of the columns that identify a row. Empty if there is never more than one. */
+  /** The indexes of the columns that identify a row. Empty if there is at most one row, undefined if there is no key. */
   readonly key: readonly number[] | undefined;
-  /** A batch's new rows come in order of arrival without being sorted. */
+  /** A batch's new rows are already in order of arrival, so they need no sorting. */
   readonly isSequential: boolean;
 }
 
-/** What a batch did to a result: it changed some rows, or built it anew in the place of `previous`. */
+/** What a batch did to a result: it changed some rows, or rebuilt it to replace `previous` (undefined if it is new). */
 export type Delta = { readonly change: Change } | { readonly previous: Result | undefined };
 
 /** How a result's rows are written: SQL for a whole row, and for each of its values. */
@@ -24,19 +26,23 @@ export interface Rendering {
   readonly values: readonly string[];
 }
 
-function orderBy({ order }: Result, isSequential = false): string {
-  const terms = order.map(({ column, direction }) => `${identifier(column)} ${direction}`);
-  return terms.length === 0 && isSequential ? '' : `ORDER BY ${list(terms, POSITION)}`;
+/** The ORDER BY clause for a result's rows: the query's own order, and then the order of arrival. */
+export function orderBy({ order }: Result): string {
+  return `ORDER BY ${list(
+    order.map(({ column, direction }) => `${identifier(column)} ${direction}`),
+    POSITION,
+  )}`;
 }
 
-/** All rows in order, as the column `body`. */
+/** A query for all rows in order, as the column `body`. */
 export function wholeRows(result: Result, { body }: Rendering): string {
   return `SELECT ${body} AS body FROM ${result.rows} ${orderBy(result)}`;
 }
 
 /**
- * The changed rows in order, deletes first, as the columns `body` and `op`. Rows are compared as they are written,
- * so one that reads the same as before is left out. `before` renders `delta.previous`.
+ * A query for the changed rows in order, deletes first, as the columns `body` and `op`. Rows are compared as they are
+ * written, so a row that reads the same as before is left out. A delete and an insert with the same `key` become one
+ * update. `now` renders the current rows, and `before` those of `delta.previous`.
  */
 export function changedRows(
   result: Result,
@@ -48,29 +54,32 @@ export function changedRows(
   const previous = 'previous' in delta ? delta.previous : undefined;
   const change =
     'change' in delta ? delta.change : { rows: `(SELECT *, 1 AS ${WEIGHT} FROM ${result.rows})`, withdraws: false };
-  if (!change.withdraws && !previous)
-    return `SELECT ${now.body} AS body, 'insert' AS op FROM ${change.rows} ${orderBy(result, result.isSequential)}`;
+  if (!change.withdraws && !previous) {
+    const isInOrder = result.isSequential && result.order.length === 0;
+    return `SELECT ${now.body} AS body, 'insert' AS op FROM ${change.rows} ${isInOrder ? '' : orderBy(result)}`;
+  }
 
-  const head = ({ body, values }: Rendering): string =>
-    `${body} AS body, ${key?.length ? `row(${list(key.map((index) => values[index] ?? 'NULL'))})` : '0'} AS id, ${POSITION}`;
+  const rowColumns = ({ body, values }: Rendering): string => {
+    const id = key?.length ? `row(${list(key.map((index) => values[index] ?? 'NULL'))})` : '0';
+    return `${body} AS body, ${id} AS id, ${POSITION}`;
+  };
   const sorts = result.order.map((_, index) => `sort${index}`);
-  const sorted = result.order.map(({ column }, index) => `${identifier(column)} AS ${sorts[index]}`);
-  const old = previous
-    ? `UNION ALL SELECT ${list(
-        head(before),
-        '-1',
-        sorts.map(() => 'NULL'),
-      )} FROM ${previous.rows}`
+  const sortColumns = result.order.map(({ column }, index) => `${identifier(column)} AS ${sorts[index]}`);
+  const noSortValues = sorts.map(() => 'NULL');
+  // A rebuild withdraws every previous row and inserts every current one. Those that are in both cancel out in `net`.
+  const withdrawPrevious = previous
+    ? `UNION ALL SELECT ${list(rowColumns(before), '-1', noSortValues)} FROM ${previous.rows}`
     : '';
+  const netColumns = list(
+    'body',
+    'id',
+    `min(${POSITION}) AS ${POSITION}`,
+    `sum(${WEIGHT})::BIGINT AS net`,
+    sorts.map((name) => `arg_max_null(${name}, ${WEIGHT}) AS ${name}`),
+  );
   const net = `
-    SELECT ${list(
-      'body',
-      'id',
-      `min(${POSITION}) AS ${POSITION}`,
-      `sum(${WEIGHT})::BIGINT AS net`,
-      sorts.map((name) => `arg_max_null(${name}, ${WEIGHT}) AS ${name}`),
-    )}
-    FROM (SELECT ${list(head(now), WEIGHT, sorted)} FROM ${change.rows} ${old}) GROUP BY body, id HAVING net <> 0`;
+    SELECT ${netColumns}
+    FROM (SELECT ${list(rowColumns(now), WEIGHT, sortColumns)} FROM ${change.rows} ${withdrawPrevious}) GROUP BY body, id HAVING net <> 0`;
   const order = list(
     'net > 0',
     result.order.map(({ direction }, index) => `${sorts[index]} ${direction}`),
@@ -78,6 +87,7 @@ export function changedRows(
     'body',
   );
   if (!key) {
+    // Without a key, equal rows can repeat, and each copy gets a line of its own.
     return `SELECT body, if(net < 0, 'delete', 'insert') AS op FROM (SELECT *, unnest(range(abs(net))) FROM (${net})) ORDER BY ${order}`;
   }
   return `SELECT body, CASE WHEN net < 0 THEN 'delete' WHEN versions > 1 THEN 'update' ELSE 'insert' END AS op
@@ -88,14 +98,35 @@ export function sameNames(a: Result, b: Result): boolean {
   return a.columns.length === b.columns.length && a.columns.every(({ name }, index) => name === b.columns[index]?.name);
 }
 
-/** In append mode, the sinks get the new rows and the late file gets the corrections. */
-export const PARTS = { all: 'true', new: `op = 'insert'`, corrections: `op <> 'insert'` };
-export type Part = keyof typeof PARTS;
+/** Whether `now` still has a column of every name that `previous` had. */
+export function keepsAllColumns(previous: Result, now: Result): boolean {
+  return previous.columns.every(({ name }) => now.columns.some((column) => column.name === name));
+}
 
-/** In append mode a row that has only gained a column, or a wider type, is the same row. */
-export function aligned(delta: Delta, now: Result): Delta {
+/** Adds `_1` to the name of any column that clashes with a field that the sink adds: `_batch` becomes `_batch_1`. */
+export function renameClashingColumns(result: Result, fields: readonly string[]): Result {
+  const columns = result.columns.map((column) =>
+    fields.includes(column.name) ? { ...column, name: `${column.name}_1` } : column,
+  );
+  return { ...result, columns };
+}
+
+/** SQL conditions on the `op` of `changedRows`. In append mode, sinks get the new rows and the late file the corrections. */
+export const CHANGE_FILTERS = { all: 'true', new: `op = 'insert'`, corrections: `op <> 'insert'` };
+export type ChangeFilter = keyof typeof CHANGE_FILTERS;
+
+/** Which changes a query's sinks get. */
+export function changeFilterFor(mode: Mode): ChangeFilter {
+  return mode === 'append' ? 'new' : 'all';
+}
+
+/**
+ * Gives the previous rows of a rebuilt result the columns and types that it has now. A row that has only gained a NULL
+ * column or a wider type then compares as unchanged, and append mode does not write it a second time.
+ */
+export function alignPrevious(delta: Delta, now: Result): Delta {
   const previous = 'previous' in delta ? delta.previous : undefined;
-  if (!previous?.columns.every(({ name }) => now.columns.some((column) => column.name === name))) return delta;
+  if (!previous || !keepsAllColumns(previous, now)) return delta;
   const values = now.columns.map(({ name, type }, index) => {
     const stored = previous.stored[previous.columns.findIndex((column) => column.name === name)];
     return `TRY_CAST(${stored === undefined ? 'NULL' : identifier(stored)} AS ${type}) AS ${identifier(now.stored[index] ?? '')}`;
@@ -103,7 +134,7 @@ export function aligned(delta: Delta, now: Result): Delta {
   return { previous: { ...now, rows: `(SELECT ${list(values, POSITION)} FROM ${previous.rows})` } };
 }
 
-/** A stretch of a result's rows. It is cut before the rows are written, which is most of the work. */
+/** Limits a result to `count` rows from `offset` on. Rendering is most of the work, so the limit is applied before it. */
 export function firstRows(result: Result, count: number, offset = 0): Result {
   return { ...result, rows: `(SELECT * FROM ${result.rows} ${orderBy(result)} LIMIT ${count} OFFSET ${offset})` };
 }

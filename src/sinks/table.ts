@@ -21,6 +21,7 @@ export interface Table {
 const require = createRequire(import.meta.url);
 
 const GAP = '  ';
+/** A column is never cut to less than this width. */
 const NARROWEST = 12;
 const MARKS: Record<string, readonly [mark: string, color: number]> = {
   insert: ['+', 32],
@@ -30,10 +31,11 @@ const MARKS: Record<string, readonly [mark: string, color: number]> = {
 
 function widthOf(text: string): number {
   if (/^[ -~]*$/.test(text)) return text.length;
-  // It is slow to load, and most tables are ASCII.
+  // The package is slow to load and most tables are plain ASCII, so it is loaded only here.
   return (require('string-width') as typeof import('string-width')).default(text);
 }
 
+/** Shortens a text to `width` cells of the terminal, and ends it with an ellipsis. */
 function cut(text: string, width: number): string {
   if (widthOf(text) <= width) return text;
   const kept = [...text.slice(0, width * 2)];
@@ -58,6 +60,7 @@ export function drawTable({ names, numeric, rows, ops, hiddenRows }: Table, scre
   const grid = [names, ...rows].map((row) => names.map((_, column) => escapeControls(row[column] ?? 'NULL')));
   const wanted = names.map((_, column) => grid.reduce((most, row) => Math.max(most, widthOf(row[column] ?? '')), 1));
   const indent = ops ? '  ' : '';
+  // Numbers and timestamps are never cut, since a part of one would mislead.
   const canCut = (column: number): boolean =>
     !numeric[column] && !rows.some((row) => /^\d{4}-\d\d-\d\dT[\d:.]+Z$/.test(row[column] ?? ''));
   const cuttable = screen.columns ? names.map((_, column) => canCut(column)) : [];
@@ -75,7 +78,7 @@ export function drawTable({ names, numeric, rows, ops, hiddenRows }: Table, scre
       .trimEnd();
 
   const [head = [], ...body] = grid;
-  const marked = (index: number): string => {
+  const markOf = (index: number): string => {
     const [mark, color] = MARKS[ops?.[index] ?? ''] ?? [];
     return mark && color ? `${paint(mark, color, screen)} ` : indent;
   };
@@ -86,7 +89,7 @@ export function drawTable({ names, numeric, rows, ops, hiddenRows }: Table, scre
   return [
     indent + paint(line(head), 1, screen),
     indent + paint(widths.map((width) => '─'.repeat(width)).join(GAP), 2, screen),
-    ...body.map((row, index) => marked(index) + line(row)),
+    ...body.map((row, index) => markOf(index) + line(row)),
     ...(rows.length === 0 ? [`${indent}(no rows)`] : []),
     ...(hidden.length > 0 ? [indent + paint(`… ${hidden.join(' and ')}`, 2, screen)] : []),
     '',

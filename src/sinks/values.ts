@@ -1,7 +1,8 @@
 import { type DuckDBType, DuckDBTypeId as Id } from '@duckdb/node-api';
 import { list, literal } from '../store/quote.js';
 
-const BARE = [
+/** The types whose text is valid JSON without quotes. */
+const UNQUOTED = [
   Id.BOOLEAN,
   Id.TINYINT,
   Id.SMALLINT,
@@ -21,30 +22,38 @@ const TIMESTAMPS = [Id.TIMESTAMP, Id.TIMESTAMP_S, Id.TIMESTAMP_MS, Id.TIMESTAMP_
 const NESTED = [Id.LIST, Id.ARRAY, Id.STRUCT, Id.MAP];
 
 export function isNumeric({ typeId }: DuckDBType): boolean {
-  return typeId !== Id.BOOLEAN && [...BARE, ...FLOATS].includes(typeId);
+  return typeId !== Id.BOOLEAN && [...UNQUOTED, ...FLOATS].includes(typeId);
 }
 
 /** Whether a value's text may hold any character. */
 export function isFreeText({ typeId }: DuckDBType): boolean {
-  return ![...BARE, ...FLOATS, ...TIMESTAMPS, Id.DATE, Id.TIME, Id.INTERVAL, Id.UUID].includes(typeId);
+  return ![...UNQUOTED, ...FLOATS, ...TIMESTAMPS, Id.DATE, Id.TIME, Id.INTERVAL, Id.UUID].includes(typeId);
 }
 
+/** JSON has no NaN or Infinity, so they are written as words between two `quote`s. */
 function floatSql(value: string, quote: string): string {
   const word = (text: string): string => literal(quote + text + quote);
   return `CASE WHEN isfinite(${value}) THEN ${value}::VARCHAR WHEN isnan(${value}) THEN ${word('NaN')} WHEN ${value} > 0 THEN ${word('Infinity')} WHEN ${value} < 0 THEN ${word('-Infinity')} END`;
 }
 
-function timestampSql(value: string, { typeId }: DuckDBType, timezone: string, quote: string): string {
-  const instant =
-    typeId === Id.TIMESTAMP_TZ ? value : timezone === 'UTC' ? undefined : `${value}::TIMESTAMP::TIMESTAMPTZ`;
-  const utc = instant ? `make_timestamp(epoch_us(${instant}))` : value;
-  // Two casts take half the time of replace(), but would lose nanoseconds, or look up the zone twice.
-  const parts =
-    typeId === Id.TIMESTAMP && !instant ? `${utc}::DATE, 'T', ${utc}::TIME` : `replace(${utc}::VARCHAR, ' ', 'T')`;
-  return `CASE WHEN isfinite(${value}) THEN concat('${quote}', ${parts}, 'Z${quote}') ELSE '${quote}' || ${value}::VARCHAR || '${quote}' END`;
+/** SQL for a timestamp as a TIMESTAMPTZ, or undefined if it has no zone and is in UTC already. */
+function instantSql(value: string, { typeId }: DuckDBType, timezone: string): string | undefined {
+  if (typeId === Id.TIMESTAMP_TZ) return value;
+  return timezone === 'UTC' ? undefined : `${value}::TIMESTAMP::TIMESTAMPTZ`;
 }
 
-/** SQL for a value as plain text, or NULL. A time with no zone is on the clock of `timezone`. */
+/** SQL for a timestamp in UTC, such as `2026-01-15T10:00:00Z`, between two `quote`s. */
+function timestampSql(value: string, type: DuckDBType, timezone: string, quote: string): string {
+  const instant = instantSql(value, type, timezone);
+  const utc = instant ? `make_timestamp(epoch_us(${instant}))` : value;
+  // Casting to DATE and TIME takes half the time of replace(). Only a plain UTC timestamp is written that way, since
+  // the casts would drop nanoseconds, and would convert a time from another zone twice.
+  const canCast = type.typeId === Id.TIMESTAMP && !instant;
+  const dateAndTime = canCast ? `${utc}::DATE, 'T', ${utc}::TIME` : `replace(${utc}::VARCHAR, ' ', 'T')`;
+  return `CASE WHEN isfinite(${value}) THEN concat('${quote}', ${dateAndTime}, 'Z${quote}') ELSE '${quote}' || ${value}::VARCHAR || '${quote}' END`;
+}
+
+/** SQL for a value as plain text, or NULL. A timestamp with no zone is taken as local time in `timezone`. */
 export function textSql(value: string, type: DuckDBType, timezone: string): string {
   if (NESTED.includes(type.typeId)) return jsonSql(value, type, timezone);
   if (FLOATS.includes(type.typeId)) return floatSql(value, '');
@@ -60,6 +69,7 @@ export function jsonSql(value: string, type: DuckDBType, timezone: string, depth
   const inner = (of: string, innerType: DuckDBType): string =>
     `coalesce(${jsonSql(of, innerType, timezone, depth + 1)}, 'null')`;
   const item = `__item${depth}`;
+  // For a NULL list or map the closing bracket is NULL, which makes the whole text NULL.
   const joined = (open: string, items: string, each: string, close: string): string =>
     `'${open}' || coalesce(array_to_string(list_transform(${items}, lambda ${item}: ${each}), ','), '') || CASE WHEN ${value} IS NOT NULL THEN '${close}' END`;
   switch (type.typeId) {
@@ -84,7 +94,7 @@ export function jsonSql(value: string, type: DuckDBType, timezone: string, depth
   }
   if (type.alias === 'JSON') return `json(${value})::VARCHAR`;
   const text = textSql(value, type, timezone);
-  if (BARE.includes(type.typeId)) return text;
+  if (UNQUOTED.includes(type.typeId)) return text;
   if (FLOATS.includes(type.typeId)) return floatSql(value, '"');
   if (TIMESTAMPS.includes(type.typeId)) return timestampSql(value, type, timezone, '"');
   return isFreeText(type) ? `to_json(${text})::VARCHAR` : `'"' || ${text} || '"'`;

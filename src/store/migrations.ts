@@ -9,7 +9,12 @@ type Fields = Readonly<Record<string, unknown>>;
 type Migration = (journal: Journal) => void;
 
 /** The migration at index 0 leads from format 1 to format 2, and so on. */
-export const MIGRATIONS: readonly Migration[] = [renameFormat1Fields];
+export const MIGRATIONS: readonly Migration[] = [migrateFormat1];
+
+function migrateFormat1(journal: Journal): void {
+  renameFormat1Fields(journal);
+  queueFormat1Outbox(journal);
+}
 
 /**
  * Format 2 has other names for some fields. It also stores each query's plan, which only the planner can supply:
@@ -37,6 +42,30 @@ function renameFormat1Fields(journal: Journal): void {
       ),
     );
   }
+}
+
+/**
+ * Format 1 keeps one outbox entry for each file, under the file's path. Format 2 keeps queues of entries, and each
+ * entry names the sink that writes it: see `sinks/outbox.ts`. An old entry becomes a queue of its own, which is
+ * delivered at the start, before any new entry is added.
+ */
+function queueFormat1Outbox(journal: Journal): void {
+  const outbox = journal.collection<Fields>('outbox');
+  for (const [path, { text, part, isPart, aside, ...target }] of [...outbox.entries()]) {
+    outbox.delete(path);
+    outbox.set(`${path} 1`, {
+      sink: isPart ? 'parquet' : lineSinkOf(path),
+      queue: path,
+      position: 1,
+      target: { ...target, renameOldTo: aside },
+      payload: part === undefined ? { text } : { file: part },
+    });
+  }
+}
+
+/** The late and rejects files are written just as any other NDJSON file is. */
+function lineSinkOf(path: string): string {
+  return path.endsWith('.csv') ? 'csv' : 'ndjson';
 }
 
 function rewriteAll(journal: Journal, kind: string, rewrite: (record: Fields) => Fields): void {

@@ -40,7 +40,7 @@ test('a pivot that gains a column carries on in NDJSON, and begins a new CSV bes
   ]);
 });
 
-test('a column with the name of a field of the sink makes way', async () => {
+test('a column with the name of one of the sink’s own fields is renamed', async () => {
   const scenario = await afterTwoBatches(`SELECT _batch + 10 AS _batch FROM events WHERE k = 'c'`);
   expect(scenario.lines('out/all.ndjson')).toEqual([{ _batch_1: 12, _op: 'insert', _batch: 2 }]);
 });

@@ -1,0 +1,11 @@
+import { lineFileSink } from '../files/line-file-sink.js';
+import type { Sink, SinkContext } from '../sink.js';
+
+/** Writes `OUT/QUERY.csv`. The header names the columns once, so a new file is started when they change. */
+export function csvSink(context: SinkContext): Sink {
+  return lineFileSink(context, {
+    format: 'csv',
+    fixes: 'column names',
+    header: (result, extras) => context.formats.csvHeader(result, extras),
+  });
+}
