@@ -1,6 +1,4 @@
-import type { Problem } from '../errors.js';
 import { earliest, type WindowTime } from '../operators/watermark-tracker.js';
-import type { Explanation } from '../plan/explain.js';
 import type { Schema } from '../read/schema/schema.js';
 import type { Result } from '../sinks/result.js';
 import { withoutProvenance } from '../sql/provenance.js';
@@ -12,7 +10,11 @@ import type { Collection } from '../store/journal.js';
 import { identifier, identifiers, list } from '../store/quote.js';
 import { PROVENANCE } from '../store/segments.js';
 import type { Store } from '../store/store.js';
+import type { Build } from './build.js';
 import { timeRecords, watermarkOf } from './event-time.js';
+import type { QueryFailure } from './failure.js';
+
+export type { Build, QueryFailure };
 
 export interface SourceRecord {
   readonly id: number;
@@ -20,58 +22,27 @@ export interface SourceRecord {
   readonly path: string;
   readonly columns: readonly Column[];
   readonly schema: Schema;
-  /** The reading options that its files were read under. */
+  /** The settings under which its files were read, as JSON. When they change, the files are read again. */
   readonly options: string;
-  /** Its counts, if another engine reads it. */
+  /** Its counts, if Spark reads it. Its rows are then not in this state. */
   readonly elsewhere?: { readonly rows: number; readonly rejected: number };
   readonly retainMs?: number | undefined;
-  /** Its columns have changed, so its rejects may fit now. */
+  /** Whether its columns have changed since its rejected records were last tried, so that they may fit now. */
   readonly mustRetryRejects?: boolean | undefined;
-}
-
-/** A query's state, and all it takes to read it without the project. */
-export interface Build {
-  readonly id: number;
-  /** While a new plan has this same fingerprint, it can carry on from these tables. */
-  readonly fingerprint: string;
-  readonly outline: string;
-  readonly scanned: readonly Column[];
-  /** A source that had already lost rows to `retain` when this was built. */
-  readonly lacks: string | undefined;
-  readonly version: string;
-  readonly tables: readonly string[];
-  readonly result: Result;
-  readonly explanation: readonly Explanation[];
-  /** Its batch meaning, over the relations in `reads`. */
-  readonly sql: string;
-  readonly reads: readonly string[];
-  readonly isVolatile: boolean;
-  /** New input can change the rows that it has given. */
-  readonly revises: boolean;
-  /** Its watermarked windows. `columns` are those of the CTE that one reads; with `waits`, only closed windows count. */
-  readonly windows: readonly {
-    readonly windowId: string;
-    readonly columns: readonly Column[];
-    readonly waits: boolean;
-  }[];
-}
-
-/** Why a query is not up to date. Its result stays as it was, and it is built anew once it can run. */
-export interface QueryFailure extends Problem {
-  readonly kind: 'waiting' | 'failed' | 'removed';
-  /** The input files that may be to blame. */
-  readonly files?: readonly string[] | undefined;
 }
 
 export interface QueryRecord {
   readonly name: string;
-  /** It is a part of another query. */
+  /** Whether Freshet made it up as a part of another query. */
   readonly hidden: boolean;
   readonly build?: Build | undefined;
   readonly failure?: QueryFailure | undefined;
 }
 
-/** The sources and queries in a state, by name. */
+/**
+ * What the state records about its sources and queries. A relation is either of the two. Its name may be marked by
+ * `withProvenance`, which asks for a source together with `_file`, `_seq` and `_batch`.
+ */
 export class Catalog {
   readonly sources: Collection<SourceRecord>;
   readonly queries: Collection<QueryRecord>;
@@ -96,15 +67,16 @@ export class Catalog {
     return records.sort((a, b) => a.name.localeCompare(b.name, 'en'));
   }
 
-  /** Undefined while it has none. */
+  /** Undefined while the relation has no columns, as before a source's first file. */
   columnsOf(relation: string): readonly Column[] | undefined {
     const name = withoutProvenance(relation);
     const columns = this.source(name)?.columns;
     if (!columns) return this.query(name)?.build?.result.columns;
-    return columns.length === 0 ? undefined : name === relation ? columns : [...columns, ...PROVENANCE];
+    if (columns.length === 0) return undefined;
+    return name === relation ? columns : [...columns, ...PROVENANCE];
   }
 
-  /** Its rows now: its columns, POSITION, and perhaps more. */
+  /** SQL for a relation's current rows. It has the relation's columns and POSITION, and may have more. */
   rowsOf(relation: string): string {
     const name = withoutProvenance(relation);
     const source = this.source(name);
@@ -120,7 +92,7 @@ export class Catalog {
     return source !== undefined && new History(this.store, source.id).expired !== undefined;
   }
 
-  /** Whether it has, or will. */
+  /** Whether `retain` has dropped some of a source's rows, or is going to. */
   forgets(relation: string): boolean {
     return this.source(withoutProvenance(relation))?.retainMs !== undefined || this.isPartial(relation);
   }
@@ -146,6 +118,7 @@ export class Catalog {
   }
 }
 
+/** A result is stored under names that the planner chose. This gives `rows` the query's names, and keeps `carried`. */
 export function underOwnNames({ columns, stored }: Result, rows: string, carried: readonly string[]): string {
   const named = identifiers(columns).map((name, index) => `${identifier(stored[index] ?? '')} AS ${name}`);
   return `(SELECT ${list(named, carried)} FROM ${rows})`;

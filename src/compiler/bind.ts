@@ -1,74 +1,96 @@
+import type { PlanBasis, PlanInput } from '../catalog/build.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { FreshetError, nearest, type Problem } from '../errors.js';
-import { planQuery } from '../plan/plan-query.js';
+import { plannerOf } from '../plan/revisions.js';
 import type { Plan } from '../plan/steps.js';
 import type { Query } from '../sql/syntax.js';
 import { type Column, fold, NO_TYPE, noRows, SqlError, withTables } from '../sql/text.js';
 import { everythingIn } from '../sql/walk.js';
 import { POSITION, WEIGHT } from '../store/change.js';
-import { misfitOf } from './check-settings.js';
 import type { Program } from './compile.js';
 import type { Definition } from './definition.js';
 import { candidatesIn, explainSqlError, missingColumn, placeOfError, placeOfName } from './sql-problems.js';
 
 /** A query does not fit the columns that its inputs have now. */
-export class Unbound extends FreshetError {
+export class BindError extends FreshetError {
   constructor(
     problem: Problem,
-    /** `absent`: it needs a column, or a first value in one, that may yet come. `misspelt`: one much like it is there. */
+    /**
+     * `absent`: it needs a column, or a first value in one, that may yet come. `misspelt`: it needs a column, and one
+     * with nearly that name is there. `invalid`: no further data can help.
+     */
     readonly reason: 'absent' | 'misspelt' | 'invalid',
   ) {
     super('usage', problem);
   }
 }
 
-/** Plans a query over its inputs as they are now. Throws Unbound if DuckDB will not bind it. */
+/** One query as a syntax tree and as text. */
+export interface QueryText {
+  readonly node: Query;
+  readonly sql: string;
+}
+
+export interface BindRequest {
+  readonly text: QueryText;
+  readonly basis: PlanBasis;
+  /** The revision of the planner to use. */
+  readonly revision: number;
+}
+
+/** Checks a query against the inputs that `basis` describes, and plans it. Throws a BindError if it does not fit them. */
 export async function bind(
   definition: Definition,
-  text: { node: Query; sql: string },
+  request: BindRequest,
   program: Program,
   catalog: Catalog,
 ): Promise<Plan> {
+  const { text, basis, revision } = request;
   const { parser, functions, macros } = program;
-  const columnsOf = (relation: string): readonly Column[] | undefined => catalog.columnsOf(relation);
   const sql = withTables(
-    definition.reads.map((name) => [name, noRows(columnsOf(name) ?? [])]),
+    basis.inputs.map(({ name, columns }) => [name, noRows(columns)]),
     text.sql,
   );
-  const columns = await whileBinding(
-    definition,
-    catalog,
-    `DESCRIBE ${sql}`,
-    async () => {
-      await defineMacrosFor(definition, program, catalog);
-      return parser.describe(sql);
-    },
-    `DESCRIBE ${sql}`.lastIndexOf(text.sql),
-  );
+  const describe = async (): Promise<Column[]> => {
+    await defineMacrosFor(definition, program, catalog);
+    return parser.describe(sql);
+  };
+  const described = `DESCRIBE ${sql}`;
+  const columns = await whileBinding(definition, catalog, describe, {
+    sql: described,
+    from: described.lastIndexOf(text.sql),
+  });
+
+  // A table cannot store a struct whose fields have no names, so the query is wrapped in one that names them.
   const renaming = await parser.namingStructs(sql, columns);
   if (renaming) {
     const wrapped = `SELECT ${renaming} FROM (${text.sql}\n)`;
-    return bind(definition, { node: await parser.parse(wrapped), sql: wrapped }, program, catalog);
+    return bind(
+      definition,
+      { ...request, text: { node: await parser.parse(wrapped), sql: wrapped } },
+      program,
+      catalog,
+    );
   }
   checkColumnNames(definition, columns);
-  const plan = await planQuery(
+  const inputNamed = (relation: string): PlanInput | undefined =>
+    basis.inputs.find(({ name }) => name === fold(relation));
+  return plannerOf(revision)(
     { ...text, columns },
     {
       parser,
       functions,
-      columnsOf,
-      hasWatermark: definition.settings.watermarkMs !== undefined,
-      appends: definition.settings.mode === 'append',
-      forgets: (relation) => catalog.forgets(relation),
-      revises: (relation) => catalog.query(relation)?.build?.revises ?? false,
+      hasWatermark: basis.hasWatermark,
+      appends: basis.appends,
+      columnsOf: (relation) => inputNamed(relation)?.columns,
+      forgets: (relation) => inputNamed(relation)?.forgets ?? false,
+      revises: (relation) => inputNamed(relation)?.revises ?? false,
       readThroughMacros: (nodes) => macros.readThrough(nodes),
     },
   );
-  const misfit = misfitOf(plan, definition);
-  if (misfit) throw new Unbound(misfit, 'invalid');
-  return plan;
 }
 
+/** Defines those of a query's macros that read sources or queries. That has to wait until their columns are known. */
 export async function defineMacrosFor(
   { node, macros: used }: Pick<Definition, 'node' | 'macros'>,
   { macros }: Pick<Program, 'macros'>,
@@ -82,13 +104,15 @@ export async function defineMacrosFor(
     );
 }
 
-/** Runs `work`, and turns DuckDB's refusal of `sql` into an Unbound in the user's own terms. */
+/**
+ * Runs `work`, and turns DuckDB's refusal into a BindError in the user's own terms. To find the place of the error,
+ * `ran` has the statement that DuckDB was given, and the offset at which the user's query begins in it.
+ */
 export async function whileBinding<T>(
   definition: Definition,
   catalog: Catalog,
-  sql: string,
   work: () => Promise<T>,
-  from = 0,
+  ran = { sql: '', from: 0 },
 ): Promise<T> {
   try {
     return await work();
@@ -100,13 +124,13 @@ export async function whileBinding<T>(
     const problem =
       thrown instanceof FreshetError
         ? thrown.problem
-        : explainSqlError(definition, error, placeOfError(definition, error, sql, from), names);
+        : explainSqlError(definition, error, placeOfError(definition, error, ran.sql, ran.from), names);
     const missing = missingColumn(error);
     if (missing !== undefined)
-      throw new Unbound(problem, nearest(missing, [...names, ...candidatesIn(error)]) ? 'misspelt' : 'absent');
+      throw new BindError(problem, nearest(missing, [...names, ...candidatesIn(error)]) ? 'misspelt' : 'absent');
     const isUntyped = ({ name, type }: Column): boolean =>
       type === NO_TYPE && definition.statement.tokens.some((token) => token.name === fold(name));
-    throw new Unbound(problem, columns.some(isUntyped) && /NULL/.test(error.message) ? 'absent' : 'invalid');
+    throw new BindError(problem, columns.some(isUntyped) && /NULL/.test(error.message) ? 'absent' : 'invalid');
   }
 }
 
@@ -114,5 +138,5 @@ function checkColumnNames(definition: Definition, columns: readonly Column[]): v
   const clash = columns.find(({ name }) => [POSITION, WEIGHT].includes(fold(name)));
   if (!clash) return;
   const message = `The column name "${clash.name}" is reserved.`;
-  throw new Unbound({ message, hint: 'Rename it with AS.', place: placeOfName(definition, clash.name) }, 'invalid');
+  throw new BindError({ message, hint: 'Rename it with AS.', place: placeOfName(definition, clash.name) }, 'invalid');
 }

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { type Notify, nearest, usageError } from '../errors.js';
 import type { Project, QueryFile, QuerySettings } from '../project/types.js';
 import { Functions } from '../sql/functions.js';
@@ -16,6 +15,7 @@ import { WINDOW_FUNCTIONS } from '../sql/window-macros.js';
 import type { Database } from '../store/database.js';
 import { checkSettings } from './check-settings.js';
 import type { Definition } from './definition.js';
+import { digest } from './digest.js';
 import { asMacro, type Macro, Macros, wording } from './macros.js';
 import { parseSelect } from './parse-select.js';
 import { type Origin, placeOfName } from './sql-problems.js';
@@ -30,10 +30,7 @@ export interface Program {
   readonly parser: Parser;
 }
 
-export function digest(...parts: readonly unknown[]): string {
-  return createHash('sha256').update(JSON.stringify(parts)).digest('base64url').slice(0, 22);
-}
-
+/** Parses and checks all of a project's queries and macros. It needs no data, so mistakes are found at the start. */
 export async function compile(db: Database, project: Project, notify: Notify): Promise<Program> {
   const parser = new Parser(db);
   const files = project.queries.map(splitFile);
@@ -94,6 +91,7 @@ export async function compile(db: Database, project: Project, notify: Notify): P
         reads,
         macros: used,
         callees,
+        wording: digest(select.statement.tokens.map(({ text }) => text)),
         version: digest(node, callees),
       });
     }

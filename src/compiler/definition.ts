@@ -3,19 +3,22 @@ import type { Query } from '../sql/syntax.js';
 import type { Macro } from './macros.js';
 import type { Origin } from './sql-problems.js';
 
-/** A query that has been checked as far as it can be without knowing any columns. */
+/** A query that has been checked as far as it can be without knowing the columns of its inputs. */
 export interface Definition extends Origin {
   readonly name: string;
-  /** It is the input of an open pivot in another query, whose statement it shares. */
+  /** Whether Freshet made this query up, to find the values for a PIVOT in the query whose statement it shares. */
   readonly hidden: boolean;
   readonly settings: QuerySettings;
+  /** The query as a syntax tree and as text, with Freshet's additions to SQL spelt out. */
   readonly node: Query;
   readonly sql: string;
-  /** The relations that it reads, itself or through macros, in lower case. */
+  /** The sources and queries that it reads, itself or through macros, in lower case. */
   readonly reads: readonly string[];
   readonly macros: readonly Macro[];
-  /** Stands for the code of the macros and functions that it calls. */
+  /** A hash of the code of the macros and functions that it calls. */
   readonly callees: string;
-  /** Changes with its meaning, but not with its comments or layout. */
+  /** A hash of its tokens as the user wrote them. No upgrade of Freshet or DuckDB changes it. */
+  readonly wording: string;
+  /** A hash of its syntax tree and its callees. It also stays the same through edits such as `select` to `SELECT`. */
   readonly version: string;
 }

@@ -15,14 +15,14 @@ export async function withPivotValues(
   parser: Parser,
   query: ParsedQuery,
   tables: () => [string, string][],
-): Promise<ParsedQuery> {
+): Promise<ParsedQuery & { readonly values: readonly string[][] }> {
   const lookUps = [...openPivotQueries(query.node).values()];
-  if (lookUps.length === 0) return query;
+  if (lookUps.length === 0) return { ...query, values: [] };
   const values: string[][] = [];
   for (const lookUp of lookUps) {
     const distinct = `SELECT DISTINCT value::VARCHAR AS text FROM (${await parser.print(lookUp)}) AS found(value) WHERE value IS NOT NULL`;
     values.push((await db.rows<[string]>(`${withTables(tables(), distinct)} ORDER BY text`)).map(([text]) => text));
   }
   const node = fillOpenPivots(query.node, values);
-  return { node, sql: await parser.print(node) };
+  return { node, sql: await parser.print(node), values };
 }

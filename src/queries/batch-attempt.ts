@@ -1,55 +1,71 @@
 import { type Catalog, underOwnNames } from '../catalog/catalog.js';
-import type { Unbound } from '../compiler/bind.js';
+import type { BindError } from '../compiler/bind.js';
 import type { Notice } from '../errors.js';
-import type { Dataflow, DataflowInputs } from '../operators/dataflow.js';
+import type { Branches, Dataflow, DataflowInputs } from '../operators/dataflow.js';
 import type { Tick } from '../operators/watermark-tracker.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 
-/** One attempt at a batch. */
-export interface BatchAttempt extends Pick<Tick, 'read' | 'flushes'> {
-  readonly batch: number;
+/** What the runtime knows about a batch that bears on the queries. */
+export interface BatchConditions extends Pick<Tick, 'read' | 'flushes'> {
+  /** Whether a watcher is running, so that more input may come. */
   readonly isLive: boolean;
+  /** Whether a query that has never fitted its inputs ends the command with an error. If not, it waits. */
+  refuses(reason: BindError['reason'], hasEarlierVersion: boolean): boolean;
+}
+
+/** One attempt at a batch. If a query fails, the transaction is rolled back and another attempt is made without it. */
+export interface BatchAttempt extends BatchConditions {
+  readonly batch: number;
   readonly writesFiles: boolean;
-  /** By source or query. Each query adds its own. */
+  /** The change of each source and query, by its name in lower case. Each query adds its own as it runs. */
   readonly changes: Map<string, Change>;
-  /** The files that it reads from. */
+  /** The names of the files that the batch reads from. */
   readonly files: readonly string[];
-  /** Whether a query that has never fitted its inputs ends the command, rather than waits. */
-  refuses(reason: Unbound['reason'], hasEarlierVersion: boolean): boolean;
-  /** For after the commit. */
+  /** What to tell the user, if this attempt commits. */
   readonly notices: Notice[];
 }
 
-export type Inputs = Pick<DataflowInputs, 'columnsOf' | 'rowsOf' | 'changeOf' | 'branchesOf' | 'isPartial' | 'isTimed'>;
+/** The sources and the other queries, as a query sees them during an attempt. */
+export type QueryInputs = Pick<
+  DataflowInputs,
+  'columnsOf' | 'rowsOf' | 'changeOf' | 'branchesOf' | 'isPartial' | 'isTimed'
+>;
 
-/** The sources and queries, as a query sees them in a pass. */
+/** For work on a query's tables that is done between batches. */
+export function attemptWithoutInput(): BatchAttempt {
+  const conditions: BatchConditions = { read: 'all', flushes: false, isLive: false, refuses: () => false };
+  return { ...conditions, batch: 0, writesFiles: false, changes: new Map(), files: [], notices: [] };
+}
+
 export function inputsIn(
   { changes }: BatchAttempt,
   catalog: Catalog,
   dataflowOf: (query: string) => Dataflow | undefined,
-): Inputs {
+): QueryInputs {
   const changeOf = (relation: string): Change | undefined => changes.get(withoutProvenance(relation));
+
+  // A watermark follows each source on its own, so it looks through a query that only puts sources together.
+  const branchesOf = (relation: string, of: 'current' | 'change'): Branches => {
+    const dataflow = dataflowOf(relation);
+    const result = catalog.query(relation)?.build?.result;
+    if (!dataflow || !result) {
+      const rows = of === 'change' ? changeOf(relation)?.rows : catalog.rowsOf(relation);
+      return new Map([[withoutProvenance(relation), rows]]);
+    }
+    const isUnchanged = of === 'change' && !changeOf(relation);
+    const carried = of === 'change' ? [POSITION, WEIGHT] : [POSITION];
+    const named = (rows: string | undefined): string | undefined =>
+      rows && !isUnchanged ? underOwnNames(result, rows, carried) : undefined;
+    return new Map([...dataflow.branches(of)].map(([origin, rows]) => [origin, named(rows)]));
+  };
+
   return {
     changeOf,
+    branchesOf,
     columnsOf: (relation) => catalog.columnsOf(relation) ?? [],
     rowsOf: (relation) => catalog.rowsOf(relation),
     isPartial: (relation) => catalog.isPartial(relation),
     isTimed: (relation) => catalog.watermarkOf(relation) !== undefined,
-    branchesOf(relation, of) {
-      const [dataflow, result] = [dataflowOf(relation), catalog.query(relation)?.build?.result];
-      if (!dataflow || !result)
-        return new Map([
-          [withoutProvenance(relation), of === 'change' ? changeOf(relation)?.rows : catalog.rowsOf(relation)],
-        ]);
-      const isSilent = of === 'change' && !changeOf(relation);
-      const carried = of === 'change' ? [POSITION, WEIGHT] : [POSITION];
-      return new Map(
-        [...dataflow.branches(of)].map(([origin, rows]) => [
-          origin,
-          rows && !isSilent ? underOwnNames(result, rows, carried) : undefined,
-        ]),
-      );
-    },
   };
 }

@@ -1,67 +1,64 @@
 // When a column widens or appears, a query is normally built again from history. That would forget which rows were
-// late, and with `retain` it would lose rows. Then its state is copied into the new tables instead, where it can be.
+// late, and under `retain` it would lose rows. In those cases the old tables are copied into the new ones, if that is
+// sure to give what a rebuild from a whole history would.
 
-import type { Build } from '../catalog/catalog.js';
-import type { Planned } from '../compiler/planned.js';
+import type { Build } from '../catalog/build.js';
+import type { Plan } from '../plan/steps.js';
+import { differOnlyInTypes, restorePlan } from '../plan/stored-plan.js';
 import type { Result } from '../sinks/result.js';
 import { identifier, list, NO_TYPE } from '../sql/text.js';
 import { POSITION } from '../store/change.js';
 import type { Column } from '../store/database.js';
+import type { BuildTables } from './describe-build.js';
+import type { Planned } from './query-planner.js';
 
-/** The columns that a plan reads. */
-export function scannedBy({ plan }: Pick<Planned, 'plan'>): Column[] {
-  return plan.steps.flatMap((step) => (step.kind === 'scan' ? step.columns : []));
+/** The statements that fill the tables of `next` from an old build of the same query. Undefined if none would be right. */
+export function migrateState(old: Build, { plan, planning }: Planned, next: BuildTables): string[] | undefined {
+  if (!old.planning) return undefined;
+  if (!scannedBy(restorePlan(old.planning.plan)).every((column) => onlyWidens(column, plan))) return undefined;
+  // Window functions store sort keys, whose bytes depend on the types.
+  const hasSortKeys = plan.steps.some(({ kind }) => kind === 'over');
+  if (!differOnlyInTypes(old.planning.plan, planning.plan) || hasSortKeys) return copyResult(old.result, next);
+  return next.tables.flatMap((table, index) => [
+    `DELETE FROM ${table}`,
+    `INSERT INTO ${table} SELECT * FROM ${old.tables[index]}`,
+  ]);
 }
 
-/** Whether its state would be the same had numbers been text all along: they are only grouped, counted and kept. */
-function neverOrdersText({ plan }: Planned): boolean {
-  return plan.steps.every((step) => {
+/** A query such as `SELECT *` keeps nothing but its result, so its old rows can be copied by column name. */
+function copyResult(old: Result, { tables, result }: BuildTables): string[] | undefined {
+  const places = old.columns.map(({ name }) => result.columns.findIndex((column) => column.name === name));
+  const isPlainCopy = old.isSequential && result.isSequential && result.order.length === 0 && tables.length === 1;
+  if (!isPlainCopy || places.includes(-1)) return undefined;
+  const targets = places.map((place) => identifier(result.stored[place] ?? ''));
+  const values = old.stored.map(identifier);
+  return [`INSERT INTO ${tables[0]} (${list(targets, POSITION)}) SELECT ${list(values, POSITION)} FROM ${old.rows}`];
+}
+
+/** The columns that a plan reads. */
+function scannedBy({ steps }: Plan): Column[] {
+  return steps.flatMap((step) => (step.kind === 'scan' ? step.columns : []));
+}
+
+/** Whether what was worked out from a column's old values is still right under the type that `plan` reads it as. */
+function onlyWidens({ name, type }: Column, plan: Plan): boolean {
+  const next = scannedBy(plan).find((column) => column.name === name)?.type ?? '';
+  return (
+    next === type ||
+    type === NO_TYPE ||
+    (type === 'BIGINT' && next === 'DOUBLE') ||
+    (type === 'BIGINT' && next === 'VARCHAR' && onlyGroupsAndCountsText(plan)) ||
+    (type.startsWith('STRUCT') && next.startsWith('STRUCT')) ||
+    (type === 'DATE' && next.startsWith('TIMESTAMP'))
+  );
+}
+
+/** Numbers that become text fall into the same groups, but sort differently: the greater of 9 and 10 is then '9'. */
+function onlyGroupsAndCountsText({ steps }: Plan): boolean {
+  return steps.every((step) => {
     if (step.kind !== 'incremental-aggregate') return ['scan', 'map', 'keep', 'union'].includes(step.kind);
     const texts = step.inputs[0].columns.filter(({ type }) => type === 'VARCHAR').map(({ name }) => identifier(name));
     const used = step.aggregates.flatMap((it) => (it.function === 'count' ? [] : it.argumentsSql));
     return !texts.some((name) => used.some((sql) => sql.includes(name)));
   });
-}
-
-function widens({ name, type }: Column, planned: Planned): boolean {
-  const next = scannedBy(planned).find((column) => column.name === name)?.type ?? '';
-  const isNested = (it: string): boolean => it.startsWith('STRUCT');
-  return (
-    next === type ||
-    type === NO_TYPE ||
-    (type === 'BIGINT' && next === 'DOUBLE') ||
-    (type === 'BIGINT' && next === 'VARCHAR' && neverOrdersText(planned)) ||
-    (isNested(type) && isNested(next)) ||
-    (type === 'DATE' && next.startsWith('TIMESTAMP'))
-  );
-}
-
-/** The statements that fill the new `tables` from an old build of the same query. Undefined if that would not be sound. */
-export function migrateState(
-  old: Build,
-  planned: Planned,
-  tables: readonly string[],
-  result: Result,
-): string[] | undefined {
-  if (!old.scanned.every((column) => widens(column, planned))) return undefined;
-  // The sort keys that window functions store depend on the types.
-  if (old.outline === planned.outline && planned.plan.steps.every(({ kind }) => kind !== 'over')) {
-    return tables.flatMap((table, index) => [
-      `DELETE FROM ${table}`,
-      `INSERT INTO ${table} SELECT * FROM ${old.tables[index]}`,
-    ]);
-  }
-  const places = old.result.columns.map(({ name }) => result.columns.findIndex((column) => column.name === name));
-  if (
-    !old.result.isSequential ||
-    !result.isSequential ||
-    result.order.length > 0 ||
-    tables.length !== 1 ||
-    places.includes(-1)
-  )
-    return undefined;
-  const targets = places.map((place) => identifier(result.stored[place] ?? ''));
-  return [
-    `INSERT INTO ${tables[0]} (${list(targets, POSITION)}) SELECT ${list(old.result.stored.map(identifier), POSITION)} FROM ${old.result.rows}`,
-  ];
 }

@@ -8,33 +8,36 @@ import type { Plan } from '../plan/steps.js';
 import type { Result } from '../sinks/result.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { fold } from '../sql/text.js';
-import type { Database } from '../store/database.js';
-import type { BatchAttempt, Inputs } from './batch-attempt.js';
+import type { Store } from '../store/store.js';
+import type { BatchAttempt, QueryInputs } from './batch-attempt.js';
 import { asResult, logLateRows } from './late-rows.js';
 
+/** What a query works with during an attempt. */
 export interface RunContext {
-  readonly db: Database;
+  readonly store: Store;
   readonly definition: Definition;
   readonly catalog: Catalog;
   readonly eventTime: EventTime | undefined;
   readonly attempt: BatchAttempt;
-  readonly inputs: Inputs;
+  readonly inputs: QueryInputs;
 }
 
-/** One query's dataflow in one pass, with what its watermark makes of the batch. */
+/** One query in one attempt at a batch: its operators, its watermark, and the rows that come too late for it. */
 export class QueryRun {
   readonly dataflow: Dataflow;
   private readonly time: WatermarkTracker;
   private readonly late = new Map<string, LateRows>();
-  private future: [Rows, count: number] | undefined;
+  /** The rows whose time is far ahead of this machine's clock. */
+  private future: { readonly rows: Rows; readonly count: number } | undefined;
 
   constructor(
     plan: Plan,
-    buildId: number,
+    readonly buildId: number,
     private readonly context: RunContext,
-    isRebuild: boolean,
+    { isRebuild }: { readonly isRebuild: boolean },
   ) {
-    const { db, definition, catalog, eventTime, attempt, inputs } = context;
+    const { definition, catalog, eventTime, attempt, inputs } = context;
+    const { db } = context.store;
     const tick = {
       delay: (definition.settings.watermarkMs ?? 0) * 1000,
       read: attempt.read,
@@ -43,6 +46,7 @@ export class QueryRun {
       timeOf: (relation: string) => catalog.watermarkOf(relation),
     };
     this.time = new WatermarkTracker(db, plan, eventTime?.record.windows ?? {}, tick, isRebuild);
+    // The late file names the file that each late row came from.
     const withFiles = (relation: string) => [
       ...inputs.columnsOf(relation),
       ...(catalog.source(relation) ? [{ name: '_file', type: 'VARCHAR' }] : []),
@@ -53,15 +57,16 @@ export class QueryRun {
       time: this.time,
       columnsOf: withFiles,
       onLate: (rows) => this.late.set(rows.windowId, rows),
-      onFuture: (...future) => {
-        this.future = future;
+      onFuture: (rows, count) => {
+        this.future = { rows, count };
       },
     });
   }
 
   /** Saves the watermark, and gives the rows for the late file. With `isRead`, another query needs all of the result. */
-  async finish(isRead: boolean): Promise<Result[]> {
-    const { db, definition, catalog, eventTime, attempt } = this.context;
+  async finish({ isRead }: { readonly isRead: boolean }): Promise<Result[]> {
+    const { definition, catalog, eventTime, attempt } = this.context;
+    const { db } = this.context.store;
     if (!eventTime) return [];
     const sources = definition.reads.flatMap((name) => catalog.source(withoutProvenance(name)) ?? []);
     const isVerifiable = !definition.reads.some((name) => catalog.isPartial(name));
@@ -73,7 +78,8 @@ export class QueryRun {
       count += await db.count(late.rows);
     }
     if (this.future)
-      attempt.notices.push(futureNotice(definition.name, this.future[1], await this.filesOf(this.future[0])));
+      attempt.notices.push(futureNotice(definition.name, this.future.count, await this.filesOf(this.future.rows)));
+    // Old windows leave the result only once history has let rows go, and only if no other query depends on them.
     const retentions = isVerifiable || isRead ? [] : sources.flatMap(({ retainMs }) => retainMs ?? []);
     const until = eventTime.save(
       await this.time.finish(),
@@ -87,6 +93,6 @@ export class QueryRun {
 
   private async filesOf({ columns, rows }: Rows): Promise<readonly string[]> {
     if (!columns.some(({ name }) => name === '_file')) return this.context.attempt.files.slice(0, 5);
-    return (await this.context.db.rows<[string]>(`SELECT DISTINCT _file FROM ${rows} ORDER BY 1 LIMIT 5`)).flat();
+    return (await this.context.store.db.rows<[string]>(`SELECT DISTINCT _file FROM ${rows} ORDER BY 1 LIMIT 5`)).flat();
   }
 }

@@ -1,7 +1,8 @@
-import type { Catalog, QueryFailure } from '../catalog/catalog.js';
+import type { Catalog } from '../catalog/catalog.js';
 import type { EventTime } from '../catalog/event-time.js';
+import { describeFailure } from '../catalog/failure.js';
 import { retireQueries } from '../catalog/garbage.js';
-import { Unbound } from '../compiler/bind.js';
+import { BindError } from '../compiler/bind.js';
 import type { Program } from '../compiler/compile.js';
 import { explainSqlError, placeOfName } from '../compiler/sql-problems.js';
 import { FreshetError, type Notice } from '../errors.js';
@@ -10,127 +11,142 @@ import { withoutProvenance } from '../sql/provenance.js';
 import { identifiers, literal, SqlError } from '../sql/text.js';
 import type { Store } from '../store/store.js';
 import { type BatchAttempt, inputsIn } from './batch-attempt.js';
+import { improvePlans } from './improve-plans.js';
 import { LiveQuery } from './live-query.js';
+import { recoverPlans } from './recover-plans.js';
 
-/** A query has failed, and its batch must be done again without it. */
+export { describeFailure };
+
+/** A query has failed. DuckDB cannot undo part of a transaction, so the batch must be done again without that query. */
 export class RetryWithoutQuery extends Error {}
 
-/** All of a project's queries. One that cannot run is set aside, and the others go on. */
+/** What an attempt did to the queries. */
+export interface QueryResults {
+  /** One for each query that is up to date. */
+  readonly reports: readonly Report[];
+  /** Whether a sink starts afresh, and so gets a whole result although nothing may have changed. */
+  readonly beginsSink: boolean;
+}
+
+/** All of a project's queries, each after those that it reads. When one fails, the others go on. */
 export class QuerySet {
-  private readonly queries: LiveQuery[];
-  /** What has failed in the batch at hand. */
-  private readonly failures = new Map<LiveQuery, SqlError | Unbound>();
-  private readonly unbound = new Map<LiveQuery, Unbound>();
+  /** The queries that have failed in an earlier attempt at the batch at hand. */
+  private readonly failedInBatch = new Map<LiveQuery, SqlError | BindError>();
+  /** The last reason why each query did not fit its inputs. */
+  private readonly bindErrors = new Map<LiveQuery, BindError>();
+  /** The failure of each query that the user has been told of. */
   private readonly announced = new Map<LiveQuery, string>();
 
-  constructor(
-    program: Program,
+  private constructor(
+    private readonly queries: readonly LiveQuery[],
     private readonly store: Store,
     private readonly catalog: Catalog,
     private readonly sinks: SinkSet,
-  ) {
-    this.queries = program.definitions.map((definition) => new LiveQuery(definition, program, store, catalog));
+  ) {}
+
+  /** Takes over the queries that an earlier release has built. Call it before the sources are opened. */
+  static async open(program: Program, store: Store, catalog: Catalog, sinks: SinkSet): Promise<QuerySet> {
+    const queries = program.definitions.map((definition) => new LiveQuery(definition, program, store, catalog));
+    await recoverPlans(queries, catalog);
+    await improvePlans(queries, store, catalog);
+    return new QuerySet(queries, store, catalog, sinks);
   }
 
-  /** Runs inside the batch's transaction. Gives each query that is up to date, and whether any sink file is begun. */
-  async advance(attempt: BatchAttempt): Promise<{ reports: Report[]; beginsFile: boolean }> {
+  /** Applies a batch to each query, and puts its output in the outbox. Runs inside the batch's transaction. */
+  async advance(attempt: BatchAttempt): Promise<QueryResults> {
     await retireQueries(this.store, this.catalog, new Set(this.queries.map(({ key }) => key)));
-    const reports: Report[] = [];
-    let beginsFile = false;
     const inputs = inputsIn(attempt, this.catalog, (name) => this.queries.find(({ key }) => key === name)?.dataflow);
+    const reports: Report[] = [];
+    let beginsSink = false;
     for (const query of this.queries) {
-      if (await this.cannotRun(query, attempt)) continue;
+      if (this.failedInBatch.has(query) || query.missingInput !== undefined) {
+        await this.recordFailure(query, attempt);
+        continue;
+      }
       try {
         const outcome = await query.advance(attempt, inputs);
+        const { build, failure } = query.record ?? {};
+        if (!build || failure) continue;
         const { name, settings, version, hidden } = query.definition;
-        const result = query.record?.failure ? undefined : query.record?.build?.result;
-        if (!result) continue;
-        const report = { name, settings, version, result, ...outcome };
-        beginsFile =
-          (await this.sinks.enqueue(report, attempt.batch, (notice) => attempt.notices.push(notice))) || beginsFile;
+        const report = { name, settings, version, result: build.result, ...outcome };
+        if (await this.sinks.enqueue(report, attempt.batch, (notice) => attempt.notices.push(notice)))
+          beginsSink = true;
         if (!hidden) reports.push(report);
       } catch (error) {
-        if (!(error instanceof Unbound || (error instanceof SqlError && !error.isMachineFailure))) throw error;
-        if (
-          error instanceof Unbound &&
-          !hasRun(query) &&
-          attempt.refuses(error.reason, query.record?.build !== undefined)
-        )
-          throw error;
-        this.failures.set(query, error);
+        if (!isFaultOfQuery(error) || endsCommand(error, query, attempt)) throw error;
+        this.failedInBatch.set(query, error);
         throw new RetryWithoutQuery();
       }
     }
-    return { reports, beginsFile };
+    return { reports, beginsSink };
   }
 
+  /** Call it after an attempt has been rolled back. */
   rollBack(): void {
     for (const query of this.queries) query.rollBack();
   }
 
-  /** Call it after each commit. */
+  /** Call it after an attempt has committed. */
   commit(): void {
-    this.failures.clear();
+    this.failedInBatch.clear();
     for (const query of this.queries) query.commit();
   }
 
-  /** The queries that have a watermark and are running. */
+  /** The event time of each query that has a watermark and is running. */
   get eventTimes(): EventTime[] {
     return this.queries.flatMap(({ eventTime, record }) => (eventTime && !record?.failure ? [eventTime] : []));
   }
 
-  /** Says, once, why a query is not up to date, and when it is again. */
-  news(isLive: boolean): Notice[] {
+  /** Says, once, why a query is not up to date, and when it is up to date again. */
+  takeNotices(isLive: boolean): Notice[] {
     return this.queries.flatMap((query): Notice[] => {
-      const { failure } = query.record ?? {};
+      const failure = query.record?.failure;
       const { name, hidden } = query.definition;
-      const was = this.announced.get(query);
-      if (!failure)
-        return this.announced.delete(query) && !hidden
-          ? [{ level: 'note', message: `The query ${name} has caught up.` }]
-          : [];
-      const isStartingUp = isLive && this.catalog.source(query.missingInput ?? '') !== undefined;
-      if (was === failure.message || isStartingUp || (!isLive && this.unbound.has(query) && !hasRun(query))) return [];
+      if (!failure) {
+        const hasCaughtUp = this.announced.delete(query) && !hidden;
+        return hasCaughtUp ? [{ level: 'note', message: `The query ${name} has caught up.` }] : [];
+      }
+      const awaitsFirstFile = isLive && this.catalog.source(query.missingInput ?? '') !== undefined;
+      const isErrorOfRun = !isLive && this.bindErrors.has(query) && !query.hasRun;
+      if (this.announced.get(query) === failure.message || awaitsFirstFile || isErrorOfRun) return [];
       this.announced.set(query, failure.message);
       return [{ ...failure, level: 'warning', message: describeFailure(name, failure) }];
     });
   }
 
-  /** Why a run that has read everything has not succeeded, if it has not. */
+  /** The error with which a `run` that has read everything must end, if any query has failed. */
   verdict(): FreshetError | undefined {
-    for (const [query, error] of this.unbound) if (query.record?.failure && !hasRun(query)) return error;
+    for (const [query, error] of this.bindErrors) if (query.record?.failure && !query.hasRun) return error;
     const names = this.queries
-      .filter((it) => it.record?.failure && (it.record.failure.kind === 'failed' || this.unbound.has(it)))
+      .filter((it) => it.record?.failure && (it.record.failure.kind === 'failed' || this.bindErrors.has(it)))
       .map((it) => it.definition.name);
     if (names.length === 0) return undefined;
-    const hint =
-      'The files have been read, and the other queries are up to date. A query catches up once it is mended.';
     return new FreshetError('runtime', {
       message: `${names.join(', ')} ${names.length > 1 ? 'have' : 'has'} failed.`,
-      hint,
+      hint: 'The files have been read, and the other queries are up to date. A query catches up once it is mended.',
     });
   }
 
-  private async cannotRun(query: LiveQuery, attempt: BatchAttempt): Promise<boolean> {
-    const thrown = this.failures.get(query);
-    const input = query.missingInput;
-    if (thrown instanceof Unbound) {
-      this.unbound.set(query, thrown);
-      query.markFailed({ ...thrown.problem, kind: thrown.reason === 'invalid' ? 'failed' : 'waiting' });
-    } else if (thrown) {
-      const problem = explainSqlError(query.definition, thrown, placeOfName(query.definition), []);
-      query.markFailed({ ...problem, kind: 'failed', files: await this.blame(query, thrown, attempt) });
-    } else if (input !== undefined) {
-      const why = this.catalog.source(input)
+  /** Records why a query takes no part in this batch: it has failed, or it waits for one of its inputs. */
+  private async recordFailure(query: LiveQuery, attempt: BatchAttempt): Promise<void> {
+    const error = this.failedInBatch.get(query);
+    if (error instanceof BindError) {
+      this.bindErrors.set(query, error);
+      query.markFailed({ ...error.problem, kind: error.reason === 'invalid' ? 'failed' : 'waiting' });
+    } else if (error) {
+      const problem = explainSqlError(query.definition, error, placeOfName(query.definition), []);
+      query.markFailed({ ...problem, kind: 'failed', files: await this.filesToBlame(query, error, attempt) });
+    } else {
+      const input = query.missingInput ?? '';
+      const message = this.catalog.source(input)
         ? `The source ${input} has no columns yet.`
         : `It reads ${input}, which is not up to date.`;
-      query.markFailed({ kind: 'waiting', message: why });
+      query.markFailed({ kind: 'waiting', message });
     }
-    return thrown !== undefined || input !== undefined;
   }
 
-  /** The file that has the value named in an error, or else the files of the batch. */
-  private async blame(
+  /** The file that has the value which an error quotes, or else the files of the batch. */
+  private async filesToBlame(
     { definition, record }: LiveQuery,
     error: SqlError,
     { files }: BatchAttempt,
@@ -148,13 +164,13 @@ export class QuerySet {
   }
 }
 
-/** Whether this very SQL has fitted its inputs before, so that it is the data that has changed. */
-function hasRun({ record, definition }: LiveQuery): boolean {
-  return record?.build?.version === definition.version;
+function isFaultOfQuery(error: unknown): error is BindError | SqlError {
+  return error instanceof BindError || (error instanceof SqlError && !error.isMachineFailure);
 }
 
-export function describeFailure(query: string, { kind, message, files }: QueryFailure): string {
-  const named = files?.map((file) => (file === '-' ? 'the stream' : file));
-  const where = named?.length ? ` on a row of ${named.join(' or ')}` : '';
-  return `The query ${query} ${kind === 'failed' ? `has failed${where}, and is set aside` : 'is waiting'}. ${message}`;
+/** A query that has never run and does not fit its inputs is most likely a mistake, which the user should hear of at once. */
+function endsCommand(error: BindError | SqlError, query: LiveQuery, attempt: BatchAttempt): boolean {
+  return (
+    error instanceof BindError && !query.hasRun && attempt.refuses(error.reason, query.record?.build !== undefined)
+  );
 }

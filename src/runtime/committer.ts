@@ -105,7 +105,7 @@ export class Committer {
     }
     await this.sinks.enqueueRejects(rejects);
 
-    const { reports, beginsFile } = await this.queries.advance({
+    const { reports, beginsSink } = await this.queries.advance({
       ...conditions,
       batch: number,
       writesFiles: out !== undefined,
@@ -113,7 +113,7 @@ export class Committer {
       files: sourceBatches.flatMap(filesOf),
       notices,
     });
-    const isEmpty = changes.size === 0 && rejects.length === 0 && !beginsFile && reports.every(({ delta }) => !delta);
+    const isEmpty = changes.size === 0 && rejects.length === 0 && !beginsSink && reports.every(({ delta }) => !delta);
     if (!isEmpty) store.journal.take('batch');
     await this.tidy();
     return { number: isEmpty ? number - 1 : number, isEmpty, sourceBatches, changes, reports, rejects };

@@ -59,12 +59,12 @@ export class Engine {
       const program = await compile(store.db, project, notify);
       saveEnvironment(store, project, program.macros.statements, 'embedded');
       const catalog = new Catalog(store);
+      const sinks = new SinkSet(store, project);
+      await sinks.deliver();
+      const queries = await QuerySet.open(program, store, catalog, sinks);
       const ingestors: Ingestor[] = [];
       for (const source of project.sources)
         ingestors.push(await Ingestor.open(source, { store, catalog, project, live, sizes, notify, bufferOf }));
-      const sinks = new SinkSet(store, project);
-      await sinks.deliver();
-      const queries = new QuerySet(program, store, catalog, sinks);
       return new Engine(
         project,
         store,
@@ -212,7 +212,7 @@ export class Engine {
     const { live, notify } = this.options;
     for (const { input } of this.ingestors) input.announceStoppages?.();
     for (const notice of [
-      ...this.queries.news(live),
+      ...this.queries.takeNotices(live),
       ...this.queries.eventTimes.flatMap((time) => time.explainWait(live)),
     ])
       notify(notice);

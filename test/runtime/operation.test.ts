@@ -77,7 +77,7 @@ describe('edits', () => {
   });
 });
 
-test('a query that fails on a row is set aside with its file named, and catches up when the file or the query is mended', async () => {
+test('a query that fails on a row names its file, stops no other, and catches up when the file or the query is mended', async () => {
   const queries = {
     all: 'SELECT sum(code::INTEGER) AS total FROM events',
     after: 'FROM "all"',

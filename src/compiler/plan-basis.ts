@@ -1,0 +1,34 @@
+import type { PlanBasis, PlanInput } from '../catalog/build.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { withoutProvenance } from '../sql/provenance.js';
+import type { Definition } from './definition.js';
+
+/** A query's inputs as they are now. */
+export function planInputsOf({ reads }: Definition, catalog: Catalog): PlanInput[] {
+  return reads.map((name) => {
+    const relation = withoutProvenance(name);
+    return {
+      name,
+      identity: `${catalog.source(relation)?.id} ${catalog.query(relation)?.build?.id}`,
+      columns: catalog.columnsOf(name) ?? [],
+      forgets: catalog.forgets(name),
+      revises: catalog.query(name)?.build?.revises ?? false,
+    };
+  });
+}
+
+export function planBasisOf(
+  definition: Definition,
+  pivotValues: PlanBasis['pivotValues'],
+  catalog: Catalog,
+): PlanBasis {
+  const { wording, callees, settings } = definition;
+  return {
+    wording,
+    callees,
+    pivotValues,
+    hasWatermark: settings.watermarkMs !== undefined,
+    appends: settings.mode === 'append',
+    inputs: planInputsOf(definition, catalog),
+  };
+}

@@ -1,0 +1,94 @@
+// The two ways in which a query gets new tables: filled from history, or copied from its old ones.
+
+import type { Build } from '../catalog/build.js';
+import { timeRecords } from '../catalog/event-time.js';
+import { withoutProvenance } from '../sql/provenance.js';
+import { fold } from '../sql/text.js';
+import type { QueryInputs } from './batch-attempt.js';
+import { type BuildTables, describeBuild, resultOf } from './describe-build.js';
+import { forgetLateRows } from './late-rows.js';
+import { migrateState } from './migrate-state.js';
+import type { Planned } from './query-planner.js';
+import { QueryRun, type RunContext } from './query-run.js';
+
+/** New tables that include the batch at hand, and the run that filled them. */
+export interface Built {
+  readonly build: Build;
+  readonly run: QueryRun;
+}
+
+/** The first source of a query from which `retain` has dropped rows, if there is one. */
+export function partialSourceOf({
+  definition,
+  catalog,
+}: Pick<RunContext, 'definition' | 'catalog'>): string | undefined {
+  return definition.reads.map(withoutProvenance).find((name) => catalog.isPartial(name));
+}
+
+/** Fills new tables from all that the query's inputs hold. */
+export async function buildFromHistory(id: number, planned: Planned, context: RunContext): Promise<Built> {
+  const { definition, attempt } = context;
+  await forgetLateness(context);
+  const run = new QueryRun(planned.plan, id, context, { isRebuild: true });
+  await run.dataflow.build();
+  const lacks = partialSourceOf(context);
+  const build = describeBuild({ ...tablesOf(id, run, context), lacks }, planned, definition);
+  await checkResult(build, planned, context);
+  if (lacks && !definition.hidden) {
+    const message = `The query ${definition.name} is built from the rows of ${lacks} that history still has. Those that "retain" has dropped are not in it.`;
+    attempt.notices.push({ level: 'warning', message });
+  }
+  return { build, run };
+}
+
+/** Copies the tables of `old` into new ones, and applies the batch to those. Undefined if that would not be right. */
+export async function buildFromOldTables(
+  id: number,
+  planned: Planned,
+  old: Build,
+  context: RunContext,
+): Promise<Built | undefined> {
+  const empty = new QueryRun(
+    planned.plan,
+    id,
+    { ...context, inputs: withoutRows(context.inputs) },
+    { isRebuild: true },
+  );
+  const tables = { ...tablesOf(id, empty, context), lacks: old.lacks };
+  const copies = migrateState(old, planned, tables);
+  if (!copies) return undefined;
+  await empty.dataflow.build();
+  for (const statement of copies) await context.store.db.run(statement);
+  const run = new QueryRun(planned.plan, id, context, { isRebuild: false });
+  await run.dataflow.advance();
+  const build = describeBuild(tables, planned, context.definition);
+  await checkResult(build, planned, context);
+  return { build, run };
+}
+
+function tablesOf(id: number, { dataflow }: QueryRun, { catalog }: RunContext): Omit<BuildTables, 'lacks'> {
+  return { id, tables: dataflow.tables, result: resultOf(dataflow.plan, dataflow.current(), catalog) };
+}
+
+/** A last stateless step runs only when the result is read. Reading it now makes its errors this query's own. */
+async function checkResult({ result }: Build, { plan }: Planned, { store }: RunContext): Promise<void> {
+  if (plan.steps.at(-1)?.kind === 'map') await store.db.run(`SELECT max(hash(COLUMNS(*))) FROM ${result.rows}`);
+}
+
+/** History is read as one backlog, in which no row is late. */
+async function forgetLateness({ store, definition, eventTime }: RunContext): Promise<void> {
+  const records = timeRecords(store.journal);
+  const key = fold(definition.name);
+  if (!records.get(key)) return;
+  await forgetLateRows(store.db, key);
+  if (eventTime) records.set(key, { ...eventTime.record, late: 0 });
+  else records.delete(key);
+}
+
+function withoutRows(inputs: QueryInputs): QueryInputs {
+  return {
+    ...inputs,
+    rowsOf: (relation) => `(SELECT * FROM ${inputs.rowsOf(relation)} LIMIT 0)`,
+    branchesOf: () => new Map(),
+  };
+}

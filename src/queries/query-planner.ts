@@ -1,0 +1,108 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Build, PlanBasis, Planning } from '../catalog/build.js';
+import type { Catalog } from '../catalog/catalog.js';
+import { BindError, bind, type QueryText, whileBinding } from '../compiler/bind.js';
+import { misfitOf } from '../compiler/check-settings.js';
+import type { Program } from '../compiler/compile.js';
+import type { Definition } from '../compiler/definition.js';
+import { withPivotValues } from '../compiler/pivot-values.js';
+import { planBasisOf } from '../compiler/plan-basis.js';
+import { latestRevision } from '../plan/revisions.js';
+import type { Plan } from '../plan/steps.js';
+import { isSamePlan, restorePlan, storePlan } from '../plan/stored-plan.js';
+import type { Database } from '../store/database.js';
+
+/** A query as it stands against its inputs now: its text, with the values of its pivots filled in, and its basis. */
+export interface PlanRequest {
+  readonly text: QueryText;
+  readonly basis: PlanBasis;
+}
+
+/** A plan that is ready to run. */
+export interface Planned {
+  readonly plan: Plan;
+  /** The same plan, as the state keeps it. */
+  readonly planning: Planning;
+  readonly sql: string;
+}
+
+/**
+ * Makes the plans of one query, and decides whether its tables are still good.
+ *
+ * The tables are tied to what the user wrote and to the types of the inputs, and not to what the planner does today.
+ * Otherwise an upgrade would build the query again, which loses totals under `retain` and reopens final windows.
+ */
+export class QueryPlanner {
+  constructor(
+    private readonly definition: Definition,
+    private readonly program: Program,
+    private readonly db: Database,
+    private readonly catalog: Catalog,
+  ) {}
+
+  async request(): Promise<PlanRequest> {
+    const { definition, program, catalog, db } = this;
+    const tables = (): [string, string][] => catalog.plainTables(definition.reads);
+    const { node, sql, values } = await whileBinding(definition, catalog, () =>
+      withPivotValues(db, program.parser, definition, tables),
+    );
+    return { text: { node, sql }, basis: planBasisOf(definition, values, catalog) };
+  }
+
+  /** Throws a BindError if the query does not fit its inputs. */
+  async plan({ text, basis }: PlanRequest, revision = latestRevision()): Promise<Planned> {
+    const plan = await bind(this.definition, { text, basis, revision }, this.program, this.catalog);
+    return { plan, planning: { basis, revision, plan: storePlan(plan) }, sql: text.sql };
+  }
+
+  /** `fresh` itself if the latest revision made it, and otherwise the plan which that revision makes. */
+  async byLatestRevision(fresh: Planned, request: PlanRequest): Promise<Planned> {
+    return fresh.planning.revision === latestRevision() ? fresh : this.plan(request);
+  }
+
+  /** Throws a BindError if the plan cannot keep to the query's `@mode` and `@watermark`. */
+  checkSettings({ plan }: Planned): void {
+    const misfit = misfitOf(plan, this.definition);
+    if (misfit) throw new BindError(misfit, 'invalid');
+  }
+
+  /**
+   * The plan with which the tables of `build` carry on, or undefined if they cannot. `fresh` is the query planned
+   * now, by the revision that made the build.
+   */
+  async continuing(build: Build, fresh: Planned, request: PlanRequest): Promise<Planned | undefined> {
+    const stored = build.planning;
+    if (!stored || !hasSameDependencies(stored.basis, request.basis)) return undefined;
+    if (isSamePlan(stored.plan, fresh.planning.plan)) return { ...fresh, planning: { ...stored, ...fresh.planning } };
+
+    // The plans differ. If that is the planner's doing, and not the user's or the data's, the stored plan still holds.
+    if (!this.isUnedited(build) || !(await this.plansAlike(stored, fresh, request))) return undefined;
+    return { plan: restorePlan(stored.plan), planning: { ...stored, basis: request.basis }, sql: fresh.sql };
+  }
+
+  /** Whether the query says what it said when `build` was made. */
+  isUnedited({ version, planning }: Build): boolean {
+    const { wording, callees } = this.definition;
+    return (
+      version === this.definition.version || (planning?.basis.wording === wording && planning.basis.callees === callees)
+    );
+  }
+
+  /** Whether the old basis and the new one lead to the same plan, as when a source gains a column that is not used. */
+  private async plansAlike({ basis, revision }: Planning, fresh: Planned, request: PlanRequest): Promise<boolean> {
+    if (!isDeepStrictEqual(basis.pivotValues, request.basis.pivotValues)) return false;
+    try {
+      const before = await this.plan({ text: request.text, basis }, revision);
+      return isSamePlan(before.planning.plan, fresh.planning.plan);
+    } catch (error) {
+      if (error instanceof BindError) return false;
+      throw error;
+    }
+  }
+}
+
+/** A plan only names the functions that it calls and the relations that it reads, so those are compared apart from it. */
+function hasSameDependencies(a: PlanBasis, b: PlanBasis): boolean {
+  const identities = ({ inputs }: PlanBasis): string[] => inputs.map(({ identity }) => identity);
+  return a.callees === b.callees && isDeepStrictEqual(identities(a), identities(b));
+}
