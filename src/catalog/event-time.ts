@@ -6,11 +6,12 @@ import type { Collection, Journal } from '../store/journal.js';
 const QUIET_MINUTE_MS = 60_000;
 const MARKS_PER_RETENTION = 20;
 
+/** What the state keeps about the event time of a query that has a watermark. */
 export interface TimeRecord {
   readonly windows: Times;
   /** How often a row has missed a window. */
   readonly late: number;
-  /** The watermark at some moments of the past, by which `retain` drops old windows. */
+  /** What the watermark was at some moments of the past. `retain` drops the windows that had closed long enough ago. */
   readonly marks: readonly (readonly [at: number, watermark: number])[];
 }
 
@@ -31,10 +32,10 @@ export function isoTime(micros: number): string {
   return new Date(Math.floor(micros / 1000)).toISOString().replace('.000Z', 'Z');
 }
 
-/** A watermarked query's place in event time, and the waiting that goes with it. */
+/** Keeps a query's watermark between batches, and knows for how long its inputs have been silent. */
 export class EventTime {
   private readonly records: Collection<TimeRecord>;
-  /** Time spent stopped does not count as silence. */
+  /** Silence is counted from here at the earliest, since the time for which Freshet was stopped says nothing of a sensor. */
   private readonly startedAt = Date.now();
   private readonly heardAt = new Map<string, number>();
   private tickedAt = 0;
@@ -53,7 +54,7 @@ export class EventTime {
     return this.records.get(this.key) ?? { windows: {}, late: 0, marks: [] };
   }
 
-  /** When the watermark should next move with no input, under a watcher. */
+  /** When `@idle` should next move the watermark. The steps get shorter as the end of the last window comes near. */
   get nextTickAt(): number | undefined {
     const { idleMs } = this.settings;
     const left = this.microsLeft;
@@ -63,10 +64,11 @@ export class EventTime {
 
   /** When `explainWait` will have something to say. */
   get nextNoticeAt(): number | undefined {
-    const isMoot = this.hasExplained || this.settings.idleMs !== undefined || this.microsLeft === undefined;
-    return isMoot ? undefined : this.lastHeardAt + QUIET_MINUTE_MS;
+    const hasNothingToSay = this.hasExplained || this.settings.idleMs !== undefined || this.microsLeft === undefined;
+    return hasNothingToSay ? undefined : this.lastHeardAt + QUIET_MINUTE_MS;
   }
 
+  /** For how many microseconds an input has been silent, if that is longer than `@idle`. */
   idleFor(isLive: boolean): Tick['idleFor'] {
     return (input) => {
       const silence = Date.now() - (this.heardAt.get(input) ?? this.startedAt);
@@ -74,7 +76,10 @@ export class EventTime {
     };
   }
 
-  /** Runs inside the batch's transaction. Gives the end of the windows that `retainMs` lets go, if it lets any. */
+  /**
+   * Records a batch, inside its transaction. `heard` are the inputs that had rows in it. Gives the watermark of
+   * `retainMs` ago, if that is known: the windows that end by then may be dropped.
+   */
   save(windows: Times, heard: ReadonlySet<string>, late: number, retainMs: number | undefined): number | undefined {
     const now = Date.now();
     this.tickedAt = now;

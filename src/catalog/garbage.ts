@@ -1,7 +1,7 @@
 import type { Store } from '../store/store.js';
 import type { Build, Catalog } from './catalog.js';
 
-/** A build's tables outlive it by one commit, because the sinks are told the difference from them. */
+/** Has a build's tables dropped by the next transaction. This one still needs them, to tell the sinks the difference. */
 export function discardTables({ journal }: Store, build: Build | undefined): void {
   if (build) journal.collection<readonly string[]>('garbage').set(`${build.id}`, build.tables);
 }
@@ -10,19 +10,19 @@ export function hasGarbage({ journal }: Store): boolean {
   return !journal.collection('garbage').values().next().done;
 }
 
-/** Runs at the start of a transaction. */
+/** Drops the tables that were discarded earlier, and their temporary ones. Runs at the start of a transaction. */
 export async function collectGarbage({ db, journal }: Store): Promise<void> {
   const garbage = journal.collection<readonly string[]>('garbage');
   for (const [id, tables] of [...garbage.entries()]) {
-    const scraps = await db.rows<[string]>(
+    const temporaryTables = await db.rows<[string]>(
       `SELECT table_name FROM duckdb_tables() WHERE temporary AND starts_with(table_name, 'q${id}_')`,
     );
-    for (const table of [...tables, ...scraps.flat()]) await db.run(`DROP TABLE IF EXISTS ${table}`);
+    for (const table of [...tables, ...temporaryTables.flat()]) await db.run(`DROP TABLE IF EXISTS ${table}`);
     garbage.delete(id);
   }
 }
 
-/** Of a query that has left the project only the result stays, so that its sinks can be carried on if it returns. */
+/** Drops the state of the queries that have left the project. Their results stay, so that their sinks can go on if they return. */
 export async function retireQueries(store: Store, catalog: Catalog, wanted: ReadonlySet<string>): Promise<void> {
   for (const [key, record] of [...catalog.queries.entries()]) {
     if (wanted.has(key) || record.failure?.kind === 'removed') continue;

@@ -6,7 +6,7 @@ import type { Store } from '../store/store.js';
 
 export type EngineName = 'embedded' | 'spark';
 
-/** What the commands that have only the state need to know of the project. */
+/** The part of the project that is kept in the state, for commands such as `show`, which do not load the project. */
 export interface Environment {
   readonly engine?: EngineName;
   readonly timezone: string;
@@ -27,7 +27,7 @@ export function environmentOf({ journal }: Store): Environment {
   );
 }
 
-/** Readies a state that has just been opened for writing. */
+/** Checks that a state which has just been opened for writing belongs to this engine and time zone, and makes it ready. */
 export async function prepareState(store: Store, { timezone }: Project, engine: EngineName): Promise<void> {
   const owner = environmentOf(store).engine ?? engine;
   if (owner !== engine) {

@@ -1,19 +1,22 @@
-import type { Batch } from '../runtime/committer.js';
 import type { Engine } from '../runtime/engine.js';
+import type { CommittedBatch } from '../runtime/pipeline.js';
 import { type Output, Printer } from '../sinks/printer.js';
 
-/** Prints what each batch changes. With `greets`, the first also shows the results that it leaves as they were. */
+/**
+ * Gives a function that prints what a batch has changed, for the queries that have the `console` sink.
+ * With `showsAllAtFirst`, the first batch also shows the results that it leaves as they were.
+ */
 export function batchPrinter(
-  { store, formats }: Engine,
   output: Output,
-  greets: boolean,
-): (batch: Batch) => Promise<void> {
-  const printer = new Printer(store, formats, output);
-  let showsAll = greets;
-  return async ({ number, reports }) => {
-    for (const report of reports) {
+  { showsAllAtFirst }: { readonly showsAllAtFirst: boolean },
+): (committed: CommittedBatch) => Promise<void> {
+  let showsAll = showsAllAtFirst;
+  let current: { readonly engine: Engine; readonly printer: Printer } | undefined;
+  return async ({ engine, batch }) => {
+    if (current?.engine !== engine) current = { engine, printer: new Printer(engine.store, engine.formats, output) };
+    for (const report of batch.reports) {
       if (report.settings.sinks.includes('console') && (report.delta || showsAll))
-        await printer.printBatch(report, number);
+        await current.printer.printBatch(report, batch.number);
     }
     showsAll = false;
   };

@@ -1,10 +1,10 @@
 import { type Notify, shortPath, usageError } from '../errors.js';
 import { loadProject } from '../project/load-project.js';
 import type { Project } from '../project/types.js';
-import type { Batch } from '../runtime/committer.js';
-import type { Engine } from '../runtime/engine.js';
+import { inTurn } from '../runtime/backpressure.js';
+import type { CommittedBatch } from '../runtime/pipeline.js';
 import { type Progress, progressOf, throughputOf } from '../runtime/progress.js';
-import { type Consumer, Supervisor } from '../runtime/supervisor.js';
+import { Supervisor } from '../runtime/supervisor.js';
 import type { Monitor } from '../ui/monitor/monitor.js';
 import { BacklogMeter } from './backlog-meter.js';
 import type { Options } from './options.js';
@@ -17,8 +17,11 @@ export async function stream(options: Options, live: boolean, stopping: AbortCon
   const project = await reload();
   const log = new Log(options);
   const meter = new BacklogMeter(log);
-  // A run that keeps something finishes its work, even if nobody reads its output any more.
-  const output = standardOutput(options.format, () => (live || !(project.state ?? project.out)) && stopping.abort());
+  // A run that keeps a state or writes files finishes its work, even if nobody reads its standard output any more.
+  const stopsWithReader = live || (project.state === undefined && project.out === undefined);
+  const output = standardOutput(options.format, () => {
+    if (stopsWithReader) stopping.abort();
+  });
   if (options.engine === 'spark') {
     if (options.ui !== undefined)
       throw usageError('Cannot run on Spark: --ui.', 'Spark has a page of its own: --conf spark.ui.enabled=true');
@@ -38,25 +41,23 @@ export async function stream(options: Options, live: boolean, stopping: AbortCon
     page?.monitor.notice(notice);
     log.notify(notice);
   };
-  let [isFirst, hasRead] = [true, false];
-
-  const attach = (engine: Engine): Consumer => {
-    const print = batchPrinter(engine, output, isFirst && live && options.format === 'table');
-    const shown = page?.monitor.attach(engine);
-    const consume = async (batch: Batch): Promise<void> => {
-      await shown?.consume(batch);
-      log.setStatusLine('');
-      if (!options.quiet) await print(batch);
-      if (page && isFirst) log.report('note', { message: `The live page is at ${page.url}` });
-      if (live && isFirst) log.notify({ level: 'note', message: watching(project) });
-      if (log.isJson && !batch.isEmpty) log.record('batch', inSnakeCase(await progressOf(engine, batch)));
-      if (!log.isJson) meter.update(throughputOf(batch));
-      [isFirst, hasRead] = [false, hasRead || !batch.isEmpty];
-    };
-    return { consume, detach: shown?.detach };
+  const supervisor = new Supervisor(project, { live, notify, reload });
+  page?.monitor.follow(supervisor);
+  let isFirst = true;
+  let hasRead = false;
+  const print = batchPrinter(output, { showsAllAtFirst: live && options.format === 'table' });
+  const showOnConsole = async ({ engine, batch }: CommittedBatch): Promise<void> => {
+    log.setStatusLine('');
+    if (!options.quiet) await print({ engine, batch });
+    if (page && isFirst) log.report('note', { message: `The live page is at ${page.url}` });
+    if (live && isFirst) log.notify({ level: 'note', message: watching(project) });
+    if (log.isJson && !batch.isEmpty) log.record('batch', inSnakeCase(await progressOf(engine, batch)));
+    if (!log.isJson) meter.update(throughputOf(batch));
+    isFirst = false;
+    hasRead ||= !batch.isEmpty;
   };
+  supervisor.batches.subscribe(inTurn(showOnConsole));
 
-  const supervisor = new Supervisor(project, { live, notify, attach, reload });
   stopping.signal.addEventListener('abort', () => supervisor.stop());
   try {
     if (!stopping.signal.aborted) await supervisor.run();
@@ -93,6 +94,7 @@ function watching({ sources, out }: Project): string {
   return `Watching ${paths}${out ? `, and writing to ${shortPath(out)}` : ''}. Ctrl-C stops.`;
 }
 
+/** A batch as the JSON log has it. */
 function inSnakeCase({ queries, files, ...rest }: Progress): object {
   const renamed = (fields: object): object =>
     Object.fromEntries(

@@ -3,14 +3,15 @@ import { type Observable, Subject } from 'rxjs';
 import { describeProblem, FreshetError, messageOf, type Notify, suggest, usageError } from '../errors.js';
 import { projectFromOptions } from '../project/from-options.js';
 import type { Project } from '../project/types.js';
-import type { Batch } from '../runtime/committer.js';
-import type { Engine } from '../runtime/engine.js';
+import { inTurn } from '../runtime/backpressure.js';
+import type { CommittedBatch } from '../runtime/pipeline.js';
 import { progressOf } from '../runtime/progress.js';
 import { Supervisor } from '../runtime/supervisor.js';
 import { Guarded } from './guarded.js';
 import { changesOf, eachNewRow, resultRows } from './row-objects.js';
 import type { Changes, Options, Progress, Row, Stream } from './types.js';
 
+/** The library's view of a running project. It subscribes to the batches, and passes them on as JavaScript objects. */
 class OpenStream implements Stream {
   readonly progress: Observable<Progress>;
   /** Resolves once the first batch has committed, which shows that the queries fit the data. */
@@ -20,6 +21,7 @@ class OpenStream implements Stream {
   private readonly sources: ReadonlyMap<string, Subject<Row>>;
   private readonly supervisor: Supervisor;
   private readonly ended: Promise<void>;
+  private onFirstBatch: (() => void) | undefined;
 
   constructor(
     project: Project,
@@ -27,30 +29,16 @@ class OpenStream implements Stream {
   ) {
     this.progress = this.guard(this.reports);
     this.sources = new Map(project.sources.map(({ name }) => [name, new Subject()]));
-    let onStart: (() => void) | undefined;
-    const attach = (engine: Engine) => ({
-      consume: async (batch: Batch): Promise<void> => {
-        for (const name of engine.queryNames) if (!this.queries.has(name)) this.queries.set(name, new Subject());
-        // The caller gets its turn to subscribe before anything is emitted.
-        if (onStart) await setImmediate(onStart());
-        onStart = undefined;
-        await this.emit(engine, batch);
-      },
+    this.supervisor = new Supervisor(project, { live: true, notify });
+    const firstBatch = new Promise<void>((resolve) => {
+      this.onFirstBatch = resolve;
     });
-    this.supervisor = new Supervisor(project, { live: true, notify, attach });
-    const first = new Promise<void>((resolve) => {
-      onStart = resolve;
-    });
+    this.supervisor.batches.subscribe(inTurn((committed) => this.emit(committed)));
     this.ended = this.supervisor.run();
-    this.started = Promise.race([first, this.ended]);
-    const subjects = (): Pick<Subject<never>, 'complete' | 'error'>[] => [
-      this.reports,
-      ...this.queries.values(),
-      ...this.sources.values(),
-    ];
+    this.started = Promise.race([firstBatch, this.ended]);
     this.ended.then(
-      () => subjects().map((subject) => subject.complete()),
-      (error: unknown) => subjects().map((subject) => subject.error(error)),
+      () => this.subjects.map((subject) => subject.complete()),
+      (error: unknown) => this.subjects.map((subject) => subject.error(error)),
     );
   }
 
@@ -64,7 +52,7 @@ class OpenStream implements Stream {
 
   async result<T = Row>(query: string): Promise<T[]> {
     named(this.queries, query, 'query', 'queries');
-    return (await this.supervisor.between((engine) => resultRows(engine, query))) as T[];
+    return (await this.supervisor.betweenBatches((engine) => resultRows(engine, query))) as T[];
   }
 
   idle(): Promise<void> {
@@ -76,7 +64,19 @@ class OpenStream implements Stream {
     await this.ended;
   }
 
-  private async emit(engine: Engine, batch: Batch): Promise<void> {
+  private get subjects(): Pick<Subject<never>, 'complete' | 'error'>[] {
+    return [this.reports, ...this.queries.values(), ...this.sources.values()];
+  }
+
+  /** Turning rows into objects is slow, so it is done only for the Observables that have a subscriber. */
+  private async emit({ engine, batch }: CommittedBatch): Promise<void> {
+    for (const name of engine.queryNames) if (!this.queries.has(name)) this.queries.set(name, new Subject());
+    if (this.onFirstBatch) {
+      this.onFirstBatch();
+      this.onFirstBatch = undefined;
+      // `open` resolves now, and its caller gets a turn to subscribe before anything is emitted.
+      await setImmediate();
+    }
     if (batch.isEmpty) return;
     for (const [name, subject] of this.sources)
       if (subject.observed) await eachNewRow(engine, batch, name, (row) => subject.next(row));
@@ -118,7 +118,7 @@ export async function openStream({ onNotice, ...options }: Options): Promise<Str
     await stream.started;
     return stream;
   } catch (error) {
-    // A caller sees only the message, so it gets the place and the hint too.
+    // Most callers print only an error's message, so the place and the hint are put into it.
     if (error instanceof FreshetError) error.message = describeProblem(error.problem);
     throw error;
   }

@@ -3,8 +3,8 @@
 import { createReadStream, rmSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { Catalog } from '../catalog/catalog.js';
+import { describeFailure } from '../catalog/failure.js';
 import { runtimeError } from '../errors.js';
-import { describeFailure } from '../queries/query-set.js';
 import type { Batch } from '../runtime/committer.js';
 import type { Engine } from '../runtime/engine.js';
 import type { Op } from '../sinks/few-changes.js';
@@ -14,7 +14,7 @@ import type { Report } from '../sinks/sink-set.js';
 import { fold } from '../sql/text.js';
 import { WEIGHT } from '../store/change.js';
 
-/** `lines` are the lines themselves, or a query for them. */
+/** Parses NDJSON lines of a result into rows. `lines` are the lines themselves, or the SQL that gives them. */
 async function eachRow(
   { store, formats }: Engine,
   result: Result,
@@ -80,7 +80,7 @@ export async function eachNewRow(
 export async function resultRows(engine: Engine, query: string): Promise<Row[]> {
   const catalog = new Catalog(engine.store);
   const { build, failure } = catalog.query(query) ?? {};
-  // Before the first row there is nothing to be out of date with.
+  // A query that waits for a source's first row simply has no rows yet, which is no error.
   const hasHadInput = [...catalog.sources.values()].every(({ columns }) => columns.length > 0);
   if (failure && (build || hasHadInput))
     throw runtimeError(describeFailure(query, failure), failure.hint, failure.place);

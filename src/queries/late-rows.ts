@@ -4,9 +4,10 @@ import { fold, identifier, identifiers, list, literal, NO_TYPE } from '../sql/te
 import { POSITION, WEIGHT } from '../store/change.js';
 import type { Column, Database } from '../store/database.js';
 
+/** The fields that the late file adds to a row's own. */
 const ADDED = ['window_start', 'window_end', '_op', '_batch'];
 
-/** Keeps what `verify` needs in order to leave out the same rows. */
+/** Logs late rows in the state, so that `verify` can leave out the same rows when it runs the query afresh. */
 export async function logLateRows(db: Database, query: string, { windowId, columns, rows }: LateRows): Promise<void> {
   const row = `to_json(struct_pack(${list(identifiers(columns))}))`;
   await db.run(

@@ -1,78 +1,76 @@
 import { collectGarbage, hasGarbage } from '../catalog/garbage.js';
-import { type Notice, type Notify, shortPath } from '../errors.js';
+import { type Notice, shortPath } from '../errors.js';
 import { HistoryGone } from '../operators/operator.js';
-import type { BatchAttempt } from '../queries/batch-attempt.js';
+import type { BatchConditions } from '../queries/batch-attempt.js';
 import { type QuerySet, RetryWithoutQuery } from '../queries/query-set.js';
 import type { Reject } from '../read/rejects.js';
 import type { Report, SinkSet } from '../sinks/sink-set.js';
-import type { Ingestor, SourceBatch } from '../sources/ingestor.js';
-import { keptOldNotice, rejectsNotice } from '../sources/notices.js';
+import type { Ingestor } from '../sources/ingestor.js';
+import { keptOldRowsNotice, rejectsNotice } from '../sources/notices.js';
+import { type SourceBatch, storeSourceBatch } from '../sources/source-batch.js';
+import { fold } from '../sql/text.js';
 import type { Change } from '../store/change.js';
 import { History } from '../store/history.js';
 import type { Store } from '../store/store.js';
 
-/** A batch that has committed. Its SQL can be run until the next step begins. */
-export interface Batch {
+/** What a transaction has done. The SQL in it can be run until the next step begins. */
+export interface Transaction {
   readonly number: number;
-  /** Nothing has changed: it only tells how the queries stand. */
+  /** Nothing has changed, and it has taken no number. It only tells how the queries stand. */
   readonly isEmpty: boolean;
   readonly sourceBatches: readonly SourceBatch[];
-  /** By source or query, in lower case. */
+  /** The change of each source and query, by its name in lower case. */
   readonly changes: ReadonlyMap<string, Change>;
   readonly reports: readonly Report[];
-  readonly timings: { readonly readMs: number; readonly totalMs: number };
-  /** Those that are reported for the first time. */
+  /** The rejects that are reported for the first time. */
   readonly rejects: readonly (Reject & { readonly source: string })[];
+  readonly notices: readonly Notice[];
 }
 
-export type BatchConditions = Pick<BatchAttempt, 'read' | 'flushes' | 'isLive' | 'refuses'>;
+/** A transaction whose output has reached the sinks. */
+export interface Batch extends Transaction {
+  readonly timings: { readonly readMs: number; readonly totalMs: number };
+}
 
-/** Turns what has been read into one transaction, and then delivers what that owes. */
+/** Commits what has been read, the queries' new state and the output for the sinks, all in one transaction. */
 export class Committer {
-  /** History may have let go of parts, whose files the last batch could still be reading. */
-  private mayHaveSpareParts = false;
+  private mayHaveUnusedParts = false;
 
   constructor(
     private readonly store: Store,
     private readonly ingestors: readonly Ingestor[],
     private readonly queries: QuerySet,
     private readonly sinks: SinkSet,
-    private readonly out: string | undefined,
-    private readonly notify: Notify,
+    private readonly writesFiles: boolean,
   ) {}
 
-  /** Clears up after the last commit. Call it before anything is read for the next. */
-  async settle(): Promise<void> {
-    if (this.mayHaveSpareParts) History.sweep(this.store);
-    this.mayHaveSpareParts = false;
+  /** Deletes the files of history that the last commit let go. Its subscribers could still read them until now. */
+  removeUnusedParts(): void {
+    if (this.mayHaveUnusedParts) History.sweep(this.store);
+    this.mayHaveUnusedParts = false;
   }
 
-  /** Commits what has been noted of files and sinks. It takes no batch number. */
-  async commitBookkeeping(): Promise<undefined> {
-    const { store } = this;
-    if (!store.journal.hasPendingWrites && !hasGarbage(store) && !this.ingestors.some((ingestor) => ingestor.isUntidy))
-      return;
+  /** Commits what has been noted about files and sinks since the last batch, if anything has. It takes no batch number. */
+  async commitBookkeeping(): Promise<void> {
+    const { store, ingestors } = this;
+    if (!store.journal.hasPendingWrites && !hasGarbage(store) && !ingestors.some((it) => it.needsCompaction)) return;
     await store.journal.commit(async () => {
       await collectGarbage(store);
-      await this.tidy();
+      await this.compact();
     });
-    await this.sinks.deliver();
   }
 
-  async commitBatch(
-    sourceBatches: readonly SourceBatch[],
-    conditions: BatchConditions,
-  ): Promise<Omit<Batch, 'timings'>> {
-    for (let mayReread = true; ; ) {
-      const notices = sourceBatches.flatMap((sourceBatch) => sourceBatch.notices);
+  /** Attempts a batch until it commits. Each attempt leaves out what the one before it could not do. */
+  async commitBatch(sourceBatches: readonly SourceBatch[], conditions: BatchConditions): Promise<Transaction> {
+    let mayReadPartialHistory = true;
+    while (true) {
       try {
-        const batch = await this.store.journal.commit(() => this.apply(sourceBatches, conditions, notices, mayReread));
+        const options = { mayReadPartialHistory };
+        const transaction = await this.store.journal.commit(() => this.attempt(sourceBatches, conditions, options));
         this.queries.commit();
-        await this.sinks.deliver();
-        for (const notice of notices) this.notify(notice);
-        return batch;
+        return transaction;
       } catch (error) {
-        if (error instanceof HistoryGone && mayReread) mayReread = false;
+        if (error instanceof HistoryGone && mayReadPartialHistory) mayReadPartialHistory = false;
         else if (!(error instanceof RetryWithoutQuery)) throw error;
         this.queries.rollBack();
         this.sinks.discardUncommitted();
@@ -80,49 +78,48 @@ export class Committer {
     }
   }
 
-  private async apply(
+  private async attempt(
     sourceBatches: readonly SourceBatch[],
     conditions: BatchConditions,
-    notices: Notice[],
-    mayReread: boolean,
-  ): Promise<Omit<Batch, 'timings'>> {
-    const { store, out } = this;
-    const number = store.journal.counter('batch') + 1;
+    { mayReadPartialHistory }: { readonly mayReadPartialHistory: boolean },
+  ): Promise<Transaction> {
+    const { store, sinks, writesFiles } = this;
+    const batch = store.journal.counter('batch') + 1;
     await collectGarbage(store);
-    const changes = new Map<string, Change>();
-    const { rejectsFile } = this.sinks;
-    let rejects: Batch['rejects'] = [];
-    const filesOf = ({ outcomes }: SourceBatch): string[] => [...outcomes.keys()].map(({ name }) => name);
-    for (const sourceBatch of sourceBatches) {
-      const { ingestor } = sourceBatch;
-      const { change, fresh, keepsOld } = await ingestor.apply(number, sourceBatch, mayReread);
-      if (change) changes.set(ingestor.key, change);
-      if (keepsOld) notices.push(keptOldNotice(ingestor.source.name, filesOf(sourceBatch)));
-      notices.push(
-        ...rejectsNotice(fresh, (name) => ingestor.input.pathOf(name), rejectsFile && shortPath(rejectsFile)),
-      );
-      rejects = [...rejects, ...fresh.map((reject) => ({ ...reject, source: ingestor.source.name }))];
-    }
-    await this.sinks.enqueueRejects(rejects);
 
+    const changes = new Map<string, Change>();
+    const notices = sourceBatches.flatMap((it) => it.notices);
+    let rejects: Transaction['rejects'] = [];
+    for (const sourceBatch of sourceBatches) {
+      const { source, files, paths } = sourceBatch;
+      const stored = await storeSourceBatch(store, sourceBatch, { batch, mayReadPartialHistory });
+      if (stored.change) changes.set(fold(source.name), stored.change);
+      if (stored.keepsOldRows) notices.push(keptOldRowsNotice(source.name, files));
+      notices.push(...rejectsNotice(stored.newRejects, paths, sinks.rejectsFile && shortPath(sinks.rejectsFile)));
+      rejects = rejects.concat(stored.newRejects.map((reject) => ({ ...reject, source: source.name })));
+    }
+    await sinks.enqueueRejects(rejects);
+
+    const files = sourceBatches.flatMap((it) => it.files);
     const { reports, beginsSink } = await this.queries.advance({
       ...conditions,
-      batch: number,
-      writesFiles: out !== undefined,
+      batch,
+      writesFiles,
       changes,
-      files: sourceBatches.flatMap(filesOf),
+      files,
       notices,
     });
+
     const isEmpty = changes.size === 0 && rejects.length === 0 && !beginsSink && reports.every(({ delta }) => !delta);
     if (!isEmpty) store.journal.take('batch');
-    await this.tidy();
-    return { number: isEmpty ? number - 1 : number, isEmpty, sourceBatches, changes, reports, rejects };
+    await this.compact();
+    return { number: isEmpty ? batch - 1 : batch, isEmpty, sourceBatches, changes, reports, rejects, notices };
   }
 
-  private async tidy(): Promise<void> {
+  private async compact(): Promise<void> {
     for (const ingestor of this.ingestors) {
-      this.mayHaveSpareParts ||= ingestor.isUntidy || ingestor.source.retainMs === 0;
-      await ingestor.tidy();
+      this.mayHaveUnusedParts ||= ingestor.needsCompaction || ingestor.config.retainMs === 0;
+      await ingestor.compact();
     }
   }
 }

@@ -4,9 +4,10 @@ import { distinctUntilChanged, filter, interval, map, type Observable, pairwise,
 import type { FreshetError } from '../errors.js';
 import type { Project } from '../project/types.js';
 
-// A few files, which editors replace in all sorts of ways: looking is surer than watching.
-const LOOK_MS = 200;
+// The files are few, and editors replace them in all sorts of ways. So they are polled, which is surer than a watch.
+const POLL_MS = 200;
 
+/** Text that changes whenever a file does, or any .sql file in a folder. */
 function stampOf(path: string): string {
   try {
     const stats = statSync(path, { throwIfNoEntry: false });
@@ -24,7 +25,7 @@ function stampOf(path: string): string {
 export function editsOf(paths: () => readonly string[]): Observable<unknown> {
   const stamp = (): string => paths().map(stampOf).join('\n');
   const first = stamp();
-  return interval(LOOK_MS).pipe(
+  return interval(POLL_MS).pipe(
     map(stamp),
     startWith(first, first),
     pairwise(),
@@ -34,7 +35,7 @@ export function editsOf(paths: () => readonly string[]): Observable<unknown> {
   );
 }
 
-/** An edited project without the edit that caused `error`: just that query's, if it is clear which. */
+/** Takes back the edit that caused `error`. If the error is in one query file, the edits to the other files stay. */
 export function withoutBrokenEdit(edited: Project, good: Project, error: FreshetError): Project {
   const broken = edited.queries.find(({ file }) => file === error.problem.place?.file);
   const earlier = good.queries.find(({ file }) => file === broken?.file);

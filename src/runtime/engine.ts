@@ -1,26 +1,30 @@
 import { Catalog } from '../catalog/catalog.js';
 import { prepareState, saveEnvironment } from '../catalog/open-state.js';
 import { compile } from '../compiler/compile.js';
-import { FreshetError, type Notify } from '../errors.js';
+import type { FreshetError, Notify } from '../errors.js';
 import type { Project, SourceConfig } from '../project/types.js';
+import type { BatchConditions } from '../queries/batch-attempt.js';
 import { QuerySet } from '../queries/query-set.js';
 import { SIZES, type Sizes } from '../read/limits.js';
 import type { Formats } from '../sinks/formats.js';
 import { SinkSet } from '../sinks/sink-set.js';
-import { Ingestor, type SourceBatch } from '../sources/ingestor.js';
+import { Ingestor } from '../sources/ingestor.js';
+import type { Backlog, SourceEvent } from '../sources/source.js';
+import { hasNews, type SourceBatch } from '../sources/source-batch.js';
 import type { RowBuffer } from '../sources/stream/row-buffer.js';
-import { SqlError } from '../sql/text.js';
 import type { ExecutionMode } from '../store/database.js';
 import { Store } from '../store/store.js';
-import { type Batch, type BatchConditions, Committer } from './committer.js';
+import { conditionsOf } from './batch-conditions.js';
+import { type Batch, Committer, type Transaction } from './committer.js';
+import { explainFailure } from './explain-failure.js';
 
-/** With a trigger, batches are few, so each may be larger. */
+/** With `--trigger` the batches are few, so each may be larger. */
 const TRIGGERED_SIZES: Sizes = { ...SIZES, byRecordBytes: 8 * SIZES.byRecordBytes };
 
 const SMALL_BATCH = { bytes: 2 ** 19, ms: 1000 };
 
 export interface EngineOptions {
-  /** More files may come, so what is doubtful is given time. */
+  /** Whether a watcher is running. More files may then come, so a file that looks unfinished is given time. */
   readonly live: boolean;
   readonly notify: Notify;
   /** The project has just been edited, and there is an earlier version to go back to. */
@@ -30,26 +34,50 @@ export interface EngineOptions {
   bufferOf?(source: SourceConfig): RowBuffer | undefined;
 }
 
+/** What `scan` gives: the sources that have something to read, in the order in which to read them. */
+export interface Scan {
+  readonly startedAt: number;
+  readonly busy: readonly Ingestor[];
+}
+
+/** What `read` gives: rows that are ready to be committed. */
+export interface BatchInput {
+  readonly startedAt: number;
+  readonly readMs: number;
+  readonly sourceBatches: readonly SourceBatch[];
+  readonly conditions: BatchConditions;
+}
+
+/** What `commit` gives. It has no transaction if there was only bookkeeping to do. */
+export interface Commit extends Pick<BatchInput, 'startedAt' | 'readMs'> {
+  readonly transaction: Transaction | undefined;
+}
+
 /**
- * Takes a project forward, a batch at a time. After any failure but a query's, what it holds in memory is ahead of
- * its state: it must be closed, and a new one recovers exactly as after a crash.
+ * An open project: its state, sources, queries and sinks. A step takes it forward by at most one batch, in four stages:
+ * `scan`, `read`, `commit` and `deliver`. The pipeline joins them.
+ *
+ * If a stage throws, what the engine holds in memory is ahead of its state. It must then be closed, and a new one
+ * recovers exactly as after a crash. A query that fails does not make a stage throw.
  */
 export class Engine {
   private isFirstStep = true;
-  private isSound = true;
+  private isBetweenSteps = true;
   private lastBatchMs = 0;
-  /** How much had been read at the last batch. The watermarks are held until that is `all`. */
-  private read: BatchConditions['read'] = 'all';
+  /** How much had been read at the last batch. Watermarks are held back until that is `all`. */
+  private lastRead: BatchConditions['read'] = 'all';
+  private readonly committer: Committer;
 
   private constructor(
     readonly project: Project,
     readonly store: Store,
     readonly ingestors: readonly Ingestor[],
-    readonly formats: Formats,
     private readonly queries: QuerySet,
-    private readonly committer: Committer,
+    private readonly sinks: SinkSet,
     private readonly options: EngineOptions,
-  ) {}
+  ) {
+    this.committer = new Committer(store, ingestors, queries, sinks, project.out !== undefined);
+  }
 
   static async open(project: Project, options: EngineOptions): Promise<Engine> {
     const { live, notify, bufferOf = () => undefined, sizes = project.triggerMs ? TRIGGERED_SIZES : SIZES } = options;
@@ -60,179 +88,188 @@ export class Engine {
       saveEnvironment(store, project, program.macros.statements, 'embedded');
       const catalog = new Catalog(store);
       const sinks = new SinkSet(store, project);
-      await sinks.deliver();
       const queries = await QuerySet.open(program, store, catalog, sinks);
       const ingestors: Ingestor[] = [];
-      for (const source of project.sources)
-        ingestors.push(await Ingestor.open(source, { store, catalog, project, live, sizes, notify, bufferOf }));
-      return new Engine(
-        project,
-        store,
-        ingestors,
-        sinks.formats,
-        queries,
-        new Committer(store, ingestors, queries, sinks, project.out, notify),
-        options,
-      );
+      for (const config of project.sources)
+        ingestors.push(await Ingestor.open(config, { store, catalog, project, live, sizes, notify, bufferOf }));
+      // This is all the recovery that there is: what the last run committed and did not write is written now.
+      await sinks.deliver();
+      return new Engine(project, store, ingestors, queries, sinks, options);
     } catch (error) {
       store.close();
-      throw explainFailure(error, store);
+      throw explainFailure(error, store.folder);
     }
+  }
+
+  get formats(): Formats {
+    return this.sinks.formats;
   }
 
   get queryNames(): string[] {
     return new Catalog(this.store).visibleQueries().map(({ name }) => name);
   }
 
-  /** Whether a stream has yet to end. */
-  get expectsMore(): boolean {
-    return this.ingestors.some(({ input }) => input.isOpen);
+  /** The events that make a step check every file. */
+  get fullScan(): SourceEvent[] {
+    return this.ingestors.map(({ config }) => ({ source: config.name }));
   }
 
   get hasWork(): boolean {
     return this.isFirstStep || this.ingestors.some((ingestor) => ingestor.hasWork);
   }
 
-  /** Milliseconds until something that is being given time must be looked at again. */
-  get nextDue(): number | undefined {
-    const times = this.queries.eventTimes.flatMap(({ nextTickAt, nextNoticeAt }) => [
-      nextTickAt ?? Infinity,
-      nextNoticeAt ?? Infinity,
-    ]);
+  /** Whether a stream has yet to end. */
+  get expectsMore(): boolean {
+    return this.backlogs.some(({ isOpen }) => isOpen);
+  }
+
+  /** Whether a file is being given time, as one whose last line has no newline is. */
+  get awaitsFiles(): boolean {
+    return this.backlogs.some(({ nextScanInMs }) => nextScanInMs !== undefined);
+  }
+
+  /** The milliseconds until a step is due although no event has come, for a file that waits or for `@idle`. */
+  get nextStepInMs(): number | undefined {
+    const moments = this.queries.eventTimes.flatMap(({ nextTickAt, nextNoticeAt }) => [nextTickAt, nextNoticeAt]);
     const wait = Math.min(
-      ...this.ingestors.map(({ input }) => input.nextDue ?? Infinity),
-      ...times.map((at) => at - Date.now()),
+      ...this.backlogs.map(({ nextScanInMs = Infinity }) => nextScanInMs),
+      ...moments.map((at = Infinity) => at - Date.now()),
     );
     return wait === Infinity ? undefined : Math.max(0, wait);
   }
 
-  /** Why a run that has read everything has not succeeded, if it has not. */
+  /** The error with which a `run` that has read everything must end, if any query has failed. */
   get verdict(): FreshetError | undefined {
     return this.queries.verdict();
   }
 
-  /** Looks for news, and commits one batch if there is any. */
-  async step(): Promise<Batch | undefined> {
-    const { committer } = this;
-    try {
-      this.isSound = false;
-      await committer.settle();
+  /** All four stages, for callers that have no pipeline. Gives the batch, if there was one. */
+  async step(events: readonly SourceEvent[] = []): Promise<Batch | undefined> {
+    const scan = await this.scan(events);
+    const input = await this.read(scan);
+    return this.deliver(await this.commit(input));
+  }
+
+  /** Finds out which files have new bytes. */
+  scan(events: readonly SourceEvent[]): Promise<Scan> {
+    return this.stage(async () => {
+      this.isBetweenSteps = false;
+      this.committer.removeUnusedParts();
       const startedAt = performance.now();
-      const elapsed = (): number => Math.round((performance.now() - startedAt) * 10) / 10;
-      const sourceBatches = await this.gather();
-      const readMs = elapsed();
-      const conditions = this.conditions();
-      const isDue = this.isFirstStep || sourceBatches.some(isNews) || this.mayMoveWatermark(conditions);
-      const batch = isDue
-        ? await committer.commitBatch(sourceBatches, conditions)
-        : await committer.commitBookkeeping();
-      const timings = { readMs, totalMs: elapsed() };
-      if (isDue) [this.read, this.lastBatchMs] = [conditions.read, timings.totalMs];
+      const isInBacklog = this.backlogs.some(({ hasMarkedWork }) => hasMarkedWork);
+      for (const { config, source } of this.ingestors) {
+        await source.scan(events.filter((event) => event.source === config.name));
+        if (!isInBacklog) source.backlog.mark();
+      }
+      // If a batch may read only so many files, small look-up tables go before the streams that are joined with them.
+      const busy = this.ingestors
+        .filter((ingestor) => ingestor.hasWork)
+        .sort((a, b) => a.source.backlog.fileCount - b.source.backlog.fileCount || 0);
+      return { startedAt, busy };
+    });
+  }
+
+  /** Turns as many of the new bytes as make one batch into typed rows and rejects. */
+  read({ startedAt, busy }: Scan): Promise<BatchInput> {
+    return this.stage(async () => {
+      const { live, isEdit = false } = this.options;
+      const { maxFilesPerBatch = Infinity, flush } = this.project;
+      await this.store.db.setExecutionMode(this.chooseExecutionMode());
+      const sourceBatches: SourceBatch[] = [];
+      let filesLeft = maxFilesPerBatch;
+      for (const ingestor of busy) {
+        const sourceBatch = await ingestor.read(filesLeft);
+        filesLeft -= sourceBatch.files.length;
+        sourceBatches.push(sourceBatch);
+      }
+      const conditions = conditionsOf(this.ingestors, { live, isEdit, flush, isFirstStep: this.isFirstStep });
+      return { startedAt, readMs: msSince(startedAt), sourceBatches, conditions };
+    });
+  }
+
+  /** Stores the rows, brings the queries up to date and fills the outbox, in one transaction. */
+  commit({ startedAt, readMs, sourceBatches, conditions }: BatchInput): Promise<Commit> {
+    return this.stage(async () => {
+      if (!this.isFirstStep && !sourceBatches.some(hasNews) && !this.mayMoveWatermark(conditions)) {
+        await this.committer.commitBookkeeping();
+        return { startedAt, readMs, transaction: undefined };
+      }
+      this.lastRead = conditions.read;
+      return { startedAt, readMs, transaction: await this.committer.commitBatch(sourceBatches, conditions) };
+    });
+  }
+
+  /** Writes the outbox to the sinks, tells the user what there is to tell, and lets the sources archive their files. */
+  deliver({ startedAt, readMs, transaction }: Commit): Promise<Batch | undefined> {
+    return this.stage(async () => {
+      const { live, notify } = this.options;
+      await this.sinks.deliver();
+      const batch = transaction && { ...transaction, timings: { readMs, totalMs: msSince(startedAt) } };
+      for (const notice of batch?.notices ?? []) notify(notice);
+      if (batch) this.lastBatchMs = batch.timings.totalMs;
       this.isFirstStep = false;
-      if (!this.hasWork && (this.options.live || !this.expectsMore)) this.announce();
-      for (const { input } of this.ingestors) await input.committed();
-      this.isSound = true;
-      return batch && { ...batch, timings };
-    } catch (error) {
-      throw explainFailure(error, this.store);
-    }
+      if (!this.hasWork && (live || !this.expectsMore)) this.announceWhatWaits();
+      for (const { source } of this.ingestors) await source.committed();
+      this.isBetweenSteps = true;
+      return batch;
+    });
   }
 
   async close(): Promise<void> {
+    const mayCommit = this.isBetweenSteps && !this.isFirstStep && this.store.durable;
+    this.isBetweenSteps = false;
     try {
-      if (!this.isSound || this.isFirstStep || !this.store.durable) return;
-      await this.committer.settle();
-      await this.committer.commitBookkeeping();
-      await this.committer.settle();
-    } catch (error) {
-      throw explainFailure(error, this.store);
+      if (mayCommit) await this.stage(() => this.finishBookkeeping());
     } finally {
-      this.isSound = false;
       this.store.close();
     }
   }
 
-  private async gather(): Promise<SourceBatch[]> {
-    const isInBacklog = this.ingestors.some(({ input }) => input.isInBacklog);
-    for (const { input } of this.ingestors) {
-      input.scan();
-      if (!isInBacklog) input.beginBacklog();
-    }
-    await this.store.db.setExecutionMode(this.executionMode());
-    // Under a cap on files, look-up tables go before the streams that are joined with them.
-    const busy = this.ingestors
-      .filter((ingestor) => ingestor.hasWork)
-      .sort((a, b) => a.input.waitingCount - b.input.waitingCount || 0);
-    const sourceBatches: SourceBatch[] = [];
-    let filesLeft = this.project.maxFilesPerBatch ?? Infinity;
-    for (const ingestor of busy) {
-      const sourceBatch = await ingestor.gather(filesLeft);
-      filesLeft -= sourceBatch.outcomes.size;
-      sourceBatches.push(sourceBatch);
-    }
-    return sourceBatches;
+  private get backlogs(): Backlog[] {
+    return this.ingestors.map(({ source }) => source.backlog);
   }
 
-  /** A small batch can still be heavy, if a step is recomputed over much. Then the next gets all threads. */
-  private executionMode(): ExecutionMode {
-    const bytes = this.ingestors.reduce((sum, { input }) => sum + input.bytesWaiting(this.project.maxFilesPerBatch), 0);
+  private async stage<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      return await work();
+    } catch (error) {
+      throw explainFailure(error, this.store.folder);
+    }
+  }
+
+  private async finishBookkeeping(): Promise<void> {
+    await this.committer.commitBookkeeping();
+    await this.sinks.deliver();
+    this.committer.removeUnusedParts();
+  }
+
+  /** A small batch can still be slow, if a step is recomputed over many rows. The next one then gets all threads. */
+  private chooseExecutionMode(): ExecutionMode {
+    const bytes = this.backlogs.reduce((sum, backlog) => sum + backlog.bytes(this.project.maxFilesPerBatch), 0);
     if (this.isFirstStep || bytes > SMALL_BATCH.bytes) return 'bulk';
     return this.lastBatchMs > SMALL_BATCH.ms ? 'quick' : 'quickest';
   }
 
-  private conditions(): BatchConditions {
-    const { live, isEdit } = this.options;
-    const isAllRead = !this.ingestors.some((ingestor) => ingestor.hasWork);
-    const isInBacklog = this.ingestors.map(({ input }) => input.isInBacklog).includes(true);
-    const read = isInBacklog
-      ? 'part'
-      : isAllRead && !this.ingestors.some(({ input }) => input.awaitsLastLine)
-        ? 'all'
-        : 'backlog';
-    // A column that is not there may be in a file that has not been read yet, or that has not come yet.
-    const refuses: BatchConditions['refuses'] = (reason, hasEarlierVersion) => {
-      if (!live) return reason === 'invalid' || (isAllRead && (reason === 'misspelt' || !this.expectsMore));
-      return (
-        this.isFirstStep &&
-        (reason === 'invalid' || (reason === 'misspelt' && isAllRead) || (isEdit === true && hasEarlierVersion))
-      );
-    };
-    return { read, flushes: this.project.flush && read === 'all' && !this.expectsMore, isLive: live, refuses };
-  }
-
+  /** A watermark can move with no new rows: through `--flush` or `@idle`, or because a backlog has just ended. */
   private mayMoveWatermark({ read, isLive, flushes }: BatchConditions): boolean {
-    const isIdle = (at = Infinity): boolean => isLive && at <= Date.now();
+    const hasBacklogEnded = read === 'all' && this.lastRead !== 'all';
     return this.queries.eventTimes.some(
-      ({ nextTickAt }) => flushes || (read === 'all' && this.read !== 'all') || isIdle(nextTickAt),
+      ({ nextTickAt = Infinity }) => flushes || hasBacklogEnded || (isLive && nextTickAt <= Date.now()),
     );
   }
 
-  /** What is worth saying only once there is nothing left to read. */
-  private announce(): void {
+  /** Held files, failed queries and open windows are reported only when all is read, since a later file may cure them. */
+  private announceWhatWaits(): void {
     const { live, notify } = this.options;
-    for (const { input } of this.ingestors) input.announceStoppages?.();
-    for (const notice of [
+    const notices = [
+      ...this.ingestors.flatMap(({ source }) => source.corrections?.takeNotices() ?? []),
       ...this.queries.takeNotices(live),
       ...this.queries.eventTimes.flatMap((time) => time.explainWait(live)),
-    ])
-      notify(notice);
+    ];
+    for (const notice of notices) notify(notice);
   }
 }
 
-function isNews({ staged, withdrawals, rejects, invalidations, notices }: SourceBatch): boolean {
-  return staged !== undefined || withdrawals.length + rejects.length + invalidations.length + notices.length > 0;
-}
-
-function explainFailure(error: unknown, { folder }: Store): unknown {
-  const isSystemError = error instanceof Error && 'syscall' in error;
-  if (!(error instanceof SqlError || isSystemError)) return error;
-  const cause = error instanceof SqlError ? error.firstLine : error.message;
-  const cure = /Out of Memory|could not allocate|failed to (pin|allocate)/i.test(cause)
-    ? 'Raise --memory-limit.'
-    : 'Check the free space and the permissions there.';
-  const problem = {
-    message: `Cannot work on the state in ${folder}: ${cause}`,
-    hint: `${cure} Nothing is lost: the batch is done again.`,
-  };
-  return new FreshetError('outage', problem, { cause: error });
+function msSince(startedAt: number): number {
+  return Math.round((performance.now() - startedAt) * 10) / 10;
 }

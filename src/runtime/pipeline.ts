@@ -1,11 +1,15 @@
 import { setTimeout } from 'node:timers/promises';
 import {
   concatMap,
+  concatWith,
+  defer,
   EMPTY,
   filter,
   finalize,
   firstValueFrom,
   fromEvent,
+  ignoreElements,
+  map,
   merge,
   type Observable,
   Subject,
@@ -16,100 +20,123 @@ import {
   tap,
   timer,
 } from 'rxjs';
+import type { SourceEvent } from '../sources/source.js';
+import { type Gathered, gatherUntilTaken, type Held, waitForSubscribers } from './backpressure.js';
 import type { Batch } from './committer.js';
 import type { Engine } from './engine.js';
+import { Mutex } from './mutex.js';
 
-/** Drives an engine: folder events in, batches out, one at a time. */
+/** A batch that has committed, and the engine on which its SQL can be run for as long as it is held. */
+export interface CommittedBatch {
+  readonly engine: Engine;
+  readonly batch: Batch;
+}
+
+/** The way from a dropped file to the sinks and the subscribers. `batches` is the whole of it, as one chain. */
 export class Pipeline {
+  /** Batches and the commands that look into the state take turns. */
+  readonly mutex = new Mutex();
   /** Asks for another step after so many milliseconds, in the place of any earlier request. */
-  private readonly again = new Subject<number | undefined>();
-  private readonly stopping = new AbortController();
-  private lane: Promise<unknown> = Promise.resolve();
-  private isStepQueued = false;
-  private stepsBegun = 0;
-  private wanted = 0;
+  private readonly nextStepIn = new Subject<number | undefined>();
+  private readonly requestedScans = new Subject<readonly SourceEvent[]>();
+  /** Emits the number of each step that has ended. A step scans the sources, and commits at most one batch. */
   private readonly stepsDone = new Subject<number>();
-  private lastBatchAt = -Infinity;
+  private readonly stopping = new AbortController();
+  private stepsBegun = 0;
+  private hasStepWaiting = false;
+  private stepStartedAt = 0;
+  private lastBatchStartedAt = -Infinity;
 
-  /** The next step waits for `consume`, so a slow consumer holds the engine back and nothing piles up. */
   constructor(
     readonly engine: Engine,
     private readonly live: boolean,
-    private readonly consume: (batch: Batch) => Promise<void>,
   ) {}
 
-  /** Completes after `stop`, or unless it is live, when everything has been read. */
-  batches(): Observable<Batch> {
-    const events = this.engine.ingestors
-      .filter(({ source }) => this.live || source.stream)
-      // Setting up the watches on a large folder would hold up the first results. A rescan follows it.
-      .map(({ input, source }) =>
-        source.stream
-          ? input.events()
-          : this.stepsDone.pipe(
-              take(1),
-              switchMap(() => input.events()),
-            ),
-      );
-    const due = this.again.pipe(switchMap((ms) => (ms === undefined ? EMPTY : timer(ms))));
-    return merge(due, ...events).pipe(
-      startWith('start'),
+  /** Completes after `stop`, or, if it is not live, once everything has been read. */
+  batches(): Observable<Held<CommittedBatch>> {
+    const timers = this.nextStepIn.pipe(switchMap((ms) => (ms === undefined ? EMPTY : timer(ms))));
+    return merge(this.sourceEvents(), this.requestedScans, timers.pipe(map(() => []))).pipe(
+      startWith([]),
       takeUntil(fromEvent(this.stopping.signal, 'abort')),
-      // Whatever happens during a batch is taken up by the one step that waits behind it.
-      filter(() => !this.isStepQueued),
+      gatherUntilTaken<SourceEvent>(({ source, file = '' }) => `${source}/${file}`),
       tap(() => {
-        this.isStepQueued = true;
+        this.hasStepWaiting = true;
       }),
-      concatMap(() => this.turn()),
-      filter((batch) => batch !== undefined),
+      concatMap((events) => this.whenDue(events).pipe(concatMap((due) => this.step(due)))),
       finalize(() => this.stepsDone.complete()),
     );
   }
 
-  /** The batch at hand is finished, and no other begun. */
+  /** One step, from events to subscribers. The next cannot begin until they have finished with its batch. */
+  step(events: Gathered<SourceEvent>): Observable<Held<CommittedBatch>> {
+    const { engine } = this;
+    let hasCommitted = false;
+    return this.mutex.during(
+      defer(() => engine.scan(this.beginStep(events))).pipe(
+        concatMap((scan) => engine.read(scan)),
+        concatMap((input) => engine.commit(input)),
+        concatMap((commit) => engine.deliver(commit)),
+        filter((batch) => batch !== undefined),
+        tap((batch) => {
+          hasCommitted = true;
+          if (!batch.isEmpty) this.lastBatchStartedAt = this.stepStartedAt;
+        }),
+        map((batch) => ({ engine, batch })),
+        waitForSubscribers(),
+        concatWith(defer(() => this.endStep({ hasCommitted })).pipe(ignoreElements())),
+      ),
+    );
+  }
+
+  /** The batch at hand is finished, and no other is begun. */
   stop(): void {
     this.stopping.abort();
   }
 
-  /** Takes a step now, with a look at everything, whatever the events say. Gives whether there is nothing left after it. */
+  /** Takes a step that scans everything, whatever the events say. Gives whether there is nothing left to do after it. */
   async catchUp(): Promise<boolean> {
-    const { ingestors } = this.engine;
-    for (const { input } of ingestors) input.markDirty();
-    const next = this.stepsBegun + 1;
-    this.wanted = next;
-    this.again.next(0);
-    const finished = await firstValueFrom(this.stepsDone.pipe(filter((step) => step >= next)), {
-      defaultValue: undefined,
-    });
-    return (
-      finished !== undefined && !this.engine.hasWork && ingestors.every(({ input }) => input.nextDue === undefined)
-    );
-  }
-
-  /** Runs `work` between two batches. */
-  exclusive<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.lane.then(work);
-    this.lane = result.catch(() => undefined);
-    return result;
-  }
-
-  private async turn(): Promise<Batch | undefined> {
     const { engine } = this;
-    const { signal } = this.stopping;
-    const early = this.lastBatchAt + (engine.project.triggerMs ?? 0) - performance.now();
-    if (early > 0) await setTimeout(early, undefined, { signal }).catch(() => undefined);
-    return this.exclusive(async () => {
-      this.isStepQueued = false;
-      if (signal.aborted) return undefined;
-      const [started, step] = [performance.now(), ++this.stepsBegun];
-      const batch = await engine.step();
-      if (batch && !batch.isEmpty) this.lastBatchAt = started;
-      if (batch) await this.consume(batch);
-      if (batch && this.live && !engine.hasWork && !this.isStepQueued) await engine.store.db.emptyTables();
-      if (!this.live && !engine.hasWork && !engine.expectsMore) this.stop();
-      this.again.next(engine.hasWork || this.wanted > step ? 0 : engine.nextDue);
-      this.stepsDone.next(step);
-      return batch;
+    const wanted = this.stepsBegun + 1;
+    const finished = firstValueFrom(this.stepsDone.pipe(filter((step) => step >= wanted)), { defaultValue: undefined });
+    this.requestedScans.next(engine.fullScan);
+    return (await finished) !== undefined && !engine.hasWork && !engine.awaitsFiles;
+  }
+
+  /** A `run` reads a folder as it finds it, so only its streams have events. */
+  private sourceEvents(): Observable<readonly SourceEvent[]> {
+    // Setting up the watches on a large folder would hold up the first results, so it waits for them.
+    const afterFirstStep = this.stepsDone.pipe(take(1));
+    const events = this.engine.ingestors.map(({ config, source }) => {
+      if (config.stream) return source.events();
+      return this.live ? afterFirstStep.pipe(switchMap(() => source.events())) : EMPTY;
     });
+    return merge(...events).pipe(map((event) => [event]));
+  }
+
+  /** Waits until `--trigger` allows another batch. Emits nothing if the pipeline is stopped first. */
+  private whenDue(events: Gathered<SourceEvent>): Observable<Gathered<SourceEvent>> {
+    const { signal } = this.stopping;
+    const wait = async (): Promise<Gathered<SourceEvent>> => {
+      const earlyMs = this.lastBatchStartedAt + (this.engine.project.triggerMs ?? 0) - performance.now();
+      if (earlyMs > 0) await setTimeout(earlyMs, undefined, { signal }).catch(() => undefined);
+      return events;
+    };
+    return defer(wait).pipe(filter(() => !signal.aborted));
+  }
+
+  private beginStep(events: Gathered<SourceEvent>): SourceEvent[] {
+    this.stepsBegun++;
+    this.hasStepWaiting = false;
+    this.stepStartedAt = performance.now();
+    return events.take();
+  }
+
+  private async endStep({ hasCommitted }: { readonly hasCommitted: boolean }): Promise<void> {
+    const { engine, live } = this;
+    // Emptying the temporary tables now, while there is nothing to do, saves the next batch that time.
+    if (hasCommitted && live && !engine.hasWork && !this.hasStepWaiting) await engine.store.db.emptyTables();
+    if (!live && !engine.hasWork && !engine.expectsMore) this.stop();
+    this.nextStepIn.next(engine.hasWork ? 0 : engine.nextStepInMs);
+    this.stepsDone.next(this.stepsBegun);
   }
 }

@@ -3,17 +3,17 @@ import { fold } from '../sql/text.js';
 import type { Batch } from './committer.js';
 import type { Engine } from './engine.js';
 
-/** What is cheap to know of a batch. */
+/** The figures of a batch that cost nothing to find out. */
 export interface Throughput {
   readonly batch: number;
   readonly files: readonly string[];
   readonly rowsIn: number;
   readonly rejected: number;
   readonly bytesRead: number;
-  /** Still waiting to be read. */
+  /** The bytes that are still waiting to be read. */
   readonly bytesLeft: number;
   readonly readMs: number;
-  /** From the first look at the files until the sinks were written. */
+  /** From the start of the scan until the sinks were written. */
   readonly totalMs: number;
 }
 
@@ -31,7 +31,7 @@ export function throughputOf({ number, sourceBatches, rejects, timings }: Batch)
     sourceBatches.reduce((total, it) => total + value(it), 0);
   return {
     batch: number,
-    files: sourceBatches.flatMap(({ outcomes }) => [...outcomes.keys()].map(({ name }) => name)),
+    files: sourceBatches.flatMap(({ files }) => files),
     rowsIn: sum(({ staged }) => staged?.count ?? 0),
     rejected: rejects.length,
     bytesRead: sum(({ bytes }) => bytes),
@@ -40,7 +40,7 @@ export function throughputOf({ number, sourceBatches, rejects, timings }: Batch)
   };
 }
 
-/** It runs a count for each query that changed, so it is made only for those who ask. */
+/** This runs a count for each query that has changed, so call it only if somebody wants the report. */
 export async function progressOf({ store, formats }: Engine, batch: Batch): Promise<Progress> {
   const queries: Record<string, Progress['queries'][string]> = {};
   for (const { name, result, delta, late, settings } of batch.reports) {

@@ -1,46 +1,47 @@
 import { setImmediate, setTimeout } from 'node:timers/promises';
-import { concatMap, lastValueFrom, type Subscription } from 'rxjs';
+import { concatMap, lastValueFrom, type Observable, Subject, type Subscription, tap } from 'rxjs';
 import { FreshetError, messageOf, runtimeError } from '../errors.js';
 import { isServed, serveQuestions } from '../inspect/control-socket.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import { RowBuffer } from '../sources/stream/row-buffer.js';
 import { StateInUse } from '../store/store.js';
-import type { Batch } from './committer.js';
+import { type Held, hold } from './backpressure.js';
 import { editsOf, withoutBrokenEdit } from './edits.js';
 import { Engine, type EngineOptions } from './engine.js';
-import { Pipeline } from './pipeline.js';
+import { type CommittedBatch, Pipeline } from './pipeline.js';
 
 /** How long to wait at the start for a `show` or an `sql` that has the state open. */
-const READER_PATIENCE_MS = 5000;
+const WAIT_FOR_READER_MS = 5000;
 const RETRY_MS = { first: 250, longest: 5000 };
-
-export interface Consumer {
-  consume(batch: Batch): Promise<void>;
-  /** The engine is about to close. */
-  detach?(): Promise<void>;
-}
+const POLL_MS = 50;
 
 export interface SupervisorOptions extends EngineOptions {
-  /** Called each time an engine has been opened. */
-  attach(engine: Engine): Consumer;
-  /** Reads the project again. With it, a live session follows edits. */
+  /** Reads the project again. With it, a watcher follows edits. */
   reload?(): Promise<Project>;
 }
 
 /**
- * Runs a project until it has read everything, or if it is live, until it is stopped. A live one outlasts edits and
+ * Runs a project until it has read everything, or, if it is live, until it is stopped. A live one gets over edits and
  * outages in one and the same way: it closes the engine and opens another.
  */
 export class Supervisor {
+  private readonly batchSubject = new Subject<Held<CommittedBatch>>();
+  private readonly closingSubject = new Subject<Held<Engine>>();
+  /** Each batch, of one engine after another. The console, the page and the library subscribe to it with `inTurn`. */
+  readonly batches: Observable<Held<CommittedBatch>> = this.batchSubject;
+  /** Each engine, just before it is closed. */
+  readonly closingEngines: Observable<Held<Engine>> = this.closingSubject;
+
   /** Undefined between two engines. */
   private pipeline: Pipeline | undefined;
   private readonly buffers = new Map<string, RowBuffer>();
-  private isOver = false;
   private readonly stopping = new AbortController();
-  /** The last version that is known to run, and whether a newer one is waiting. */
-  private good: Project | undefined;
+  private isOver = false;
+  /** The last version of the project that has committed a batch. */
+  private lastGood: Project | undefined;
+  /** Whether `project` is newer than the one that the engine is running. */
   private isEdited = false;
-  private outage: { message: string; waitMs: number } | undefined;
+  private outage: { readonly message: string; readonly waitMs: number } | undefined;
 
   constructor(
     private project: Project,
@@ -50,7 +51,7 @@ export class Supervisor {
   async run(): Promise<void> {
     const edits = this.followEdits();
     try {
-      while (!this.stopping.signal.aborted) {
+      while (!this.isStopping) {
         const { project } = this;
         this.isEdited = false;
         try {
@@ -76,20 +77,75 @@ export class Supervisor {
 
   /** Resolves once all that is there now has been processed. */
   async idle(): Promise<void> {
-    // The pause lets an iterator that has more rows at hand give them.
-    for (await setImmediate(); !(await (await this.running()).catchUp()); )
-      await setTimeout(this.pipeline?.engine.hasWork ? 0 : 50);
+    // This pause lets an iterator that has more rows at hand give them.
+    await setImmediate();
+    while (true) {
+      const pipeline = await this.runningPipeline();
+      if (await pipeline.catchUp()) return;
+      await setTimeout(pipeline.engine.hasWork ? 0 : POLL_MS);
+    }
   }
 
-  /** Runs `work` between two batches. */
-  async between<T>(work: (engine: Engine) => Promise<T>): Promise<T> {
-    const pipeline = await this.running();
-    return pipeline.exclusive(() => work(pipeline.engine));
+  async betweenBatches<T>(work: (engine: Engine) => Promise<T>): Promise<T> {
+    const { mutex, engine } = await this.runningPipeline();
+    return mutex.run(() => work(engine));
   }
 
-  private async running(): Promise<Pipeline> {
-    for (; !this.isOver && !this.stopping.signal.aborted; await setTimeout(50)) if (this.pipeline) return this.pipeline;
+  private get isStopping(): boolean {
+    return this.stopping.signal.aborted;
+  }
+
+  private async runningPipeline(): Promise<Pipeline> {
+    while (!this.isOver && !this.isStopping) {
+      if (this.pipeline) return this.pipeline;
+      await setTimeout(POLL_MS);
+    }
     throw runtimeError('The stream has been closed.');
+  }
+
+  private async runEngine(project: Project): Promise<void> {
+    const { live } = this.options;
+    const engine = await this.openEngine(project);
+    const pipeline = new Pipeline(engine, live);
+    const publish = (held: Held<CommittedBatch>): void => {
+      this.noteSuccess(project);
+      this.batchSubject.next(held);
+    };
+    const stopServing = await this.serveCommands(pipeline);
+    try {
+      this.pipeline = pipeline;
+      if (!this.isStopping && !this.isEdited) await pipeline.batches().forEach(publish);
+      // What has been taken from a stream cannot be read again, so it is committed before stopping.
+      while (this.isStopping && [...this.buffers.values()].some(({ waiting }) => waiting > 0))
+        await pipeline.step({ take: () => [] }).forEach(publish);
+      if (!live && !this.isStopping && engine.verdict) throw engine.verdict;
+    } finally {
+      this.pipeline = undefined;
+      await pipeline.mutex.run(async () => {
+        stopServing();
+        await lastValueFrom(hold(engine).pipe(tap((held) => this.closingSubject.next(held))));
+        await engine.close();
+      });
+    }
+  }
+
+  /** Another watcher is an error at once. A command that only reads the state is waited for. */
+  private async openEngine(project: Project): Promise<Engine> {
+    const deadline = this.lastGood ? Infinity : Date.now() + WAIT_FOR_READER_MS;
+    const options = {
+      ...this.options,
+      bufferOf: (source: SourceConfig) => this.bufferOf(source),
+      isEdit: this.lastGood !== undefined && this.lastGood !== project,
+    };
+    while (true) {
+      try {
+        return await Engine.open(project, options);
+      } catch (error) {
+        const mayPass = error instanceof StateInUse && Date.now() < deadline && !this.isStopping;
+        if (!mayPass || (await isServed(project.state ?? ''))) throw error;
+      }
+      await setTimeout(2 * POLL_MS);
+    }
   }
 
   private bufferOf({ name, stream }: SourceConfig): RowBuffer | undefined {
@@ -97,68 +153,48 @@ export class Supervisor {
     return this.buffers.get(name);
   }
 
-  private async runEngine(project: Project): Promise<void> {
-    const { live, notify, attach } = this.options;
-    const engine = await this.open(project);
-    const { consume, detach } = attach(engine);
-    const pipeline = new Pipeline(engine, live, (batch) => {
-      if (this.outage) notify({ level: 'warning', message: 'Work has resumed.' });
-      else if (this.good && this.good !== project) notify({ level: 'note', message: 'The edit has taken effect.' });
-      [this.good, this.outage] = [project, undefined];
-      return consume(batch);
-    });
-    const stopServing = await this.serve(pipeline);
-    try {
-      this.pipeline = pipeline;
-      if (!this.stopping.signal.aborted && !this.isEdited)
-        await lastValueFrom(pipeline.batches(), { defaultValue: undefined });
-      // What has been taken from a stream cannot be read again, so it is committed before stopping.
-      while (this.stopping.signal.aborted && [...this.buffers.values()].some(({ waiting }) => waiting > 0)) {
-        await pipeline.exclusive(() => engine.step().then((batch) => batch && consume(batch)));
-      }
-      if (!live && !this.stopping.signal.aborted && engine.verdict) throw engine.verdict;
-    } finally {
-      this.pipeline = undefined;
-      await pipeline.exclusive(async () => {
-        stopServing();
-        await detach?.();
-        return engine.close();
-      });
-    }
+  private noteSuccess(project: Project): void {
+    const { notify } = this.options;
+    if (this.outage) notify({ level: 'warning', message: 'Work has resumed.' });
+    else if (this.lastGood && this.lastGood !== project)
+      notify({ level: 'note', message: 'The edit has taken effect.' });
+    this.lastGood = project;
+    this.outage = undefined;
   }
 
+  /** Gets ready to open another engine after an error, or throws the error if a watcher cannot get over it. */
   private async recover(error: unknown, project: Project): Promise<void> {
     const { live, notify } = this.options;
     if (!live || !(error instanceof FreshetError)) throw error;
-    if (error.kind === 'usage' && this.good && this.good !== project) {
+    if (error.kind === 'usage' && this.lastGood && this.lastGood !== project) {
       this.reportBrokenEdit(error);
-      if (!this.isEdited) this.project = withoutBrokenEdit(project, this.good, error);
+      if (!this.isEdited) this.project = withoutBrokenEdit(project, this.lastGood, error);
       return;
     }
-    // A state that cannot be opened again is as full or as unwritable as one that could not be written.
-    if (error.kind !== 'outage' && !(this.outage && error.kind === 'runtime' && !error.problem.place)) throw error;
+    // During an outage, a state that cannot be opened again has the same cause as the write that failed.
+    const continuesOutage = this.outage !== undefined && error.kind === 'runtime' && !error.problem.place;
+    if (error.kind !== 'outage' && !continuesOutage) throw error;
     if (this.outage?.message !== error.message)
       notify({ ...error.problem, level: 'warning', hint: `${error.problem.hint} The watcher keeps trying.` });
-    this.outage = {
-      message: error.message,
-      waitMs: Math.min(RETRY_MS.longest, this.outage ? this.outage.waitMs * 2 : RETRY_MS.first),
-    };
-    await setTimeout(this.outage.waitMs, undefined, { signal: this.stopping.signal }).catch(() => undefined);
+    const waitMs = this.outage ? Math.min(RETRY_MS.longest, this.outage.waitMs * 2) : RETRY_MS.first;
+    this.outage = { message: error.message, waitMs };
+    await setTimeout(waitMs, undefined, { signal: this.stopping.signal }).catch(() => undefined);
   }
 
   private followEdits(): Subscription | undefined {
     const { live, reload } = this.options;
     if (!live || !reload) return undefined;
-    const takeUp = async (): Promise<void> => {
+    const applyEdit = async (): Promise<void> => {
       try {
-        [this.project, this.isEdited] = [await reload(), true];
+        this.project = await reload();
+        this.isEdited = true;
         this.pipeline?.stop();
       } catch (error) {
         this.reportBrokenEdit(error instanceof FreshetError ? error : runtimeError(messageOf(error)));
       }
     };
     return editsOf(() => this.project.definedBy)
-      .pipe(concatMap(takeUp))
+      .pipe(concatMap(applyEdit))
       .subscribe();
   }
 
@@ -170,24 +206,9 @@ export class Supervisor {
     });
   }
 
-  private async open(project: Project): Promise<Engine> {
-    const deadline = this.good ? Infinity : Date.now() + READER_PATIENCE_MS;
-    for (; ; await setTimeout(100)) {
-      try {
-        return await Engine.open(project, {
-          ...this.options,
-          bufferOf: (source) => this.bufferOf(source),
-          isEdit: this.good !== undefined && this.good !== project,
-        });
-      } catch (error) {
-        const mayPass = error instanceof StateInUse && Date.now() < deadline && !this.stopping.signal.aborted;
-        if (!mayPass || (await isServed(project.state ?? ''))) throw error;
-      }
-    }
-  }
-
-  private async serve(pipeline: Pipeline): Promise<() => void> {
-    const { store } = pipeline.engine;
+  /** Answers `show`, `sql`, `status` and `verify` for other processes. Gives a function that stops it. */
+  private async serveCommands({ engine, mutex }: Pipeline): Promise<() => void> {
+    const { store } = engine;
     if (!store.durable) return () => undefined;
     try {
       return await serveQuestions(
@@ -195,7 +216,7 @@ export class Supervisor {
         () => store.scratchFile(),
         async (...request) => {
           const { answer } = await import('../inspect/answer.js');
-          return pipeline.exclusive(() => answer(store, ...request));
+          return mutex.run(() => answer(store, ...request));
         },
       );
     } catch (error) {

@@ -1,10 +1,10 @@
 import type { Catalog, SourceRecord } from '../catalog/catalog.js';
-import { FreshetError, type Notice, type Notify } from '../errors.js';
-import type { Project, SourceConfig } from '../project/types.js';
+import { FreshetError, type Notice } from '../errors.js';
+import type { SourceConfig } from '../project/types.js';
 import type { Sizes } from '../read/limits.js';
 import type { ReadResult } from '../read/read-result.js';
 import { Reader } from '../read/reader.js';
-import { type Reject, type RejectInvalidation, RejectLog } from '../read/rejects.js';
+import { type RejectInvalidation, RejectLog } from '../read/rejects.js';
 import {
   allFields,
   BLANK_SCHEMA,
@@ -16,230 +16,186 @@ import {
 } from '../read/schema/schema.js';
 import { columnsOf } from '../read/schema/shapes.js';
 import { fold } from '../sql/text.js';
-import type { Change } from '../store/change.js';
+import type { Column } from '../store/database.js';
 import { History } from '../store/history.js';
 import { FILE_GENERATION, NO_TYPE } from '../store/segments.js';
-import type { Store } from '../store/store.js';
-import { schemaUnder } from './changed-settings.js';
-import { FolderSource } from './folder/folder-source.js';
-import { columnNotice, conventionNotices, shortRowsNotice, strictProblem } from './notices.js';
-import type { Source } from './source.js';
-import type { RowBuffer } from './stream/row-buffer.js';
-import { StreamSource } from './stream/stream-source.js';
+import { describeSettings, schemaAfterChange } from './changed-settings.js';
+import {
+  changedSettingsNotice,
+  columnNotice,
+  conventionNotices,
+  guessNotice,
+  shortRowsNotice,
+  strictProblem,
+} from './notices.js';
+import { openSource } from './registry.js';
+import type { Source, SourceContext } from './source.js';
+import type { SourceBatch } from './source-batch.js';
 
-export interface IngestorContext {
-  readonly store: Store;
+export interface IngestorContext extends SourceContext {
   readonly catalog: Catalog;
-  readonly project: Project;
-  readonly live: boolean;
   readonly sizes: Sizes;
-  readonly notify: Notify;
-  bufferOf(source: SourceConfig): RowBuffer | undefined;
 }
 
-/** What a source brings to a batch. */
-export interface SourceBatch extends ReadResult {
-  readonly ingestor: Ingestor;
-  readonly retried: readonly number[];
-  readonly notices: readonly Notice[];
-  /** The bytes of the source that are still waiting. */
-  readonly bytesLeft: number;
-}
-
-/** One source: from its files to changes in its history. */
+/** Takes what one source offers through the reader, a batch at a time, and keeps the source's schema up to date. */
 export class Ingestor {
-  readonly key: string;
-  readonly input: Source;
   private readonly history: History;
   private readonly rejects: RejectLog;
   private readonly reader: Reader;
 
   private constructor(
-    readonly source: SourceConfig,
+    readonly config: SourceConfig,
+    readonly source: Source,
     private record: SourceRecord,
     private readonly settings: Settings,
     private readonly context: IngestorContext,
   ) {
-    const { store, project, live, notify, sizes } = context;
-    this.key = fold(source.name);
-    const buffer = source.stream && context.bufferOf(source);
-    this.input = buffer
-      ? new StreamSource(store, buffer, source.name)
-      : new FolderSource(store.journal, source, record.id, project, live, notify);
-    this.history = new History(store, record.id, source.retainMs);
+    const { store, sizes } = context;
+    this.history = new History(store, record.id, config.retainMs);
     this.rejects = new RejectLog(store, record.id);
     this.reader = new Reader(store, record.id, settings, sizes);
-    this.save({
-      name: source.name,
-      path: source.path,
-      retainMs: source.retainMs,
-      ...(this.isOutdated ? {} : this.shapedBy(record.schema)),
-    });
+    this.save({ name: config.name, path: config.path, retainMs: config.retainMs });
+    if (!this.hasChangedSettings) this.save(this.withColumns(record.schema));
   }
 
-  static async open(source: SourceConfig, context: IngestorContext): Promise<Ingestor> {
+  static async open(config: SourceConfig, context: IngestorContext): Promise<Ingestor> {
     const { store, catalog, project } = context;
-    const settings = await resolveSettings(store.db, source.read, project.timezone);
-    const blank = {
-      name: source.name,
-      path: source.path,
+    const { name, path } = config;
+    const settings = await resolveSettings(store.db, config.read, project.timezone);
+    const record = catalog.sources.get(fold(name)) ?? {
+      id: store.journal.take('source'),
+      name,
+      path,
       columns: [],
       schema: BLANK_SCHEMA,
-      options: optionsOf(source),
+      options: describeSettings(config),
     };
-    return new Ingestor(
-      source,
-      catalog.sources.get(fold(source.name)) ?? { ...blank, id: store.journal.take('source') },
-      settings,
-      context,
-    );
+    return new Ingestor(config, await openSource(config, record.id, context), record, settings, context);
   }
 
   get hasWork(): boolean {
-    return this.input.hasWork || this.isOutdated || this.record.mustRetryRejects === true;
+    return this.source.backlog.hasWork || this.hasChangedSettings || this.record.mustRetryRejects === true;
   }
 
-  private get isOutdated(): boolean {
-    return this.record.options !== optionsOf(this.source);
-  }
+  /** Reads this source's share of the next batch. Only the journal's pending writes remember that it has. */
+  async read(maxFiles: number): Promise<SourceBatch> {
+    const { source, history, context } = this;
+    const columnsBefore = this.record.columns;
+    const retracted = source.corrections?.takeRetracted() ?? [];
+    if (this.hasChangedSettings) await this.applyChangedSettings(retracted);
+    const invalidations: RejectInvalidation[] = retracted.map((fileGeneration) => ({ fileGeneration }));
+    const { mustRetryRejects } = this.record;
+    if (mustRetryRejects) invalidations.push(...(source.corrections?.retryLastLines() ?? []));
+    const retries = mustRetryRejects ? await this.rejects.toRetry(invalidations) : { pieces: [], ids: [] };
 
-  /** Reads the next batch's share of the files. Only the journal's pending writes remember that it has. */
-  async gather(maxFiles: number): Promise<SourceBatch> {
-    const before = this.record;
-    const undone = this.input.takeRetracted();
-    if (this.isOutdated) await this.applyChangedSettings(undone);
-    const invalidations: RejectInvalidation[] = undone.map((fileGeneration) => ({ fileGeneration }));
-    const retries = this.record.mustRetryRejects;
-    if (retries) invalidations.push(...(this.input.retryTails?.() ?? []));
-    const { pieces, ids } = retries ? await this.rejects.toRetry(invalidations) : { pieces: [], ids: [] };
-
-    // Rejects are tried again alone, before a file can take back the reading that they belong to.
-    const waiting = this.input.slices((fileGeneration) => !this.history.canWithdraw({ fileGeneration }));
-    const slices = pieces.length > 0 ? [] : waiting.slice(0, maxFiles);
-    const start = releaseColumns(this.record.schema, new Set(undone));
-    const readResult = await this.reader.read(start, slices, pieces, {
-      seq: this.history.nextSeq,
-      batch: this.context.store.journal.counter('batch') + 1,
+    // Rejects are tried again in a batch of their own. A file in the same batch could withdraw their generation.
+    const isRetry = retries.pieces.length > 0;
+    const offered = await source.offer((fileGeneration) => !history.canWithdraw({ fileGeneration }));
+    const schemaBefore = releaseColumns(this.record.schema, new Set(retracted));
+    const result = await this.reader.read(schemaBefore, isRetry ? [] : offered.slice(0, maxFiles), retries.pieces, {
+      seq: history.nextSeq,
+      batch: context.store.journal.counter('batch') + 1,
     });
-    const [reject] = readResult.rejects;
-    if (reject && this.context.project.strict && pieces.length === 0)
-      throw new FreshetError('runtime', strictProblem(reject, this.input.pathOf(reject.file)));
-    this.input.settle(readResult.outcomes);
-    const notices = this.learn(start, readResult);
+    const [reject] = result.rejects;
+    if (reject && context.project.strict && !isRetry)
+      throw new FreshetError('runtime', strictProblem(reject, source.pathOf(reject.file)));
+    source.advance(result.outcomes);
+    const notices = this.learnFrom(result, schemaBefore);
+
     const isDeclared = (name: string): boolean => fieldNamed(this.settings.declared, name) !== undefined;
-    const unread = waiting.reduce((sum, { size, cursor }) => sum + Math.max(0, size - (cursor?.offset ?? 0)), 0);
+    const unread = offered.reduce((sum, { size, cursor }) => sum + Math.max(0, size - (cursor?.offset ?? 0)), 0);
+    const rejectedFiles = new Set(result.rejects.map(({ file }) => file));
     return {
-      ...readResult,
-      ingestor: this,
-      retried: ids,
-      withdrawals: [...undone.map((fileGeneration) => ({ fileGeneration })), ...readResult.withdrawals],
-      invalidations: [...invalidations, ...readResult.invalidations],
-      notices: [...notices, ...columnNotice(this.source.name, before.columns, this.record.columns, isDeclared)],
-      bytesLeft: this.hasWork ? Math.max(0, unread - readResult.bytes) : 0,
+      source: this.record,
+      files: [...result.outcomes.keys()].map(({ name }) => name),
+      paths: new Map([...rejectedFiles].map((name) => [name, source.pathOf(name)])),
+      staged: result.staged,
+      rejects: result.rejects,
+      retried: retries.ids,
+      withdrawals: [...retracted.map((fileGeneration) => ({ fileGeneration })), ...result.withdrawals],
+      invalidations: [...invalidations, ...result.invalidations],
+      notices: [...notices, ...columnNotice(this.config.name, columnsBefore, this.record.columns, isDeclared)],
+      bytes: result.bytes,
+      bytesLeft: this.hasWork ? Math.max(0, unread - result.bytes) : 0,
     };
   }
 
-  /**
-   * Runs inside the batch's transaction. Gives the rejects that have not been reported before, and whether rows that
-   * should go must stay: without `mayReread`, no query is asked to look at a history that is not whole.
-   */
-  async apply(
-    batch: number,
-    sourceBatch: SourceBatch,
-    mayReread: boolean,
-  ): Promise<{ change: Change | undefined; fresh: Reject[]; keepsOld: boolean }> {
-    const { history } = this;
-    const { staged, invalidations, retried, rejects } = sourceBatch;
-    const withdrawals = sourceBatch.withdrawals.filter(
-      (it) => !history.expired || (mayReread && history.canWithdraw(it)),
-    );
-    const change = await history.apply(batch, this.record.columns, staged ? [staged] : [], withdrawals);
-    return {
-      change,
-      fresh: await this.rejects.apply(invalidations, retried, rejects),
-      keepsOld: withdrawals.length < sourceBatch.withdrawals.length,
-    };
-  }
-
-  get isUntidy(): boolean {
+  /** Whether `compact` has anything to do. */
+  get needsCompaction(): boolean {
     return this.history.isUntidy;
   }
 
-  /** Lets go of what `retain` no longer asks for. It runs last in a transaction. */
-  async tidy(): Promise<void> {
+  /** Drops what `retain` no longer asks for, and merges small parts of history. It runs last in a transaction. */
+  async compact(): Promise<void> {
     const before = this.history.expired;
     await this.history.tidy();
     const { expired } = this.history;
     if (!expired || expired === before) return;
     await this.rejects.expire(expired.fileGeneration);
-    this.input.forgetDeleted?.(this.source.retainMs ?? 0);
+    this.source.corrections?.forgetDeleted(this.config.retainMs ?? 0);
   }
 
-  private async applyChangedSettings(undone: number[]): Promise<void> {
-    const isWhole = !this.history.expired;
-    undone.push(...(this.input.reread?.(isWhole ? 'all' : 'unread') ?? []));
-    const kept = `(SELECT * FROM ${this.history.current(this.record.columns)} WHERE ${FILE_GENERATION} NOT IN (${[-1, ...undone]}))`;
-    const schema = await schemaUnder(this.context.store.db, this.source, this.record, this.settings, kept, isWhole);
-    this.save({ ...this.shapedBy(schema), options: optionsOf(this.source), mustRetryRejects: true });
-    if (!isWhole) {
-      const message = `The settings of ${this.source.name} have changed. They hold for what is read from now on: "retain" has dropped rows, so files cannot be read again.`;
-      this.context.notify({ level: 'warning', message });
-    } else if (undone.length > 0)
-      this.context.notify({
-        level: 'note',
-        message: `The settings of ${this.source.name} have changed, so its files are read again.`,
-      });
+  private get hasChangedSettings(): boolean {
+    return this.record.options !== describeSettings(this.config);
   }
 
-  /** Keeps what a batch has shown of the source, and gives what the user should hear of it. */
-  private learn(before: Schema, { schema, guesses, short }: ReadResult): Notice[] {
-    const { input } = this;
+  /** Has the files read again under the new settings, if history allows it. Adds their old generations to `retracted`. */
+  private async applyChangedSettings(retracted: number[]): Promise<void> {
+    const { config, record, history, context } = this;
+    const { corrections } = this.source;
+    const isHistoryWhole = !history.expired;
+    if (isHistoryWhole) retracted.push(...(corrections?.readAllAgain() ?? []));
+    else corrections?.retryStopped();
+    const keptRows = `(SELECT * FROM ${history.current(record.columns)} WHERE ${FILE_GENERATION} NOT IN (${[-1, ...retracted]}))`;
+    const schema = await schemaAfterChange(context.store.db, {
+      config,
+      record,
+      settings: this.settings,
+      keptRows,
+      isHistoryWhole,
+    });
+    this.save({ ...this.withColumns(schema), options: describeSettings(config), mustRetryRejects: true });
+    if (!isHistoryWhole || retracted.length > 0) context.notify(changedSettingsNotice(config.name, { isHistoryWhole }));
+  }
+
+  /** Keeps what a batch has shown of the source's columns and conventions, and gives what the user should hear of it. */
+  private learnFrom({ schema, guesses, short }: ReadResult, before: Schema): Notice[] {
+    const { source } = this;
+    const notices: Notice[] = [];
     const reported = new Set(schema.reported);
-    const notices = guesses
-      .filter(([, guess]) => !reported.has(guess) && reported.add(guess))
-      .map(
-        ([file, guess]): Notice => ({
-          level: 'note',
-          place: { file: input.pathOf(file) },
-          message: `Guessed that ${guess}.`,
-        }),
-      );
-    const differs = (part: 'orders' | 'decimals' | 'isText'): boolean =>
-      JSON.stringify(before[part]) !== JSON.stringify(schema[part]);
-    if (differs('orders') || differs('decimals') || differs('isText')) input.retryHeld?.();
+    for (const [file, guess] of guesses) {
+      if (!reported.has(guess)) notices.push(guessNotice(source.pathOf(file), guess));
+      reported.add(guess);
+    }
+    const conventionsOf = ({ orders, decimals, isText }: Schema): string => JSON.stringify([orders, decimals, isText]);
+    if (conventionsOf(before) !== conventionsOf(schema)) source.corrections?.retryHeld();
 
-    const shaped = this.shapedBy({ ...schema, reported: [...reported] });
-    const types = new Map(shaped.columns.map(({ name, type }) => [name, type]));
-    const mustRetryRejects =
-      this.record.columns.some(({ name, type }) =>
-        type === NO_TYPE ? types.get(name) === 'VARCHAR' : types.get(name) !== type,
-      ) || undefined;
-    this.save({ ...shaped, mustRetryRejects });
+    const next = this.withColumns({ ...schema, reported: [...reported] });
+    this.save({ ...next, mustRetryRejects: mayFitRejects(this.record.columns, next.columns) || undefined });
     return [
       ...notices,
-      ...conventionNotices(this.source.name, before, schema),
-      ...short.map((file) => shortRowsNotice(input.pathOf(file))),
+      ...conventionNotices(this.config.name, before, schema),
+      ...short.map((file) => shortRowsNotice(source.pathOf(file))),
     ];
   }
 
-  private shapedBy(schema: Schema): Pick<SourceRecord, 'schema' | 'columns'> {
+  private withColumns(schema: Schema): Pick<SourceRecord, 'schema' | 'columns'> {
     return { schema, columns: columnsOf(allFields(schema, this.settings), this.settings.timezone) };
   }
 
   private save(changes: Partial<SourceRecord>): void {
-    const { sources } = this.context.catalog;
-    if (changes.columns && JSON.stringify(changes.columns) !== JSON.stringify(this.record.columns))
-      this.context.store.db.forgetTables();
-    this.record = { ...this.record, ...changes };
-    if (JSON.stringify(this.record) !== JSON.stringify(sources.get(this.key))) sources.set(this.key, this.record);
+    const { catalog, store } = this.context;
+    const key = fold(this.config.name);
+    const next = { ...this.record, ...changes };
+    // The same SQL now gives other types, so the temporary tables that were made from it cannot be reused.
+    if (JSON.stringify(next.columns) !== JSON.stringify(this.record.columns)) store.db.forgetTables();
+    this.record = next;
+    if (JSON.stringify(next) !== JSON.stringify(catalog.sources.get(key))) catalog.sources.set(key, next);
   }
 }
 
-function optionsOf({ read }: SourceConfig): string {
-  const columns = read.columns.map(({ name, type, format }) => [name, type.toUpperCase(), format]);
-  return JSON.stringify(
-    Object.entries({ ...read, columns })
-      .filter(([, value]) => value !== undefined)
-      .sort(),
-  );
+/** Whether a column has changed its type in such a way that a value which was rejected may fit now. */
+function mayFitRejects(before: readonly Column[], after: readonly Column[]): boolean {
+  const types = new Map(after.map(({ name, type }) => [name, type]));
+  return before.some(({ name, type }) => (type === NO_TYPE ? types.get(name) === 'VARCHAR' : types.get(name) !== type));
 }

@@ -1,3 +1,5 @@
+// What the user is told about the files of a source.
+
 import { type Notice, plural } from '../errors.js';
 import type { Stoppage } from '../read/cursor.js';
 import type { Reject } from '../read/rejects.js';
@@ -7,7 +9,7 @@ import { NO_TYPE } from '../store/segments.js';
 
 const COLUMNS_NAMED = 40;
 
-/** The columns that are new or have a new type, unless the user chose it. */
+/** Names the columns that are new or have a new type. Those that the user has declared are no news. */
 export function columnNotice(
   source: string,
   before: readonly Column[],
@@ -29,6 +31,20 @@ export function columnNotice(
   ];
 }
 
+export function guessNotice(file: string, guess: string): Notice {
+  return { level: 'note', place: { file }, message: `Guessed that ${guess}.` };
+}
+
+export function changedSettingsNotice(
+  source: string,
+  { isHistoryWhole }: { readonly isHistoryWhole: boolean },
+): Notice {
+  if (isHistoryWhole)
+    return { level: 'note', message: `The settings of ${source} have changed, so its files are read again.` };
+  const message = `The settings of ${source} have changed. They hold for what is read from now on: "retain" has dropped rows, so files cannot be read again.`;
+  return { level: 'warning', message };
+}
+
 export function shortRowsNotice(file: string): Notice {
   return {
     level: 'warning',
@@ -37,7 +53,7 @@ export function shortRowsNotice(file: string): Notice {
   };
 }
 
-export function stoppageNotice(file: string, { kind, message, hint, line }: Stoppage): Notice {
+export function stoppedFileNotice(file: string, { kind, message, hint, line }: Stoppage): Notice {
   return {
     level: 'warning',
     place: { file, line },
@@ -52,19 +68,19 @@ function rejectHint({ layout, reason }: Reject): string {
   return `If that means "no value", set nulls: [${word}] for the source. If it is a value, set the type under "columns".`;
 }
 
-/** One warning for all that a batch rejects from a source. `kept` is the file that has them, if there is one. */
+/** One warning for all that a batch rejects from a source. `paths` says how to refer to each file. */
 export function rejectsNotice(
   rejects: readonly Reject[],
-  pathOf: (name: string) => string,
-  kept: string | undefined,
+  paths: ReadonlyMap<string, string>,
+  rejectsFile: string | undefined,
 ): Notice[] {
   const [first] = rejects;
   if (!first) return [];
   const files = new Set(rejects.map(({ file }) => file)).size;
   const count = `${plural(rejects.length, 'record')} rejected${files > 1 ? ` in ${files} files` : ''}`;
   const message = `${count}${rejects.length > 1 ? ', first this one' : ''}: ${first.reason}`;
-  const hint = `${kept ? `See ${kept}.` : 'Give --out to have them written down.'} ${rejectHint(rejects.find(({ layout }) => layout) ?? first)}`;
-  return [{ level: 'warning', place: { file: pathOf(first.file), line: first.line }, message, hint }];
+  const hint = `${rejectsFile ? `See ${rejectsFile}.` : 'Give --out to have them written down.'} ${rejectHint(rejects.find(({ layout }) => layout) ?? first)}`;
+  return [{ level: 'warning', place: { file: paths.get(first.file) ?? first.file, line: first.line }, message, hint }];
 }
 
 export function strictProblem(reject: Reject, path: string): Notice {
@@ -79,7 +95,7 @@ export function strictProblem(reject: Reject, path: string): Notice {
 
 const ORDER_NAMES = { dmy: 'the day first', mdy: 'the month first', ymd: 'the year first' };
 
-/** The date orders and decimal marks that a batch has settled. */
+/** Says what a batch has shown of the order of day and month, and of the decimal mark. */
 export function conventionNotices(source: string, before: Schema, after: Schema): Notice[] {
   const orders = Object.entries(after.orders).filter(([column, order]) => before.orders[column] !== order);
   const commas = Object.entries(after.decimals).some(
@@ -103,7 +119,7 @@ export function conventionNotices(source: string, before: Schema, after: Schema)
   ];
 }
 
-export function keptOldNotice(source: string, files: readonly string[]): Notice {
+export function keptOldRowsNotice(source: string, files: readonly string[]): Notice {
   const which = files.length > 0 ? `${files.slice(0, 5).join(', ')} changed` : 'a file was deleted';
   const message = `In ${source}, ${which}, but the old rows cannot be withdrawn, because "retain" has dropped rows that this takes. They still count, as do the new ones.`;
   return { level: 'warning', message, hint: 'Give "retain" more time than corrections take to come.' };

@@ -67,7 +67,7 @@ export async function sampleSource(project: Project, source: SourceConfig): Prom
         return cursor && cursor.stop?.kind !== 'skipped'
           ? [
               {
-                path: engine.ingestors[0]?.input.pathOf(name) ?? name,
+                path: engine.ingestors[0]?.source.pathOf(name) ?? name,
                 ...table,
                 incompatibility: fileIncompatibility(cursor) ?? shared,
               },

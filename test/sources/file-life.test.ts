@@ -251,7 +251,6 @@ test('the end of a log is read with the start of the next, even if only the next
   const scenario = await new Scenario({ files: { 'drop/1.csv': csv(1) } }).readAll();
   scenario.append('drop/1.csv', '2,x\n');
   scenario.write('drop/2.csv', csv(3));
-  scenario.engine.ingestors[0].input.markDirty('2.csv');
-  await scenario.engine.step();
+  await scenario.engine.step([{ source: 'events', file: '2.csv' }]);
   expect((await scenario.result()).map(({ id }) => id)).toEqual([1, 2, 3]);
 });

@@ -53,13 +53,12 @@ export class Scenario extends Folder {
     await engine?.close();
   }
 
-  /** One look at the folders, and at most one batch. */
+  /** One scan of the folders, and at most one batch. */
   async step() {
     const engine = await this.start();
     // A watcher does this when it has time, which is not always.
     if (this.batches.length % 3 > 0) await engine.store.db.emptyTables();
-    for (const ingestor of engine.ingestors) ingestor.input.markDirty();
-    const batch = await engine.step();
+    const batch = await engine.step(engine.fullScan);
     if (batch && !batch.isEmpty) this.batches.push(batch);
   }
 

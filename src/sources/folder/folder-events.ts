@@ -3,12 +3,12 @@ import { Observable } from 'rxjs';
 import { messageOf, type Notify } from '../../errors.js';
 import type { SourceFolder } from './listing.js';
 
-/** Catches whatever the events miss. */
+/** How often the whole folder is scanned, to catch whatever the events have missed. */
 const RESCAN_MS = 5000;
 /** A large folder is scanned less often, to keep scanning under this share of the time. */
 const RESCAN_SHARE = 1 / 400;
 
-/** The name of a file that may have changed, or undefined to look at everything. */
+/** The name of a file that may have changed, or undefined if any file may have. */
 export type FolderEvent = string | undefined;
 
 /** Events are only hints of where to look; the ledger decides what happened. With `pollMs` there are only rescans. */
@@ -24,14 +24,14 @@ export function folderEvents(
     let timer: NodeJS.Timeout | undefined;
     let warned = false;
 
-    // Watches die with their folder, so a folder that comes back is watched anew.
+    // A watch ends when its folder is removed or unmounted, so a folder that comes back is watched anew.
     const keepWatching = (): void => {
       const identity = folder.identity();
       if (pollMs !== undefined || identity === watched) return;
       watched = identity;
       void watcher?.close();
       if (identity === undefined) return;
-      // Until every file is watched, an event for one does not mean that the others stood still.
+      // Until every file is watched, other files may change unnoticed. So an early event asks for a scan of all.
       let isReady = false;
       watcher = watch(folder.root, {
         ignoreInitial: true,

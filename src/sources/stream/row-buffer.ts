@@ -15,7 +15,7 @@ export class RowBuffer {
   line = 1;
   private chunks: Buffer[] = [];
   private length = 0;
-  /** How much of `chunks` is whole lines. */
+  /** How many bytes of `chunks` are whole lines. */
   private whole = 0;
   private subscription: Subscription | undefined;
   private iterator: AsyncIterator<unknown> | undefined;
@@ -42,6 +42,7 @@ export class RowBuffer {
     }
   }
 
+  /** The bytes that are ready to be read. A line that never ends is among them at last, so that it is rejected. */
   get waiting(): number {
     return this.length - this.whole > LONGEST_LINE_BYTES ? this.length : this.whole;
   }
@@ -51,14 +52,13 @@ export class RowBuffer {
     return this.chunks[0]?.subarray(0, this.waiting) ?? Buffer.alloc(0);
   }
 
+  /** Lets go of the first so many bytes, which have been committed. */
   drop(bytes: number): void {
     const all = Buffer.concat(this.chunks);
     for (let at = all.indexOf(LF); at >= 0 && at < bytes; at = all.indexOf(LF, at + 1)) this.line++;
-    [this.chunks, this.length, this.whole] = [
-      [all.subarray(bytes)],
-      this.length - bytes,
-      Math.max(0, this.whole - bytes),
-    ];
+    this.chunks = [all.subarray(bytes)];
+    this.length -= bytes;
+    this.whole = Math.max(0, this.whole - bytes);
     this.resume?.();
   }
 
@@ -111,12 +111,13 @@ function toJson(row: unknown): string {
   try {
     return JSON.stringify(row, (_, value: unknown) => (isExotic(value) ? `${value}` : asPlain(value))) ?? 'null';
   } catch (error) {
-    // It is then rejected, like any line that is not an object.
+    // The reader rejects this string, as it does any line that is not an object, so the user hears of the error.
     return JSON.stringify(messageOf(error));
   }
 }
 
-/** JSON.stringify would make {} of these. */
+/** JSON.stringify would write a Map or a Set as {}. */
 function asPlain(value: unknown): unknown {
-  return value instanceof Map ? Object.fromEntries(value) : value instanceof Set ? [...value] : value;
+  if (value instanceof Map) return Object.fromEntries(value);
+  return value instanceof Set ? [...value] : value;
 }

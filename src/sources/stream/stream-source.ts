@@ -1,84 +1,60 @@
 import { statSync, writeFileSync } from 'node:fs';
-import type { Observable } from 'rxjs';
+import { map, type Observable } from 'rxjs';
 import type { Cursor, Outcome, Slice } from '../../read/cursor.js';
 import { unopened } from '../../read/resume.js';
 import { NOTHING_SEEN } from '../../store/fingerprint.js';
 import type { Store } from '../../store/store.js';
-import type { Source } from '../source.js';
+import type { Backlog, Source, SourceEvent, SourceKind } from '../source.js';
 import type { RowBuffer } from './row-buffer.js';
 
-const NAME = '-';
+/** What `_file` says for the rows of a stream. */
+const FILE_NAME = '-';
 
-/** A stream of rows, offered to the reader as a file, so that they meet the same types and rejects as any other. */
-export class StreamSource implements Source {
-  readonly nextDue = undefined;
-  readonly awaitsLastLine = false;
-  private readonly path: string;
+export const openStreamSource: SourceKind = async (config, _id, { store, bufferOf }) => {
+  const buffer = config.stream && bufferOf(config);
+  return buffer && new StreamSource(store, buffer, config.name);
+};
+
+/** A stream of rows. It is offered to the reader as a file, so that its rows meet the same types and rejects as any other. */
+class StreamSource implements Source {
+  readonly corrections = undefined;
+  readonly backlog: StreamBacklog;
+  private readonly scratchFile: string;
   private cursor: Cursor;
-  /** Bytes that have been read, and not yet committed. */
-  private taken = 0;
-  private backlog = 0;
-  /** The stream as it was at the last look, so that it stands still during a batch. */
-  private seen = { waiting: 0, isOpen: true };
 
   constructor(
     store: Store,
     private readonly buffer: RowBuffer,
-    private readonly source: string,
+    private readonly name: string,
   ) {
-    this.path = store.scratchFile();
+    this.backlog = new StreamBacklog(buffer);
+    this.scratchFile = store.scratchFile();
     this.cursor = {
       ...unopened(store.journal.take('reading')),
       layout: { format: 'ndjson', path: [], start: 0, startLine: 1 },
     };
   }
 
-  events(): Observable<unknown> {
-    return this.buffer.arrivals;
+  events(): Observable<SourceEvent> {
+    const event = { source: this.name };
+    return this.buffer.arrivals.pipe(map(() => event));
   }
 
-  markDirty(): void {}
-
-  scan(): void {
-    this.seen = { waiting: this.buffer.waiting, isOpen: this.buffer.isOpen };
+  async scan(): Promise<void> {
+    this.backlog.refresh();
   }
 
-  get hasWork(): boolean {
-    return this.buffer.waiting > this.taken;
-  }
-
-  get isOpen(): boolean {
-    return this.seen.isOpen;
-  }
-
-  get waitingCount(): number {
-    return Infinity;
-  }
-
-  bytesWaiting(): number {
-    return this.seen.waiting;
-  }
-
-  beginBacklog(): void {
-    this.backlog = this.seen.waiting;
-  }
-
-  get isInBacklog(): boolean {
-    return this.backlog > 0;
-  }
-
-  slices(): Slice[] {
+  async offer(): Promise<Slice[]> {
     const bytes = this.buffer.peek();
     if (bytes.length === 0) return [];
-    writeFileSync(this.path, bytes);
-    const cursor = { ...this.cursor, offset: 0, line: this.buffer.line };
+    writeFileSync(this.scratchFile, bytes);
     return [
       {
-        path: this.path,
-        name: NAME,
+        path: this.scratchFile,
+        name: FILE_NAME,
         size: bytes.length,
-        modified: statSync(this.path).mtimeMs,
-        cursor,
+        modified: statSync(this.scratchFile).mtimeMs,
+        cursor: { ...this.cursor, offset: 0, line: this.buffer.line },
         seen: NOTHING_SEEN,
         isQuiet: () => true,
         isStream: true,
@@ -86,25 +62,65 @@ export class StreamSource implements Source {
     ];
   }
 
-  settle(outcomes: ReadonlyMap<Slice, Outcome>): void {
+  advance(outcomes: ReadonlyMap<Slice, Outcome>): void {
     for (const [{ size }, outcome] of outcomes) {
       if (outcome.next === 'failed') throw outcome.error;
       this.cursor = outcome.cursor ?? this.cursor;
-      this.taken = outcome.next === 'done' ? size : this.cursor.offset;
-      this.backlog -= this.taken;
+      this.backlog.take(outcome.next === 'done' ? size : this.cursor.offset);
     }
   }
 
-  takeRetracted(): number[] {
-    return [];
-  }
-
   async committed(): Promise<void> {
-    if (this.taken > 0) this.buffer.drop(this.taken);
-    this.taken = 0;
+    this.backlog.dropTaken();
   }
 
   pathOf(): string {
-    return this.source;
+    return this.name;
+  }
+}
+
+/** Rows keep arriving during a batch, so most of this is as of the last `refresh`. */
+class StreamBacklog implements Backlog {
+  readonly nextScanInMs = undefined;
+  readonly awaitsLastLine = false;
+  /** A stream is read after all folders, which may hold the look-up tables that it is joined with. */
+  readonly fileCount = Infinity;
+  isOpen = true;
+  private waitingBytes = 0;
+  private markedBytes = 0;
+  /** The bytes that have been read, and are not committed yet. */
+  private takenBytes = 0;
+
+  constructor(private readonly buffer: RowBuffer) {}
+
+  get hasWork(): boolean {
+    return this.buffer.waiting > this.takenBytes;
+  }
+
+  get hasMarkedWork(): boolean {
+    return this.markedBytes > 0;
+  }
+
+  bytes(): number {
+    return this.waitingBytes;
+  }
+
+  mark(): void {
+    this.markedBytes = this.waitingBytes;
+  }
+
+  refresh(): void {
+    this.waitingBytes = this.buffer.waiting;
+    this.isOpen = this.buffer.isOpen;
+  }
+
+  take(bytes: number): void {
+    this.takenBytes = bytes;
+    this.markedBytes -= bytes;
+  }
+
+  dropTaken(): void {
+    if (this.takenBytes > 0) this.buffer.drop(this.takenBytes);
+    this.takenBytes = 0;
   }
 }

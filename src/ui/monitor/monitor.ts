@@ -1,14 +1,15 @@
 import { Subject } from 'rxjs';
 import { Catalog } from '../../catalog/catalog.js';
 import { isoTime, timeRecords, watermarkOf } from '../../catalog/event-time.js';
+import { describeFailure, type QueryFailure } from '../../catalog/failure.js';
 import { describeProblem, type Notice, shortPath } from '../../errors.js';
 import type { ChartKind } from '../../project/types.js';
-import { describeFailure } from '../../queries/query-set.js';
 import { RejectLog } from '../../read/rejects.js';
+import { inTurn } from '../../runtime/backpressure.js';
 import type { Batch } from '../../runtime/committer.js';
 import type { Engine } from '../../runtime/engine.js';
 import { throughputOf } from '../../runtime/progress.js';
-import type { Consumer } from '../../runtime/supervisor.js';
+import type { Supervisor } from '../../runtime/supervisor.js';
 import { firstRows, type Result } from '../../sinks/result.js';
 import { fold } from '../../sql/text.js';
 import { History } from '../../store/history.js';
@@ -18,12 +19,14 @@ import type { Overview, QueryView } from './views.js';
 const RECENT = 12;
 const BATCHES_KEPT = 120;
 const RATE_MS = 10_000;
+/** The engine counts as busy for this long after a batch. */
+const BUSY_MS = 2000;
 const RAW_LENGTH = 300;
 
 /** Keeps what the live page and the metrics show. It outlasts any one engine, and holds only what has been committed. */
 export class Monitor {
   readonly updates = new Subject<void>();
-  /** Since this process began. */
+  /** The totals since this process began. */
   readonly totals = { batches: 0, seconds: 0, bytes: 0 };
   private view: Omit<Overview, 'rowsPerSecond' | 'latenciesMs'> = {
     batch: 0,
@@ -69,20 +72,23 @@ export class Monitor {
     this.updates.next();
   }
 
-  attach(engine: Engine): Required<Consumer> {
-    const isBusy = (): boolean => (this.batches.at(-1)?.at ?? 0) > Date.now() - 2000;
-    const reader = new ResultReader(engine, isBusy);
-    return {
-      consume: async (batch) => {
+  /** Subscribes to the batches of a watcher. */
+  follow({ batches, closingEngines }: Supervisor): void {
+    const isBusy = (): boolean => (this.batches.at(-1)?.at ?? 0) > Date.now() - BUSY_MS;
+    batches.subscribe(
+      inTurn(async ({ engine, batch }) => {
         await this.record(engine, batch);
-        this.open = { engine, reader };
+        this.open ??= { engine, reader: new ResultReader(engine, isBusy) };
         this.updates.next();
-      },
-      detach: () => {
+      }),
+    );
+    closingEngines.subscribe(
+      inTurn(async () => {
+        const { open } = this;
         this.open = undefined;
-        return reader.close();
-      },
-    };
+        await open?.reader.close();
+      }),
+    );
   }
 
   private async record(engine: Engine, batch: Batch): Promise<void> {
@@ -96,15 +102,14 @@ export class Monitor {
         bytes: this.totals.bytes + bytesRead,
       });
     }
-    const files = batch.sourceBatches.flatMap(({ ingestor, outcomes, bytes }) =>
-      [...outcomes.keys()]
-        .slice(bytes > 0 ? -RECENT : Infinity)
-        .map(({ name }) => ({ at, source: ingestor.source.name, name, batch: batch.number })),
+    const files = batch.sourceBatches.flatMap(({ source, files: names, bytes }) =>
+      bytes === 0 ? [] : names.slice(-RECENT).map((name) => ({ at, source: source.name, name, batch: batch.number })),
     );
     const rejects = batch.rejects
       .slice(-RECENT)
       .map(({ file, line, reason, raw }) => ({ place: `${file}:${line}`, reason, raw: raw.slice(0, RAW_LENGTH) }));
-    const [sources, lateRows] = [await this.sourcesOf(engine, batch), await lateRowsOf(engine, batch)];
+    const sources = await this.sourcesOf(engine, batch);
+    const lateRows = await lateRowsOf(engine, batch);
     const { view } = this;
     this.view = {
       ...view,
@@ -146,7 +151,7 @@ export class Monitor {
       const before = this.view.queries.find((it) => it.name === name);
       return {
         name,
-        state: !failure ? 'ok' : failure.kind === 'failed' ? 'failed' : 'waiting',
+        state: stateOf(failure),
         problem: failure && describeProblem({ ...failure, message: describeFailure(name, failure) }),
         mode: file?.settings.mode ?? 'update',
         changedIn:
@@ -158,6 +163,11 @@ export class Monitor {
       };
     });
   }
+}
+
+function stateOf(failure: QueryFailure | undefined): QueryView['state'] {
+  if (!failure) return 'ok';
+  return failure.kind === 'failed' ? 'failed' : 'waiting';
 }
 
 function newest<T>(added: readonly T[], earlier: readonly T[]): T[] {

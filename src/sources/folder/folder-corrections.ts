@@ -1,0 +1,75 @@
+import { existsSync } from 'node:fs';
+import type { Notice } from '../../errors.js';
+import type { Cursor } from '../../read/cursor.js';
+import type { RejectInvalidation } from '../../read/rejects.js';
+import { unopened } from '../../read/resume.js';
+import type { Journal } from '../../store/journal.js';
+import { stoppedFileNotice } from '../notices.js';
+import type { Corrections } from '../source.js';
+import type { FileRecord } from './identity.js';
+import type { Ledger } from './ledger.js';
+import type { SourceFolder } from './listing.js';
+
+/** Has the files of a folder withdrawn or read again. */
+export class FolderCorrections implements Corrections {
+  /** The ids of the files whose reading has stopped short, and of which the user has not been told yet. */
+  readonly unreported = new Set<number>();
+
+  constructor(
+    private readonly ledger: Ledger<Cursor>,
+    private readonly folder: SourceFolder,
+    private readonly journal: Journal,
+  ) {
+    // A file that is held needs the user's help, so it is named again at each start. One that is skipped is not.
+    for (const { id, cursor } of ledger.index.present())
+      if (cursor?.stop && cursor.stop.kind !== 'skipped') this.unreported.add(id);
+  }
+
+  takeRetracted(): number[] {
+    return this.ledger.retracted.splice(0).map(({ fileGeneration }) => fileGeneration);
+  }
+
+  takeNotices(): Notice[] {
+    const records = [...this.unreported].flatMap((id) => this.ledger.index.get(id) ?? []);
+    this.unreported.clear();
+    return records.flatMap(({ name, cursor, gone }) =>
+      cursor?.stop && !gone ? [stoppedFileNotice(this.folder.pathOf(name), cursor.stop)] : [],
+    );
+  }
+
+  retryHeld(): void {
+    for (const record of this.ledger.index.present())
+      if (record.cursor?.stop?.kind === 'held') this.ledger.reopen(record, record.cursor);
+  }
+
+  /** A last line may have grown since it was rejected, so it is taken from its file and not from the log of rejects. */
+  retryLastLines(): RejectInvalidation[] {
+    return this.ledger.index.present().flatMap((record) => {
+      const { cursor } = record;
+      if (!cursor?.tail || cursor.tail.seq !== undefined) return [];
+      this.ledger.reopen(record, { ...cursor, tail: undefined });
+      return [{ fileGeneration: cursor.fileGeneration, fromLine: cursor.tail.line }];
+    });
+  }
+
+  retryStopped(): void {
+    for (const record of this.existingFiles()) if (record.cursor?.stop) this.ledger.reopen(record, record.cursor);
+  }
+
+  readAllAgain(): number[] {
+    return this.existingFiles().flatMap((record) => {
+      const { cursor } = record;
+      if (!cursor) return [];
+      this.ledger.reopen(record, unopened(this.journal.take('reading'), cursor.origin));
+      return [cursor.fileGeneration];
+    });
+  }
+
+  forgetDeleted(afterMs: number): void {
+    this.ledger.forgetDeleted(afterMs);
+  }
+
+  private existingFiles(): FileRecord<Cursor>[] {
+    return this.ledger.index.present().filter(({ name }) => existsSync(this.folder.pathOf(name)));
+  }
+}
