@@ -1,5 +1,5 @@
 import { type Notice, plural } from '../errors.js';
-import { earliest, type Tick, type Times, type WindowTime } from '../operators/watermark-tracker.js';
+import { earliest, type Times, type WatermarkConditions, type WindowTime } from '../operators/watermark-tracker.js';
 import type { QuerySettings } from '../project/types.js';
 import type { Collection, Journal } from '../store/journal.js';
 
@@ -69,7 +69,7 @@ export class EventTime {
   }
 
   /** For how many microseconds an input has been silent, if that is longer than `@idle`. */
-  idleFor(isLive: boolean): Tick['idleFor'] {
+  idleFor(isLive: boolean): WatermarkConditions['idleFor'] {
     return (input) => {
       const silence = Date.now() - (this.heardAt.get(input) ?? this.startedAt);
       return isLive && silence >= (this.settings.idleMs ?? Infinity) ? silence * 1000 : undefined;

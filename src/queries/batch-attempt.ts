@@ -2,12 +2,12 @@ import { type Catalog, underOwnNames } from '../catalog/catalog.js';
 import type { BindError } from '../compiler/bind.js';
 import type { Notice } from '../errors.js';
 import type { Branches, Dataflow, DataflowInputs } from '../operators/dataflow.js';
-import type { Tick } from '../operators/watermark-tracker.js';
+import type { WatermarkConditions } from '../operators/watermark-tracker.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 
 /** What the runtime knows about a batch that bears on the queries. */
-export interface BatchConditions extends Pick<Tick, 'read' | 'flushes'> {
+export interface BatchConditions extends Pick<WatermarkConditions, 'read' | 'flushes'> {
   /** Whether a watcher is running, so that more input may come. */
   readonly isLive: boolean;
   /** Whether a query that has never fitted its inputs ends the command with an error. If not, it waits. */
