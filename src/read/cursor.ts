@@ -107,7 +107,7 @@ export type Outcome =
   | { readonly next: 'failed'; readonly error: unknown };
 
 /** A file that cannot be read any further as things are. */
-export class Stop extends Error {
+export class UnreadableFile extends Error {
   constructor(
     readonly kind: 'held' | 'skipped',
     message: string,

@@ -1,17 +1,19 @@
 import type { Staged, Withdrawal } from '../store/history.js';
 import type { Store } from '../store/store.js';
-import type { Contents } from './content.js';
 import type { Outcome, Slice } from './cursor.js';
+import type { ContentOpener } from './file/content.js';
 import type { Sizes } from './limits.js';
 import type { Reject, RejectInvalidation } from './rejects.js';
-import { allFields, fieldNamed, NOBODY, type Schema, type Settings } from './schema/schema.js';
-import type { Neighbours } from './sniff.js';
+import type { Schema, Settings } from './schema/schema.js';
 
-/** What one batch takes from one source. Nothing of it counts until the batch commits. */
+/** What one batch has read from one source. None of it takes effect until the batch commits. */
 export interface ReadResult {
   readonly schema: Schema;
+  /** The new cursor of each slice that was looked at. A slice that is missing waits for the next batch. */
   readonly outcomes: ReadonlyMap<Slice, Outcome>;
+  /** The new rows, if there are any. */
   readonly staged: Staged | undefined;
+  /** Earlier rows to take back, because their bytes have been read again. */
   readonly withdrawals: readonly Withdrawal[];
   readonly invalidations: readonly RejectInvalidation[];
   readonly rejects: readonly Reject[];
@@ -22,31 +24,13 @@ export interface ReadResult {
   readonly bytes: number;
 }
 
-/** What both ways of reading work with. */
+/** What reading in bulk and reading record by record both need. */
 export interface ReadContext {
   readonly store: Store;
   readonly source: number;
   readonly settings: Settings;
-  readonly contents: Contents;
+  readonly contents: ContentOpener;
   readonly sizes: Sizes;
+  /** Takes the next unused number for a file generation. */
   newGeneration(): number;
-}
-
-export function neighboursOf(schema: Schema, settings: Settings, slice: Slice): Neighbours {
-  // What a file itself has brought says nothing about it.
-  const others = schema.fields.filter(
-    ({ owner }) => owner === undefined || (owner > 0 && owner !== slice.cursor?.fileGeneration),
-  );
-  const known = allFields({ ...schema, fields: others }, settings);
-  const layout = slice.cursor?.layout;
-  const hadNames = layout?.format === 'csv' && layout.preamble.length === 0 ? layout.names : undefined;
-  // A log that is emptied may go on with no header.
-  const released = schema.fields.filter(({ owner }) => owner === NOBODY).map(({ name }) => name);
-  const lists = [hadNames, settings.declared.map(({ name }) => name), known.map(({ name }) => name), released];
-  return {
-    options: settings.options,
-    isText: schema.isText && others.length > 0,
-    isColumn: (name) => fieldNamed(known, name) !== undefined,
-    namesFor: (width) => lists.find((names) => names?.length === width),
-  };
 }

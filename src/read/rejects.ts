@@ -1,11 +1,14 @@
+// Records that could not be read. A reject "stands" until its record is read after all or leaves the file.
+// In the table `freshet_rejects`, the column `reading` holds the file generation.
+
 import type { Database } from '../store/database.js';
 import { list } from '../store/quote.js';
 import type { Store } from '../store/store.js';
-import { frame } from './chunk.js';
 import type { Layout } from './cursor.js';
-import { View } from './encoding.js';
-import type { RawRecord } from './records.js';
-import type { Piece } from './sheet.js';
+import { TextView } from './formats/encoding.js';
+import type { RawRecord } from './formats/records.js';
+import { formatOfLayout } from './formats/registry.js';
+import type { RecordSet } from './schema/column-set.js';
 
 export interface Reject {
   readonly origin: number;
@@ -14,21 +17,22 @@ export interface Reject {
   readonly line: number;
   readonly reason: string;
   readonly raw: string;
-  /** Set if the record is sound but a value does not fit, so that it may be read another day. */
+  /** Set if the record is well formed but a value does not fit its column. It can be retried when the settings change. */
   readonly layout: Layout | undefined;
 }
 
-/** Rejects that no longer stand: those of a reading, from some line on. */
+/** Names rejects that no longer stand: all those of a file generation, or those from `fromLine` on. */
 export interface RejectInvalidation {
   readonly fileGeneration: number;
   readonly fromLine?: number;
 }
 
-export function rejectOf(piece: Piece, record: RawRecord, misfit?: string): Reject {
-  const { origin, fileGeneration, file, view, layout } = piece;
-  // A copy, since a slice of a string keeps all of the string in memory.
+/** `mismatch` says why a well-formed record does not fit. Without it, the reason is the record's own `problem`. */
+export function rejectOf(recordSet: RecordSet, record: RawRecord, mismatch?: string): Reject {
+  const { origin, fileGeneration, file, view, layout } = recordSet;
+  // The strings are copied, because a slice of a string would keep the whole chunk in memory.
   const raw = Buffer.from(view.lossy(view.text.slice(record.start, record.end))).toString();
-  const reason = Buffer.from(misfit ?? record.problem ?? '').toString();
+  const reason = Buffer.from(mismatch ?? record.problem ?? '').toString();
   return {
     origin,
     fileGeneration,
@@ -36,11 +40,11 @@ export function rejectOf(piece: Piece, record: RawRecord, misfit?: string): Reje
     line: record.line,
     reason,
     raw,
-    layout: misfit === undefined ? undefined : layout,
+    layout: mismatch === undefined ? undefined : layout,
   };
 }
 
-/** A source's rejected records. One that lapses is remembered, so that it is not reported again if it comes back. */
+/** A source's rejects. One that no longer stands is kept too, so that it is not reported twice if it comes back. */
 export class RejectLog {
   constructor(
     private readonly store: Store,
@@ -56,6 +60,7 @@ export class RejectLog {
     return this.store.journal.counter(`expired rejects ${this.source}`);
   }
 
+  /** Deletes the rejects of old file generations, and adds those that still stood to `expired`. */
   async expire(upToGeneration: number): Promise<void> {
     const old = `freshet_rejects WHERE source = ${this.source} AND reading <= ${upToGeneration}`;
     const [all, standing] = await this.db.row<[number, number]>(
@@ -66,27 +71,29 @@ export class RejectLog {
     await this.db.run(`DELETE FROM ${old}`);
   }
 
+  /** A subquery for the rejects that stand. */
   get standing(): string {
     return `(SELECT * FROM freshet_rejects WHERE source = ${this.source} AND stands)`;
   }
 
-  /** The standing rejects that might fit now, framed again, and their ids. */
-  async toRetry(except: readonly RejectInvalidation[]): Promise<{ pieces: Piece[]; ids: number[] }> {
+  /** The standing rejects that might fit under changed settings, framed again as records, and their row ids. */
+  async toRetry(except: readonly RejectInvalidation[]): Promise<{ pieces: RecordSet[]; ids: number[] }> {
     const rows = await this.db.rows<[number, number, number, string, number, string, string]>(`
       SELECT rowid::DOUBLE, origin::DOUBLE, reading::DOUBLE, file, line::DOUBLE, raw, layout FROM freshet_rejects
       WHERE source = ${this.source} AND stands AND layout IS NOT NULL AND NOT ${matching(except)} ORDER BY reading, line`);
-    const pieces = rows.map(([, origin, fileGeneration, file, line, raw, stored]): Piece => {
-      const was = JSON.parse(stored) as Layout;
-      const layout: Layout =
-        was.format === 'ndjson' || was.format === 'json' ? { ...was, format: 'json', path: [] } : was;
-      const view = new View(Buffer.from(`${raw}\n`), 'utf-8');
-      const { names, records } = frame({ view, from: { offset: 0, line }, atEnd: true, takesTail: () => true }, layout);
+    const pieces = rows.map(([, origin, fileGeneration, file, line, raw, stored]): RecordSet => {
+      const fileLayout = JSON.parse(stored) as Layout;
+      const format = formatOfLayout(fileLayout);
+      const layout = format.layoutForRetry?.(fileLayout) ?? fileLayout;
+      const view = new TextView(Buffer.from(`${raw}\n`), 'utf-8');
+      const input = { view, from: { offset: 0, line }, atEnd: true, takesTail: () => true };
+      const { names, records } = format.frame(input, layout);
       return { origin, fileGeneration, file, layout, view, names, records };
     });
     return { pieces, ids: rows.map(([id]) => id) };
   }
 
-  /** Applies a batch, inside its transaction. Gives the rejects that have not been reported before. */
+  /** Records a batch's changes, inside its transaction. Returns the rejects that have not been reported before. */
   async apply(
     invalidations: readonly RejectInvalidation[],
     retried: readonly number[],
@@ -98,21 +105,11 @@ export class RejectLog {
       await db.run(`UPDATE freshet_rejects SET stands = false WHERE source = ${source} AND stands AND (${lapsed})`);
     }
     if (rejects.length === 0) return [];
-    const origins = [...new Set(rejects.map(({ origin }) => `${origin}`))];
-    const lines = rejects.reduce(([low, high], { line }) => [Math.min(low, line), Math.max(high, line)] as const, [
-      Infinity,
-      0,
-    ] as readonly [number, number]);
-    const earlier = new Map<string, number[]>();
-    for (const [id, key] of await db.rows<[number, string]>(`
-      SELECT rowid::DOUBLE, concat_ws(' ', origin, line, raw) FROM freshet_rejects
-      WHERE source = ${source} AND NOT stands AND origin IN (${list(origins)}) AND line BETWEEN ${lines[0]} AND ${lines[1]}`)) {
-      earlier.set(key, [...(earlier.get(key) ?? []), id]);
-    }
-    const again = rejects.map(({ origin, line, raw }) => earlier.get(`${origin} ${line} ${raw}`)?.pop());
-    const replaced = again.filter((id) => id !== undefined);
+    const earlierIds = await this.findEarlier(rejects);
+    const replaced = earlierIds.filter((id) => id !== undefined);
     if (replaced.length > 0) await db.run(`DELETE FROM freshet_rejects WHERE rowid IN (${replaced})`);
 
+    // Many rejects share a layout, so each row holds only its place in this list.
     const layouts = [...new Set(rejects.map(({ layout }) => layout))];
     const rows = rejects.map((it) => [
       it.origin,
@@ -127,10 +124,24 @@ export class RejectLog {
        FROM (SELECT unnest(from_json($1, '[["VARCHAR"]]')) AS r)`,
       [JSON.stringify(rows), JSON.stringify(layouts.map((layout) => JSON.stringify(layout)))],
     );
-    return rejects.filter((_, index) => again[index] === undefined);
+    return rejects.filter((_, index) => earlierIds[index] === undefined);
+  }
+
+  /** For each reject, the row id of an equal one that was reported earlier and no longer stands, if there is one. */
+  private async findEarlier(rejects: readonly Reject[]): Promise<(number | undefined)[]> {
+    const origins = [...new Set(rejects.map(({ origin }) => `${origin}`))];
+    const firstLine = rejects.reduce((lowest, { line }) => Math.min(lowest, line), Infinity);
+    const lastLine = rejects.reduce((highest, { line }) => Math.max(highest, line), 0);
+    const rows = await this.db.rows<[number, string]>(`
+      SELECT rowid::DOUBLE, concat_ws(' ', origin, line, raw) FROM freshet_rejects
+      WHERE source = ${this.source} AND NOT stands AND origin IN (${list(origins)}) AND line BETWEEN ${firstLine} AND ${lastLine}`);
+    const idsByKey = new Map<string, number[]>();
+    for (const [id, key] of rows) idsByKey.set(key, [...(idsByKey.get(key) ?? []), id]);
+    return rejects.map(({ origin, line, raw }) => idsByKey.get(`${origin} ${line} ${raw}`)?.pop());
   }
 }
 
+/** The SQL condition for the rejects that the invalidations name. The -1 keeps an empty list valid. */
 function matching(invalidations: readonly RejectInvalidation[]): string {
   const whole = invalidations.filter(({ fromLine }) => !fromLine).map(({ fileGeneration }) => `${fileGeneration}`);
   const partly = invalidations

@@ -1,83 +1,96 @@
+// Decides where to go on in a file: at its cursor or, if its layout turns out to be different, from its start.
+
 import type { Withdrawal } from '../store/history.js';
-import type { Content } from './content.js';
 import type { Cursor, Layout, Slice } from './cursor.js';
-import { View } from './encoding.js';
+import type { Content } from './file/content.js';
+import { sniffLayout } from './file/sniff-layout.js';
+import { TextView } from './formats/encoding.js';
+import type { Sniffed, SourceHints } from './formats/format.js';
+import { lineAt } from './formats/records.js';
 import { SAMPLE_BYTES } from './limits.js';
-import { lineAt } from './records.js';
 import type { RejectInvalidation } from './rejects.js';
-import { type Neighbours, sniffLayout } from './sniff.js';
 
 /** Where reading goes on in a file, and what must be taken back for that. */
 export interface Resumption {
   readonly cursor: Cursor & { readonly layout: Layout };
   readonly guesses: readonly string[];
+  /** The file generation that is replaced, if the file is read again from its start. */
   readonly replaces?: number | undefined;
   readonly withdrawal?: Withdrawal | undefined;
   readonly invalidation?: RejectInvalidation | undefined;
 }
 
-/** A cursor at the start of a content, before its layout is known. */
+/** A cursor at the start of a file generation whose layout is not known yet. */
 export function unopened(fileGeneration: number, origin = fileGeneration): Cursor {
   return { fileGeneration, origin, layout: undefined, offset: 0, line: 1 };
 }
 
-/** Undefined if there is nothing to read yet. */
+/** Returns undefined if there is nothing to read yet. */
 export function resume(
   slice: Slice,
   content: Content,
-  neighbours: Neighbours,
+  hints: SourceHints,
   newGeneration: () => number,
 ): Resumption | undefined {
   const before = slice.cursor;
   if (before?.tail && before.tail.end === content.size) return undefined;
-  const hasNewHeader = before?.layout?.format === 'csv' && before.layout.isLater;
-  // A few lines may mislead, so a small file's layout is worked out again as it grows.
-  const isYoung =
-    !before?.layout || (before.offset < SAMPLE_BYTES && !slice.isStream && !slice.isFinal && !hasNewHeader);
-  const sniffed = isYoung ? sniffLayout(slice.name, content, neighbours) : undefined;
-  const cursor = before?.layout && afterNewline({ ...before, layout: before.layout, stop: undefined }, content);
-  const wasMisled = sniffed && cursor && (differ(sniffed.layout, cursor.layout) || cursor.tail?.shapedColumns);
+  const sniffed = shouldSniff(slice) ? sniffLayout(slice.name, content, hints) : undefined;
+  if (!before?.layout) return sniffed && fromStart(sniffed, content, before ?? unopened(newGeneration()));
 
-  if (cursor && !wasMisled) {
-    const { tail, fileGeneration } = cursor;
-    const withdrawal = tail?.seq === undefined ? undefined : { seq: tail.seq };
-    const invalidation = tail && !withdrawal ? { fileGeneration, fromLine: tail.line } : undefined;
-    return { cursor: { ...cursor, tail: undefined }, guesses: [], withdrawal, invalidation };
-  }
-  if (!sniffed) return undefined;
-  const { layout, guesses } = sniffed;
-  const fileGeneration = cursor || !before ? newGeneration() : before.fileGeneration;
-  const start = { ...unopened(fileGeneration, before?.origin), layout, offset: layout.start, line: layout.startLine };
-  const undone = cursor && { fileGeneration: cursor.fileGeneration };
-  const afterCr =
-    layout.start > 0 &&
-    content
-      .read(Math.max(0, layout.start - 2), layout.start)
-      .toString('latin1')
-      .replaceAll('\0', '')
-      .endsWith('\r');
+  const cursor = afterNewline({ ...before, layout: before.layout, stop: undefined }, content);
+  // The file is also read again if a column took its type from a last line that has since grown.
+  const wasMisread = sniffed && (layoutsDiffer(sniffed.layout, cursor.layout) || cursor.tail?.shapedColumns);
+  if (!wasMisread) return fromCursor(cursor);
+  const replaced = { fileGeneration: cursor.fileGeneration };
   return {
-    cursor: { ...start, afterCr: afterCr || undefined },
-    guesses,
-    replaces: undone?.fileGeneration,
-    withdrawal: undone,
-    invalidation: undone,
+    ...fromStart(sniffed, content, unopened(newGeneration(), before.origin)),
+    replaces: replaced.fileGeneration,
+    withdrawal: replaced,
+    invalidation: replaced,
   };
 }
 
-/** A last line that has only gained its newline stands as it was read. */
+/** A few lines may mislead, so the layout of a small file is worked out again each time that it grows. */
+function shouldSniff({ cursor, isStream, isFinal }: Slice): boolean {
+  if (!cursor?.layout) return true;
+  const hasLaterHeader = cursor.layout.format === 'csv' && cursor.layout.isLater;
+  return cursor.offset < SAMPLE_BYTES && !isStream && !isFinal && !hasLaterHeader;
+}
+
+/** Goes on at the cursor. A last line that has grown is read again, so its row or its reject is taken back. */
+function fromCursor(cursor: Resumption['cursor']): Resumption {
+  const { tail, fileGeneration } = cursor;
+  const withdrawal = tail?.seq === undefined ? undefined : { seq: tail.seq };
+  const invalidation = tail && !withdrawal ? { fileGeneration, fromLine: tail.line } : undefined;
+  return { cursor: { ...cursor, tail: undefined }, guesses: [], withdrawal, invalidation };
+}
+
+/** Starts at the first record. */
+function fromStart({ layout, guesses }: Sniffed, content: Content, { fileGeneration, origin }: Cursor): Resumption {
+  const afterCr = followsCr(content, layout.start) || undefined;
+  return { cursor: { fileGeneration, origin, layout, offset: layout.start, line: layout.startLine, afterCr }, guesses };
+}
+
+function followsCr(content: Content, offset: number): boolean {
+  if (offset === 0) return false;
+  // In UTF-16, a CR is two bytes, of which one is NUL.
+  const lastBytes = content.read(Math.max(0, offset - 2), offset).toString('latin1');
+  return lastBytes.replaceAll('\0', '').endsWith('\r');
+}
+
+/** If the last line has only gained its newline, its row is still right, so the cursor moves past it. */
 function afterNewline(cursor: Resumption['cursor'], content: Content): Resumption['cursor'] {
   const { tail } = cursor;
   if (!tail) return cursor;
-  const view = new View(content.read(tail.end, Math.min(content.size, tail.end + 4)), cursor.layout.encoding);
+  const view = new TextView(content.read(tail.end, Math.min(content.size, tail.end + 4)), cursor.layout.encoding);
   const found = lineAt(view.text, 0);
   if (found?.end !== 0) return cursor;
   const afterCr = view.text[found.next - 1] === '\r' || undefined;
   return { ...cursor, offset: tail.end + found.next * view.unit, line: undefined, afterCr, tail: undefined };
 }
 
-function differ(a: Layout, b: Layout): boolean {
-  // A CR and its LF may arrive apart, which moves the start and nothing else.
+function layoutsDiffer(a: Layout, b: Layout): boolean {
+  // `start` is left out, because it moves by one when the LF of a header's CRLF arrives after the CR.
   const essence = (layout: Layout): string =>
     JSON.stringify(
       Object.entries({ ...layout, start: undefined })

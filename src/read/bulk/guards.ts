@@ -15,21 +15,21 @@ const COMMON_MISSING = `'', 'NA', 'NaN', 'nan', 'null', 'NULL', 'N/A'`;
  * SQL that turns the text `value` into its column's type. It takes only the plainest spellings, on which DuckDB and
  * the careful path agree, and gives up on all else. Undefined if no value of this shape can be vouched for.
  */
-export function guarded(
+export function guardedCast(
   shape: Shape,
   value: string,
   settings: Settings,
   depth = 0,
-  attempt = attemptSql(shape, value),
+  numberCast = numberCastSql(shape, value),
 ): string | undefined {
   const type = storedType(shape, settings.timezone);
   if (shape.kind === 'list') {
-    const item = guarded(shape.item, `item${depth}`, settings, depth + 1);
+    const item = guardedCast(shape.item, `item${depth}`, settings, depth + 1);
     return item && `list_transform(${value}, lambda item${depth}: ${item})`;
   }
   if (shape.kind === 'struct') {
     const members = shape.fields.map(({ name, shape: inner }) => {
-      const member = guarded(inner, `struct_extract(${value}, ${literal(name)})`, settings, depth + 1);
+      const member = guardedCast(inner, `struct_extract(${value}, ${literal(name)})`, settings, depth + 1);
       return member && `${identifier(name)} := ${member}`;
     });
     // The careful path reads {} as NULL, and here it looks like a struct of NULLs.
@@ -38,7 +38,7 @@ export function guarded(
     return `CASE WHEN ${value} IS NULL THEN NULL WHEN ${isEmpty} THEN ${GIVE_UP} ELSE struct_pack(${members.join(', ')}) END`;
   }
   if (shape.kind === 'text' && !settings.options.nulls?.length) return value;
-  const cases = leafCases(shape, value, type, attempt);
+  const cases = leafCases(shape, value, type, numberCast);
   if (cases === undefined) return undefined;
   const missing = shape.kind === 'text' || shape.kind === 'unknown' ? '' : `OR ${isAmong(value, COMMON_MISSING)}`;
   return `CASE ${nullCase(value, settings)} ${cases} WHEN ${value} IS NULL ${missing} THEN NULL::${type} ELSE ${GIVE_UP} END`;
@@ -58,13 +58,13 @@ function nullCase(value: string, { options: { nulls = [] } }: Settings): string 
 }
 
 /** The cast that a guard both tests and gives. A caller can work it out once, and pass its name. */
-export function attemptSql({ kind }: Shape, value: string): string | undefined {
+export function numberCastSql({ kind }: Shape, value: string): string | undefined {
   return kind === 'integer' || kind === 'number'
     ? `TRY_CAST(${value} AS ${kind === 'integer' ? 'BIGINT' : 'DOUBLE'})`
     : undefined;
 }
 
-function leafCases(shape: Shape, value: string, type: string, attempt: string | undefined): string | undefined {
+function leafCases(shape: Shape, value: string, type: string, numberCast: string | undefined): string | undefined {
   const when = (condition: string, result = `${value}::${type}`): string => `WHEN ${condition} THEN ${result}`;
   const matches = (pattern: string): string => `regexp_full_match(${value}, '${pattern}')`;
   switch (shape.kind) {
@@ -76,11 +76,11 @@ function leafCases(shape: Shape, value: string, type: string, attempt: string | 
       return when(isAmong(value, `'true', 'false', 'TRUE', 'FALSE', 'True', 'False'`));
     case 'integer':
       return when(
-        `${attempt}::VARCHAR = ${value} ${shape.size === 'small' ? `AND strlen(${value}) <= 15` : ''}`,
-        `${attempt}::${type}`,
+        `${numberCast}::VARCHAR = ${value} ${shape.size === 'small' ? `AND strlen(${value}) <= 15` : ''}`,
+        `${numberCast}::${type}`,
       );
     case 'number':
-      return when(`abs(${attempt}) < 9e15 AND NOT contains(${value}, '_')`, attempt);
+      return when(`abs(${numberCast}) < 9e15 AND NOT contains(${value}, '_')`, numberCast);
     case 'time':
       return when(matches(String.raw`([01]\d|2[0-3]):[0-5]\d:[0-5]\d`));
     case 'moment': {

@@ -1,78 +1,77 @@
+// Chooses the bytes that DuckDB reads in bulk, and fingerprints them. A range always ends between two records.
+
 import { closeSync, constants, openSync, statSync, writeSync } from 'node:fs';
 import { blocksOf, extend, extendTo, type Fingerprint, readRange } from '../../store/fingerprint.js';
-import type { Content } from '../content.js';
 import type { Cursor, Slice } from '../cursor.js';
-import { formatByName } from '../formats/by-name.js';
+import type { Content } from '../file/content.js';
+import type { FileRead } from '../file/read-file.js';
+import { LineCounter } from '../formats/records.js';
+import { formatByName } from '../formats/registry.js';
 import type { ReadContext } from '../read-result.js';
-import { LineCounter } from '../records.js';
 import { unopened } from '../resume.js';
-import type { Visit } from '../visit.js';
+import type { BulkSupport, Enclosure } from './bulk-support.js';
 
 const LF = 10;
 /** How far back from the end of a range to look for the end of a record. */
 const SEARCH_BYTES = 1 << 16;
 
-/** DuckDB holds much of one file's rows in memory to keep their order, so a large file is taken in pieces. */
+/** DuckDB holds many of a file's rows in memory to keep their order, so a large file is copied out in parts. */
 const LONGEST_COPY = 128 * 2 ** 20;
 
 /** Some whole records of a file. */
-export interface Range {
+export interface ByteRange {
   readonly slice: Slice;
   readonly from: number;
-  /** Where the range ends. */
+  /** The file's cursor once the range has been read. Its offset is the end of the range. */
   readonly cursor: Cursor;
+  /** The range reaches the end of the file. */
   readonly isLast: boolean;
   /** It is all of a file that DuckDB can read in place, header included. */
   readonly inPlace: boolean;
 }
 
-/** The records from the start of a visit on, up to `reach` bytes. Undefined if no end of a record is in sight. */
-export function firstRange({ slice, cursor, chunk }: Visit, content: Content, reach: number): Range | undefined {
+/** Up to `maxBytes` of records, from the first one of the sample on. Undefined if no end of a record can be found. */
+export function firstRange(
+  { slice, cursor, chunk }: FileRead,
+  content: Content,
+  bulk: BulkSupport,
+  maxBytes: number,
+): ByteRange | undefined {
   const { layout } = cursor;
+  const enclosure = bulk.enclosure?.(layout);
   const from = cursor.offset + (chunk.records[0]?.start ?? 0);
-  const fitsWhole = cursor.offset === layout.start && content.size <= reach && layout.format !== 'json';
-  const limit = fitsWhole ? content.size : Math.min(content.size, from + Math.min(reach, LONGEST_COPY));
-  const start = Math.max(from, limit - SEARCH_BYTES);
-  const text = content.read(start, limit).toString('latin1');
-  const length =
-    layout.format === 'json'
-      ? lastItemEnd(text, chunk.view.text.slice(from - cursor.offset))
-      : text.lastIndexOf('\n') + 1;
-  if (length <= 0 || (layout.format === 'json' && !chunk.to.inArray)) return undefined;
-  const to = start + length;
-  const isPlain =
-    layout.startLine <= (layout.format === 'csv' ? 2 : 1) && (layout.format === 'csv' || layout.start === 0);
-  const inPlace =
-    isPlain && layout.format !== 'json' && !content.packed && cursor.offset === layout.start && to === content.size;
+  const isAtStart = cursor.offset === layout.start;
+  const fitsWhole = isAtStart && content.size <= maxBytes && !enclosure;
+  const limit = fitsWhole ? content.size : Math.min(content.size, from + Math.min(maxBytes, LONGEST_COPY));
+  const searchFrom = Math.max(from, limit - SEARCH_BYTES);
+  const text = content.read(searchFrom, limit).toString('latin1');
+  const length = enclosure
+    ? enclosure.lastRecordEnd(text, chunk.view.text.slice(from - cursor.offset), chunk.to)
+    : text.lastIndexOf('\n') + 1;
+  if (length <= 0) return undefined;
+  const to = searchFrom + length;
+  const inPlace = bulk.readsInPlace(layout) && !content.packed && isAtStart && to === content.size;
   const { depth, inArray, isUtf8 } = chunk.to;
   const end = { ...cursor, offset: to, line: undefined, afterCr: undefined, depth, inArray, isUtf8 };
   return { slice, from, cursor: end, isLast: to === content.size, inPlace };
 }
 
-/** A guess, by the key that `first` begins with. If it is wrong, the range is not valid JSON and is not used. */
-function lastItemEnd(text: string, first: string): number {
-  const opening = /^\{\s*"[^"]*"/.exec(first)?.[0];
-  const next = opening ? text.lastIndexOf(opening) : -1;
-  const gap = /\}\s*,\s*$/.exec(text.slice(Math.max(0, next - 200), Math.max(0, next)));
-  return gap ? next - gap[0].length + 1 : 0;
-}
-
-/** The new files right after a first one that begin exactly as it does, so that they need no sniffing. */
+/** The new files after the first that begin with the same bytes, `head`. They share its layout, and are not sniffed. */
 export function followingRanges(
   context: ReadContext,
-  first: Range,
+  first: ByteRange,
   head: Buffer,
   slices: readonly Slice[],
-  reach: number,
-): Range[] {
-  const ranges: Range[] = [];
+  maxBytes: number,
+): ByteRange[] {
+  const ranges: ByteRange[] = [];
   const { options } = context.settings;
   let bytes = first.slice.size;
   for (const slice of slices) {
     bytes += slice.size;
     const isAlike =
       formatByName(slice.name, options) === formatByName(first.slice.name, options) && slice.size > head.length;
-    if (bytes > reach || slice.cursor?.layout || !isAlike || !hasEnds(slice, head)) break;
+    if (bytes > maxBytes || slice.cursor?.layout || !isAlike || !hasSameHeaderAndLastNewline(slice, head)) break;
     const start = slice.cursor ?? unopened(context.newGeneration());
     const cursor = { ...start, layout: first.cursor.layout, offset: slice.size, line: undefined, stop: undefined };
     ranges.push({ slice, from: head.length, cursor, isLast: true, inPlace: true });
@@ -89,7 +88,7 @@ function withFile<T>(path: string, use: (fd: number) => T): T {
   }
 }
 
-function hasEnds({ path, size }: Slice, head: Buffer): boolean {
+function hasSameHeaderAndLastNewline({ path, size }: Slice, head: Buffer): boolean {
   try {
     return withFile(
       path,
@@ -100,7 +99,8 @@ function hasEnds({ path, size }: Slice, head: Buffer): boolean {
   }
 }
 
-export function fingerprintInPlace({ slice }: Range): Fingerprint {
+/** The fingerprint of a file that DuckDB reads in place. */
+export function fingerprintInPlace({ slice }: ByteRange): Fingerprint {
   return withFile(slice.path, (fd) => {
     let seen = slice.seen;
     for (const block of blocksOf(fd, seen.length, slice.size)) seen = extend(seen, withoutNul(block));
@@ -108,36 +108,39 @@ export function fingerprintInPlace({ slice }: Range): Fingerprint {
   });
 }
 
-/** Ends a bulk read for a reason that DuckDB does not see. */
+/** Ends a bulk read for a reason that DuckDB would not notice, so that the bytes are read record by record. */
 export class NotForBulk extends Error {}
 
-/** DuckDB would take a NUL byte as text. It is what a logger leaves when its power is cut. */
+/** A logger leaves NUL bytes when its power is cut. DuckDB would read them as text, so they end the bulk read. */
 function withoutNul(block: Buffer): Buffer {
   if (block.includes(0)) throw new NotForBulk();
   return block;
 }
 
 /** DuckDB reads on past the size that was seen, so a file that changed meanwhile must be read again. */
-export function isUnchanged({ slice }: Range): boolean {
+export function isUnchanged({ slice }: ByteRange): boolean {
   const stats = statSync(slice.path, { throwIfNoEntry: false });
   return stats?.size === slice.size && Math.abs(stats.mtimeMs - slice.modified) < 0.002;
 }
 
-/** DuckDB cannot start at an offset, so part of a file is copied out. Gives the fingerprint up to its end, and its lines. */
+/**
+ * Copies a range to the file `path`, because DuckDB cannot start at an offset.
+ * Returns the fingerprint of the original up to the end of the range, and the number of lines that were copied.
+ */
 export function copyOut(
-  { slice, from, cursor }: Range,
+  { slice, from, cursor }: ByteRange,
   content: Content,
   path: string,
+  enclosure: Enclosure | undefined,
 ): { seen: Fingerprint; lines: number } {
   const lines = new LineCounter();
-  const isArray = cursor.layout?.format === 'json';
   let seen = content.packed ?? extendTo(slice.seen, content.fd, from);
   const target = openSync(path, 'w');
   const write = (bytes: Buffer): void => {
     for (let done = 0; done < bytes.length; ) done += writeSync(target, bytes, done);
   };
   try {
-    if (isArray) write(Buffer.from('['));
+    if (enclosure) write(Buffer.from(enclosure.open));
     let at = from;
     for (const block of blocksOf(content.fd, from, cursor.offset)) {
       write(withoutNul(block));
@@ -145,7 +148,8 @@ export function copyOut(
       if (!content.packed) seen = extend(seen, block.subarray(Math.max(0, seen.length - at)));
       at += block.length;
     }
-    if (isArray) write(Buffer.from(']'));
+    if (enclosure) write(Buffer.from(enclosure.close));
+    // The file has become shorter since the range was chosen.
     if (at < cursor.offset) throw new NotForBulk();
   } finally {
     closeSync(target);

@@ -1,3 +1,6 @@
+// The fast path. A sample of the first file is read record by record, to settle the layout and the types.
+// DuckDB then reads the files straight into a history part, and fails on any value that it might read differently.
+
 import { rmSync, writeFileSync } from 'node:fs';
 import { codeOf } from '../../errors.js';
 import type { Fingerprint } from '../../store/fingerprint.js';
@@ -5,134 +8,150 @@ import { literal } from '../../store/quote.js';
 import { SqlError } from '../../store/sql-error.js';
 import { newPartName } from '../../store/store.js';
 import type { Outcome, Slice } from '../cursor.js';
+import { type FileRead, readFile } from '../file/read-file.js';
+import { formatOfLayout } from '../formats/registry.js';
 import { SAMPLE_BYTES } from '../limits.js';
 import type { ReadContext, ReadResult } from '../read-result.js';
 import { interpret } from '../schema/interpret.js';
 import type { Schema } from '../schema/schema.js';
 import { columnsOf } from '../schema/shapes.js';
-import { type Visit, visit } from '../visit.js';
+import type { BulkInput, BulkSupport } from './bulk-support.js';
 import {
+  type ByteRange,
   copyOut,
   fingerprintInPlace,
   firstRange,
   followingRanges,
   isUnchanged,
   NotForBulk,
-  type Range,
 } from './ranges.js';
-import { type BulkInput, bulkSelect, primerOf } from './select.js';
+import { bulkSelect } from './select.js';
 
-/** `unfit` files are not for DuckDB's readers at all; `failed` ones have something in them, somewhere, that is not. */
-export type BulkResult = ReadResult | 'unfit' | 'failed';
+/** `unsuitable` files cannot be read in bulk at all. `failed` ones have a bad record somewhere, so fewer bytes may work. */
+export type BulkResult = ReadResult | 'unsuitable' | 'failed';
 
-/** Has DuckDB read up to `reach` bytes of clean files straight into a history part. A sample decides their types. */
+interface BulkJob {
+  readonly bulk: BulkSupport;
+  readonly sample: FileRead;
+  /** Either whole files that are read in place, or a single range that is copied out. */
+  readonly ranges: readonly ByteRange[];
+  /** Scratch files for that copy, and for the scan's template. */
+  readonly copyPath: string;
+  readonly templatePath: string;
+}
+
+/** Has DuckDB read up to `maxBytes` of the slices. */
 export async function readInBulk(
   context: ReadContext,
   before: Schema,
   slices: readonly Slice[],
-  reach: number,
+  maxBytes: number,
 ): Promise<BulkResult> {
   const [slice, ...rest] = slices;
-  const sample = slice && (await visit(context, before, slice, Math.min(SAMPLE_BYTES, context.sizes.byRecordBytes)));
-  if (!sample || 'next' in sample || !isPlain(sample)) return 'unfit';
-  const { schema: inferred, sheets } = await interpret([sample.piece], before, context.settings);
-  const [sheet] = sheets.keys();
-  if (!sheet || sheet.columns.some(({ decimal }) => decimal !== '.')) return 'unfit';
+  const sample = slice && (await readFile(context, before, slice, Math.min(SAMPLE_BYTES, context.sizes.byRecordBytes)));
+  if (!sample || 'next' in sample || !isCleanSample(sample)) return 'unsuitable';
+  const { bulk } = formatOfLayout(sample.cursor.layout);
+  if (!bulk) return 'unsuitable';
+  const { schema: inferred, columnSets } = await interpret([sample.recordSet], before, context.settings);
+  const [columnSet] = columnSets.keys();
+  if (!columnSet || columnSet.columns.some(({ decimal }) => decimal !== '.')) return 'unsuitable';
 
-  const scratch = [context.store.scratchFile(), context.store.scratchFile()] as const;
+  const copyPath = context.store.scratchFile();
+  const templatePath = context.store.scratchFile();
   try {
     const ranges = await context.contents.use(sample.slice, (content) => {
-      const first = firstRange(sample, content, reach);
-      if (!first?.inPlace) return first ? [first] : [];
-      return [
-        first,
-        ...followingRanges(context, first, content.read(0, Math.max(1, sample.cursor.layout.start)), rest, reach),
-      ];
+      const first = firstRange(sample, content, bulk, maxBytes);
+      if (!first) return [];
+      if (!first.inPlace) return [first];
+      const head = content.read(0, Math.max(1, sample.cursor.layout.start));
+      return [first, ...followingRanges(context, first, head, rest, maxBytes)];
     });
     const bytes = ranges.reduce((sum, { from, cursor }) => sum + cursor.offset - from, 0);
-    const isShared = ranges.length > 1;
-    const schema = isShared
-      ? { ...inferred, fields: inferred.fields.map((it) => ({ ...it, owner: undefined })) }
-      : inferred;
-    if (bytes < context.sizes.bulkFromBytes / 2) return 'unfit';
-    const loaded = await load(context, schema, sample, ranges, scratch);
-    if (typeof loaded === 'string') return loaded;
+    if (bytes < context.sizes.bulkFromBytes / 2) return 'unsuitable';
+    // When several files are read, the columns no longer belong to the sampled file alone.
+    const schema =
+      ranges.length > 1
+        ? { ...inferred, fields: inferred.fields.map((it) => ({ ...it, owner: undefined })) }
+        : inferred;
+    const loaded = await load(context, schema, { bulk, sample, ranges, copyPath, templatePath });
+    if (!loaded) return 'unsuitable';
     const guesses = sample.guesses.map((guess) => [sample.slice.name, guess] as const);
     return { ...loaded, schema, withdrawals: [], invalidations: [], rejects: [], guesses, short: [], bytes };
   } catch (error) {
-    if (
-      error instanceof SqlError
-        ? ['FATAL', 'INTERNAL'].includes(error.kind)
-        : !codeOf(error) && !(error instanceof NotForBulk)
-    )
-      throw error;
-    return 'failed';
+    if (canFallBack(error)) return 'failed';
+    throw error;
   } finally {
-    for (const path of scratch) rmSync(path, { force: true });
+    rmSync(copyPath, { force: true });
+    rmSync(templatePath, { force: true });
   }
 }
 
-function isPlain({ chunk, cursor, withdrawal, invalidation }: Visit): boolean {
+/** Whether reading record by record can take over after an error. It cannot after a bug, or if the database is broken. */
+function canFallBack(error: unknown): boolean {
+  if (error instanceof SqlError) return !['FATAL', 'INTERNAL'].includes(error.kind);
+  return error instanceof NotForBulk || Boolean(codeOf(error));
+}
+
+/** Whether the sample is UTF-8 with only whole, well-formed records, and takes back nothing that was read before. */
+function isCleanSample({ chunk, cursor, withdrawal, invalidation }: FileRead): boolean {
   const isClean =
     chunk.records.length > 0 &&
     !chunk.shortRows &&
     !chunk.nextLayout &&
     chunk.records.every((record) => !record.problem);
   const isUtf8 = (cursor.layout.encoding ?? 'utf-8') === 'utf-8' && !chunk.view.guessedWindows1252;
-  return isClean && isUtf8 && !withdrawal && !invalidation && !cursor.skipping && cursor.layout.format !== 'text';
+  return isClean && isUtf8 && !withdrawal && !invalidation && !cursor.skipping;
 }
 
+/** Writes the rows of the ranges to a new history part. Returns undefined if DuckDB cannot be given these files. */
 async function load(
   { store, settings, contents }: ReadContext,
   { fields }: Schema,
-  sample: Visit,
-  ranges: readonly Range[],
-  [copy, primer]: readonly [string, string],
-): Promise<Pick<ReadResult, 'staged' | 'outcomes'> | 'unfit' | 'failed'> {
+  { bulk, sample, ranges, copyPath, templatePath }: BulkJob,
+): Promise<Pick<ReadResult, 'staged' | 'outcomes'> | undefined> {
   const { layout } = sample.cursor;
   const inPlace = ranges.every((range) => range.inPlace);
   const files = ranges.map(({ slice, cursor }) => ({
-    path: inPlace ? slice.path : copy,
+    path: inPlace ? slice.path : copyPath,
     name: slice.name,
     fileGeneration: cursor.fileGeneration,
   }));
-  const input: BulkInput = {
-    layout,
-    files,
-    hasHeader: inPlace && layout.startLine > 1,
-    spellings: sample.chunk.names,
-    primer,
-  };
-  const select = bulkSelect(input, fields, settings);
+  const hasHeader = inPlace && layout.startLine > 1;
+  const input: BulkInput = { layout, files, hasHeader, spellings: sample.chunk.names, templatePath };
+  const scan = bulk.scan(input, fields);
+  const select = scan && bulkSelect(scan, files, fields, settings);
+  if (!select) return undefined;
   // DuckDB takes a backslash for a folder separator in a path that has to be escaped.
-  if (!select || files.some(({ path }) => process.platform !== 'win32' && path.includes('\\'))) return 'unfit';
-  if (layout.format !== 'csv') writeFileSync(primer, primerOf(fields, input));
+  if (process.platform !== 'win32' && files.some(({ path }) => path.includes('\\'))) return undefined;
+  if (scan.template !== undefined) writeFileSync(templatePath, scan.template);
 
-  const seen = new Map<Range, Fingerprint>();
+  const seen = new Map<ByteRange, Fingerprint>();
+  const enclosure = bulk.enclosure?.(layout);
   for (const range of inPlace ? [] : ranges) {
-    const copied = await contents.use(range.slice, (content) => copyOut(range, content, copy));
-    // Otherwise each piece of a large file would count the lines of all those before it.
+    const copied = await contents.use(range.slice, (content) => copyOut(range, content, copyPath, enclosure));
+    // The cursor is given its line, or each later part of a large file would have to count all the lines before it.
     const line = (sample.chunk.records[0]?.line ?? 1) + copied.lines;
     seen.set({ ...range, cursor: { ...range.cursor, line } }, copied.seen);
   }
+  const hashFilesInPlace = async (): Promise<void> => {
+    // Each file is hashed in a later microtask, so that the query can be handed to DuckDB first.
+    for (const range of inPlace ? ranges : []) seen.set(range, await Promise.resolve(range).then(fingerprintInPlace));
+  };
   const name = newPartName('parquet');
   const part = store.pathOf('history', name);
   try {
     // The files are hashed here while DuckDB's threads read them.
     const [written, hashed] = await Promise.allSettled([
       store.db.row<[string]>(`COPY (${select}) TO ${literal(part)} (FORMAT parquet, USE_TMP_FILE false)`),
-      (async () => {
-        for (const range of inPlace ? ranges : [])
-          seen.set(range, await Promise.resolve(range).then(fingerprintInPlace));
-      })(),
+      hashFilesInPlace(),
     ]);
     if (written.status === 'rejected') throw written.reason;
     if (hashed.status === 'rejected') throw hashed.reason;
     if (inPlace && !ranges.every(isUnchanged)) throw new NotForBulk();
     const outcomes = new Map(
-      [...seen].map(([{ slice, cursor, isLast }, print]): [Slice, Outcome] => [
+      [...seen].map(([{ slice, cursor, isLast }, fingerprint]): [Slice, Outcome] => [
         slice,
-        { next: isLast ? 'done' : 'more', cursor, seen: print },
+        { next: isLast ? 'done' : 'more', cursor, seen: fingerprint },
       ]),
     );
     return {

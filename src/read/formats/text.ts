@@ -1,22 +1,35 @@
-import { type Framed, type FrameInput, firstIndex, lineAt, NOT_TEXT, positionAt, type RawRecord } from '../records.js';
+import type { TextLayout } from '../cursor.js';
+import type { RecordFormat } from './format.js';
+import { type Framed, type FrameInput, firstIndex, lineAt, NOT_TEXT, positionAt, type RawRecord } from './records.js';
 
-/** Each line is a record, blank ones too. */
-export function frameText(input: FrameInput): Framed {
+/** Plain text. Each line, even a blank one, is a record with the one column `line`. */
+export const text: RecordFormat<TextLayout> = {
+  kind: 'records',
+  name: 'text',
+  label: 'lines of text',
+  extensions: ['txt', 'log', 'text', 'dat', 'data'],
+  layouts: ['text'],
+  sniff: () => ({ layout: { format: 'text', start: 0, startLine: 1 }, guesses: [] }),
+  frame: frameLines,
+};
+
+function frameLines(input: FrameInput): Framed {
   const { view } = input;
   const records: RawRecord[] = [];
   let index = firstIndex(input);
   let line = input.from.line;
-  const take = (end: number): void => {
+  const addRecord = (end: number): void => {
     const raw = view.text.slice(index, end);
-    const text = view.decoderFor(raw)?.(raw);
-    records.push({ line, start: index, end, values: [text], problem: text === undefined ? NOT_TEXT : undefined });
+    const value = view.decoderFor(raw)?.(raw);
+    records.push({ line, start: index, end, values: [value], problem: value === undefined ? NOT_TEXT : undefined });
   };
   for (let found = lineAt(view.text, index); found; found = lineAt(view.text, index)) {
-    take(found.end);
+    addRecord(found.end);
     index = found.next;
     line++;
   }
-  const rest = index === view.text.length ? 'none' : input.takesTail() ? 'taken' : 'half';
-  if (rest === 'taken') take(view.text.length);
+  let rest: Framed['rest'] = 'none';
+  if (index !== view.text.length) rest = input.takesTail() ? 'taken' : 'half';
+  if (rest === 'taken') addRecord(view.text.length);
   return { names: ['line'], records, to: positionAt(input, index, line), rest };
 }

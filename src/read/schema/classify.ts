@@ -1,4 +1,4 @@
-import type { Value } from '../records.js';
+import type { Value } from '../formats/records.js';
 import { type DecimalMark, isInfinite, isMissing, isWhole, plainNumber } from './numbers.js';
 import { isUsualTimestamp, parseMoment, parseTimeOfDay } from './times.js';
 

@@ -1,12 +1,12 @@
-import { isObject, nameKey } from '../json-values.js';
-import type { Value } from '../records.js';
+import { isObject, type Value } from '../formats/records.js';
+import { nameKey } from './column-names.js';
 import type { DateOrder } from './dates.js';
 import { type DecimalMark, isFaultMark, isInfinite, isMissing, isWhole, magnitude, plainNumber } from './numbers.js';
 import type { Shape } from './shapes.js';
 import { formatMoment, isUsualTimestamp, parseMoment, parseTimeOfDay } from './times.js';
 
 /** A value that does not fit its column. */
-export class Misfit {
+export class TypeMismatch {
   constructor(readonly reason: string) {}
 }
 
@@ -20,7 +20,7 @@ export interface Conventions {
 }
 
 /** Gives a value as JSON, with text that DuckDB reads without loss at every leaf. */
-export type Converter = (value: Value) => string | Misfit;
+export type Converter = (value: Value) => string | TypeMismatch;
 
 const NULL = 'null';
 
@@ -36,9 +36,9 @@ export function castInput(value: Value, type: string, decimal: DecimalMark): str
 }
 
 export function converterFor(shape: Shape, path: string, conventions: Conventions): Converter {
-  const misfit = (value: Value, wanted: string): Misfit => {
+  const mismatch = (value: Value, wanted: string): TypeMismatch => {
     const text = asText(value);
-    return new Misfit(
+    return new TypeMismatch(
       `${JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text)} in "${path}" is not ${wanted}.`,
     );
   };
@@ -49,7 +49,7 @@ export function converterFor(shape: Shape, path: string, conventions: Convention
   if (shape.kind === 'unknown')
     return (value) =>
       isFaultMark(value)
-        ? misfit(value, 'a value that gives the column a type')
+        ? mismatch(value, 'a value that gives the column a type')
         : typeof value === 'string'
           ? quoted(value)
           : NULL;
@@ -59,19 +59,19 @@ export function converterFor(shape: Shape, path: string, conventions: Convention
     if (isAbsent(value) || (typeof value === 'string' && isMissing(value.trim()))) return NULL;
     const converted = convert(value);
     if (converted !== undefined) return converted;
-    return isObject(value) && Object.keys(value).length === 0 ? NULL : misfit(value, wanted);
+    return isObject(value) && Object.keys(value).length === 0 ? NULL : mismatch(value, wanted);
   };
 }
 
 /** JSON may spell half of a surrogate pair, which is no character. */
-function quoted(text: string): string | Misfit {
+function quoted(text: string): string | TypeMismatch {
   const json = JSON.stringify(text);
   return json.includes('\\ud') && /\p{Surrogate}/u.test(text)
-    ? new Misfit('It has an escape that is half of a character.')
+    ? new TypeMismatch('It has an escape that is half of a character.')
     : json;
 }
 
-type Attempt = (value: Value) => string | Misfit | undefined;
+type Attempt = (value: Value) => string | TypeMismatch | undefined;
 
 function scalar(read: (text: string) => string | undefined): Attempt {
   return (value) => {
@@ -138,15 +138,15 @@ function structConverter(shape: Shape & { kind: 'struct' }, path: string, conven
     if (!isObject(value)) return undefined;
     const members = Object.entries(value).map(([name, inner]) => {
       const field = fields.get(nameKey(name));
-      const converted = field?.convert(inner) ?? new Misfit(`"${path}" has more keys than a column can have.`);
-      return converted instanceof Misfit ? converted : `${field?.label}:${converted}`;
+      const converted = field?.convert(inner) ?? new TypeMismatch(`"${path}" has more keys than a column can have.`);
+      return converted instanceof TypeMismatch ? converted : `${field?.label}:${converted}`;
     });
     return enclose('{', members, '}');
   };
 }
 
-function enclose(open: string, items: readonly (string | Misfit)[], close: string): string | Misfit {
-  return items.find((item) => item instanceof Misfit) ?? `${open}${items.join(',')}${close}`;
+function enclose(open: string, items: readonly (string | TypeMismatch)[], close: string): string | TypeMismatch {
+  return items.find((item) => item instanceof TypeMismatch) ?? `${open}${items.join(',')}${close}`;
 }
 
 function wholeNumber(plain: string | undefined, size: 'small' | 'big' | 'huge'): string | undefined {

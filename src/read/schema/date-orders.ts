@@ -1,6 +1,6 @@
-import { Stop } from '../cursor.js';
-import type { Value } from '../records.js';
-import { type Sheet, sheetOf } from '../sheet.js';
+import { UnreadableFile } from '../cursor.js';
+import type { Value } from '../formats/records.js';
+import { type ColumnSet, toColumnSet } from './column-set.js';
 import { type DateOrder, OrderEvidence } from './dates.js';
 import { leavesOf } from './infer.js';
 import { fieldNamed, type Schema } from './schema.js';
@@ -13,23 +13,23 @@ const DATE_CODES: Record<DateOrder, string[]> = {
   ymd: ['%y', '%m', '%d'],
 };
 
-export interface SheetOrders {
+export interface ChosenOrders {
   /** The order to read each column in. */
   readonly use: Map<string, DateOrder>;
   /** Those that hold for the rest of the file too. */
   readonly keep: Record<string, DateOrder>;
 }
 
-interface Doubt {
-  readonly sheet: Sheet;
+interface AmbiguousDates {
+  readonly columnSet: ColumnSet;
   readonly path: string;
   readonly evidence: OrderEvidence;
   readonly example: string;
 }
 
 /** The columns of a sheet that have dates like 01/02/2026. */
-function doubtsIn(sheet: Sheet, fields: readonly Field[]): Doubt[] {
-  const leaves = sheet.columns.flatMap(({ name, values }) => {
+function ambiguousDatesIn(columnSet: ColumnSet, fields: readonly Field[]): AmbiguousDates[] {
+  const leaves = columnSet.columns.flatMap(({ name, values }) => {
     const field = fieldNamed(fields, name);
     return field ? leavesOf(field.shape, values, field.name) : [];
   });
@@ -42,66 +42,72 @@ function doubtsIn(sheet: Sheet, fields: readonly Field[]): Doubt[] {
       evidence.add(day);
       example ??= `${value}`.trim();
     }
-    return example === undefined ? [] : [{ sheet, path, evidence, example }];
+    return example === undefined ? [] : [{ columnSet, path, evidence, example }];
   });
 }
 
 /** Settles whether the day or the month comes first: by the file itself, and failing that by its neighbours. */
 export async function chooseOrders(
-  sheets: readonly Sheet[],
+  columnSets: readonly ColumnSet[],
   fields: readonly Field[],
   known: Schema['orders'],
-): Promise<{ orders: Schema['orders']; chosen: Map<Sheet, SheetOrders>; held: Map<Sheet, Stop> }> {
+): Promise<{ orders: Schema['orders']; chosen: Map<ColumnSet, ChosenOrders>; held: Map<ColumnSet, UnreadableFile> }> {
   const orders = { ...known };
   const chosen = new Map(
-    sheets.map((sheet): [Sheet, SheetOrders] => [sheet, { use: new Map(), keep: { ...sheet.piece.orders } }]),
+    columnSets.map((columnSet): [ColumnSet, ChosenOrders] => [
+      columnSet,
+      { use: new Map(), keep: { ...columnSet.recordSet.orders } },
+    ]),
   );
-  const held = new Map<Sheet, Stop>();
-  const remembered = ({ path, evidence }: Doubt): DateOrder | undefined =>
+  const held = new Map<ColumnSet, UnreadableFile>();
+  const remembered = ({ path, evidence }: AmbiguousDates): DateOrder | undefined =>
     evidence.best.find((order) => order === orders[path]);
-  const settle = ({ sheet, path }: Doubt, order: DateOrder): void => {
-    const own = chosen.get(sheet);
+  const settle = ({ columnSet, path }: AmbiguousDates, order: DateOrder): void => {
+    const own = chosen.get(columnSet);
     own?.use.set(path, order);
     if (own) own.keep[path] = order;
     orders[path] = (orders[path] ?? order) === order ? order : 'mixed';
   };
 
-  const open: Doubt[] = [];
-  for (const doubt of sheets.flatMap((sheet) => doubtsIn(sheet, fields))) {
-    if (!remembered(doubt) && !doubt.sheet.piece.orders?.[doubt.path]) await lookAhead(doubt, fields);
+  const open: AmbiguousDates[] = [];
+  for (const dates of columnSets.flatMap((columnSet) => ambiguousDatesIn(columnSet, fields))) {
+    if (!remembered(dates) && !dates.columnSet.recordSet.orders?.[dates.path]) await lookAhead(dates, fields);
     const order =
-      doubt.sheet.piece.orders?.[doubt.path] ??
-      (doubt.evidence.best.length > 1 && remembered(doubt) ? undefined : doubt.evidence.settled);
-    if (order) settle(doubt, order);
-    else open.push(doubt);
+      dates.columnSet.recordSet.orders?.[dates.path] ??
+      (dates.evidence.best.length > 1 && remembered(dates) ? undefined : dates.evidence.settled);
+    if (order) settle(dates, order);
+    else open.push(dates);
   }
-  for (const doubt of open) {
-    const { sheet, path, evidence } = doubt;
+  for (const dates of open) {
+    const { columnSet, path, evidence } = dates;
     const together = new OrderEvidence();
     for (const other of orders[path] ? [] : open) if (other.path === path) together.addAll(other.evidence);
-    const order = remembered(doubt) ?? evidence.best.find((it) => !together.isEmpty && it === together.settled);
-    if (order) settle(doubt, order);
-    else if (evidence.isMoot) chosen.get(sheet)?.use.set(path, evidence.best[0] ?? 'dmy');
-    else held.set(sheet, askForFormat(doubt));
+    const order = remembered(dates) ?? evidence.best.find((it) => !together.isEmpty && it === together.settled);
+    if (order) settle(dates, order);
+    else if (evidence.orderIsIrrelevant) chosen.get(columnSet)?.use.set(path, evidence.best[0] ?? 'dmy');
+    else held.set(columnSet, askForFormat(dates));
   }
   return { orders, chosen, held };
 }
 
-async function lookAhead({ sheet: { piece }, path, evidence }: Doubt, fields: readonly Field[]): Promise<void> {
+async function lookAhead(
+  { columnSet: { recordSet }, path, evidence }: AmbiguousDates,
+  fields: readonly Field[],
+): Promise<void> {
   if (evidence.settled) return;
-  await piece.lookAhead?.((next) => {
-    const later = doubtsIn(sheetOf({ ...piece, ...next }), fields).find((it) => it.path === path);
+  await recordSet.lookAhead?.((next) => {
+    const later = ambiguousDatesIn(toColumnSet({ ...recordSet, ...next }), fields).find((it) => it.path === path);
     if (later) evidence.addAll(later.evidence);
     return evidence.settled !== undefined;
   });
 }
 
-function askForFormat({ sheet, path, evidence, example }: Doubt): Stop {
+function askForFormat({ columnSet, path, evidence, example }: AmbiguousDates): UnreadableFile {
   const hasExample = (value: Value): boolean => (JSON.stringify(value) ?? '').includes(example);
-  const line = sheet.records.find((record) => record.values.some(hasExample))?.line;
+  const line = columnSet.records.find((record) => record.values.some(hasExample))?.line;
   const formats = evidence.best.map((order) => JSON.stringify(formatLike(example, order)));
   const hint = `Under "columns" for the source, set ${JSON.stringify(path)}: { type: TIMESTAMP, format: ${formats[0]} }, or the format ${formats.slice(1).join(' or ')}.`;
-  return new Stop('held', `In "${path}", day and month cannot be told apart, as in ${example}.`, hint, line);
+  return new UnreadableFile('held', `In "${path}", day and month cannot be told apart, as in ${example}.`, hint, line);
 }
 
 /** The strptime format that reads `example` in this order. */

@@ -102,7 +102,7 @@ export class OrderEvidence {
   }
 
   /** The order does not matter if every date is the same day under each, like 03/03/2026. */
-  get isMoot(): boolean {
+  get orderIsIrrelevant(): boolean {
     const { best } = this;
     return [...this.days.values()].every((day) => new Set(best.map((order) => day[order])).size === 1);
   }

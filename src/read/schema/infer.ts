@@ -1,6 +1,6 @@
-import { isObject, nameKey } from '../json-values.js';
-import type { Value } from '../records.js';
+import { isObject, type Value } from '../formats/records.js';
 import { classify, type Kind } from './classify.js';
+import { nameKey } from './column-names.js';
 import { type DecimalMark, isFaultMark, isIdentifier, isWhole, magnitude, plainNumber } from './numbers.js';
 import { type Field, type Shape, TEXT, UNKNOWN } from './shapes.js';
 import { isUsualTimestamp, parseMoment } from './times.js';
@@ -27,20 +27,20 @@ const SIZES = ['small', 'big', 'huge'] as const;
  * The shape that holds a column's old values and as many of the new as it can without loss.
  * What still does not fit is rejected when it is converted.
  */
-export function refine(shape: Shape, samples: readonly Sample[], nanos: boolean): Shape {
-  if (shape.kind === 'struct') return { ...shape, fields: refineFields(shape.fields, samples, nanos) };
+export function refine(shape: Shape, samples: readonly Sample[], allowsNanos: boolean): Shape {
+  if (shape.kind === 'struct') return { ...shape, fields: refineFields(shape.fields, samples, allowsNanos) };
   if (shape.kind === 'list') {
     const items = samples.map((sample) => ({ ...sample, values: sample.values.filter(Array.isArray).flat() }));
-    return { ...shape, item: refine(shape.item, items, nanos) };
+    return { ...shape, item: refine(shape.item, items, allowsNanos) };
   }
   if (shape.declared) return shape;
   if (shape.kind === 'integer') return refineInteger(shape, samples, false);
-  if (shape.kind === 'moment') return refineMoment(shape, samples, nanos);
-  return shape.kind === 'unknown' ? firstShape(samples, nanos) : shape;
+  if (shape.kind === 'moment') return refineMoment(shape, samples, allowsNanos);
+  return shape.kind === 'unknown' ? firstShape(samples, allowsNanos) : shape;
 }
 
 /** The first values decide by majority, so that a stray does not make a column text. */
-function firstShape(samples: readonly Sample[], nanos: boolean): Shape {
+function firstShape(samples: readonly Sample[], allowsNanos: boolean): Shape {
   const counts = new Map<Kind, number>();
   for (const { values, decimal } of samples) {
     for (const value of values) {
@@ -55,23 +55,23 @@ function firstShape(samples: readonly Sample[], nanos: boolean): Shape {
   const [kind] = [...counts].find(([family, count]) => family !== 'word' && count * 2 >= total - faults) ?? ['word'];
   switch (kind) {
     case 'whole':
-      return isProse(samples, total) ? TEXT : refineInteger({ kind: 'integer', size: 'small' }, samples, true);
+      return looksLikeText(samples, total) ? TEXT : refineInteger({ kind: 'integer', size: 'small' }, samples, true);
     case 'moment':
-      return refineMoment({ kind: 'moment', precision: 'day' }, samples, nanos);
+      return refineMoment({ kind: 'moment', precision: 'day' }, samples, allowsNanos);
     case 'boolean':
     case 'time':
       return { kind };
     case 'struct':
-      return refine({ kind, fields: [] }, samples, nanos);
+      return refine({ kind, fields: [] }, samples, allowsNanos);
     case 'list':
-      return refine({ kind, item: UNKNOWN }, samples, nanos);
+      return refine({ kind, item: UNKNOWN }, samples, allowsNanos);
     default:
       return TEXT;
   }
 }
 
 /** Among just a few whole numbers, words are taken as meant if they are as many, or run over several lines. */
-function isProse(samples: readonly Sample[], total: number): boolean {
+function looksLikeText(samples: readonly Sample[], total: number): boolean {
   if (total > FEW_VALUES) return false;
   const kinds = samples.flatMap(({ values, decimal }) =>
     values.map((value) => ({ text: `${value}`, kind: classify(value, decimal) })),
@@ -117,20 +117,20 @@ function refineInteger(shape: Shape & { kind: 'integer' }, samples: readonly Sam
   return { kind: 'integer', size: SIZES[size] ?? 'huge', codes: codes.size > 0 ? [...codes] : undefined };
 }
 
-function refineMoment(shape: Shape & { kind: 'moment' }, samples: readonly Sample[], nanos: boolean): Shape {
+function refineMoment(shape: Shape & { kind: 'moment' }, samples: readonly Sample[], allowsNanos: boolean): Shape {
   let { precision } = shape;
   for (const { values } of samples) {
     for (const value of values) {
       if (typeof value !== 'string' || (precision !== 'day' && !/[.,]\d{7}/.test(value))) continue;
       const moment = isUsualTimestamp(value) ? { seconds: 0, fraction: '' } : parseMoment(value.trim());
       if (precision === 'day' && moment?.seconds !== undefined) precision = 'micro';
-      if (nanos && (moment?.fraction.length ?? 0) > 6) precision = 'nano';
+      if (allowsNanos && (moment?.fraction.length ?? 0) > 6) precision = 'nano';
     }
   }
   return { ...shape, precision };
 }
 
-function refineFields(fields: readonly Field[], samples: readonly Sample[], nanos: boolean): Field[] {
+function refineFields(fields: readonly Field[], samples: readonly Sample[], allowsNanos: boolean): Field[] {
   const gathered = new Map(fields.map((field) => [nameKey(field.name), { field, samples: [] as Sample[] }]));
   for (const sample of samples) {
     const own = new Map<string, Value[]>();
@@ -146,7 +146,7 @@ function refineFields(fields: readonly Field[], samples: readonly Sample[], nano
   }
   return [...gathered.values()].map(({ field, samples: own }) => ({
     ...field,
-    shape: refine(field.shape, own, nanos),
+    shape: refine(field.shape, own, allowsNanos),
   }));
 }
 

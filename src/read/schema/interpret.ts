@@ -1,86 +1,95 @@
 import { plural } from '../../errors.js';
-import { Stop } from '../cursor.js';
-import { nameKey } from '../json-values.js';
+import { UnreadableFile } from '../cursor.js';
 import { MAX_COLUMNS } from '../limits.js';
-import { type Piece, type Sheet, sheetOf } from '../sheet.js';
-import { chooseOrders, type SheetOrders } from './date-orders.js';
+import { nameKey } from './column-names.js';
+import { type ColumnSet, type RecordSet, toColumnSet } from './column-set.js';
+import { type ChosenOrders, chooseOrders } from './date-orders.js';
 import { chooseDecimals } from './decimal-marks.js';
 import { refine, type Sample } from './infer.js';
-import { fieldNamed, NOBODY, type Schema, type Settings, type SourceField } from './schema.js';
+import { fieldNamed, NO_OWNER, type Schema, type Settings, type SourceField } from './schema.js';
 import { type Shape, TEXT, UNKNOWN } from './shapes.js';
 
 export interface Interpretation {
   readonly schema: Schema;
   /** The sheets that can be read under it. */
-  readonly sheets: ReadonlyMap<Sheet, SheetOrders>;
-  readonly held: ReadonlyMap<Piece, Stop>;
+  readonly columnSets: ReadonlyMap<ColumnSet, ChosenOrders>;
+  readonly held: ReadonlyMap<RecordSet, UnreadableFile>;
 }
 
 /** Works out the columns, types and conventions that fit some new records. A file that is held has no say in them. */
-export async function interpret(pieces: readonly Piece[], before: Schema, settings: Settings): Promise<Interpretation> {
-  const held = new Map<Piece, Stop>();
-  let sheets = pieces.map((piece) => sheetOf(piece, settings.options.nulls));
-  const hold = (stops: ReadonlyMap<Sheet, Stop>): boolean => {
-    for (const [{ piece }, stop] of stops) held.set(piece, stop);
-    sheets = sheets.filter((sheet) => !stops.has(sheet));
+export async function interpret(
+  recordSets: readonly RecordSet[],
+  before: Schema,
+  settings: Settings,
+): Promise<Interpretation> {
+  const held = new Map<RecordSet, UnreadableFile>();
+  let columnSets = recordSets.map((recordSet) => toColumnSet(recordSet, settings.options.nulls));
+  const hold = (stops: ReadonlyMap<ColumnSet, UnreadableFile>): boolean => {
+    for (const [{ recordSet }, stop] of stops) held.set(recordSet, stop);
+    columnSets = columnSets.filter((columnSet) => !stops.has(columnSet));
     return stops.size > 0;
   };
-  hold(outOfPlace(sheets, before));
+  hold(findUnsuitable(columnSets, before));
 
   for (;;) {
-    const replaced = new Set(sheets.flatMap(({ piece }) => piece.replaces ?? []));
+    const replaced = new Set(columnSets.flatMap(({ recordSet }) => recordSet.replaces ?? []));
     const kept = before.fields.filter(({ owner }) => owner === undefined || !replaced.has(owner));
-    const marks = chooseDecimals(sheets, { ...before, fields: kept }, settings);
+    const marks = chooseDecimals(columnSets, { ...before, fields: kept }, settings);
     if (hold(marks.held)) continue;
-    const fields = refineFields(kept, sheets, settings);
-    const dates = await chooseOrders(sheets, fields, before.orders);
+    const fields = refineFields(kept, columnSets, settings);
+    const dates = await chooseOrders(columnSets, fields, before.orders);
     if (hold(dates.held)) continue;
-    const formats = sheets.map(({ piece }) => piece.layout.format);
+    const formats = columnSets.map(({ recordSet }) => recordSet.layout.format);
     const isText = formats.length === 0 ? before.isText : formats.every((it) => it === 'text') && fields.length <= 1;
     const schema = { ...before, fields, decimals: marks.decimals, orders: dates.orders, isText };
-    return { schema, sheets: dates.chosen, held };
+    return { schema, columnSets: dates.chosen, held };
   }
 }
 
 /** Notes among tables, and files that would give the source too many columns. */
-function outOfPlace(sheets: readonly Sheet[], schema: Schema): Map<Sheet, Stop> {
-  const stops = new Map<Sheet, Stop>();
-  const replaced = new Set(sheets.map(({ piece }) => piece.replaces ?? NOBODY));
+function findUnsuitable(columnSets: readonly ColumnSet[], schema: Schema): Map<ColumnSet, UnreadableFile> {
+  const stops = new Map<ColumnSet, UnreadableFile>();
+  const replaced = new Set(columnSets.map(({ recordSet }) => recordSet.replaces ?? NO_OWNER));
   const hasColumns = schema.fields.some(({ owner }) => owner === undefined || !replaced.has(owner));
-  const isTabular = !schema.isText && (hasColumns || sheets.some(({ piece }) => piece.layout.format !== 'text'));
+  const isTabular =
+    !schema.isText && (hasColumns || columnSets.some(({ recordSet }) => recordSet.layout.format !== 'text'));
   const names = new Set(schema.fields.map(({ name }) => nameKey(name)));
-  for (const sheet of sheets) {
-    const added = sheet.columns.map(({ name }) => nameKey(name)).filter((name) => !names.has(name));
-    if (isTabular && sheet.piece.layout.format === 'text') {
+  for (const columnSet of columnSets) {
+    const added = columnSet.columns.map(({ name }) => nameKey(name)).filter((name) => !names.has(name));
+    if (isTabular && columnSet.recordSet.layout.format === 'text') {
       const hint = 'Set "format" or "delimiter" if it is a table, or give it a source of its own.';
-      stops.set(sheet, new Stop('skipped', 'Not read: it is plain text, in a source of tables.', hint));
+      stops.set(columnSet, new UnreadableFile('skipped', 'Not read: it is plain text, in a source of tables.', hint));
     } else if (names.size + added.length > MAX_COLUMNS) {
       const message = `It would give the source more than ${plural(MAX_COLUMNS, 'column')}.`;
-      stops.set(sheet, new Stop('held', message, 'Write changing names as values, not as keys.'));
+      stops.set(columnSet, new UnreadableFile('held', message, 'Write changing names as values, not as keys.'));
     } else for (const name of added) names.add(name);
   }
   return stops;
 }
 
-function refineFields(fields: readonly SourceField[], sheets: readonly Sheet[], settings: Settings): SourceField[] {
+function refineFields(
+  fields: readonly SourceField[],
+  columnSets: readonly ColumnSet[],
+  settings: Settings,
+): SourceField[] {
   type Entry = { field: SourceField; samples: Sample[]; fileGenerations: Set<number>; given?: Shape | undefined };
   const entryFor = (field: SourceField): Entry => ({ field, samples: [], fileGenerations: new Set() });
   const entries = new Map(fields.map((field) => [nameKey(field.name), entryFor(field)]));
-  for (const { piece, columns } of sheets) {
+  for (const { recordSet, columns } of columnSets) {
     for (const column of columns) {
       const key = nameKey(column.name);
       const entry =
         entries.get(key) ??
-        entryFor({ name: column.name, shape: UNKNOWN, ...fieldNamed(settings.declared, key), owner: NOBODY });
+        entryFor({ name: column.name, shape: UNKNOWN, ...fieldNamed(settings.declared, key), owner: NO_OWNER });
       entries.set(key, entry);
       entry.samples.push(column);
-      entry.fileGenerations.add(piece.fileGeneration);
-      entry.given ??= shapeGiven(piece, key);
+      entry.fileGenerations.add(recordSet.fileGeneration);
+      entry.given ??= shapeGiven(recordSet, key);
     }
   }
   return [...entries.values()].map(({ field, samples, fileGenerations, given }) => {
     if (samples.length === 0) return field;
-    const startsAfresh = field.shape.kind === 'unknown' || (field.owner === NOBODY && !field.shape.declared);
+    const startsAfresh = field.shape.kind === 'unknown' || (field.owner === NO_OWNER && !field.shape.declared);
     const shape = refine(startsAfresh ? (given ?? UNKNOWN) : field.shape, samples, settings.timezone === 'UTC');
     if (field.owner) fileGenerations.add(field.owner);
     const owner = field.owner !== undefined && fileGenerations.size === 1 ? [...fileGenerations][0] : undefined;
@@ -89,7 +98,7 @@ function refineFields(fields: readonly SourceField[], sheets: readonly Sheet[], 
 }
 
 /** The type that the file itself gives a column, where its values alone would suggest another. */
-function shapeGiven({ layout, types }: Piece, key: string): Shape | undefined {
+function shapeGiven({ layout, types }: RecordSet, key: string): Shape | undefined {
   const type = layout.format === 'text' ? 'VARCHAR' : types?.find(({ name }) => nameKey(name) === key)?.type;
   if (type === 'VARCHAR') return TEXT;
   if (type === 'DOUBLE') return { kind: 'number' };

@@ -6,7 +6,7 @@ const GROUPED: Record<DecimalMark, RegExp> = {
   '.': /^[+-]?[1-9]\d{0,2}([,'’ \u00a0\u202f\u2009])\d{3}(?:\1\d{3})*(?:\.\d+)?$/,
   ',': /^[+-]?[1-9]\d{0,2}([.'’ \u00a0\u202f\u2009])\d{3}(?:\1\d{3})*(?:,\d+)?$/,
 };
-const EITHER_WAY = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
+const DECIMAL_OR_THOUSANDS = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
 const MISSING = /^(|na|n\/a|#n\/a|[+-]?nan|null|none|nil|\\n)$/i;
 const INFINITE = /^[+-]?inf(inity)?$/i;
 
@@ -22,7 +22,7 @@ export function isFaultMark(value: unknown): boolean {
 
 /** A number as DuckDB would read it, or undefined if `text` is none. `text` is trimmed. */
 export function plainNumber(text: string, decimal: DecimalMark): string | undefined {
-  if (PLAIN.test(text)) return decimal === ',' && EITHER_WAY.test(text) ? text.replace('.', '') : text;
+  if (PLAIN.test(text)) return decimal === ',' && DECIMAL_OR_THOUSANDS.test(text) ? text.replace('.', '') : text;
   if (text.startsWith('\u2212')) return plainNumber(`-${text.slice(1)}`, decimal);
   if (decimal === ',' && WITH_COMMA.test(text)) return text.replace(',', '.');
   const separator = GROUPED[decimal].exec(text)?.[1];
@@ -62,7 +62,7 @@ export function decimalEvidence(values: readonly unknown[]): DecimalEvidence {
   for (const value of values) {
     if (typeof value !== 'string' || !/[.,]/.test(value)) continue;
     const text = value.trim();
-    if (EITHER_WAY.test(text)) {
+    if (DECIMAL_OR_THOUSANDS.test(text)) {
       if (text.includes(',')) evidence.ambiguous ??= text;
     } else if (plainNumber(text, '.') !== undefined) evidence.point++;
     // Dots alone, as in an IP address, prove nothing.

@@ -3,13 +3,13 @@ import type { DeclaredColumn, ReadOptions } from '../../project/types.js';
 import type { Database } from '../../store/database.js';
 import { literal } from '../../store/quote.js';
 import { SqlError } from '../../store/sql-error.js';
-import { nameKey } from '../json-values.js';
+import { nameKey } from './column-names.js';
 import type { DateOrder } from './dates.js';
 import type { DecimalMark } from './numbers.js';
 import { type Field, shapeOfType } from './shapes.js';
 
 /** The owner of a column whose rows have all been withdrawn. Its next values choose its type afresh. */
-export const NOBODY = 0;
+export const NO_OWNER = 0;
 
 export interface SourceField extends Field {
   /** The one reading that has this column, while there is only one. */
@@ -49,7 +49,10 @@ export function allFields(schema: Schema, { declared }: Settings): Field[] {
 export function releaseColumns(schema: Schema, fileGenerations: ReadonlySet<number>): Schema {
   const isReleased = ({ owner }: SourceField): boolean => owner !== undefined && fileGenerations.has(owner);
   if (!schema.fields.some(isReleased)) return schema;
-  return { ...schema, fields: schema.fields.map((field) => (isReleased(field) ? { ...field, owner: NOBODY } : field)) };
+  return {
+    ...schema,
+    fields: schema.fields.map((field) => (isReleased(field) ? { ...field, owner: NO_OWNER } : field)),
+  };
 }
 
 export async function resolveSettings(db: Database, options: ReadOptions, timezone: string): Promise<Settings> {

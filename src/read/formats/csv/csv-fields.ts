@@ -1,7 +1,7 @@
 // CSV is split by hand because no library gives both the byte offset of each record and a way to go on
 // after a broken one, which reading a growing file takes.
 
-import { lineAt } from '../../records.js';
+import { lineAt } from '../records.js';
 
 export interface Dialect {
   readonly delimiter: string;

@@ -1,7 +1,7 @@
 import { plural } from '../../../errors.js';
 import type { CsvLayout } from '../../cursor.js';
-import { nameKey } from '../../json-values.js';
 import { MAX_RECORD_BYTES } from '../../limits.js';
+import { nameKey } from '../../schema/column-names.js';
 import {
   countLines,
   type Framed,
@@ -11,7 +11,7 @@ import {
   NOT_TEXT,
   positionAt,
   type RawRecord,
-} from '../../records.js';
+} from '../records.js';
 import { type Fields, splitFields } from './csv-fields.js';
 
 const MISQUOTED = 'A quoted field is not closed, or has text after its closing quote.';
@@ -58,7 +58,7 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
     const spansLines = firstLine !== undefined && record.end > firstLine.end;
     if (
       firstLine &&
-      (record.state === 'misquoted' || (spansLines && swallowsRecords(input, record, firstLine.next, layout)))
+      (record.state === 'misquoted' || (spansLines && isStrayQuote(input, record, firstLine.next, layout)))
     ) {
       // Only its first line is rejected: the lines after a stray quote are records of their own.
       records.push({ line, start: index, end: firstLine.end, values: [], problem: MISQUOTED });
@@ -98,7 +98,7 @@ function tooWide(values: readonly string[], width: number): string | undefined {
 }
 
 /** Whether a quoted field over several lines is more likely a stray quote, followed by ordinary records. */
-function swallowsRecords({ view, atEnd }: FrameInput, record: Fields, secondLine: number, layout: CsvLayout): boolean {
+function isStrayQuote({ view, atEnd }: FrameInput, record: Fields, secondLine: number, layout: CsvLayout): boolean {
   const width = layout.names.length;
   if (record.state === 'open' && !atEnd)
     return (view.text.length - secondLine) * view.unit > MAX_RECORD_BYTES / 2 && secondLine < 1 << 20;

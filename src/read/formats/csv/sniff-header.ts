@@ -14,7 +14,7 @@ type Family = 'number' | 'moment' | 'missing' | 'word';
 const ENCLOSED = /^[[(].*[\])]$/;
 const UNIT =
   /^(?:[°º%‰]\S{0,4}|\S{1,6}[/²³^]\S{0,6}|deg\w*(?: \w)?|[kmµunhM]?(?:[CFKVAWJNgmslL]|Pa|Wh|Hz|bar|Ohm|Volts?|B)|pp[mbt]|lu?x|rpm|psi|dB[mA]?|mph|min|sec|h|RH|pH|NTU|percent|celsius|fahrenheit|kelvin|units?|counts?|EUR|USD|[€$£]|UTC|TS|RN|Avg|Smp|Min|Max|Tot|(?:yy|dd|hh|mm|YY|DD|HH|MM)[\w/:. -]*|ISO ?8601)$/;
-const TROUBLE = /^(?:err(?:or)?|fail(?:ed)?|#\S+|-+|\?+)$/i;
+const ERROR_MARK = /^(?:err(?:or)?|fail(?:ed)?|#\S+|-+|\?+)$/i;
 
 function familyOf(cell = ''): Family {
   const kind = [classify(cell, '.'), classify(cell, ',')].find((it) => it !== 'word');
@@ -67,7 +67,7 @@ export function findHeading(rows: readonly Row[], width: number): Heading {
   let header = candidates[0]?.index;
   // A wide line of metadata may stand above the names: a later row wins if it names every typed column.
   for (const { row, index } of typed.length > 0 ? candidates.slice(1) : []) {
-    const names = clashing(row).filter((cell) => !TROUBLE.test(cell) && familyOf(cell) === 'word');
+    const names = clashing(row).filter((cell) => !ERROR_MARK.test(cell) && familyOf(cell) === 'word');
     const afterBlank = filled(rows[index - 1] ?? []).length === 0;
     if (
       names.length === typed.length &&
@@ -81,7 +81,7 @@ export function findHeading(rows: readonly Row[], width: number): Heading {
   const last = above.findLast(({ row }) => filled(row).length > 0);
   if (header === undefined && last && isComment(last.row) && last.row.length === width && width > 1)
     header = last.index;
-  if (header === undefined && namesNumbers(rows[firstRecord] ?? [], rows[firstRecord + 1], clashing))
+  if (header === undefined && isNumericHeader(rows[firstRecord] ?? [], rows[firstRecord + 1], clashing))
     header = firstRecord;
   if (header === undefined) return { header, data: firstRecord < 0 ? rows.length : firstRecord };
 
@@ -90,13 +90,13 @@ export function findHeading(rows: readonly Row[], width: number): Heading {
   return { header, data };
 }
 
-function namesNumbers(row: Row, next: Row | undefined, clashing: (row: Row) => string[]): boolean {
+function isNumericHeader(row: Row, next: Row | undefined, clashing: (row: Row) => string[]): boolean {
   const numbers = row.filter((cell) => familyOf(cell) !== 'word').map(Number);
   const counts =
     numbers.length > 1 &&
     numbers.every((value, index) => Number.isInteger(value) && (index === 0 || value > (numbers[index - 1] ?? 0)));
   const areYears = numbers.every((value) => value >= 1900 && value <= 2100);
-  const hasName = clashing(row).some((cell) => !TROUBLE.test(cell));
+  const hasName = clashing(row).some((cell) => !ERROR_MARK.test(cell));
   return (
     next !== undefined &&
     familyOf(row[0]) === 'word' &&

@@ -1,16 +1,18 @@
 import type { JsonLayout } from '../../cursor.js';
-import { endOfValue, isObject, KeyedRows, nameKey, parseJson } from '../../json-values.js';
+import { nameKey } from '../../schema/column-names.js';
 import {
   countLines,
   type Framed,
   type FrameInput,
   firstIndex,
+  isObject,
   lineAt,
   NOT_TEXT,
   positionAt,
   type RawRecord,
   type Value,
-} from '../../records.js';
+} from '../records.js';
+import { endOfValue, KeyedRows, parseJson } from './json-values.js';
 
 const BLANK = /^[\s\0]*$/;
 /** Space and commas; and byte-order marks, which joining files leaves in the middle. */
@@ -22,7 +24,7 @@ export function skipFiller(text: string, from: number): number {
   return FILLER.lastIndex;
 }
 
-class Collector {
+class RecordCollector {
   readonly rows = new KeyedRows();
   readonly records: RawRecord[] = [];
 
@@ -60,7 +62,7 @@ class Collector {
 /** A record on each line. A broken line costs that line alone. */
 export function frameNdjson(input: FrameInput): Framed {
   const { text } = input.view;
-  const collector = new Collector(input);
+  const collector = new RecordCollector(input);
   let index = firstIndex(input);
   let line = input.from.line;
   let rest: Framed['rest'] = 'none';
@@ -87,7 +89,7 @@ export function frameNdjson(input: FrameInput): Framed {
  */
 export function frameJsonDocument(input: FrameInput, { path }: JsonLayout): Framed {
   const { text } = input.view;
-  const collector = new Collector(input);
+  const collector = new RecordCollector(input);
   let { depth = 0, inArray = false, line } = input.from;
   let counted = firstIndex(input);
   const lineOf = (index: number): number => {

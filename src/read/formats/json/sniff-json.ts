@@ -1,22 +1,23 @@
 import type { ReadOptions } from '../../../project/types.js';
 import type { JsonLayout } from '../../cursor.js';
-import type { View } from '../../encoding.js';
-import { endOfValue, isObject, nameKey, parseJson } from '../../json-values.js';
-import { countLines } from '../../records.js';
-import type { Sniffed } from '../csv/sniff-csv.js';
+import { nameKey } from '../../schema/column-names.js';
+import type { TextView } from '../encoding.js';
+import type { Sniffed } from '../format.js';
+import { countLines, isObject } from '../records.js';
 import { memberAt, skipFiller } from './frame-json.js';
+import { endOfValue, parseJson } from './json-values.js';
 
-const USUAL_WRAPPERS =
+const WRAPPER_KEYS =
   /^(data|records|results?|rows|readings|events|measurements|observations|samples|entries|values?|features|feeds|payload|response)$/;
-const ABOUT_THE_FILE =
+const METADATA_KEYS =
   /^(_?meta(data)?|count|total(_?count)?|status|success|ok|page\w*|next\w*|prev\w*|offset|limit|version|_?links|(generated|exported)\w*|source|[@$].*)$/;
 
 /** `isColumn` says whether the source already has a column of some name, which then is no wrapper. */
 export function sniffJson(
-  view: View,
+  view: TextView,
   options: ReadOptions,
   isColumn: (name: string) => boolean,
-): Sniffed<Omit<JsonLayout, 'encoding'>> {
+): Sniffed<JsonLayout> {
   const { text } = view;
   const start =
     /^(?:[^\r\n[{]*(?:\r\n?|\n)){1,20}?(?=\[\s*\{|\{[\r\n])/.exec(/^\s*[[{]/.test(text) ? '' : text)?.[0].length ?? 0;
@@ -76,10 +77,10 @@ function findWrapper(
   }
   for (const { name, value } of members) {
     const others = members.map((it) => it.name).filter((other) => other !== name);
-    const wraps = USUAL_WRAPPERS.test(nameKey(name)) || others.every((other) => ABOUT_THE_FILE.test(nameKey(other)));
+    const wraps = WRAPPER_KEYS.test(nameKey(name)) || others.every((other) => METADATA_KEYS.test(nameKey(other)));
     if (!wraps || (depth === 0 && isColumn(name))) continue;
     if (/^\[\s*\{/.test(text.slice(value, value + 1000))) return { path: [name], others };
-    if (/^\[\s*\]/.test(text.slice(value, value + 1000)) && USUAL_WRAPPERS.test(nameKey(name)))
+    if (/^\[\s*\]/.test(text.slice(value, value + 1000)) && WRAPPER_KEYS.test(nameKey(name)))
       return { path: [name], others };
     const inner = text[value] === '{' && depth < 3 ? findWrapper(text, value, isColumn, depth + 1) : undefined;
     if (inner) return { path: [name, ...inner.path], others: [...others, ...inner.others] };

@@ -1,30 +1,24 @@
-import { MAX_COLUMNS, MAX_DEPTH } from './limits.js';
-import type { Value } from './records.js';
+// JSON values: parsing them without losing digits, finding where they end, and laying objects out as rows.
+
+import { MAX_COLUMNS, MAX_DEPTH } from '../../limits.js';
+import { nameKey } from '../../schema/column-names.js';
+import { isObject, type Value } from '../records.js';
 
 /** Numbers that JSON.parse would round, or turn from a fraction into a whole number. */
-const DELICATE_NUMBER = /\d{16}|\.0+[\s,}\]]|\d[eE][+-]?\d/;
+const LOSSY_NUMBER = /\d{16}|\.0+[\s,}\]]|\d[eE][+-]?\d/;
 const STRING_OR_NUMBER =
   /"[^"\\]*(?:\\.[^"\\]*)*"|(?<![\w.+-])(?:-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|NaN|-?Infinity)(?![\w.+-])/g;
 
-export function isObject(value: Value): value is { [key: string]: Value } {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
 /** Parses JSON. Delicate numbers, and the NaN that many programs write, come as strings. Undefined if it is broken. */
 export function parseJson(text: string): Value {
-  const isDelicate = DELICATE_NUMBER.test(text) || text.includes('NaN') || text.includes('Infinity');
+  const needsQuoting = LOSSY_NUMBER.test(text) || text.includes('NaN') || text.includes('Infinity');
   try {
     const safe = (token: string): string =>
       token.startsWith('"') || /^-?\d{1,15}$/.test(token) ? token : `"${token}"`;
-    return JSON.parse(isDelicate ? text.replace(STRING_OR_NUMBER, safe) : text) as Value;
+    return JSON.parse(needsQuoting ? text.replace(STRING_OR_NUMBER, safe) : text) as Value;
   } catch {
     return undefined;
   }
-}
-
-/** How columns and fields are matched: without letter case or surrounding spaces. */
-export function nameKey(name: string): string {
-  return name.trim().toLowerCase();
 }
 
 /** What keeps a nested value from being read, if anything does. */

@@ -1,7 +1,11 @@
-import type { Layout, Position } from './cursor.js';
-import type { View } from './encoding.js';
+import type { Layout, Position } from '../cursor.js';
+import type { TextView } from './encoding.js';
 
 export type Value = string | number | boolean | null | undefined | Value[] | { [key: string]: Value };
+
+export function isObject(value: Value): value is { [key: string]: Value } {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
 
 export interface RawRecord {
   readonly line: number;
@@ -16,7 +20,7 @@ export interface RawRecord {
 
 /** Some bytes to divide into records. They begin at `from`, between two records. */
 export interface FrameInput {
-  readonly view: View;
+  readonly view: TextView;
   readonly from: Position & { readonly line: number };
   /** They reach the end of the file. */
   readonly atEnd: boolean;

@@ -1,24 +1,24 @@
-import type { Database } from '../store/database.js';
-import type { Staged } from '../store/history.js';
-import { identifier, list, literal } from '../store/quote.js';
-import { FILE_GENERATION } from '../store/segments.js';
-import { varying } from '../store/statement-cache.js';
-import { nameKey } from './json-values.js';
-import type { RawRecord } from './records.js';
-import { castValues } from './schema/casts.js';
-import { castInput, converterFor, Misfit } from './schema/convert.js';
-import type { DateOrder } from './schema/dates.js';
-import { leavesOf } from './schema/infer.js';
-import { columnsOf, type Field, storedType, textType } from './schema/shapes.js';
-import type { Sheet } from './sheet.js';
+import type { Database } from '../../store/database.js';
+import type { Staged } from '../../store/history.js';
+import { identifier, list, literal } from '../../store/quote.js';
+import { FILE_GENERATION } from '../../store/segments.js';
+import { varying } from '../../store/statement-cache.js';
+import type { RawRecord } from '../formats/records.js';
+import { castValues } from './casts.js';
+import { nameKey } from './column-names.js';
+import type { ColumnSet } from './column-set.js';
+import { castInput, converterFor, TypeMismatch } from './convert.js';
+import type { DateOrder } from './dates.js';
+import { leavesOf } from './infer.js';
+import { columnsOf, type Field, storedType, textType } from './shapes.js';
 
 /** Each of a sheet's records as a line for `stageRows`, or why it does not fit. */
-export async function convertSheet(
+export async function convertRecords(
   db: Database,
-  { piece, records, columns }: Sheet,
+  { recordSet, records, columns }: ColumnSet,
   fields: readonly Field[],
   orders: ReadonlyMap<string, DateOrder>,
-): Promise<Map<RawRecord, string | Misfit>> {
+): Promise<Map<RawRecord, string | TypeMismatch>> {
   const indexes = new Map(fields.map(({ name }, index) => [nameKey(name), index]));
   const converters = [];
   for (const { name, values, decimal } of columns) {
@@ -38,23 +38,23 @@ export async function convertSheet(
     converters.push({ label: `,"c${index}":`, values, convert });
   }
 
-  const start = `{"file":${JSON.stringify(piece.file)},"fileGeneration":${piece.fileGeneration}`;
-  const rows = new Map<RawRecord, string | Misfit>();
+  const start = `{"file":${JSON.stringify(recordSet.file)},"fileGeneration":${recordSet.fileGeneration}`;
+  const rows = new Map<RawRecord, string | TypeMismatch>();
   for (const [row, record] of records.entries()) {
-    let line: string | Misfit = start;
+    let line: string | TypeMismatch = start;
     for (const { label, values, convert } of converters) {
       if (values[row] === undefined) continue;
       const value = convert(values[row]);
-      line = value instanceof Misfit ? value : `${line}${label}${value}`;
-      if (value instanceof Misfit) break;
+      line = value instanceof TypeMismatch ? value : `${line}${label}${value}`;
+      if (value instanceof TypeMismatch) break;
     }
-    rows.set(record, line instanceof Misfit ? line : `${line}}`);
+    rows.set(record, line instanceof TypeMismatch ? line : `${line}}`);
   }
   return rows;
 }
 
 /** The `_seq` and `_batch` of a batch's first row. */
-export interface Start {
+export interface RowNumbering {
   readonly seq: number;
   readonly batch: number;
 }
@@ -66,7 +66,7 @@ export async function stageRows(
   lines: readonly string[],
   fields: readonly Field[],
   timezone: string,
-  start: Start,
+  start: RowNumbering,
 ): Promise<Staged> {
   const structure = {
     ...Object.fromEntries(fields.map(({ shape }, index) => [`c${index}`, textType(shape)])),

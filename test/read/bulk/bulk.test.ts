@@ -1,10 +1,11 @@
 import { expect, test } from 'vitest';
-import { csv, ndjson } from '../support/folder.js';
-import { Scenario } from '../support/scenario.js';
+import { csv, ndjson } from '../../support/folder.js';
+import { Scenario } from '../../support/scenario.js';
 
-// The bulk path must give what the careful one gives, or give up. Each trap lies beyond the sample that sets the types.
+// The bulk path must give what reading record by record gives, or give up.
+// Each trap lies beyond the sample that sets the types.
 const BULK = { byRecordBytes: 300, bulkFromBytes: 400, bulkBytes: 1e6 };
-const CAREFUL = { ...BULK, bulkFromBytes: Infinity };
+const BY_RECORD = { ...BULK, bulkFromBytes: Infinity };
 const QUERY = { all: 'SELECT *, _file FROM events ORDER BY _seq' };
 
 const csvRows = '7,1.5,2026-01-15T10:00:00Z,a\n'.repeat(60);
@@ -15,7 +16,7 @@ const plainCsv = csvWith('8,2,2026-01-15 10:00,b')['a.csv'];
 
 async function readBothWays(files, source) {
   const outcomes = [];
-  for (const sizes of [BULK, CAREFUL]) {
+  for (const sizes of [BULK, BY_RECORD]) {
     const scenario = new Scenario({ queries: QUERY, sizes, source });
     for (const [name, content] of Object.entries(files)) scenario.write(`drop/${name}`, content);
     await scenario.readAll();
@@ -76,7 +77,7 @@ test.for(
     'a number among text': jsonWith('{"n":7,"s":12345678901234567890123}'),
     'one array': { 'a.json': `[${jsonRows.repeat(3).trim().replaceAll('\n', ',\n')}]` },
   }),
-)('%s is read as the careful path reads it', async ([, files]) => {
+)('%s is read as it is record by record', async ([, files]) => {
   await readBothWays(files);
 });
 

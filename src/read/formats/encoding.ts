@@ -1,5 +1,5 @@
 import { isAscii, isUtf8 } from 'node:buffer';
-import type { Encoding } from '../project/types.js';
+import type { Encoding } from '../../project/types.js';
 
 /** What Windows-1252 has at 0x80 to 0x9F. Some versions of Node's own decoder give Latin-1 there. */
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
@@ -30,7 +30,7 @@ export function sniffEncoding(
  * Bytes as a string with one character for each code unit, so that an index is a byte offset.
  * Delimiters, quotes and line ends can be found in it as they are; text is decoded record by record.
  */
-export class View {
+export class TextView {
   readonly text: string;
   /** Bytes per character. */
   readonly unit: 1 | 2;

@@ -1,0 +1,113 @@
+// One step through one file: open its content, find where to resume, and frame the next chunk of records.
+
+import { codeOf } from '../../errors.js';
+import { type Outcome, type Position, type Slice, UnreadableFile } from '../cursor.js';
+import type { SourceHints } from '../formats/format.js';
+import type { Framed } from '../formats/records.js';
+import { formatByName, listExtensions } from '../formats/registry.js';
+import type { ReadContext } from '../read-result.js';
+import { type Resumption, resume, unopened } from '../resume.js';
+import type { RecordSet } from '../schema/column-set.js';
+import { allFields, fieldNamed, NO_OWNER, type Schema, type Settings } from '../schema/schema.js';
+import { type Chunk, readChunk } from './chunk.js';
+import type { Content } from './content.js';
+
+/** The next records of a file, with what is needed to move its cursor past them. */
+export interface FileRead extends Resumption {
+  readonly slice: Slice;
+  readonly chunk: Chunk;
+  readonly recordSet: RecordSet;
+  /** The file's fingerprint up to the end of the chunk. */
+  readonly seen: Slice['seen'];
+}
+
+/** Reads about `budget` bytes of a file. If the file is empty, held, skipped or fails, returns that outcome instead. */
+export async function readFile(
+  context: ReadContext,
+  schema: Schema,
+  slice: Slice,
+  budget: number,
+): Promise<FileRead | Outcome> {
+  try {
+    if (!slice.cursor?.layout && !formatByName(slice.name, context.settings.options)) {
+      const hint = 'If it is data, set "format" for the source. A glob as the path leaves other files out.';
+      throw new UnreadableFile('skipped', `Not read: its name does not end in ${listExtensions()}.`, hint);
+    }
+    return await context.contents.use(slice, (content) => readContent(context, schema, slice, content, budget));
+  } catch (error) {
+    if (error instanceof UnreadableFile) return stopped(context, slice, error);
+    // An error such as EACCES concerns this file alone, but a full disk concerns the whole batch.
+    if (codeOf(error)?.match(/^E[A-Z]+$/) && codeOf(error) !== 'ENOSPC') return { next: 'failed', error };
+    throw error;
+  }
+}
+
+/** The outcome that leaves a file's cursor where it was, and records why. */
+export function stopped(context: ReadContext, slice: Slice, { kind, message, hint, line }: UnreadableFile): Outcome {
+  const stop = { kind, message, hint, line };
+  return { next: 'done', cursor: { ...(slice.cursor ?? unopened(context.newGeneration())), stop }, seen: slice.seen };
+}
+
+function readContent(
+  context: ReadContext,
+  schema: Schema,
+  slice: Slice,
+  content: Content,
+  budget: number,
+): FileRead | Outcome {
+  const resumed = resume(slice, content, sourceHintsFor(schema, context.settings, slice), context.newGeneration);
+  if (!resumed) return { next: 'done', cursor: slice.cursor && { ...slice.cursor, stop: undefined }, seen: slice.seen };
+  const { cursor, replaces } = resumed;
+  const chunk = readChunk(content, cursor.layout, cursor, budget, slice.isQuiet);
+  const recordSet: RecordSet = {
+    file: slice.name,
+    fileGeneration: cursor.fileGeneration,
+    origin: cursor.origin,
+    orders: cursor.orders,
+    layout: cursor.layout,
+    names: chunk.names,
+    records: chunk.records,
+    view: chunk.view,
+    replaces,
+    types: content.types,
+    lookAhead: (isEnough) => lookAhead(context, slice, cursor, chunk, isEnough),
+  };
+  return { ...resumed, slice, chunk, recordSet, seen: chunk.extend(slice.seen) };
+}
+
+/** Shows `isEnough` the chunks after `first`, which began at `start`, until it returns true. No cursor moves. */
+function lookAhead(
+  context: ReadContext,
+  slice: Slice,
+  start: Position,
+  first: Chunk,
+  isEnough: (next: Framed) => boolean,
+): Promise<void> {
+  return context.contents.use(slice, (content) => {
+    let chunk = first;
+    let from = start;
+    while (!chunk.atEnd && !chunk.nextLayout && chunk.to.offset > from.offset) {
+      from = chunk.to;
+      chunk = readChunk(content, first.layout, from, context.sizes.byRecordBytes, () => false);
+      if (isEnough(chunk)) return;
+    }
+  });
+}
+
+function sourceHintsFor(schema: Schema, settings: Settings, slice: Slice): SourceHints {
+  // Columns that only this file has are left out. Otherwise a wrong guess from its first lines would confirm itself.
+  const fromOtherFiles = schema.fields.filter(
+    ({ owner }) => owner === undefined || (owner !== NO_OWNER && owner !== slice.cursor?.fileGeneration),
+  );
+  const known = allFields({ ...schema, fields: fromOtherFiles }, settings);
+  // A log that was emptied may go on with no header, and then needs the names of the columns that it had before.
+  const released = schema.fields.filter(({ owner }) => owner === NO_OWNER);
+  const nameLists = [settings.declared, known, released].map((fields) => fields.map(({ name }) => name));
+  return {
+    options: settings.options,
+    isText: schema.isText && fromOtherFiles.length > 0,
+    previousLayout: slice.cursor?.layout,
+    isColumn: (name) => fieldNamed(known, name) !== undefined,
+    namesFor: (width) => nameLists.find((names) => names.length === width),
+  };
+}

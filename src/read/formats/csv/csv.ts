@@ -1,0 +1,31 @@
+import type { CsvLayout } from '../../cursor.js';
+import type { FileStart, RecordFormat, SourceHints } from '../format.js';
+import { csvInBulk } from './bulk-csv.js';
+import { frameCsv } from './frame-csv.js';
+import { sniffCsv } from './sniff-csv.js';
+import { looksLikeTable } from './sniff-delimiter.js';
+
+/** Tables whose fields are separated by commas, semicolons, tabs or bars. */
+export const csv: RecordFormat<CsvLayout> = {
+  kind: 'records',
+  name: 'csv',
+  label: 'CSV',
+  extensions: ['csv', 'tsv', 'tab', 'psv'],
+  layouts: ['csv'],
+  resembles: resemblesCsv,
+  sniff: ({ view, isWhole, hints }) => sniffCsv(view, isWhole, hints.options, (width) => knownNames(hints, width)),
+  frame: frameCsv,
+  bulk: csvInBulk,
+};
+
+function resemblesCsv({ view, isWhole, hints }: FileStart): boolean {
+  const { delimiter, header, skip } = hints.options;
+  const hasCsvSettings = delimiter !== undefined || header !== undefined || skip !== undefined;
+  return hasCsvSettings || (!hints.isText && looksLikeTable(view, isWhole));
+}
+
+/** A file with no header keeps the names that it was given before. Otherwise it takes those of its source. */
+function knownNames({ previousLayout: previous, namesFor }: SourceHints, width: number): readonly string[] | undefined {
+  const hadNoHeader = previous?.format === 'csv' && previous.preamble.length === 0;
+  return hadNoHeader && previous.names.length === width ? previous.names : namesFor(width);
+}

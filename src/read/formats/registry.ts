@@ -1,0 +1,77 @@
+// The list of file formats, and the ways to find the one that a file has.
+
+import type { ReadOptions } from '../../project/types.js';
+import type { Layout } from '../cursor.js';
+import { csv } from './csv/csv.js';
+import type { FileFormat, FileStart, PackedFormat, RecordFormat } from './format.js';
+import { gzip } from './gzip.js';
+import { json } from './json/json.js';
+import { parquet } from './parquet.js';
+import { text } from './text.js';
+
+/** If several formats recognise a file, the first one wins. */
+export const FORMATS: readonly FileFormat[] = [json, csv, text, parquet, gzip];
+
+/** What a file's name says about it. 'any' is a name like `a.log`, which leaves the format to the content. */
+export type NamedFormat = FileFormat | 'any';
+
+/** What log rotation adds after an extension, as in `a.log.1` or `a.csv-20260115`. */
+const ROTATION_SUFFIX = /(?<=\.[a-z]+)([.-]\d[\dt_-]*)+$/;
+
+/** The format that the settings or the name give a file. Undefined for a name like `a.png`, which is not read. */
+export function formatByName(name: string, options: ReadOptions): NamedFormat | undefined {
+  if (options.format) return FORMATS.find((format) => format.name === options.format);
+  let base = name.slice(name.lastIndexOf('/') + 1).toLowerCase();
+  if (FORMATS.some((format) => isWrapper(format) && hasExtension(base, format)))
+    base = base.slice(0, base.lastIndexOf('.'));
+  const extension = /\.([a-z][a-z\d]*)$/.exec(base.replace(ROTATION_SUFFIX, ''))?.[1];
+  // Loggers write tables and JSON to .txt and .log files too, so the extensions of plain text prove nothing.
+  if (extension === undefined || text.extensions.includes(extension)) return 'any';
+  return FORMATS.find((format) => !isWrapper(format) && format.extensions.includes(extension));
+}
+
+/** The format that must unpack a file that begins with `start`, or undefined if the file can be read as it is. */
+export function packedFormatOf(named: NamedFormat | undefined, start: string): PackedFormat | undefined {
+  const signed = FORMATS.filter((format) => format.kind === 'packed').filter((format) => format.hasSignature?.(start));
+  const wrapper = signed.find(isWrapper);
+  if (wrapper) return wrapper;
+  if (named === 'any') return signed[0];
+  return named?.kind === 'packed' ? named : undefined;
+}
+
+/** The format in which to read text that begins with `start`. Plain text is the last resort. */
+export function recordFormatOf(named: NamedFormat | undefined, start: string, sample: FileStart): RecordFormat {
+  const formats = FORMATS.filter((format) => format.kind === 'records');
+  const signed = formats.find((format) => format.hasSignature?.(start));
+  if (named === 'any') return signed ?? formats.find((format) => format.resembles?.(sample)) ?? text;
+  if (named?.kind !== 'records') return text;
+  // A signature overrules an extension, as with JSON in a .csv file, but it does not overrule the setting.
+  return sample.hints.options.format ? named : (signed ?? named);
+}
+
+/** The format that made a layout. */
+export function formatOfLayout(layout: Layout): RecordFormat {
+  for (const format of FORMATS) if (format.kind === 'records' && format.layouts.includes(layout.format)) return format;
+  throw new Error(`No format reads the layout "${layout.format}".`);
+}
+
+export function hasPackedExtension(name: string): boolean {
+  const lowerCase = name.toLowerCase();
+  return FORMATS.some((format) => format.kind === 'packed' && hasExtension(lowerCase, format));
+}
+
+/** The most common extensions as a message lists them: ".json, .ndjson, .csv or .tsv". */
+export function listExtensions(): string {
+  const extensions = FORMATS.filter((format) => !isWrapper(format))
+    .flatMap((format) => format.extensions.slice(0, 2))
+    .map((extension) => `.${extension}`);
+  return `${extensions.slice(0, -1).join(', ')} or ${extensions.at(-1)}`;
+}
+
+function isWrapper(format: FileFormat): boolean {
+  return format.kind === 'packed' && format.isWrapper === true;
+}
+
+function hasExtension(name: string, format: FileFormat): boolean {
+  return format.extensions.some((extension) => name.endsWith(`.${extension}`));
+}
