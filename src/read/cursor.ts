@@ -1,21 +1,26 @@
+// How far a file has been read, and how. Cursors and layouts are stored as JSON, so their fields keep their spelling.
+//
+// A "file generation" is one pass through one content of a file. A new one begins when the file is rewritten, or is
+// read again from its start. Each row carries its generation, so the rows of a generation can be withdrawn together.
+
 import type { Encoding } from '../project/types.js';
 import type { Fingerprint } from '../store/fingerprint.js';
 import type { DateOrder } from './schema/dates.js';
 
-interface Common {
-  /** Without one, each record is UTF-8 if it can be, and Windows-1252 if not. */
+interface LayoutBase {
+  /** If it is not set, each record is read as UTF-8 if that is valid, and otherwise as Windows-1252. */
   readonly encoding?: Encoding | undefined;
   /** The byte offset and line number of the first record. */
   readonly start: number;
   readonly startLine: number;
 }
 
-export interface CsvLayout extends Common {
+export interface CsvLayout extends LayoutBase {
   readonly format: 'csv';
   readonly delimiter: string;
   /** Each delimiter is followed by a space that is not part of the value. */
   readonly padded: boolean;
-  /** By position. An empty one is a column with no name. */
+  /** The names of the columns, in order. A column with no name has an empty string. */
   readonly names: readonly string[];
   /** The fields of each line above the first record. They are skipped wherever they come again. */
   readonly preamble: readonly (readonly string[])[];
@@ -23,13 +28,13 @@ export interface CsvLayout extends Common {
   readonly isLater?: boolean;
 }
 
-export interface JsonLayout extends Common {
+export interface JsonLayout extends LayoutBase {
   readonly format: 'ndjson' | 'json';
   /** The keys that lead to the array of records in a document. */
   readonly path: readonly string[];
 }
 
-export interface TextLayout extends Common {
+export interface TextLayout extends LayoutBase {
   readonly format: 'text';
 }
 
@@ -39,74 +44,80 @@ export type Layout = CsvLayout | JsonLayout | TextLayout;
 /** A place between two records. */
 export interface Position {
   readonly offset: number;
-  /** Unknown after a bulk read, and counted when it is next needed. */
+  /** Undefined if it is not known, as after a bulk read. The lines are then counted when they are next needed. */
   readonly line: number | undefined;
   /** The last line ended in CR, so an LF here belongs to it. */
   readonly afterCr?: boolean | undefined;
   /** The rest of an oversized line is being passed over. */
   readonly skipping?: boolean | undefined;
-  /** In a JSON document: the objects entered along the path, and whether the array of records is open. */
+  /** In a JSON document: how many objects along the layout's `path` are open, and whether the array of records is. */
   readonly depth?: number | undefined;
   readonly inArray?: boolean | undefined;
-  /** The file has shown itself to be UTF-8, so bytes that are not are damage. */
+  /** The file has had valid UTF-8, so invalid bytes further on are damage rather than Windows-1252. */
   readonly isUtf8?: boolean | undefined;
 }
 
-/** A last line with no newline, which was taken although it may yet grow. It lies after the cursor's position. */
+/** A last line with no newline that was read as a record. It may still grow, so the cursor stays before it. */
 export interface Tail {
-  /** Its row; it has none if it was rejected. */
+  /** The `_seq` of its row, or undefined if it was rejected. */
   readonly seq?: number | undefined;
   readonly line: number;
+  /** The byte offset at which it ended. */
   readonly end: number;
-  /** It had a say in the type of a column. */
+  /** The schema changed in the batch that read it, so a value that was cut short may have chosen a column's type. */
   readonly shapedColumns: boolean;
 }
 
+/** Why a file has not been read to its end. */
 export interface Stoppage {
+  /** A `held` file waits until it or the settings change. A `skipped` one is not data. `half` ends in half a record. */
   readonly kind: 'held' | 'skipped' | 'half';
   readonly message: string;
   readonly hint?: string | undefined;
   readonly line?: number | undefined;
 }
 
-/** How far one content of one file has been read. */
+/** How far one file generation has been read. */
 export interface Cursor extends Position {
   readonly fileGeneration: number;
-  /** The first reading of this content. A record is reported as rejected once for all of them. */
+  /** The first generation that read these bytes. Reading them again does not report their rejects again. */
   readonly origin: number;
   readonly layout: Layout | undefined;
   /** The order of day and month that this file has shown, by column. */
   readonly orders?: Readonly<Record<string, DateOrder>> | undefined;
   readonly tail?: Tail | undefined;
-  /** Why reading has stopped short: the file is `held` until something is settled, `skipped`, or ends in `half` a record. */
   readonly stop?: Stoppage | undefined;
-  /** It has had rows shorter than its header, and that has been said. */
+  /** The user has already been told that this file has rows shorter than its header. */
   readonly hadShortRows?: boolean | undefined;
 }
 
 /** A file with bytes to read. */
 export interface Slice {
   readonly path: string;
-  /** Relative to the source. */
+  /** The file's name, relative to the source. */
   readonly name: string;
   readonly size: number;
   readonly modified: number;
   readonly cursor: Cursor | undefined;
+  /** The fingerprint of the bytes that have been read so far. */
   readonly seen: Fingerprint;
-  /** Whether it has stood still for long enough that a last line with no newline can be taken. */
+  /** Whether the file has been unchanged for long enough that a last line with no newline counts as a record. */
   isQuiet(): boolean;
   /** Its rows can no longer be withdrawn, so it must not be read again in another way. */
   readonly isFinal?: boolean;
-  /** It is the next piece of a stream: its layout is given, and it cannot be held. */
+  /** These bytes are the next part of a stream. Their layout is given, and they cannot be held for later. */
   readonly isStream?: boolean;
 }
 
-/** What became of a slice: there is `more` to read now, or `later` when it is quiet, or nothing until it changes. */
+/**
+ * What to do next with a slice: read `more` of it at once, come back `later` when it is quiet, or leave it until it
+ * changes (`done`). It has `failed` if the file system would not let it be read.
+ */
 export type Outcome =
   | { readonly next: 'more' | 'later' | 'done'; readonly cursor: Cursor | undefined; readonly seen: Fingerprint }
   | { readonly next: 'failed'; readonly error: unknown };
 
-/** A file that cannot be read any further as things are. */
+/** Says that a file cannot be read any further until it or the settings change. It is stored as a `Stoppage`. */
 export class UnreadableFile extends Error {
   constructor(
     readonly kind: 'held' | 'skipped',

@@ -1,3 +1,5 @@
+// Limits that keep one odd file from using up the memory or the disk.
+
 export const MAX_RECORD_BYTES = 16 * 2 ** 20;
 export const MAX_DEPTH = 64;
 export const MAX_COLUMNS = 10_000;
@@ -16,9 +18,9 @@ export const OVERSIZED_RAW_LENGTH = 1000;
 export interface Sizes {
   /** The most that one batch reads record by record. It bounds memory. */
   readonly byRecordBytes: number;
-  /** Less than this is not worth handing to DuckDB's readers. */
+  /** With fewer bytes waiting than this, the bulk path is not worth its overhead. */
   readonly bulkFromBytes: number;
-  /** The most that they read in one batch. Their memory grows with it. */
+  /** The most that one batch reads in bulk. DuckDB's memory grows with it. */
   readonly bulkBytes: number;
 }
 

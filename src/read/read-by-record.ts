@@ -1,3 +1,5 @@
+// The path that can read any file: frame its records, infer the schema, convert the values, and stage the rows.
+
 import type { Cursor, Outcome, Slice, Tail } from './cursor.js';
 import { type FileRead, readFile, stopped } from './file/read-file.js';
 import type { RawRecord } from './formats/records.js';
@@ -15,7 +17,7 @@ const HALF = {
   hint: 'That record is read when the rest of it arrives.',
 } as const;
 
-/** Reads record by record, up to the budget of a batch. `retries` are earlier rejects, which come first. */
+/** Reads up to the budget of one batch. `retries` are earlier rejects, and come first. */
 export async function readByRecord(
   context: ReadContext,
   before: Schema,
@@ -23,60 +25,64 @@ export async function readByRecord(
   retries: readonly RecordSet[],
   start: RowNumbering,
 ): Promise<ReadResult> {
+  const { store, source, settings } = context;
   const { reads, outcomes, bytes } = await readFiles(context, before, slices);
-  const readOf = new Map(reads.map((it) => [it.recordSet, it]));
-  const { schema, columnSets, held } = await interpret([...retries, ...readOf.keys()], before, context.settings);
-  const shapes = ({ fields }: Schema): string => JSON.stringify(fields.map(({ name, shape }) => [name, shape]));
-  const shapedColumns = shapes(schema) !== shapes(before);
+  // A retried reject comes from no file, so it has no entry here.
+  const readOf = new Map(reads.map((read) => [read.recordSet, read]));
+  const { schema, columnSets, held } = await interpret([...retries, ...readOf.keys()], before, settings);
+  const schemaChanged = describeColumns(schema) !== describeColumns(before);
   const lines: string[] = [];
   const rejects: Reject[] = [];
-  const taken: FileRead[] = [];
+  const accepted: FileRead[] = [];
   const short: string[] = [];
 
-  for (const [recordSet, stop] of held) {
+  for (const [recordSet, reason] of held) {
     const read = readOf.get(recordSet);
-    const mayHold = read !== undefined && !read.slice.isStream;
-    if (read) outcomes.set(read.slice, mayHold ? stopped(context, read.slice, stop) : outcomeOf(read, {}, undefined));
-    for (const record of mayHold ? [] : recordSet.records)
-      rejects.push(rejectOf(recordSet, record, record.problem ? undefined : stop.message));
+    if (read && !read.slice.isStream) {
+      outcomes.set(read.slice, stopped(context, read.slice, reason));
+      continue;
+    }
+    // Streams and retried rejects have no file to wait in, so their records are rejected instead.
+    if (read) outcomes.set(read.slice, outcomeOf(read, {}, undefined));
+    for (const record of recordSet.records)
+      rejects.push(rejectOf(recordSet, record, record.problem ? undefined : reason.message));
   }
+
   for (const [columnSet, orders] of columnSets) {
     const { recordSet } = columnSet;
     const read = readOf.get(recordSet);
-    const rows = await convertRecords(context.store.db, columnSet, schema.fields, orders.use);
-    const last = read?.chunk.rest === 'taken' ? recordSet.records.at(-1) : undefined;
-    const isCut = last !== undefined && rows.get(last) instanceof TypeMismatch && isShort(recordSet, last);
-    for (const record of isCut ? recordSet.records.slice(0, -1) : recordSet.records) {
+    const rows = await convertRecords(store.db, columnSet, schema.fields, orders.use);
+    const openLine = read?.chunk.rest === 'taken' ? recordSet.records.at(-1) : undefined;
+    // A last line with no newline that lacks fields and does not fit is still being written. It is not rejected.
+    const isCutShort =
+      openLine !== undefined && rows.get(openLine) instanceof TypeMismatch && lacksFields(recordSet, openLine);
+    for (const record of isCutShort ? recordSet.records.slice(0, -1) : recordSet.records) {
       const row = rows.get(record);
       if (typeof row === 'string') lines.push(row);
       else rejects.push(rejectOf(recordSet, record, row?.reason));
     }
     if (!read) continue;
-    const seq = last && typeof rows.get(last) === 'string' ? start.seq + lines.length - 1 : undefined;
-    const tail =
-      last && !isCut
-        ? {
-            seq,
-            line: last.line,
-            end: read.chunk.end,
-            shapedColumns: shapedColumns || recordSet.replaces !== undefined,
-          }
-        : undefined;
-    const hasShortRows = (read.chunk.shortRows ?? 0) > (isCut ? 1 : 0);
+
+    let tail: Tail | undefined;
+    if (openLine && !isCutShort) {
+      const seq = typeof rows.get(openLine) === 'string' ? start.seq + lines.length - 1 : undefined;
+      const shapedColumns = schemaChanged || recordSet.replaces !== undefined;
+      tail = { seq, line: openLine.line, end: read.chunk.end, shapedColumns };
+    }
+    const hasShortRows = (read.chunk.shortRows ?? 0) > (isCutShort ? 1 : 0);
     if (hasShortRows && !read.slice.cursor?.hadShortRows) short.push(recordSet.file);
     const hadShortRows = hasShortRows || read.slice.cursor?.hadShortRows;
     const learnt = { orders: Object.keys(orders.keep).length > 0 ? orders.keep : undefined, hadShortRows };
     outcomes.set(read.slice, outcomeOf(read, learnt, tail));
-    taken.push(read);
+    accepted.push(read);
   }
 
-  const { store, source, settings } = context;
   const staged =
     lines.length > 0
       ? await stageRows(store.db, `staged_${source}`, lines, schema.fields, settings.timezone, start)
       : undefined;
-  const withdrawals = taken.flatMap((it) => it.withdrawal ?? []);
-  const invalidations = taken.flatMap((it) => it.invalidation ?? []);
+  const withdrawals = accepted.flatMap((it) => it.withdrawal ?? []);
+  const invalidations = accepted.flatMap((it) => it.invalidation ?? []);
   return {
     schema,
     outcomes,
@@ -84,12 +90,13 @@ export async function readByRecord(
     withdrawals,
     invalidations,
     rejects,
-    guesses: taken.flatMap(guessesOf),
+    guesses: accepted.flatMap(guessesOf),
     short,
     bytes,
   };
 }
 
+/** Reads the slices in order until the batch is full. `outcomes` has the files that gave no records. */
 async function readFiles(
   context: ReadContext,
   schema: Schema,
@@ -114,10 +121,15 @@ async function readFiles(
   return { reads, outcomes, bytes };
 }
 
-function isShort({ names }: RecordSet, record: RawRecord): boolean {
+function describeColumns({ fields }: Schema): string {
+  return JSON.stringify(fields.map(({ name, shape }) => [name, shape]));
+}
+
+function lacksFields({ names }: RecordSet, record: RawRecord): boolean {
   return record.values.length <= names.findLastIndex(Boolean);
 }
 
+/** Moves a file's cursor past the chunk that was read. `learnt` is what the cursor should remember about the file. */
 function outcomeOf({ slice, chunk, cursor, seen }: FileRead, learnt: Partial<Cursor>, tail: Tail | undefined): Outcome {
   const { fileGeneration, origin, layout } = cursor;
   const moved: Cursor = { fileGeneration, origin, layout: chunk.nextLayout ?? layout, ...chunk.to, ...learnt, tail };

@@ -17,7 +17,7 @@ export interface Reject {
   readonly line: number;
   readonly reason: string;
   readonly raw: string;
-  /** Set if the record is well formed but a value does not fit its column. It can be retried when the settings change. */
+  /** Set if the record is well formed but a value does not fit its column. Other settings may let it in. */
   readonly layout: Layout | undefined;
 }
 

@@ -1,3 +1,6 @@
+// DuckDB's casts accept more than ours, and read some values differently: they turn 007 into 7, for example.
+// So in a bulk read every cast has a guard, which lets through only the spellings on which the two agree.
+
 import { identifier, list, literal } from '../../store/quote.js';
 import { castSql } from '../schema/casts.js';
 import type { Settings } from '../schema/schema.js';
@@ -12,8 +15,8 @@ const USUAL_TIMES = ['Z', '', '.___Z'].map((end) => `2___-__-_____:__:__${end}`)
 const COMMON_MISSING = `'', 'NA', 'NaN', 'nan', 'null', 'NULL', 'N/A'`;
 
 /**
- * SQL that turns the text `value` into its column's type. It takes only the plainest spellings, on which DuckDB and
- * the careful path agree, and gives up on all else. Undefined if no value of this shape can be vouched for.
+ * SQL that turns the text `value` into its column's type, and gives up on any unusual spelling.
+ * Undefined if values of this shape cannot be read in bulk at all.
  */
 export function guardedCast(
   shape: Shape,
@@ -32,7 +35,7 @@ export function guardedCast(
       const member = guardedCast(inner, `struct_extract(${value}, ${literal(name)})`, settings, depth + 1);
       return member && `${identifier(name)} := ${member}`;
     });
-    // The careful path reads {} as NULL, and here it looks like a struct of NULLs.
+    // Record by record, {} is read as NULL. Here it cannot be told from a struct of NULLs, so both give up.
     const isEmpty = shape.fields.map(({ name }) => `struct_extract(${value}, ${literal(name)}) IS NULL`).join(' AND ');
     if (members.length === 0 || members.includes(undefined)) return undefined;
     return `CASE WHEN ${value} IS NULL THEN NULL WHEN ${isEmpty} THEN ${GIVE_UP} ELSE struct_pack(${members.join(', ')}) END`;
@@ -44,11 +47,12 @@ export function guardedCast(
   return `CASE ${nullCase(value, settings)} ${cases} WHEN ${value} IS NULL ${missing} THEN NULL::${type} ELSE ${GIVE_UP} END`;
 }
 
-/** Not IN: DuckDB makes a join of a long one, and a join does not keep the order of rows. */
+/** This avoids IN, because DuckDB turns a long IN list into a join, which does not keep the order of rows. */
 function isAmong(value: string, constants: string): string {
   return `list_contains([${constants}], ${value})`;
 }
 
+/** The WHEN clause for the values in the `nulls` setting. */
 function nullCase(value: string, { options: { nulls = [] } }: Settings): string {
   if (nulls.length === 0) return '';
   const numbers = nulls.map((word) => Number(word.trim().replace(',', '.') || Number.NaN)).filter(Number.isFinite);
@@ -57,13 +61,13 @@ function nullCase(value: string, { options: { nulls = [] } }: Settings): string 
   return `WHEN ${isAmong(`trim(${value})`, list(nulls.map((word) => literal(word.trim()))))} ${isNumber} THEN NULL`;
 }
 
-/** The cast that a guard both tests and gives. A caller can work it out once, and pass its name. */
+/** The cast of a number, which its guard both tests and returns. A caller may work it out once and pass its name. */
 export function numberCastSql({ kind }: Shape, value: string): string | undefined {
-  return kind === 'integer' || kind === 'number'
-    ? `TRY_CAST(${value} AS ${kind === 'integer' ? 'BIGINT' : 'DOUBLE'})`
-    : undefined;
+  if (kind === 'integer') return `TRY_CAST(${value} AS BIGINT)`;
+  return kind === 'number' ? `TRY_CAST(${value} AS DOUBLE)` : undefined;
 }
 
+/** The WHEN clauses that accept the safe spellings of a value that is neither a list nor a struct. */
 function leafCases(shape: Shape, value: string, type: string, numberCast: string | undefined): string | undefined {
   const when = (condition: string, result = `${value}::${type}`): string => `WHEN ${condition} THEN ${result}`;
   const matches = (pattern: string): string => `regexp_full_match(${value}, '${pattern}')`;
@@ -75,11 +79,13 @@ function leafCases(shape: Shape, value: string, type: string, numberCast: string
     case 'boolean':
       return when(isAmong(value, `'true', 'false', 'TRUE', 'FALSE', 'True', 'False'`));
     case 'integer':
+      // The number must print as it was written, which rules out 007 and 1.5. A DOUBLE holds any 15 digits exactly.
       return when(
         `${numberCast}::VARCHAR = ${value} ${shape.size === 'small' ? `AND strlen(${value}) <= 15` : ''}`,
         `${numberCast}::${type}`,
       );
     case 'number':
+      // From about 9e15 on, a DOUBLE rounds whole numbers. DuckDB also reads 1_000 as a number, which we do not.
       return when(`abs(${numberCast}) < 9e15 AND NOT contains(${value}, '_')`, numberCast);
     case 'time':
       return when(matches(String.raw`([01]\d|2[0-3]):[0-5]\d:[0-5]\d`));

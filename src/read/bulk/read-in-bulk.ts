@@ -27,7 +27,7 @@ import {
 } from './ranges.js';
 import { bulkSelect } from './select.js';
 
-/** `unsuitable` files cannot be read in bulk at all. `failed` ones have a bad record somewhere, so fewer bytes may work. */
+/** `unsuitable` files cannot be read in bulk at all. `failed` ones have a bad record, so fewer bytes may work. */
 export type BulkResult = ReadResult | 'unsuitable' | 'failed';
 
 interface BulkJob {
@@ -86,7 +86,7 @@ export async function readInBulk(
   }
 }
 
-/** Whether reading record by record can take over after an error. It cannot after a bug, or if the database is broken. */
+/** Whether reading record by record can take over after an error. It cannot after a bug or a broken database. */
 function canFallBack(error: unknown): boolean {
   if (error instanceof SqlError) return !['FATAL', 'INTERNAL'].includes(error.kind);
   return error instanceof NotForBulk || Boolean(codeOf(error));

@@ -18,7 +18,7 @@ export interface Chunk extends Framed {
   readonly end: number;
   /** Nothing more can be read from the file as it is now. */
   readonly atEnd: boolean;
-  /** Extends a file's fingerprint to `end`. It hashes the bytes that were framed, as the file may since have changed. */
+  /** Extends a file's fingerprint to `end`. It hashes the bytes that were framed, in case the file has changed. */
   extend(seen: Fingerprint): Fingerprint;
 }
 

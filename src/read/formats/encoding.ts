@@ -1,3 +1,5 @@
+// Text encodings: telling them from a file's first bytes, and decoding records without losing their byte offsets.
+
 import { isAscii, isUtf8 } from 'node:buffer';
 import type { Encoding } from '../../project/types.js';
 
@@ -16,10 +18,10 @@ export function sniffEncoding(
   if (head[0] === 0xff && head[1] === 0xfe) return { encoding: 'utf-16le', mark: 2 };
   if (head[0] === 0xfe && head[1] === 0xff) return { encoding: 'utf-16be', mark: 2 };
   if (declared) return { encoding: declared, mark: 0 };
+  // With no mark, UTF-16 shows in that every second byte of Latin text is zero.
   const start = head.subarray(0, 512);
-  const [even = 0, odd = 0] = [0, 1].map(
-    (parity) => start.filter((byte, index) => byte === 0 && index % 2 === parity).length,
-  );
+  const even = start.filter((byte, index) => byte === 0 && index % 2 === 0).length;
+  const odd = start.filter((byte, index) => byte === 0 && index % 2 === 1).length;
   if (Math.max(even, odd) > start.length / 4 && Math.min(even, odd) <= start.length / 20) {
     return { encoding: odd > even ? 'utf-16le' : 'utf-16be', mark: 0 };
   }
@@ -27,7 +29,7 @@ export function sniffEncoding(
 }
 
 /**
- * Bytes as a string with one character for each code unit, so that an index is a byte offset.
+ * Bytes as a string with one character for each code unit, so that an index times `unit` is a byte offset.
  * Delimiters, quotes and line ends can be found in it as they are; text is decoded record by record.
  */
 export class TextView {
@@ -36,7 +38,7 @@ export class TextView {
   readonly unit: 1 | 2;
   /** Whether the file has shown itself to be UTF-8. */
   readonly isUtf8: boolean;
-  /** Set once a record has been read as Windows-1252 without being told to. */
+  /** Set once a record has been read as Windows-1252 although no setting says so. */
   guessedWindows1252 = false;
   private readonly plain: boolean;
 
@@ -47,15 +49,13 @@ export class TextView {
   ) {
     this.unit = encoding?.startsWith('utf-16') ? 2 : 1;
     const whole = bytes.subarray(0, bytes.length - (bytes.length % this.unit));
-    this.text =
-      this.unit === 1
-        ? whole.toString('latin1')
-        : (encoding === 'utf-16be' ? Buffer.from(whole).swap16() : whole).toString('utf16le');
+    if (this.unit === 1) this.text = whole.toString('latin1');
+    else this.text = (encoding === 'utf-16be' ? Buffer.from(whole).swap16() : whole).toString('utf16le');
     this.plain = this.unit === 1 && isAscii(whole);
     this.isUtf8 = encoding === 'utf-8' || (!encoding && (knownUtf8 || (!this.plain && mostlyUtf8(this.text))));
   }
 
-  /** How to decode the pieces of one record, or undefined if its bytes are not valid text. */
+  /** A function that decodes a record or any field of it. Undefined if the record's bytes are not valid text. */
   decoderFor(record: string): ((piece: string) => string) | undefined {
     if (this.plain) return same;
     if (this.unit === 2) return LONE_SURROGATE.test(record) ? undefined : same;
@@ -72,12 +72,14 @@ export class TextView {
     return this.decoderFor(record)?.(record) ?? (this.unit === 2 ? Buffer.from(record).toString() : fromUtf8(record));
   }
 
+  /** Whether the bytes end in the middle of a character, which shows that the writer has not finished. */
   get endsInsideCharacter(): boolean {
     const end = this.text.slice(-3);
     return this.unit === 2 ? /[\ud800-\udbff]$/.test(end) : this.isUtf8 && HALF_UTF8_CHARACTER.test(end);
   }
 }
 
+/** Whether there are at least as many valid UTF-8 sequences as stray bytes above 127. */
 function mostlyUtf8(text: string): boolean {
   const sample = text.slice(text.search(/[\x80-\xff]/)).slice(0, 1 << 16);
   const characters = sample.match(UTF8_CHARACTER)?.length ?? 0;

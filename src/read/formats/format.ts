@@ -21,7 +21,7 @@ interface Recognisable {
   readonly name: string;
   /** In lower case and without the dot. Messages mention the first two. */
   readonly extensions: readonly string[];
-  /** Whether a file's first characters prove that it has this format. Each character stands for one byte or code unit. */
+  /** Whether a file's first characters prove that it has this format. They are raw bytes, not decoded text. */
   hasSignature?(start: string): boolean;
 }
 

@@ -1,6 +1,9 @@
+// What a format takes and gives when it frames bytes (divides them into records), and helpers for finding lines.
+
 import type { Layout, Position } from '../cursor.js';
 import type { TextView } from './encoding.js';
 
+/** A value as the file has it, before it is given its column's type. */
 export type Value = string | number | boolean | null | undefined | Value[] | { [key: string]: Value };
 
 export function isObject(value: Value): value is { [key: string]: Value } {
@@ -9,12 +12,12 @@ export function isObject(value: Value): value is { [key: string]: Value } {
 
 export interface RawRecord {
   readonly line: number;
-  /** Its place in the view. */
+  /** The indexes in the view's text at which the record begins and ends. */
   readonly start: number;
   readonly end: number;
   /** In the order of `Framed.names`. */
   readonly values: readonly Value[];
-  /** Why it cannot be read, if it cannot. */
+  /** Set if the record is broken. It is the reason that its reject gives. */
   problem?: string | undefined;
 }
 
@@ -22,9 +25,9 @@ export interface RawRecord {
 export interface FrameInput {
   readonly view: TextView;
   readonly from: Position & { readonly line: number };
-  /** They reach the end of the file. */
+  /** The bytes reach the end of the file. */
   readonly atEnd: boolean;
-  /** Asked only if they end in a line with no newline: whether to take it. */
+  /** Whether a last line with no newline counts as a record. Call it only if there is such a line. */
   takesTail(): boolean;
 }
 
@@ -35,14 +38,16 @@ export interface Framed {
   readonly to: Position & { readonly line: number };
   /** What follows it: nothing, half a record, or a last line that is `taken` as the last of `records`. */
   readonly rest: 'none' | 'half' | 'taken';
+  /** How many records have fewer fields than the header has names. */
   readonly shortRows?: number;
-  /** The records end at another header, under which the file goes on from `to`. */
+  /** Set if framing stopped at a new header. The file goes on from `to` in this layout. */
   readonly nextLayout?: Layout | undefined;
 }
 
 export const NOT_TEXT = 'It has bytes that are not valid text in the encoding of its file.';
 
-const [LF, CR] = [10, 13];
+const LF = 10;
+const CR = 13;
 const LINE_END = /\r\n?|\n/g;
 
 /** Where the line that begins at `start` ends, and where the next begins. Undefined if it has no end yet. */
@@ -62,6 +67,7 @@ export class LineCounter {
   private afterCr = false;
 
   add(block: Buffer): void {
+    // A CRLF that is split between two blocks was already counted at its CR.
     if (this.afterCr && block[0] === LF) this.count--;
     for (let at = block.indexOf(LF); at >= 0; at = block.indexOf(LF, at + 1)) this.count++;
     for (let at = block.indexOf(CR); at >= 0; at = block.indexOf(CR, at + 1)) if (block[at + 1] !== LF) this.count++;
@@ -69,11 +75,12 @@ export class LineCounter {
   }
 }
 
-/** Where the first record begins in the view. */
+/** Where the first record begins in the view: after the LF, if the previous chunk ended in the middle of a CRLF. */
 export function firstIndex({ view, from }: FrameInput): number {
   return from.afterCr && view.text.startsWith('\n') ? 1 : 0;
 }
 
+/** The position in the file of an index in the view. */
 export function positionAt({ view, from }: FrameInput, index: number, line: number): Framed['to'] {
   const afterCr = index === 0 ? from.afterCr : view.text[index - 1] === '\r';
   return {

@@ -1,3 +1,5 @@
+// Types that we do not parse ourselves, such as DECIMAL or a time with a declared format, are read by DuckDB's casts.
+
 import type { Database } from '../../store/database.js';
 import { literal } from '../../store/quote.js';
 import type { Shape } from './shapes.js';
@@ -8,6 +10,7 @@ type Cast = Shape & { kind: 'cast' };
 export function castSql({ type, format }: Cast, value: string): string {
   if (format) return `TRY_CAST(try_strptime(${value}, ${literal(format)}) AS ${type})`;
   const cast = `TRY_CAST(${value} AS ${type})`;
+  // DuckDB would round 1.25 into a DECIMAL(3,1) in silence, so the digits after the point are checked first.
   const scale = /^DECIMAL\(\d+,(\d+)\)$/.exec(type)?.[1] ?? (/INT(EGER)?$/.test(type) ? '0' : undefined);
   if (scale !== undefined)
     return `CASE WHEN regexp_full_match(${value}, '[+-]?\\d*(\\.\\d{0,${scale}}0*)?') THEN ${cast} END`;
@@ -15,7 +18,7 @@ export function castSql({ type, format }: Cast, value: string): string {
   return type.startsWith('TIMESTAMP_') ? `TRY_CAST(TRY_CAST(${value} AS TIMESTAMPTZ)::TIMESTAMP AS ${type})` : cast;
 }
 
-/** The values that fit, each with the text that DuckDB gives it. */
+/** Maps each value that fits the type to DuckDB's own spelling of it. Values that do not fit are left out. */
 export async function castValues(db: Database, shape: Cast, values: ReadonlySet<string>): Promise<Map<string, string>> {
   if (values.size === 0) return new Map();
   const rows = await db.rows<[string, string]>(

@@ -9,8 +9,8 @@ export function classify(value: Value, decimal: DecimalMark): Kind {
   if (value === null || value === undefined) return 'missing';
   if (typeof value === 'boolean') return 'boolean';
   if (typeof value === 'number') return Number.isInteger(value) ? 'whole' : 'fraction';
-  if (typeof value === 'object')
-    return Array.isArray(value) ? 'list' : Object.keys(value).length > 0 ? 'struct' : 'missing';
+  if (Array.isArray(value)) return 'list';
+  if (typeof value === 'object') return Object.keys(value).length > 0 ? 'struct' : 'missing';
   const text = value.trim();
   if (isMissing(text)) return 'missing';
   const number = plainNumber(text, decimal);

@@ -55,7 +55,7 @@ export function toColumnSet(recordSet: RecordSet, nulls: readonly string[] = [])
   return { recordSet, records, columns };
 }
 
-/** Replaces the values in the `nulls` setting with null. A number matches in any spelling: -200 is also -200.0 and -200,0. */
+/** Turns the values in the `nulls` setting into null. A number matches in any spelling: -200, -200.0 or -200,0. */
 function withoutNulls(nulls: readonly string[]): (value: Value) => Value {
   const words = new Set(nulls.map((word) => word.trim()));
   const numberIn = (text: string): number => Number(plainNumber(text, '.') ?? plainNumber(text, ','));

@@ -1,3 +1,5 @@
+// Checks each value against its column's shape, and respells it so that DuckDB's cast cannot misread it.
+
 import { isObject, type Value } from '../formats/records.js';
 import { nameKey } from './column-names.js';
 import type { DateOrder } from './dates.js';
@@ -13,13 +15,13 @@ export class TypeMismatch {
 /** How one file writes one column. */
 export interface Conventions {
   readonly decimal: DecimalMark;
-  /** By the path of a leaf. */
+  /** The order of day and month, by the path of a column or of a field in it, such as "device.installed". */
   readonly orders: ReadonlyMap<string, DateOrder>;
   /** What DuckDB made of the values of each `cast` leaf, by its path. Those that do not fit are absent. */
   readonly casts: ReadonlyMap<string, ReadonlyMap<string, string>>;
 }
 
-/** Gives a value as JSON, with text that DuckDB reads without loss at every leaf. */
+/** Returns a value as JSON in which every number, time or other scalar is a string that DuckDB reads without loss. */
 export type Converter = (value: Value) => string | TypeMismatch;
 
 const NULL = 'null';
@@ -35,6 +37,7 @@ export function castInput(value: Value, type: string, decimal: DecimalMark): str
   return /INT|DECIMAL|FLOAT/.test(type) && !type.startsWith('INTERVAL') ? (plainNumber(text, decimal) ?? text) : text;
 }
 
+/** `path` names the column, or the field in it, in messages and in `conventions`. */
 export function converterFor(shape: Shape, path: string, conventions: Conventions): Converter {
   const mismatch = (value: Value, wanted: string): TypeMismatch => {
     const text = asText(value);
@@ -45,14 +48,13 @@ export function converterFor(shape: Shape, path: string, conventions: Convention
   const isAbsent = (value: Value): boolean => value === null || value === undefined;
 
   if (shape.kind === 'text') return (value) => (isAbsent(value) ? NULL : quoted(asText(value)));
-  // Words for "missing" are kept while they might yet turn out to be text.
-  if (shape.kind === 'unknown')
-    return (value) =>
-      isFaultMark(value)
-        ? mismatch(value, 'a value that gives the column a type')
-        : typeof value === 'string'
-          ? quoted(value)
-          : NULL;
+  if (shape.kind === 'unknown') {
+    return (value) => {
+      if (isFaultMark(value)) return mismatch(value, 'a value that gives the column a type');
+      // A word like "NA" is kept as it is, because the column may still turn out to be text.
+      return typeof value === 'string' ? quoted(value) : NULL;
+    };
+  }
 
   const [convert, wanted] = typedConverter(shape, path, conventions);
   return (value) => {
@@ -71,6 +73,7 @@ function quoted(text: string): string | TypeMismatch {
     : json;
 }
 
+/** A converter that returns undefined for a value that does not fit, and leaves the message to its caller. */
 type Attempt = (value: Value) => string | TypeMismatch | undefined;
 
 function scalar(read: (text: string) => string | undefined): Attempt {
@@ -80,6 +83,7 @@ function scalar(read: (text: string) => string | undefined): Attempt {
   };
 }
 
+/** The converter for a shape, and the words for what it wants, as in `"x" in "temp" is not a number`. */
 function typedConverter(shape: Shape, path: string, conventions: Conventions): [Attempt, wanted: string] {
   const { decimal } = conventions;
   switch (shape.kind) {
@@ -157,6 +161,7 @@ function wholeNumber(plain: string | undefined, size: 'small' | 'big' | 'huge'):
 
 function double(plain: string | undefined): string | undefined {
   if (plain === undefined || !Number.isFinite(Number(plain))) return undefined;
+  // A whole number that a DOUBLE would round does not fit.
   return plain.length > 15 && isWhole(plain) && BigInt(Number(plain)) !== BigInt(plain) ? undefined : plain;
 }
 

@@ -1,3 +1,5 @@
+// Decides whether a date like 01/02/2026 has the day or the month first. If nothing tells, the file is held.
+
 import { UnreadableFile } from '../cursor.js';
 import type { Value } from '../formats/records.js';
 import { type ColumnSet, toColumnSet } from './column-set.js';
@@ -16,10 +18,11 @@ const DATE_CODES: Record<DateOrder, string[]> = {
 export interface ChosenOrders {
   /** The order to read each column in. */
   readonly use: Map<string, DateOrder>;
-  /** Those that hold for the rest of the file too. */
+  /** The orders that are certain. The file's cursor keeps them for the rest of the file. */
   readonly keep: Record<string, DateOrder>;
 }
 
+/** One column of one file, whose dates can be written in more than one order. */
 interface AmbiguousDates {
   readonly columnSet: ColumnSet;
   readonly path: string;
@@ -27,7 +30,7 @@ interface AmbiguousDates {
   readonly example: string;
 }
 
-/** The columns of a sheet that have dates like 01/02/2026. */
+/** Finds the columns that have dates like 01/02/2026. */
 function ambiguousDatesIn(columnSet: ColumnSet, fields: readonly Field[]): AmbiguousDates[] {
   const leaves = columnSet.columns.flatMap(({ name, values }) => {
     const field = fieldNamed(fields, name);
@@ -46,7 +49,7 @@ function ambiguousDatesIn(columnSet: ColumnSet, fields: readonly Field[]): Ambig
   });
 }
 
-/** Settles whether the day or the month comes first: by the file itself, and failing that by its neighbours. */
+/** Chooses the order for each column of each file: from the file's own dates or, failing that, from the other files. */
 export async function chooseOrders(
   columnSets: readonly ColumnSet[],
   fields: readonly Field[],
@@ -60,36 +63,40 @@ export async function chooseOrders(
     ]),
   );
   const held = new Map<ColumnSet, UnreadableFile>();
+  /** The order that the source has had in this column, if these dates allow it. */
   const remembered = ({ path, evidence }: AmbiguousDates): DateOrder | undefined =>
     evidence.best.find((order) => order === orders[path]);
-  const settle = ({ columnSet, path }: AmbiguousDates, order: DateOrder): void => {
+  const choose = ({ columnSet, path }: AmbiguousDates, order: DateOrder): void => {
     const own = chosen.get(columnSet);
     own?.use.set(path, order);
     if (own) own.keep[path] = order;
     orders[path] = (orders[path] ?? order) === order ? order : 'mixed';
   };
 
-  const open: AmbiguousDates[] = [];
+  // First, each file is judged by its own dates.
+  const undecided: AmbiguousDates[] = [];
   for (const dates of columnSets.flatMap((columnSet) => ambiguousDatesIn(columnSet, fields))) {
-    if (!remembered(dates) && !dates.columnSet.recordSet.orders?.[dates.path]) await lookAhead(dates, fields);
-    const order =
-      dates.columnSet.recordSet.orders?.[dates.path] ??
-      (dates.evidence.best.length > 1 && remembered(dates) ? undefined : dates.evidence.settled);
-    if (order) settle(dates, order);
-    else open.push(dates);
+    const fromCursor = dates.columnSet.recordSet.orders?.[dates.path];
+    if (!fromCursor && !remembered(dates)) await lookAhead(dates, fields);
+    const leavesItToSource = dates.evidence.best.length > 1 && remembered(dates) !== undefined;
+    const order = fromCursor ?? (leavesItToSource ? undefined : dates.evidence.settled);
+    if (order) choose(dates, order);
+    else undecided.push(dates);
   }
-  for (const dates of open) {
+  // The others follow the source. If it has no order yet, their dates may give one when they are taken together.
+  for (const dates of undecided) {
     const { columnSet, path, evidence } = dates;
     const together = new OrderEvidence();
-    for (const other of orders[path] ? [] : open) if (other.path === path) together.addAll(other.evidence);
+    for (const other of orders[path] ? [] : undecided) if (other.path === path) together.addAll(other.evidence);
     const order = remembered(dates) ?? evidence.best.find((it) => !together.isEmpty && it === together.settled);
-    if (order) settle(dates, order);
+    if (order) choose(dates, order);
     else if (evidence.orderIsIrrelevant) chosen.get(columnSet)?.use.set(path, evidence.best[0] ?? 'dmy');
     else held.set(columnSet, askForFormat(dates));
   }
   return { orders, chosen, held };
 }
 
+/** Reads on in the file until some date, such as 13/02/2026, shows the order. */
 async function lookAhead(
   { columnSet: { recordSet }, path, evidence }: AmbiguousDates,
   fields: readonly Field[],

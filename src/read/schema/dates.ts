@@ -1,3 +1,5 @@
+// The ways in which files write a day. The time of day is in times.ts.
+
 export type DateOrder = 'dmy' | 'mdy' | 'ymd';
 export const DATE_ORDERS: readonly DateOrder[] = ['dmy', 'mdy', 'ymd'];
 
@@ -17,6 +19,7 @@ const ORDINAL = /^(\d{4})-?(\d{3})$/;
 /** A day in milliseconds since 1970; or, for a form like 01/02/2026, the day under each order that gives one. */
 export type Day = number | Partial<Record<DateOrder, number>>;
 
+/** Milliseconds since 1970, or undefined if there is no such day. */
 function dayOf(year: string | undefined, month: number, day: number): number | undefined {
   const written = Number(year);
   // As strptime has it: 69 to 99 are in the last century.
@@ -30,6 +33,7 @@ function monthNamed(name = ''): number {
   return MONTHS.findIndex((month) => month.startsWith(name.toLowerCase())) + 1;
 }
 
+/** `hasTime` says that a time follows, which makes a form like 20260115 a date rather than a number. */
 export function parseDay(written: string, hasTime: boolean): Day | undefined {
   const text = written.replace(WEEKDAY, '');
   let match = YEAR_FIRST.exec(text);
@@ -44,6 +48,7 @@ export function parseDay(written: string, hasTime: boolean): Day | undefined {
   if (match) return dayOf(match[1], monthNamed(match[2]), Number(match[3]));
   match = WEEK_DATE.exec(text);
   if (match) {
+    // In ISO 8601, the first week is the one that has 4 January.
     const inFirstWeek = new Date(dayOf(match[1], 1, 4) ?? 0);
     const days = (Number(match[2]) - 1) * 7 + Number(match[3]) - (inFirstWeek.getUTCDay() || 7);
     return Number(match[2]) >= 1 && Number(match[2]) <= 53 ? inFirstWeek.getTime() + days * DAY_MS : undefined;
@@ -56,10 +61,11 @@ export function parseDay(written: string, hasTime: boolean): Day | undefined {
     : undefined;
 }
 
+/** Reads the three numbers of a date like 01/02/26 in each order in which they could be meant. */
 function eachOrder([, a = '', separator, b = '', c = '']: RegExpExecArray, hasTime: boolean): Day | undefined {
   const shortYear = c.length === 2;
   const isPadded = a.length === 2 && b.length === 2;
-  // 1.2.10 is a version.
+  // A value like 1.2.10 is more likely a version number than a date.
   if (separator === '.' && shortYear && !isPadded && !hasTime) return undefined;
   const days = {
     dmy: dayOf(c, Number(b), Number(a)),
@@ -91,14 +97,16 @@ export class OrderEvidence {
     return DATE_ORDERS.filter((_, index) => counts[index] === Math.max(...counts));
   }
 
-  /** The one order that the dates allow. */
+  /** The order that the dates show, or undefined if they leave it open. */
   get settled(): DateOrder | undefined {
     const { best } = this;
     if (best.length === 1) return best[0];
-    // 24/07/20 is valid with the year at either end. A logger writes day after day, not the same day year after year.
+    // A date like 24/07/20 is valid with the year at either end. A logger writes day after day, not the same day year
+    // after year, so an order wins if it puts the dates at least ten times closer together.
     if (best.length !== 2 || !best.includes('ymd') || this.days.size < 3) return undefined;
-    const [a = 0, b = 0] = best.map((order) => this.span(order));
-    return a * 10 < b ? best[0] : b * 10 < a ? best[1] : undefined;
+    const [firstSpan = 0, secondSpan = 0] = best.map((order) => this.span(order));
+    if (firstSpan * 10 < secondSpan) return best[0];
+    return secondSpan * 10 < firstSpan ? best[1] : undefined;
   }
 
   /** The order does not matter if every date is the same day under each, like 03/03/2026. */

@@ -11,8 +11,9 @@ function isMostlyNumbers(values: readonly Value[]): boolean {
 }
 
 /**
- * Gives each CSV column its decimal mark: the one that is set, else the one that the column shows, or its file, or
- * the other files with that delimiter. A file in which 1,234 could still be either is held.
+ * Sets the decimal mark of each column. The `decimal` setting comes first. Without it, a CSV column takes the mark
+ * that its own values show, or else that of its file, or else that of the source's files with the same delimiter.
+ * A file is held if none of these tells whether 1,234 has a decimal comma or a thousands separator.
  */
 export function chooseDecimals(
   columnSets: readonly ColumnSet[],
@@ -21,6 +22,7 @@ export function chooseDecimals(
 ): { decimals: Schema['decimals']; held: Map<ColumnSet, UnreadableFile> } {
   const decimals: Record<string, DecimalMark> = { ...schema.decimals };
   const held = new Map<ColumnSet, UnreadableFile>();
+  // All files are counted before any is decided, so that a later file of the batch can settle an earlier one.
   const studied = columnSets.flatMap((columnSet) => {
     const { layout } = columnSet.recordSet;
     if (options.decimal) for (const column of columnSet.columns) column.decimal = options.decimal;

@@ -1,3 +1,5 @@
+// Type inference. A column's first values choose its shape, and later values can only widen it.
+
 import { isObject, type Value } from '../formats/records.js';
 import { classify, type Kind } from './classify.js';
 import { nameKey } from './column-names.js';
@@ -13,19 +15,21 @@ export interface Sample {
 
 /** Letters and digits together, like C536379 or 85123A: an identifier rather than an error word. */
 const CODE = /^(?:[A-Za-z]+[-_]?\d+[A-Za-z]*|\d+[-_]?[A-Za-z]+\d*)$/;
-/** A prefix on a long serial number is no garbled measurement, so one is enough. */
+/** Letters before a long number, like C536379. A garbled measurement never looks so, and one makes the column text. */
 const SERIAL_CODE = /^[A-Za-z]{1,3}-?\d{5,}$/;
-/** A suffix on one could be, so it takes two. */
+/** Letters after a long number, like 85123A. One might be a measurement with its unit, so it takes two. */
 const VARIANT_CODE = /^\d{5,}[A-Z]{1,2}$/;
 const ERROR_WORD = /\d|err|fail|fault|invalid|missing|off|timeout|unknown/i;
+/** Up to this many first values are too few for a majority to mean much. */
 const FEW_VALUES = 8;
+/** How many different codes, or different words among its first values, make a column of whole numbers text. */
 const CODES_FOR_TEXT = 3;
 const WORDS_FOR_TEXT = 6;
 const SIZES = ['small', 'big', 'huge'] as const;
 
 /**
  * The shape that holds a column's old values and as many of the new as it can without loss.
- * What still does not fit is rejected when it is converted.
+ * What still does not fit is rejected when it is converted. `allowsNanos` lets timestamps widen to nanoseconds.
  */
 export function refine(shape: Shape, samples: readonly Sample[], allowsNanos: boolean): Shape {
   if (shape.kind === 'struct') return { ...shape, fields: refineFields(shape.fields, samples, allowsNanos) };
@@ -34,12 +38,12 @@ export function refine(shape: Shape, samples: readonly Sample[], allowsNanos: bo
     return { ...shape, item: refine(shape.item, items, allowsNanos) };
   }
   if (shape.declared) return shape;
-  if (shape.kind === 'integer') return refineInteger(shape, samples, false);
+  if (shape.kind === 'integer') return refineInteger(shape, samples, { isFirst: false });
   if (shape.kind === 'moment') return refineMoment(shape, samples, allowsNanos);
   return shape.kind === 'unknown' ? firstShape(samples, allowsNanos) : shape;
 }
 
-/** The first values decide by majority, so that a stray does not make a column text. */
+/** Chooses a new column's shape by the majority of its values, so that one stray word does not make it text. */
 function firstShape(samples: readonly Sample[], allowsNanos: boolean): Shape {
   const counts = new Map<Kind, number>();
   for (const { values, decimal } of samples) {
@@ -55,7 +59,9 @@ function firstShape(samples: readonly Sample[], allowsNanos: boolean): Shape {
   const [kind] = [...counts].find(([family, count]) => family !== 'word' && count * 2 >= total - faults) ?? ['word'];
   switch (kind) {
     case 'whole':
-      return looksLikeText(samples, total) ? TEXT : refineInteger({ kind: 'integer', size: 'small' }, samples, true);
+      return looksLikeText(samples, total)
+        ? TEXT
+        : refineInteger({ kind: 'integer', size: 'small' }, samples, { isFirst: true });
     case 'moment':
       return refineMoment({ kind: 'moment', precision: 'day' }, samples, allowsNanos);
     case 'boolean':
@@ -70,7 +76,10 @@ function firstShape(samples: readonly Sample[], allowsNanos: boolean): Shape {
   }
 }
 
-/** Among just a few whole numbers, words are taken as meant if they are as many, or run over several lines. */
+/**
+ * Whether a few values that are mostly whole numbers belong to a text column after all.
+ * They do if at least half are ordinary words rather than error words, or if one of those words has a line break.
+ */
 function looksLikeText(samples: readonly Sample[], total: number): boolean {
   if (total > FEW_VALUES) return false;
   const kinds = samples.flatMap(({ values, decimal }) =>
@@ -85,9 +94,15 @@ function looksLikeText(samples: readonly Sample[], total: number): boolean {
   );
 }
 
-function refineInteger(shape: Shape & { kind: 'integer' }, samples: readonly Sample[], isFirst: boolean): Shape {
+/** Widens a column of whole numbers to larger ones, to fractions or to text. `isFirst` says that it has no rows yet. */
+function refineInteger(
+  shape: Shape & { kind: 'integer' },
+  samples: readonly Sample[],
+  { isFirst }: { isFirst: boolean },
+): Shape {
   let size = SIZES.indexOf(shape.size);
-  let [fractions, identifiers] = [0, 0];
+  let fractions = 0;
+  let identifiers = 0;
   const codes = new Set(shape.codes);
   const words = new Set<string>();
   for (const { values, decimal } of samples) {
@@ -108,7 +123,8 @@ function refineInteger(shape: Shape & { kind: 'integer' }, samples: readonly Sam
       else fractions++;
     }
   }
-  // Whole numbers that a DOUBLE cannot hold, once stored, keep the column whole.
+  // Fractions make the column a DOUBLE, unless that would round its whole numbers. In that case a new column becomes
+  // a DECIMAL, while one that already has such rows stays whole and rejects the fractions.
   if (fractions > 0 && shape.size === 'small' && (size === 0 || !isFirst)) return { kind: 'number' };
   if (fractions > 0 && isFirst) return { kind: 'cast', type: 'DECIMAL(38,9)' };
   const like = (form: RegExp): number => [...codes].filter((code) => form.test(code)).length;
@@ -117,6 +133,7 @@ function refineInteger(shape: Shape & { kind: 'integer' }, samples: readonly Sam
   return { kind: 'integer', size: SIZES[size] ?? 'huge', codes: codes.size > 0 ? [...codes] : undefined };
 }
 
+/** Widens dates to timestamps when a value has a time, and those to nanoseconds when one has over six decimals. */
 function refineMoment(shape: Shape & { kind: 'moment' }, samples: readonly Sample[], allowsNanos: boolean): Shape {
   let { precision } = shape;
   for (const { values } of samples) {
@@ -130,6 +147,7 @@ function refineMoment(shape: Shape & { kind: 'moment' }, samples: readonly Sampl
   return { ...shape, precision };
 }
 
+/** Refines each field of a struct with the values under its key, and adds the keys that are new. */
 function refineFields(fields: readonly Field[], samples: readonly Sample[], allowsNanos: boolean): Field[] {
   const gathered = new Map(fields.map((field) => [nameKey(field.name), { field, samples: [] as Sample[] }]));
   for (const sample of samples) {
@@ -150,7 +168,7 @@ function refineFields(fields: readonly Field[], samples: readonly Sample[], allo
   }));
 }
 
-/** The values at the leaves of a column, with the shape and the path of each leaf. */
+/** Takes a nested column apart into its leaves, the parts that are neither lists nor structs, each with its values. */
 export function leavesOf(
   shape: Shape,
   values: readonly Value[],

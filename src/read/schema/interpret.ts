@@ -1,3 +1,5 @@
+// Brings the schema up to date with a batch's records: first decimal marks, then types, then the order of dates.
+
 import { plural } from '../../errors.js';
 import { UnreadableFile } from '../cursor.js';
 import { MAX_COLUMNS } from '../limits.js';
@@ -11,12 +13,13 @@ import { type Shape, TEXT, UNKNOWN } from './shapes.js';
 
 export interface Interpretation {
   readonly schema: Schema;
-  /** The sheets that can be read under it. */
+  /** The records that can be read under this schema, each with the date orders to read them in. */
   readonly columnSets: ReadonlyMap<ColumnSet, ChosenOrders>;
+  /** The records that cannot, each with the reason. */
   readonly held: ReadonlyMap<RecordSet, UnreadableFile>;
 }
 
-/** Works out the columns, types and conventions that fit some new records. A file that is held has no say in them. */
+/** Works out the columns, types and conventions that fit some new records. A held file does not affect them. */
 export async function interpret(
   recordSets: readonly RecordSet[],
   before: Schema,
@@ -24,6 +27,7 @@ export async function interpret(
 ): Promise<Interpretation> {
   const held = new Map<RecordSet, UnreadableFile>();
   let columnSets = recordSets.map((recordSet) => toColumnSet(recordSet, settings.options.nulls));
+  /** Takes the given files out of the batch, and returns whether there were any. */
   const hold = (stops: ReadonlyMap<ColumnSet, UnreadableFile>): boolean => {
     for (const [{ recordSet }, stop] of stops) held.set(recordSet, stop);
     columnSets = columnSets.filter((columnSet) => !stops.has(columnSet));
@@ -31,6 +35,7 @@ export async function interpret(
   };
   hold(findUnsuitable(columnSets, before));
 
+  // Whenever a file is held, the work starts again without it, so that its values leave no trace in the schema.
   for (;;) {
     const replaced = new Set(columnSets.flatMap(({ recordSet }) => recordSet.replaces ?? []));
     const kept = before.fields.filter(({ owner }) => owner === undefined || !replaced.has(owner));
@@ -46,7 +51,7 @@ export async function interpret(
   }
 }
 
-/** Notes among tables, and files that would give the source too many columns. */
+/** Finds plain text in a source of tables, such as a README, and files that would give the source too many columns. */
 function findUnsuitable(columnSets: readonly ColumnSet[], schema: Schema): Map<ColumnSet, UnreadableFile> {
   const stops = new Map<ColumnSet, UnreadableFile>();
   const replaced = new Set(columnSets.map(({ recordSet }) => recordSet.replaces ?? NO_OWNER));
@@ -67,6 +72,7 @@ function findUnsuitable(columnSets: readonly ColumnSet[], schema: Schema): Map<C
   return stops;
 }
 
+/** Adds the new columns to `fields`, and widens the type of each column to fit its new values. */
 function refineFields(
   fields: readonly SourceField[],
   columnSets: readonly ColumnSet[],

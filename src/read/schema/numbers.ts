@@ -1,11 +1,15 @@
+// The ways in which files write numbers, and the words that they write in place of one.
+
 export type DecimalMark = '.' | ',';
 
 const PLAIN = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?$/;
 const WITH_COMMA = /^[+-]?\d*,\d+(?:[eE][+-]?\d+)?$/;
+/** Numbers with thousands separators, such as 1,234.5 or 1 234,5, by their decimal mark. */
 const GROUPED: Record<DecimalMark, RegExp> = {
   '.': /^[+-]?[1-9]\d{0,2}([,'’ \u00a0\u202f\u2009])\d{3}(?:\1\d{3})*(?:\.\d+)?$/,
   ',': /^[+-]?[1-9]\d{0,2}([.'’ \u00a0\u202f\u2009])\d{3}(?:\1\d{3})*(?:,\d+)?$/,
 };
+/** In 1,234 or 1.234, the mark may stand before decimals or before thousands. */
 const DECIMAL_OR_THOUSANDS = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
 const MISSING = /^(|na|n\/a|#n\/a|[+-]?nan|null|none|nil|\\n)$/i;
 const INFINITE = /^[+-]?inf(inity)?$/i;
@@ -20,7 +24,7 @@ export function isFaultMark(value: unknown): boolean {
   return typeof value === 'string' && /^\s*(err|#[a-z/\d]+[!?]|-{2,}|\?+)\s*$/i.test(value);
 }
 
-/** A number as DuckDB would read it, or undefined if `text` is none. `text` is trimmed. */
+/** Respells trimmed text as DuckDB reads numbers, so that 1.234,5 becomes 1234.5. Undefined if it is not a number. */
 export function plainNumber(text: string, decimal: DecimalMark): string | undefined {
   if (PLAIN.test(text)) return decimal === ',' && DECIMAL_OR_THOUSANDS.test(text) ? text.replace('.', '') : text;
   if (text.startsWith('\u2212')) return plainNumber(`-${text.slice(1)}`, decimal);
@@ -50,10 +54,12 @@ export function magnitude(whole: string): 'small' | 'big' | 'huge' {
   return Number.isSafeInteger(Number(value)) ? 'small' : 'big';
 }
 
-/** Counts of the values that can be read with only one decimal mark, and the first that reads as a comma or a thousand. */
+/** What the values of a column show about its decimal mark. */
 export interface DecimalEvidence {
+  /** How many values are numbers only with a decimal point, and how many only with a decimal comma. */
   point: number;
   comma: number;
+  /** The first value like 1,234, which is a number either way. */
   ambiguous: string | undefined;
 }
 
@@ -71,6 +77,8 @@ export function decimalEvidence(values: readonly unknown[]): DecimalEvidence {
   return evidence;
 }
 
+/** The mark that more values show, or undefined on a tie. */
 export function markOf({ point, comma }: Pick<DecimalEvidence, 'point' | 'comma'>): DecimalMark | undefined {
-  return point === comma ? undefined : point > comma ? '.' : ',';
+  if (point === comma) return undefined;
+  return point > comma ? '.' : ',';
 }

@@ -1,3 +1,5 @@
+// A source's schema: its columns, and the conventions that its files have shown. It is stored as JSON in the state.
+
 import { usageError } from '../../errors.js';
 import type { DeclaredColumn, ReadOptions } from '../../project/types.js';
 import type { Database } from '../../store/database.js';
@@ -8,23 +10,27 @@ import type { DateOrder } from './dates.js';
 import type { DecimalMark } from './numbers.js';
 import { type Field, shapeOfType } from './shapes.js';
 
-/** The owner of a column whose rows have all been withdrawn. Its next values choose its type afresh. */
+/** The `owner` of a column whose rows have all been withdrawn. The next values choose its type afresh. */
 export const NO_OWNER = 0;
 
 export interface SourceField extends Field {
-  /** The one reading that has this column, while there is only one. */
+  /**
+   * The file generation that has this column, while it is the only one. If its rows are withdrawn, nothing depends on
+   * the column's type any more. Undefined once several generations have had the column.
+   */
   readonly owner?: number | undefined;
 }
 
 /** What a source has learnt from its files. */
 export interface Schema {
   readonly fields: readonly SourceField[];
-  /** By column. Once files have disagreed, each must show its own order. */
+  /** The order of day and month, by column. It is 'mixed' once files have disagreed, so each must show its own. */
   readonly orders: Readonly<Record<string, DateOrder | 'mixed'>>;
-  /** By delimiter. */
+  /** The decimal mark of the CSV files, by their delimiter. */
   readonly decimals: Readonly<Record<string, DecimalMark>>;
   /** The guesses that the user has been told of. */
   readonly reported: readonly string[];
+  /** The source's files are plain text, with the one column `line`. */
   readonly isText: boolean;
 }
 
@@ -46,6 +52,7 @@ export function allFields(schema: Schema, { declared }: Settings): Field[] {
   return [...schema.fields, ...declared.filter(({ name }) => !fieldNamed(schema.fields, name))];
 }
 
+/** Frees the columns that only these file generations had, when their rows are withdrawn. */
 export function releaseColumns(schema: Schema, fileGenerations: ReadonlySet<number>): Schema {
   const isReleased = ({ owner }: SourceField): boolean => owner !== undefined && fileGenerations.has(owner);
   if (!schema.fields.some(isReleased)) return schema;
@@ -55,6 +62,7 @@ export function releaseColumns(schema: Schema, fileGenerations: ReadonlySet<numb
   };
 }
 
+/** Checks the types and formats in the `columns` setting with DuckDB, and turns them into shapes. */
 export async function resolveSettings(db: Database, options: ReadOptions, timezone: string): Promise<Settings> {
   const declared: Field[] = [];
   for (const column of options.columns) declared.push(await declare(db, column, timezone));

@@ -3,10 +3,16 @@ import type { Column } from '../../store/database.js';
 import { identifier } from '../../store/quote.js';
 import { NO_TYPE } from '../../store/segments.js';
 
-/** A column's type, with what it takes to read more values into it. A `declared` one never changes. */
+/**
+ * A column's type, with what is needed to read more values into it. An inferred shape may widen as values arrive,
+ * while a `declared` one, from the `columns` setting, never changes. A `moment` is a date or a timestamp.
+ */
 export type Shape = { readonly declared?: boolean | undefined } & (
   | { readonly kind: 'unknown' | 'boolean' | 'number' | 'time' | 'text' }
-  /** `codes` are values like C536379 that were rejected here; enough of them make the column text. */
+  /**
+   * A `small` integer fits a DOUBLE exactly, a `big` one fits a BIGINT, and a `huge` one fits neither.
+   * `codes` are values like C536379 that were rejected in this column. Enough of them make it a text column.
+   */
   | {
       readonly kind: 'integer';
       readonly size: 'small' | 'big' | 'huge';
@@ -32,6 +38,7 @@ export function timestampType(timezone: string): string {
   return timezone === 'UTC' ? 'TIMESTAMP' : 'TIMESTAMP WITH TIME ZONE';
 }
 
+/** The SQL type of a shape, in which `leaf` gives the type of each part that is neither a list nor a struct. */
 function nestedType(shape: Shape, leaf: (shape: Shape) => string): string {
   if (shape.kind === 'list') return `${nestedType(shape.item, leaf)}[]`;
   if (shape.kind !== 'struct') return leaf(shape);
@@ -52,7 +59,8 @@ export function storedType(shape: Shape, timezone: string): string {
       case 'integer':
         return leaf.size === 'huge' ? 'DECIMAL(38,0)' : 'BIGINT';
       case 'moment':
-        return leaf.precision === 'day' ? 'DATE' : leaf.precision === 'nano' ? 'TIMESTAMP_NS' : timestampType(timezone);
+        if (leaf.precision === 'day') return 'DATE';
+        return leaf.precision === 'nano' ? 'TIMESTAMP_NS' : timestampType(timezone);
       case 'cast':
         return leaf.type;
       default:
@@ -73,6 +81,7 @@ export function columnsOf(fields: readonly Field[], timezone: string): Column[] 
   }));
 }
 
+/** The shape of a declared type. */
 export function shapeOfType(type: DuckDBType, timezone: string, format?: string): Shape {
   return { ...undeclaredShape(type, timezone, format), declared: true };
 }

@@ -1,3 +1,5 @@
+// The last step of reading record by record: each record becomes a line of JSON, and DuckDB makes a table of them.
+
 import type { Database } from '../../store/database.js';
 import type { Staged } from '../../store/history.js';
 import { identifier, list, literal } from '../../store/quote.js';
@@ -12,7 +14,7 @@ import type { DateOrder } from './dates.js';
 import { leavesOf } from './infer.js';
 import { columnsOf, type Field, storedType, textType } from './shapes.js';
 
-/** Each of a sheet's records as a line for `stageRows`, or why it does not fit. */
+/** Converts each record to a line for `stageRows`, or says why it does not fit. Field N has the key "cN". */
 export async function convertRecords(
   db: Database,
   { recordSet, records, columns }: ColumnSet,
@@ -25,6 +27,7 @@ export async function convertRecords(
     const index = indexes.get(nameKey(name)) ?? -1;
     const field = fields[index];
     if (!field) throw new Error(`The column "${name}" is not in the schema.`);
+    // Values that DuckDB must cast are sent to it ahead, in one query for each column or nested field.
     const casts = new Map<string, Map<string, string>>();
     for (const { shape, values: leaves, path } of leavesOf(field.shape, values, field.name)) {
       if (shape.kind !== 'cast') continue;

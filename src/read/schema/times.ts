@@ -1,7 +1,12 @@
+// The ways in which files write a time of day, alone or after a date. The date itself is in dates.ts.
+
 import { type DateOrder, type Day, parseDay } from './dates.js';
 
+/** As in 9:05, 09:05:30.25 or 9 pm. */
 const CLOCK = String.raw`(?<hour>\d\d?)(?::(?<minute>\d\d)(?::(?<second>\d\d)(?:[.,](?<fraction>\d+))?)?|(?= ?[ap]\.?m))(?:\s?(?<half>[ap])\.?m\.?)?`;
+/** As in 090530. */
 const COMPACT_CLOCK = String.raw`(?<hour>\d\d)(?:(?<minute>\d\d)(?:(?<second>\d\d)(?:[.,](?<fraction>\d+))?)?)?`;
+/** As in Z, UTC, +02:00 or GMT-5. A name after it, like [Europe/Paris], is ignored. */
 const ZONE = String.raw`(?<zone> ?(?:Z|UTC?|GMT)| ?(?:UTC|GMT)?(?<sign>[+-])(?<zoneHours>\d\d?)(?::?(?<zoneMinutes>\d\d))?(?: UTC)?)?(?: ?\[[\w/+-]+\]| \([\w ]+\))?`;
 
 const FORMS = [
@@ -11,15 +16,16 @@ const FORMS = [
   new RegExp(`^(?<day>[a-z]{3} [a-z]{3} +\\d\\d?) ${CLOCK}${ZONE} (?<year>\\d{4})$`, 'i'),
 ];
 const TIME_OF_DAY = new RegExp(`^${CLOCK}$`, 'i');
-/** Nearly every time in practice, and valid in any month. */
+/** A shortcut for the common ISO form. It stops at day 28, so that whatever matches is valid in any month. */
 const USUAL =
   /^[12]\d{3}-(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])[T ](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{1,6})?Z?$/;
 
+/** A date or a timestamp, as it was written. */
 export interface Moment {
   readonly day: Day;
-  /** Undefined for a date alone. */
+  /** Seconds since midnight, or undefined for a date alone. */
   readonly seconds: number | undefined;
-  /** Digits, without trailing zeros. */
+  /** The digits of the fraction of a second, without trailing zeros. */
   readonly fraction: string;
   readonly offsetMinutes: number | undefined;
 }
@@ -27,9 +33,15 @@ export interface Moment {
 type Groups = Partial<Record<string, string>>;
 
 function secondsOf({ hour, minute = '0', second = '0', half }: Groups): number | undefined {
-  const [h, m, s] = [Number(hour), Number(minute), Number(second)];
-  if (m > 59 || s > 60 || (half ? h > 12 : h > 24 || (h === 24 && m + s > 0))) return undefined;
-  return (half ? (h % 12) + (half.toLowerCase() === 'p' ? 12 : 0) : h) * 3600 + m * 60 + s;
+  const hours = Number(hour);
+  const minutes = Number(minute);
+  const seconds = Number(second);
+  // Second 60 is a leap second, and 24:00:00 is the end of the day.
+  if (minutes > 59 || seconds > 60 || hours > (half ? 12 : 24)) return undefined;
+  if (hours === 24 && minutes + seconds > 0) return undefined;
+  const afternoon = half?.toLowerCase() === 'p' ? 12 : 0;
+  const hourOfDay = half ? (hours % 12) + afternoon : hours;
+  return hourOfDay * 3600 + minutes * 60 + seconds;
 }
 
 /** Whether DuckDB can be handed this text as it is. */
@@ -37,7 +49,7 @@ export function isUsualTimestamp(text: string): boolean {
   return USUAL.test(text);
 }
 
-/** A date, with or without a time. `text` is trimmed. */
+/** Parses trimmed text as a date, with or without a time. */
 export function parseMoment(text: string): Moment | undefined {
   if (text.length < 6 || text.length > 80 || !/\d/.test(text)) return undefined;
   for (const form of FORMS) {
@@ -55,7 +67,7 @@ export function parseMoment(text: string): Moment | undefined {
   return day === undefined ? undefined : { day, seconds: undefined, fraction: '', offsetMinutes: undefined };
 }
 
-/** In ISO form: in UTC with a Z if it had an offset, and otherwise as on the clock. */
+/** Writes a moment in ISO form. One with an offset is given in UTC with a Z, and any other as it was on the clock. */
 export function formatMoment(
   { day, seconds, fraction, offsetMinutes }: Moment,
   order: DateOrder | undefined,
@@ -63,6 +75,7 @@ export function formatMoment(
   const start = typeof day === 'number' ? day : order && day[order];
   if (start === undefined) return undefined;
   const iso = new Date(start + ((seconds ?? 0) - (offsetMinutes ?? 0) * 60) * 1000).toISOString();
+  // A longer text has a year outside 0000 to 9999.
   if (iso.length > 24) return undefined;
   if (seconds === undefined) return iso.slice(0, 10);
   return `${iso.slice(0, 19)}${fraction && `.${fraction}`}${offsetMinutes === undefined ? '' : 'Z'}`;

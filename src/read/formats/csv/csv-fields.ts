@@ -5,13 +5,15 @@ import { lineAt } from '../records.js';
 
 export interface Dialect {
   readonly delimiter: string;
+  /** Spaces around a field are not part of its value. */
   readonly padded: boolean;
 }
 
 export interface Fields {
-  /** `open` ran out of text inside quotes; `misquoted` has text after a closing quote. */
+  /** The record is `open` if the text ends inside quotes, and `misquoted` if text follows a closing quote. */
   readonly state: 'whole' | 'no newline' | 'open' | 'misquoted';
   readonly fields: string[];
+  /** The index at which the record ends, before its newline. The next record begins at `next`. */
   readonly end: number;
   readonly next: number;
 }
@@ -21,9 +23,10 @@ export function splitFields(text: string, start: number, dialect: Dialect): Fiel
   const line = lineAt(text, start);
   const first = text.slice(start, line?.end);
   if (first.includes('"')) {
-    const standard = splitQuoted(text, start, dialect, false);
+    // The standard escapes a quote by doubling it. If the line does not parse in that way, \" is tried as an escape.
+    const standard = splitQuoted(text, start, dialect, 'doubled');
     if (standard.state === 'whole' || !first.includes('\\"')) return standard;
-    const escaped = splitQuoted(text, start, dialect, true);
+    const escaped = splitQuoted(text, start, dialect, 'backslash');
     return standard.state === 'misquoted' || escaped.state === 'whole' ? escaped : standard;
   }
   const fields = first.split(dialect.delimiter);
@@ -35,7 +38,13 @@ export function splitFields(text: string, start: number, dialect: Dialect): Fiel
   };
 }
 
-function splitQuoted(text: string, start: number, { delimiter, padded }: Dialect, backslashes: boolean): Fields {
+function splitQuoted(
+  text: string,
+  start: number,
+  { delimiter, padded }: Dialect,
+  escapes: 'doubled' | 'backslash',
+): Fields {
+  const backslashes = escapes === 'backslash';
   const fields: string[] = [];
   const endsField = (index: number): boolean =>
     index >= text.length || text[index] === delimiter || text[index] === '\n' || text[index] === '\r';

@@ -16,6 +16,7 @@ import { type Fields, splitFields } from './csv-fields.js';
 
 const MISQUOTED = 'A quoted field is not closed, or has text after its closing quote.';
 
+/** Divides CSV into records. It passes over blank lines, comments and repeated headers, and stops at a new header. */
 export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
   const { view } = input;
   const { text } = view;
@@ -28,7 +29,8 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
   let line = input.from.line;
   let shortRows = 0;
 
-  const take = ({ fields, end }: Fields): boolean => {
+  /** Adds the record at `index`. Returns false if it is a line to pass over. */
+  const addRecord = ({ fields, end }: Fields): boolean => {
     const raw = text.slice(index, end);
     const decode = view.decoderFor(raw);
     const values = decode ? fields.map(decode) : fields;
@@ -42,6 +44,7 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
   };
 
   const known = new Set(layout.names.map(nameKey));
+  /** A row is a new header if it differs from the old one, but has at least two, and at least half, of its names. */
   const headerIn = ({ fields }: Fields): CsvLayout | undefined => {
     if (!known.has(nameKey(fields[0] ?? '')) && !known.has(nameKey(fields[1] ?? ''))) return undefined;
     const names = fields.map((field) => view.lossy(field).trim());
@@ -66,20 +69,22 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
       line++;
     } else if (record.state === 'whole') {
       nextLayout = headerIn(record);
-      if (!nextLayout) take(record);
+      if (!nextLayout) addRecord(record);
       line += spansLines ? countLines(text.slice(index, record.next)) : 1;
       index = record.next;
     } else {
+      // The text ends in this record.
       rest = record.state !== 'open' && input.takesTail() ? 'taken' : 'half';
       if (rest === 'taken' && record.state === 'misquoted')
         records.push({ line, start: index, end: text.length, values: [], problem: MISQUOTED });
-      else if (rest === 'taken' && !take(record)) rest = 'none';
+      else if (rest === 'taken' && !addRecord(record)) rest = 'none';
       break;
     }
   }
   return { names: layout.names, records, to: positionAt(input, index, line), rest, shortRows, nextLayout };
 }
 
+/** A row in a form that ignores letter case, spaces, empty last fields, and the byte-order mark of a joined file. */
 function comparable(fields: readonly string[]): string {
   return fields
     .map((field) =>
@@ -92,6 +97,7 @@ function comparable(fields: readonly string[]): string {
     .trimEnd();
 }
 
+/** The problem of a record that has more values than the file has columns. Empty fields at its end do not count. */
 function tooWide(values: readonly string[], width: number): string | undefined {
   const filled = values.findLastIndex((value) => value.trim() !== '') + 1;
   return filled > width ? `It has ${plural(filled, 'field')}, but the file has ${plural(width, 'column')}.` : undefined;
@@ -100,10 +106,12 @@ function tooWide(values: readonly string[], width: number): string | undefined {
 /** Whether a quoted field over several lines is more likely a stray quote, followed by ordinary records. */
 function isStrayQuote({ view, atEnd }: FrameInput, record: Fields, secondLine: number, layout: CsvLayout): boolean {
   const width = layout.names.length;
+  // The closing quote may be in the next chunk, so the quote is trusted until the field is too long to be real.
   if (record.state === 'open' && !atEnd)
     return (view.text.length - secondLine) * view.unit > MAX_RECORD_BYTES / 2 && secondLine < 1 << 20;
   if (record.state !== 'open' && record.fields.length === width) return false;
   if (record.state !== 'open' && tooWide(record.fields, width)) return true;
+  // The quote is stray if most of the lines inside it would be records of the right width.
   const inside = view.text
     .slice(secondLine, Math.min(record.end, secondLine + 10_000))
     .split(/\r\n?|\n/)

@@ -1,3 +1,5 @@
+// Works out the layout of a CSV file: its delimiter, the names of its columns, and where its records begin.
+
 import { plural } from '../../../errors.js';
 import type { ReadOptions } from '../../../project/types.js';
 import { type CsvLayout, UnreadableFile } from '../../cursor.js';
@@ -17,12 +19,13 @@ export function sniffCsv(
   options: ReadOptions,
   knownNames: (width: number) => readonly string[] | undefined,
 ): Sniffed<CsvLayout> | undefined {
+  // Excel's first line may name the delimiter, as in "sep=;".
   const announced = options.skip === undefined ? /^"?sep=([^\r\n"])"?[,;\t]*(\r\n?|\n)/i.exec(view.text) : null;
   let from = announced?.[0].length ?? 0;
   for (let skipped = 0; skipped < (options.skip ?? 0); skipped++)
     from = lineAt(view.text, from)?.next ?? view.text.length;
   const delimiter = options.delimiter ?? announced?.[1];
-  // Under the name of the source's only column, a semicolon is part of a value.
+  // If the first line is the name of the source's only column, a semicolon below it is part of a value.
   const isLoneColumn = view.text.slice(from, lineAt(view.text, from)?.end) === knownNames(1)?.[0];
   const best = bestTable(view, from, delimiter, isWhole);
   const table =
@@ -43,7 +46,7 @@ export function sniffCsv(
   if (names.length > MAX_COLUMNS)
     throw new UnreadableFile('held', `It has more than ${plural(MAX_COLUMNS, 'column')}.`, 'Check "delimiter".');
   const start = starts[data] ?? from;
-  // A header with no newline may yet grow, so nothing is settled until one comes.
+  // A header with no newline may yet grow, so the layout waits until the newline comes.
   const isOpen = written !== undefined && start === view.text.length && !/[\r\n]$/.test(view.text);
   if (isOpen) return undefined;
 
@@ -68,14 +71,17 @@ export function sniffCsv(
   return { layout: { format: 'csv', ...dialect, names, preamble, start: start * view.unit, startLine }, guesses };
 }
 
+/** Finds the header and the first record, as far as the `header` and `skip` settings leave them open. */
 function headingOf({ rows, width }: Table, { skip, header }: ReadOptions): Heading {
   const first = rows.findIndex((row) => row.some(Boolean));
   if (header === false) return { header: undefined, data: first };
   if (header && skip !== undefined) return { header: first, data: first + 1 };
   const found = findHeading(rows, width);
+  // With `skip`, the table begins at the first row that is left, so a header further down is not accepted.
   if (found.header !== undefined && (skip === undefined || found.header === first)) return found;
   if (found.header === undefined && !header && found.data < rows.length)
     return skip === undefined ? found : { header: undefined, data: first };
+  // A header is required, or no row looks like a record, so the table's first row is taken as the header.
   const index = skip === undefined && found.data < rows.length ? found.data : first;
   return { header: index, data: index + 1 };
 }
@@ -84,7 +90,10 @@ function numbered(width: number): string[] {
   return Array.from({ length: width }, (_, index) => `column${index}`);
 }
 
-/** R's write.table gives no name to its first column, which holds row names. */
+/**
+ * Fills up a header that is shorter than its rows. The nameless columns are the last ones, except in the output of
+ * R's write.table, whose first column holds row names that are quoted or count upwards.
+ */
 function completeNames(
   written: string[],
   { rows, starts, width }: Table,
@@ -95,8 +104,8 @@ function completeNames(
   const longer = records.filter((row) => row.length === written.length + 1 && row.at(-1) !== '');
   const firsts = longer.map((row) => row[0] ?? '');
   const isQuoted = view.text[starts[data] ?? 0] === '"' && view.text[starts[data - 1] ?? 0] === '"';
-  const counts = firsts.length > 1 && firsts.every((name, index) => Number(name) === Number(firsts[0]) + index);
-  if (longer.length * 2 > records.length && new Set(firsts).size === firsts.length && (isQuoted || counts)) {
+  const countsUp = firsts.length > 1 && firsts.every((name, index) => Number(name) === Number(firsts[0]) + index);
+  if (longer.length * 2 > records.length && new Set(firsts).size === firsts.length && (isQuoted || countsUp)) {
     return {
       names: ['row_name', ...written],
       guess: 'the header is one name short, so the first column is taken as row_name',

@@ -1,13 +1,16 @@
+// Finds the delimiter of a table: the first rows are split with each candidate, and the most regular result wins.
+
 import { classify } from '../../schema/classify.js';
 import type { TextView } from '../encoding.js';
 import { lineAt } from '../records.js';
 import { type Dialect, splitFields } from './csv-fields.js';
 import type { Row } from './sniff-header.js';
 
-/** On a tie the comma loses: it also stands inside numbers and text. */
+/** The comma comes last and loses a tie, because it also stands inside numbers and text. */
 const DELIMITERS = ['\t', ';', '|', ','];
 const SAMPLE_ROWS = 120;
 
+/** The first rows of a file, split with one delimiter. */
 export interface Table {
   readonly dialect: Dialect;
   readonly rows: Row[];
@@ -18,23 +21,9 @@ export interface Table {
   readonly agreeing: number;
 }
 
-/** `isWhole` says that the view has all of the file, so that a last line with no newline is not one that was cut. */
+/** Splits the first rows. A last line with no newline is left out, unless the view holds the whole file (`isWhole`). */
 export function tabulate(view: TextView, from: number, delimiter: string, isWhole: boolean): Table {
-  const firstLines = view.text
-    .slice(from, from + 4096)
-    .split(/[\r\n]+/, 4)
-    .filter((line) => line.includes(delimiter));
-  const isPadded = (line: string): boolean =>
-    line
-      .replace(/"[^"]*"/g, '"')
-      .split(delimiter)
-      .slice(1)
-      .every((field) => /^[ "]/.test(field));
-  const dialect = {
-    delimiter,
-    padded:
-      firstLines.some((line) => line.replace(/"[^"]*"/g, '').includes(`${delimiter} `)) && firstLines.every(isPadded),
-  };
+  const dialect = { delimiter, padded: isPadded(view.text.slice(from, from + 4096), delimiter) };
   const rows: Row[] = [];
   const starts = [from];
   for (let index = from; index < view.text.length && rows.length < SAMPLE_ROWS; ) {
@@ -52,11 +41,27 @@ export function tabulate(view: TextView, from: number, delimiter: string, isWhol
   return { dialect, rows, starts, width, agreeing };
 }
 
+/** Whether the first lines have a space after every delimiter, as in `a, b, c`. A quoted field may do without. */
+function isPadded(text: string, delimiter: string): boolean {
+  const lines = text.split(/[\r\n]+/, 4).filter((line) => line.includes(delimiter));
+  const hasSpace = (line: string): boolean => line.replace(/"[^"]*"/g, '').includes(`${delimiter} `);
+  const hasSpaceThroughout = (line: string): boolean =>
+    line
+      .replace(/"[^"]*"/g, '"')
+      .split(delimiter)
+      .slice(1)
+      .every((field) => /^[ "]/.test(field));
+  return lines.some(hasSpace) && lines.every(hasSpaceThroughout);
+}
+
+/** The rows under `delimiter` if it is given, and otherwise under the delimiter that fits them best. */
 export function bestTable(view: TextView, from: number, delimiter: string | undefined, isWhole: boolean): Table {
   if (delimiter !== undefined) return tabulate(view, from, delimiter, isWhole);
   const tables = DELIMITERS.filter((it) => it === ',' || view.text.includes(it)).map((it) =>
     tabulate(view, from, it, isWhole),
   );
+  const withCommas = tables.at(-1) as Table;
+  // Rows count if they split at all, and again if they have the usual width. With few rows, more columns count too.
   const score = ({ rows, agreeing, width, dialect }: Table): number =>
     agreeing +
     rows.filter((row) => row.length > 1).length +
@@ -64,25 +69,24 @@ export function bestTable(view: TextView, from: number, delimiter: string | unde
     (rows.length < 3 ? width / 4 : 0);
   const best = tables.reduce(
     (a, b) => (score(b) > score(a) || (a.agreeing === 0 && b.agreeing > 0) ? b : a),
-    tables.at(-1) as Table,
+    withCommas,
   );
+  if (best.agreeing === 0) return withCommas;
+
   const lines = best.rows.filter((row) => row.some(Boolean));
   const split = lines.filter((row) => row.length > 1);
   const [first] = lines;
-  // One column: hardly any line splits, or those that do are numbers with a decimal comma.
+  // The file has a single column if few lines split, or if those that do are numbers with a decimal comma.
   const hasDecimalCommas = best.dialect.delimiter === ',' && split.every((row) => /^-?\d+,\d+$/.test(row.join(',')));
   const isSingle =
     first?.length === 1 &&
     lines.length > 1 &&
     (hasDecimalCommas || (split.length * 2 < lines.length && lines.at(-1)?.length === 1));
-  return best.agreeing === 0
-    ? (tables.at(-1) as Table)
-    : isSingle
-      ? { ...tabulate(view, from, hasDecimalCommas ? ';' : ',', isWhole), width: 1 }
-      : best;
+  if (!isSingle) return best;
+  return { ...tabulate(view, from, hasDecimalCommas ? ';' : ',', isWhole), width: 1 };
 }
 
-/** Whether a file with no telling name is a table rather than prose or a log. */
+/** Whether a file such as `a.txt`, whose name does not give its format, is a table rather than prose or a log. */
 export function looksLikeTable(view: TextView, isWhole: boolean): boolean {
   const { rows, width, agreeing, dialect } = bestTable(view, 0, undefined, isWhole);
   const lines = rows.filter((row) => row.some(Boolean));
@@ -91,10 +95,11 @@ export function looksLikeTable(view: TextView, isWhole: boolean): boolean {
   const typed = cells.filter((cell) =>
     ['whole', 'fraction', 'moment', 'time'].includes(classify(cell, dialect.delimiter === ',' ? '.' : ',')),
   );
+  // In a log line like "10:00:00,123 INFO started", the comma only comes before the milliseconds.
   const isLog = lines.every((row) => /\d:\d\d$/.test(row[0] ?? '') && /^\d{3}\D/.test(row[1] ?? ''));
-  return (
-    !isLog &&
-    (typed.length * width * 2 >= cells.length ||
-      (agreeing === lines.length && !cells.some((cell) => /^ |\S+ \S+ \S+ /.test(cell))))
-  );
+  if (isLog) return false;
+  const hasTypedColumn = typed.length * width * 2 >= cells.length;
+  if (hasTypedColumn) return true;
+  // A table of text alone must be perfectly regular, and have no cell that reads like part of a sentence.
+  return agreeing === lines.length && !cells.some((cell) => /^ |\S+ \S+ \S+ /.test(cell));
 }

@@ -1,3 +1,6 @@
+// Finds the header of a table. The lower rows show which columns hold numbers or times. The first row that fits those
+// types is the first record, and the header is chosen among the rows above it.
+
 import { classify } from '../../schema/classify.js';
 
 export type Row = readonly string[];
@@ -11,15 +14,18 @@ export interface Heading {
 
 type Family = 'number' | 'moment' | 'missing' | 'word';
 
+/** A unit in brackets, like [°C] or (m/s). */
 const ENCLOSED = /^[[(].*[\])]$/;
 const UNIT =
   /^(?:[°º%‰]\S{0,4}|\S{1,6}[/²³^]\S{0,6}|deg\w*(?: \w)?|[kmµunhM]?(?:[CFKVAWJNgmslL]|Pa|Wh|Hz|bar|Ohm|Volts?|B)|pp[mbt]|lu?x|rpm|psi|dB[mA]?|mph|min|sec|h|RH|pH|NTU|percent|celsius|fahrenheit|kelvin|units?|counts?|EUR|USD|[€$£]|UTC|TS|RN|Avg|Smp|Min|Max|Tot|(?:yy|dd|hh|mm|YY|DD|HH|MM)[\w/:. -]*|ISO ?8601)$/;
+/** What a logger writes for a failed measurement. Such a word does not make its row a header. */
 const ERROR_MARK = /^(?:err(?:or)?|fail(?:ed)?|#\S+|-+|\?+)$/i;
 
 function familyOf(cell = ''): Family {
   const kind = [classify(cell, '.'), classify(cell, ',')].find((it) => it !== 'word');
   if (kind === 'whole' || kind === 'fraction') return 'number';
-  return kind === 'moment' || kind === 'time' ? 'moment' : kind === 'missing' ? 'missing' : 'word';
+  if (kind === 'moment' || kind === 'time') return 'moment';
+  return kind === 'missing' ? 'missing' : 'word';
 }
 
 function filled(row: Row): string[] {
@@ -30,8 +36,9 @@ function filled(row: Row): string[] {
 export function findHeading(rows: readonly Row[], width: number): Heading {
   const isComment = (row: Row): boolean => /^\s*(#\s|#\w|##|\/\/)/.test(row[0] ?? '');
   const body = rows.filter((row) => filled(row).length > 0 && row.length >= Math.min(width, 2) && !isComment(row));
-  // The top is the part in doubt, so it has a say only in a short file.
+  // Types are taken from the lower half of the rows, because the upper ones may be titles, names or units.
   const lower = body.slice(Math.min(Math.max(1, Math.floor(body.length / 2)), body.length - 1));
+  // These are the columns in which most values are numbers, or most are times.
   const typed = Array.from({ length: width }, (_, column) => {
     const families = lower.map((row) => familyOf(row[column])).filter((family) => family !== 'missing');
     const family = (['number', 'moment'] as const).find(
@@ -41,11 +48,14 @@ export function findHeading(rows: readonly Row[], width: number): Heading {
   }).flat();
   const usualFill = Math.min(width, Math.max(0, ...body.map((row) => filled(row).length)));
 
+  /** How many of a row's cells have the type of their column. */
   const fitting = (row: Row): number => typed.filter(({ column, family }) => familyOf(row[column]) === family).length;
+  /** The cells of a row that do not have the type of their column, as "temp" above numbers. */
   const clashing = (row: Row): string[] =>
     typed.flatMap(({ column, family }) =>
       [family, 'missing'].includes(familyOf(row[column])) ? [] : [row[column]?.trim() ?? ''],
     );
+  /** Whether a row has about as many cells as a record, which a title has not. */
   const isWide = (row: Row): boolean =>
     row.length >= width - 1 && filled(row).length * 2 > usualFill - (width > 3 ? 1 : 0);
   const isRecord = (row: Row): boolean =>
@@ -58,6 +68,7 @@ export function findHeading(rows: readonly Row[], width: number): Heading {
       cells.filter((cell) => ENCLOSED.test(cell) || UNIT.test(cell)).length * 2 >= cells.length
     );
   };
+  /** A row that begins like "Serial:" is metadata, not a header. */
   const couldName = (row: Row): boolean =>
     isWide(row) && (width > 1 || row.length === 1) && !row[0]?.trim().endsWith(':');
 
@@ -77,7 +88,7 @@ export function findHeading(rows: readonly Row[], width: number): Heading {
     )
       header = index;
   }
-  // "# time,temp" right above the records; or names that are themselves numbers, like years.
+  // A comment right above the records may be the header, as in "# time,temp".
   const last = above.findLast(({ row }) => filled(row).length > 0);
   if (header === undefined && last && isComment(last.row) && last.row.length === width && width > 1)
     header = last.index;
@@ -90,9 +101,10 @@ export function findHeading(rows: readonly Row[], width: number): Heading {
   return { header, data };
 }
 
+/** Whether a row that looks like a record is a header whose names are numbers, as in "country,2024,2025". */
 function isNumericHeader(row: Row, next: Row | undefined, clashing: (row: Row) => string[]): boolean {
   const numbers = row.filter((cell) => familyOf(cell) !== 'word').map(Number);
-  const counts =
+  const isAscending =
     numbers.length > 1 &&
     numbers.every((value, index) => Number.isInteger(value) && (index === 0 || value > (numbers[index - 1] ?? 0)));
   const areYears = numbers.every((value) => value >= 1900 && value <= 2100);
@@ -100,6 +112,6 @@ function isNumericHeader(row: Row, next: Row | undefined, clashing: (row: Row) =
   return (
     next !== undefined &&
     familyOf(row[0]) === 'word' &&
-    ((counts && areYears) || (hasName && familyOf(next[0]) !== 'word'))
+    ((isAscending && areYears) || (hasName && familyOf(next[0]) !== 'word'))
   );
 }

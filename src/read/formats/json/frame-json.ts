@@ -1,3 +1,5 @@
+// Divides JSON into records, whether they stand one on each line or are the items of a document.
+
 import type { JsonLayout } from '../../cursor.js';
 import { nameKey } from '../../schema/column-names.js';
 import {
@@ -18,12 +20,14 @@ const BLANK = /^[\s\0]*$/;
 /** Space and commas; and byte-order marks, which joining files leaves in the middle. */
 const FILLER = /(?:[\s,]|\xef\xbb\xbf)*/y;
 
+/** The index of the first character from `from` on that is not filler. */
 export function skipFiller(text: string, from: number): number {
   FILLER.lastIndex = from;
   FILLER.test(text);
   return FILLER.lastIndex;
 }
 
+/** Parses parts of the input, and gathers them as records under one list of names. */
 class RecordCollector {
   readonly rows = new KeyedRows();
   readonly records: RawRecord[] = [];
@@ -59,7 +63,7 @@ class RecordCollector {
   }
 }
 
-/** A record on each line. A broken line costs that line alone. */
+/** Frames JSON that has a record on each line. A broken line costs that line alone. */
 export function frameNdjson(input: FrameInput): Framed {
   const { text } = input.view;
   const collector = new RecordCollector(input);
@@ -84,8 +88,8 @@ export function frameNdjson(input: FrameInput): Framed {
 }
 
 /**
- * The items of an array, which `path` may lead to, or objects one after another, however they are laid out.
- * The position stays before the closing brackets, so that a file that is saved again with more items has only grown.
+ * Frames the items of an array, to which `path` may lead, or else objects that follow each other over any lines.
+ * The position stays before the closing brackets, so a file that is saved again with more items counts as grown.
  */
 export function frameJsonDocument(input: FrameInput, { path }: JsonLayout): Framed {
   const { text } = input.view;
@@ -103,11 +107,14 @@ export function frameJsonDocument(input: FrameInput, { path }: JsonLayout): Fram
   let index = skipFiller(text, counted);
   for (; index < text.length; index = skipFiller(text, index)) {
     const character = text[index];
+    // Inside a wrapper object, each member is either the next step of `path` or something to pass over.
     const key = !inArray && depth > 0 && character === '"' ? memberAt(text, index) : undefined;
     if (key === null) break;
-    const leadsOn = key !== undefined && nameKey(input.view.lossy(key.name)) === nameKey(path[depth - 1] ?? '');
-    const opener = key ? (leadsOn ? text[key.value] : undefined) : depth === 0 && !inArray ? character : undefined;
+    const isOnPath = key !== undefined && nameKey(input.view.lossy(key.name)) === nameKey(path[depth - 1] ?? '');
     const start = key?.value ?? index;
+    // Only a value on the path, or one at the top of the document, can open a wrapper or the array of records.
+    const mayOpen = key ? isOnPath : depth === 0 && !inArray;
+    const opener = mayOpen ? text[start] : undefined;
 
     if (character === (inArray ? ']' : '}') && (inArray || depth > 0)) {
       if (inArray) inArray = false;
@@ -122,11 +129,12 @@ export function frameJsonDocument(input: FrameInput, { path }: JsonLayout): Fram
     } else {
       const end = endOfValue(text, start);
       if (end < 0) break;
-      if (!key || leadsOn) {
+      const isRecord = !key || isOnPath;
+      if (isRecord) {
         const last = start + text.slice(start, end).replace(/[\s,]{1,200}$/, '').length;
         collector.add(lineOf(start), start, last, collector.parse(start, last));
       }
-      if (!key || leadsOn || !input.atEnd) to = here(end);
+      if (isRecord || !input.atEnd) to = here(end);
       index = end;
     }
   }
@@ -134,7 +142,7 @@ export function frameJsonDocument(input: FrameInput, { path }: JsonLayout): Fram
   return { names: collector.rows.names, records: collector.records, to, rest: index < text.length ? 'half' : 'none' };
 }
 
-/** The key at `start` and where its value begins; null if the text ends first, undefined if it is no key. */
+/** The key at `start`, and where its value begins. Null if the text ends first, and undefined if no colon follows. */
 export function memberAt(text: string, start: number): { name: string; value: number } | null | undefined {
   const end = endOfValue(text, start);
   const colon = end < 0 ? null : /^\s*(?:(:)\s*)?(\S?)/.exec(text.slice(end, end + 10_000));

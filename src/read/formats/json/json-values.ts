@@ -9,7 +9,10 @@ const LOSSY_NUMBER = /\d{16}|\.0+[\s,}\]]|\d[eE][+-]?\d/;
 const STRING_OR_NUMBER =
   /"[^"\\]*(?:\\.[^"\\]*)*"|(?<![\w.+-])(?:-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?|NaN|-?Infinity)(?![\w.+-])/g;
 
-/** Parses JSON. Delicate numbers, and the NaN that many programs write, come as strings. Undefined if it is broken. */
+/**
+ * Parses JSON, and returns undefined if it is broken. If a number would lose something in JSON.parse, or the text has
+ * the NaN or Infinity that many programs write, then all numbers but short whole ones are returned as strings.
+ */
 export function parseJson(text: string): Value {
   const needsQuoting = LOSSY_NUMBER.test(text) || text.includes('NaN') || text.includes('Infinity');
   try {
@@ -44,6 +47,7 @@ export class KeyedRows {
   private readonly places = new Map<string, number>();
   private readonly spellings = new Map<string, number>();
 
+  /** A record's values in the order of `names`, or the problem that makes it a reject. */
   rowOf(record: Value): { values: Value[]; problem?: string } {
     if (record === undefined) return { values: [], problem: 'It is not valid JSON.' };
     if (!isObject(record)) return { values: [], problem: 'It is JSON, but not an object.' };
@@ -53,6 +57,7 @@ export class KeyedRows {
     for (const key of keys) {
       const value = record[key];
       const place = this.spellings.get(key) ?? this.placeOf(key);
+      // If the place is already filled, two keys differ only in case or spaces, which the check of the record reports.
       const problem = values[place] === undefined ? problemIn(value, 2) : problemIn(record, 1);
       if (problem) return { values: [], problem };
       values[place] = value;
@@ -70,7 +75,7 @@ export class KeyedRows {
 
 /**
  * Where the JSON value that begins at `start` ends, or -1 if the text ends first.
- * A broken value ends where it stops making sense, so that it does not take its neighbours with it.
+ * A broken value ends where it stops making sense, so that the records after it can still be read.
  */
 export function endOfValue(text: string, start: number): number {
   if (!'{["'.includes(text.charAt(start))) {
@@ -87,6 +92,7 @@ export function endOfValue(text: string, start: number): number {
         if (text[index] === '\\') index++;
       if (index >= text.length) return -1;
     } else if (character === '{' || character === '[') {
+      // Inside an object, a bracket must follow a colon. If it does not, the object was cut off and a new one begins.
       if (open.at(-1) === '{' && last !== ':') return index;
       open.push(character);
     } else if (character === '}' || character === ']') {

@@ -1,3 +1,5 @@
+// Works out the layout of a JSON file: whether it has a record on each line and, if not, where its records are.
+
 import type { ReadOptions } from '../../../project/types.js';
 import type { JsonLayout } from '../../cursor.js';
 import { nameKey } from '../../schema/column-names.js';
@@ -7,21 +9,26 @@ import { countLines, isObject } from '../records.js';
 import { memberAt, skipFiller } from './frame-json.js';
 import { endOfValue, parseJson } from './json-values.js';
 
+/** Keys under which services usually send their records, as in {"data": [...]}. */
 const WRAPPER_KEYS =
   /^(data|records|results?|rows|readings|events|measurements|observations|samples|entries|values?|features|feeds|payload|response)$/;
+/** Keys that describe the file as a whole. An array with only these beside it holds the records, whatever its key. */
 const METADATA_KEYS =
   /^(_?meta(data)?|count|total(_?count)?|status|success|ok|page\w*|next\w*|prev\w*|offset|limit|version|_?links|(generated|exported)\w*|source|[@$].*)$/;
 
-/** `isColumn` says whether the source already has a column of some name, which then is no wrapper. */
+/** Up to 20 lines of text before the JSON begins, such as the banner of the program that wrote it. */
+const LINES_ABOVE = /^(?:[^\r\n[{]*(?:\r\n?|\n)){1,20}?(?=\[\s*\{|\{[\r\n])/;
+
+/** `isColumn` says whether the source has a column of some name. A key of that name is data, not a wrapper. */
 export function sniffJson(
   view: TextView,
   options: ReadOptions,
   isColumn: (name: string) => boolean,
 ): Sniffed<JsonLayout> {
   const { text } = view;
-  const start =
-    /^(?:[^\r\n[{]*(?:\r\n?|\n)){1,20}?(?=\[\s*\{|\{[\r\n])/.exec(/^\s*[[{]/.test(text) ? '' : text)?.[0].length ?? 0;
+  const start = /^\s*[[{]/.test(text) ? 0 : (LINES_ABOVE.exec(text)?.[0].length ?? 0);
   const first = skipFiller(text, start);
+  // The `records` setting may be written as "data.items", "data/items" or "$.data.items[*]".
   const declared = options.records
     ?.replace(/^\$/, '')
     .replace(/\[\*?\]$/, '')
@@ -59,7 +66,10 @@ export function sniffJson(
   };
 }
 
-/** The way to the records, if the object at `start` only wraps them. An order with its list of products does not. */
+/**
+ * The keys that lead to the records, if the object at `start` only wraps them, and the other keys that are left out.
+ * An order with its list of products is a record itself, and gives undefined.
+ */
 function findWrapper(
   text: string,
   start: number,
