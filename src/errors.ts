@@ -16,6 +16,8 @@ export interface Problem {
 
 export interface Notice extends Problem {
   readonly level: 'note' | 'warning';
+  /** Set on a notice about a query that is not up to date. */
+  readonly kind?: 'waiting' | 'failed' | 'removed';
 }
 
 export type Notify = (notice: Notice) => void;

@@ -14,8 +14,6 @@ import type { Build } from './build.js';
 import { timeRecords, watermarkOf } from './event-time.js';
 import type { QueryFailure } from './failure.js';
 
-export type { Build, QueryFailure };
-
 export interface SourceRecord {
   readonly id: number;
   readonly name: string;

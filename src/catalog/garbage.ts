@@ -1,5 +1,6 @@
 import type { Store } from '../store/store.js';
-import type { Build, Catalog } from './catalog.js';
+import type { Build } from './build.js';
+import type { Catalog } from './catalog.js';
 
 /** Has a build's tables dropped by the next transaction. This one still needs them, to tell the sinks the difference. */
 export function discardTables({ journal }: Store, build: Build | undefined): void {

@@ -28,7 +28,7 @@ export async function init(folder: string): Promise<void> {
   const ownPaths = [CONFIG, 'queries', 'out'].map((name) => join(process.cwd(), name));
   const found = await profileSource(
     { ...trial, ownPaths },
-    (notice) => notice.level === 'warning' && !notice.message.includes('no columns yet') && log.notify(notice),
+    (notice) => notice.level === 'warning' && notice.kind !== 'waiting' && log.notify(notice),
   );
   const hasData = found.rows > 0;
   const queries = starterQueries(hasData ? found : { ...found, rows: 100, files: 1, columns: SIMULATED });

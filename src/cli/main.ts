@@ -1,8 +1,11 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
-import { FreshetError, messageOf } from '../errors.js';
-import { createProgram } from './program.js';
-import { Log } from './terminal.js';
+
+// Node reads a module's source map only while it loads the module, so ours are imported after this line.
+if (process.argv.includes('--debug')) process.setSourceMapsEnabled(true);
+const { FreshetError, messageOf } = await import('../errors.js');
+const { createProgram } = await import('./program.js');
+const { Log } = await import('./terminal.js');
 
 // A closed standard error, as after `2>&1 | head`, must not end the process.
 process.stderr.on('error', () => undefined);

@@ -34,7 +34,10 @@ export function checkSettings({ node, settings, hidden }: Definition, functions:
 }
 
 /** The problem to report if a plan cannot honour its query's @watermark or @mode, and otherwise undefined. */
-export function misfitOf(plan: Plan, { settings: { watermarkMs, mode, places } }: Definition): Problem | undefined {
+export function conflictWithSettings(
+  plan: Plan,
+  { settings: { watermarkMs, mode, places } }: Definition,
+): Problem | undefined {
   for (const step of watermarkMs === undefined ? [] : plan.steps) {
     if (step.kind !== 'recompute' || !WINDOW_FUNCTIONS.some((name) => calledNames(tokenize(step.sql)).has(name)))
       continue;

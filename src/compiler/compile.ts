@@ -65,7 +65,7 @@ export async function compile(db: Database, project: Project, notify: Notify): P
     for (const [name, node] of [...parts, [file.name, main] as const]) {
       const hidden = node !== main;
       const { expressions } = everythingIn(node);
-      const used = macros.behind(expressions.flatMap((it) => (it.class === 'FUNCTION' ? [it.function_name] : [])));
+      const used = macros.calledBy(expressions.flatMap((it) => (it.class === 'FUNCTION' ? [it.function_name] : [])));
       const reads = [...new Set([...freeRelations(node).map(fold), ...macros.readThrough(expressions)])];
       const sql = parts.length > 0 ? await parser.print(node) : parsed.sql;
       const callsOwn = [...calledNames(tokenize([sql, ...used.map(({ body }) => body)].join('\n')))].some((it) =>

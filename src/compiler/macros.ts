@@ -70,7 +70,7 @@ export class Macros {
    * The macros among `names`, and all that those call in turn. Each comes after the macros that it calls, which is the
    * order in which they can be defined.
    */
-  behind(names: Iterable<string>, found = new Set<Macro>(), callers: readonly Macro[] = []): Macro[] {
+  calledBy(names: Iterable<string>, found = new Set<Macro>(), callers: readonly Macro[] = []): Macro[] {
     for (const macro of [...names].flatMap((name) => this.byName.get(fold(name)) ?? [])) {
       if (callers.includes(macro)) {
         throw usageError(
@@ -79,7 +79,7 @@ export class Macros {
           placeOfName(macro, macro.name),
         );
       }
-      if (!found.has(macro)) this.behind(calledNames(tokenize(macro.body)), found, [...callers, macro]);
+      if (!found.has(macro)) this.calledBy(calledNames(tokenize(macro.body)), found, [...callers, macro]);
       found.add(macro);
     }
     return [...found];
@@ -88,7 +88,7 @@ export class Macros {
   /** The sources and queries that are read by the macros called in `expressions`. */
   readThrough(expressions: readonly Expression[]): string[] {
     const names = expressions.flatMap((node) => {
-      const macros = node.class === 'FUNCTION' ? this.behind([node.function_name]) : [];
+      const macros = node.class === 'FUNCTION' ? this.calledBy([node.function_name]) : [];
       const takesTables = macros.some(({ body }) =>
         tokenize(body).some((token) => isWord(token, ...TABLE_TAKING_FUNCTIONS)),
       );
@@ -101,7 +101,7 @@ export class Macros {
   /** The macros that can be defined before any source has columns. */
   get selfContained(): Macro[] {
     const reads = (macro: Macro): boolean => tablesIn(macro).some(this.isRelation);
-    return this.behind(this.byName.keys()).filter(({ name }) => !this.behind([name]).some(reads));
+    return this.calledBy(this.byName.keys()).filter(({ name }) => !this.calledBy([name]).some(reads));
   }
 
   /**

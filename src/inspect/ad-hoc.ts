@@ -1,8 +1,8 @@
+import { describeFailure } from '../catalog/failure.js';
 import { parseSelect } from '../compiler/parse-select.js';
 import { withPivotValues } from '../compiler/pivot-values.js';
 import { explainSqlError, placeOfError } from '../compiler/sql-problems.js';
 import { FreshetError, usageError } from '../errors.js';
-import { describeFailure } from '../queries/query-set.js';
 import { nameOpenPivotInputs } from '../sql/open-pivots.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { freeRelations } from '../sql/relations.js';

@@ -1,4 +1,4 @@
-import { describeFailure } from '../queries/query-set.js';
+import { describeFailure } from '../catalog/failure.js';
 import { escapeControls, paint } from '../sinks/escapes.js';
 import { drawTable } from '../sinks/table.js';
 import type { InspectContext } from './inspect-context.js';

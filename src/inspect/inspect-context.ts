@@ -55,7 +55,7 @@ export class InspectContext {
     const module = environmentOf(this.store).functions;
     if (module) await registerFunctions(this.store.db, (await loadFunctions(module)).byName);
     const { expressions } = everythingIn(node);
-    const used = this.macros.behind(expressions.flatMap((it) => (it.class === 'FUNCTION' ? [it.function_name] : [])));
+    const used = this.macros.calledBy(expressions.flatMap((it) => (it.class === 'FUNCTION' ? [it.function_name] : [])));
     const read = this.macros.readThrough(expressions);
     if (read.length > 0) await defineMacrosFor({ node, macros: used }, this, this.catalog);
     else await this.macros.define(used);

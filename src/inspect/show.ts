@@ -1,5 +1,5 @@
+import { describeFailure } from '../catalog/failure.js';
 import { FreshetError } from '../errors.js';
-import { describeFailure } from '../queries/query-set.js';
 import type { InspectContext } from './inspect-context.js';
 
 /** Prints a query's whole result. Returns false if that result is out of date. */

@@ -1,4 +1,5 @@
-import type { Build, QueryRecord, SourceRecord } from '../catalog/catalog.js';
+import type { Build } from '../catalog/build.js';
+import type { QueryRecord, SourceRecord } from '../catalog/catalog.js';
 import { isoTime, timeRecords, watermarkOf } from '../catalog/event-time.js';
 import { environmentOf } from '../catalog/open-state.js';
 import type { Problem } from '../errors.js';

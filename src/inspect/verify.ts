@@ -1,8 +1,9 @@
-import { type Build, underOwnNames } from '../catalog/catalog.js';
+import type { Build } from '../catalog/build.js';
+import { underOwnNames } from '../catalog/catalog.js';
+import { describeFailure } from '../catalog/failure.js';
 import { environmentOf } from '../catalog/open-state.js';
 import { plainMessage } from '../compiler/sql-problems.js';
 import { plural, usageError } from '../errors.js';
-import { describeFailure } from '../queries/query-set.js';
 import { escapeControls } from '../sinks/escapes.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { SqlError, withTables } from '../sql/text.js';

@@ -1,4 +1,4 @@
-import type { Build } from '../catalog/catalog.js';
+import type { Build } from '../catalog/build.js';
 import { timeRecords } from '../catalog/event-time.js';
 import { LATE_END, LATE_START } from '../operators/operator.js';
 import { timeLiteral } from '../operators/watermark-tracker.js';

@@ -7,10 +7,10 @@ import { describeFailure } from '../catalog/failure.js';
 import { runtimeError } from '../errors.js';
 import type { Batch } from '../runtime/committer.js';
 import type { Engine } from '../runtime/engine.js';
-import type { Op } from '../sinks/few-changes.js';
+import type { Op } from '../sinks/changes-in-memory.js';
 import { parseLine, type Row } from '../sinks/objects.js';
 import type { Result } from '../sinks/result.js';
-import type { Report } from '../sinks/sink-set.js';
+import type { Report } from '../sinks/sink.js';
 import { fold } from '../sql/text.js';
 import { WEIGHT } from '../store/change.js';
 
@@ -38,7 +38,7 @@ export async function changesOf(engine: Engine, { result, delta, settings }: Rep
   const changes: { op: Op; row: Row }[] = [];
   if (!delta) return changes;
   const request = [result, delta, 'ndjson', { _op: true }, settings.mode === 'append' ? 'new' : 'all'] as const;
-  const lines = (await engine.formats.few(...request)) ?? (await engine.formats.changes(...request));
+  const lines = (await engine.formats.linesInMemory(...request)) ?? (await engine.formats.changes(...request));
   const previous = 'previous' in delta ? delta.previous : undefined;
   const [names, types] = [
     previous?.columns.map(({ name }) => name) ?? [],
@@ -72,7 +72,8 @@ export async function eachNewRow(
   await eachRow(
     engine,
     result,
-    (await engine.formats.few(result, undefined, 'ndjson', {})) ?? (await engine.formats.whole(result, 'ndjson')),
+    (await engine.formats.linesInMemory(result, undefined, 'ndjson', {})) ??
+      (await engine.formats.whole(result, 'ndjson')),
     (row) => take(row),
   );
 }

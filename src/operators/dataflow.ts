@@ -176,7 +176,7 @@ export class Dataflow {
       },
       temp: async (role, select) => {
         const name = `${prefix}_batch_${role}`;
-        await db.hold(name, select);
+        await db.fillTempTable(name, select);
         return name;
       },
       input: (position = 0) => (step.kind === 'scan' ? rowsOf(step.relation) : this.rowsOf(step.inputs[position])),

@@ -43,9 +43,6 @@ export interface WatermarkConditions {
   timeOf(relation: string): Pick<WindowTime, 'watermark' | 'frontier'> | undefined;
 }
 
-/** The name under which the catalog and the query runner import it. */
-export type Tick = WatermarkConditions;
-
 /** SQL for a time, of the type that the window macros use in the project's time zone. */
 export function timeLiteral(micros: number): string {
   return `freshet_time(timezone('UTC', make_timestamp(${varying(micros)})))`;

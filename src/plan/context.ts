@@ -10,9 +10,6 @@ import type { SortKey, Step } from './steps.js';
  */
 export class NotIncremental extends Error {}
 
-/** The name under which the Spark translator imports it. */
-export { NotIncremental as Unsure };
-
 /** What the planner needs to know about the project and about the query's settings. */
 export interface PlannerCatalog {
   readonly parser: Parser;

@@ -1,9 +1,8 @@
 import { type Place, suggest, usageError } from '../errors.js';
-import type { ChartKind, Mode, QuerySettings, SinkKind } from './types.js';
+import type { ChartKind, Mode, QuerySettings } from './types.js';
 import { DURATION_HINT, parseDuration } from './units.js';
 
 const MODES: readonly Mode[] = ['update', 'append', 'complete'];
-const SINKS: readonly (SinkKind | 'none')[] = ['console', 'ndjson', 'csv', 'parquet', 'none'];
 const CHARTS: readonly ChartKind[] = ['line', 'bar', 'pie', 'none'];
 const SETTINGS = ['@mode', '@sink', '@watermark', '@idle', '@chart'] as const;
 
@@ -46,10 +45,10 @@ function parseSetting(name: (typeof SETTINGS)[number], words: readonly string[],
   return name === '@idle' ? { idleMs: ms } : { watermarkMs: ms };
 }
 
-function parseSinks(words: readonly string[], place: Place): SinkKind[] {
+function parseSinks(words: readonly string[], place: Place): string[] {
   // An empty `@sink` is reported as an unknown sink, because that error lists the choices.
   const names = words.length > 0 ? words : [''];
-  const sinks = new Set(names.map((word) => choose(word, SINKS, 'sink', place)));
+  const sinks = new Set(names.map((word) => word.toLowerCase()));
   if (sinks.has('none') && sinks.size > 1) {
     throw usageError('"none" cannot be listed with other sinks.', 'Remove "none", or the others.', place);
   }

@@ -5,7 +5,6 @@ export type { Encoding, InputFormat } from './config-schema.js';
 export type OutputFormat = 'table' | 'ndjson' | 'csv';
 export type Mode = 'update' | 'append' | 'complete';
 export type ChartKind = 'line' | 'bar' | 'pie' | 'none';
-export type SinkKind = 'console' | 'ndjson' | 'csv' | 'parquet';
 
 export interface DeclaredColumn {
   readonly name: string;
@@ -66,7 +65,8 @@ export interface SourceConfig {
 
 export interface QuerySettings {
   readonly mode: Mode;
-  readonly sinks: readonly SinkKind[];
+  /** The names after `@sink`, in lower case. They are checked against the registry of sinks when the state is opened. */
+  readonly sinks: readonly string[];
   readonly watermarkMs?: number | undefined;
   readonly idleMs?: number | undefined;
   readonly chart?: ChartKind | undefined;

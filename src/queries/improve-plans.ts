@@ -45,7 +45,7 @@ async function improvePlan(
   store: Store,
   catalog: Catalog,
 ): Promise<void> {
-  const { text } = await query.planner.request();
+  const { text } = await query.planner.requestBehind(old);
   const planned = await query.planner.plan({ text, basis: old.planning.basis });
   if (isSamePlan(planned.planning.plan, old.planning.plan)) {
     query.save({ ...old, planning: planned.planning });

@@ -1,12 +1,13 @@
 import type { Build } from '../catalog/build.js';
-import { type Catalog, type QueryFailure, type QueryRecord, underOwnNames } from '../catalog/catalog.js';
+import { type Catalog, type QueryRecord, underOwnNames } from '../catalog/catalog.js';
 import { EventTime } from '../catalog/event-time.js';
+import type { QueryFailure } from '../catalog/failure.js';
 import { discardTables } from '../catalog/garbage.js';
 import type { Program } from '../compiler/compile.js';
 import type { Definition } from '../compiler/definition.js';
 import { planInputsOf } from '../compiler/plan-basis.js';
 import type { Dataflow } from '../operators/dataflow.js';
-import type { Report } from '../sinks/sink-set.js';
+import type { Report } from '../sinks/sink.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { fold } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
@@ -104,10 +105,10 @@ export class LiveQuery {
     const inputsNow = this.describeInputs();
     if (this.triedOn.now === inputsNow && !this.isAffectedBy(incoming)) return UNCHANGED;
 
-    const request = await this.planner.request();
+    const old = this.record?.failure ? undefined : this.record?.build;
+    const request = await this.planner.request(old);
     const key = inputsNow + request.text.sql;
     const context = this.contextFor(attempt, inputs);
-    const old = this.record?.failure ? undefined : this.record?.build;
     this.triedOn.now = inputsNow;
     if (old && this.running?.key === key && this.running.buildId === old.id)
       return this.applyChanges(old, this.running.planned, incoming, context);
@@ -164,7 +165,7 @@ export class LiveQuery {
       writesFiles && !this.isRead && mode === 'update' && sinks.includes('ndjson') && !this.eventTime;
     if (!change || dataflow.plan.steps.at(-1)?.kind !== 'map' || goesStraightToFile) return change;
     const rows = `q${buildId}_result`;
-    const count = await this.store.db.hold(rows, `SELECT * FROM ${change.rows}`);
+    const count = await this.store.db.fillTempTable(rows, `SELECT * FROM ${change.rows}`);
     return count > 0 ? { ...change, rows } : undefined;
   }
 

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Build, PlanBasis, Planning } from '../catalog/build.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { BindError, bind, type QueryText, whileBinding } from '../compiler/bind.js';
-import { misfitOf } from '../compiler/check-settings.js';
+import { conflictWithSettings } from '../compiler/check-settings.js';
 import type { Program } from '../compiler/compile.js';
 import type { Definition } from '../compiler/definition.js';
 import { withPivotValues } from '../compiler/pivot-values.js';
@@ -10,6 +10,7 @@ import { planBasisOf } from '../compiler/plan-basis.js';
 import { latestRevision } from '../plan/revisions.js';
 import type { Plan } from '../plan/steps.js';
 import { isSamePlan, restorePlan, storePlan } from '../plan/stored-plan.js';
+import { filledValues, fillOpenPivots } from '../sql/open-pivots.js';
 import type { Database } from '../store/database.js';
 
 /** A query as it stands against its inputs now: its text, with the values of its pivots filled in, and its basis. */
@@ -40,13 +41,25 @@ export class QueryPlanner {
     private readonly catalog: Catalog,
   ) {}
 
-  async request(): Promise<PlanRequest> {
+  /** `build` is the query's present build, if it has one. */
+  async request(build: Build | undefined): Promise<PlanRequest> {
     const { definition, program, catalog, db } = this;
     const tables = (): [string, string][] => catalog.plainTables(definition.reads);
+    const hasLostRows = build && this.isUnedited(build) && definition.reads.some((name) => catalog.isPartial(name));
+    const knownValues = hasLostRows ? build.planning?.basis.pivotValues : undefined;
     const { node, sql, values } = await whileBinding(definition, catalog, () =>
-      withPivotValues(db, program.parser, definition, tables),
+      withPivotValues(db, program.parser, definition, tables, knownValues),
     );
     return { text: { node, sql }, basis: planBasisOf(definition, values, catalog) };
+  }
+
+  /** The request that a build was planned from, as far as the text that it keeps shows it. */
+  async requestBehind(build: Build): Promise<PlanRequest> {
+    const { definition, program, catalog } = this;
+    const values = filledValues(definition.node, await program.parser.parse(build.sql));
+    const node = fillOpenPivots(definition.node, values);
+    const text = values.length > 0 ? { node, sql: await program.parser.print(node) } : definition;
+    return { text, basis: planBasisOf(definition, values, catalog) };
   }
 
   /** Throws a BindError if the query does not fit its inputs. */
@@ -62,8 +75,8 @@ export class QueryPlanner {
 
   /** Throws a BindError if the plan cannot keep to the query's `@mode` and `@watermark`. */
   checkSettings({ plan }: Planned): void {
-    const misfit = misfitOf(plan, this.definition);
-    if (misfit) throw new BindError(misfit, 'invalid');
+    const conflict = conflictWithSettings(plan, this.definition);
+    if (conflict) throw new BindError(conflict, 'invalid');
   }
 
   /**

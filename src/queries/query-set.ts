@@ -6,7 +6,8 @@ import { BindError } from '../compiler/bind.js';
 import type { Program } from '../compiler/compile.js';
 import { explainSqlError, placeOfName } from '../compiler/sql-problems.js';
 import { FreshetError, type Notice } from '../errors.js';
-import type { Report, SinkSet } from '../sinks/sink-set.js';
+import type { Report } from '../sinks/sink.js';
+import type { SinkSet } from '../sinks/sink-set.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { identifiers, literal, SqlError } from '../sql/text.js';
 import type { Store } from '../store/store.js';
@@ -14,8 +15,6 @@ import { type BatchAttempt, inputsIn } from './batch-attempt.js';
 import { improvePlans } from './improve-plans.js';
 import { LiveQuery } from './live-query.js';
 import { recoverPlans } from './recover-plans.js';
-
-export { describeFailure };
 
 /** A query has failed. DuckDB cannot undo part of a transaction, so the batch must be done again without that query. */
 export class RetryWithoutQuery extends Error {}

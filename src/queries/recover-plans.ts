@@ -32,9 +32,10 @@ export async function recoverPlans(queries: readonly LiveQuery[], catalog: Catal
   }
 }
 
-async function planAsRelease1({ planner }: LiveQuery, { windows }: Build): Promise<Planning | undefined> {
+async function planAsRelease1({ planner }: LiveQuery, build: Build): Promise<Planning | undefined> {
   try {
-    const { text, basis } = await planner.request();
+    const { text, basis } = await planner.requestBehind(build);
+    const { windows } = build;
     // The query's settings may have been edited since, so they are taken from what the build shows of them.
     const settings = { hasWatermark: windows.length > 0, appends: windows.some(({ waits }) => waits) };
     return (await planner.plan({ text, basis: { ...basis, ...settings } }, 1)).planning;

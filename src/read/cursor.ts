@@ -69,7 +69,7 @@ export interface Tail {
 }
 
 /** Why a file has not been read to its end. */
-export interface Stoppage {
+export interface StopReason {
   /** A `held` file waits until it or the settings change. A `skipped` one is not data. `half` ends in half a record. */
   readonly kind: 'held' | 'skipped' | 'half';
   readonly message: string;
@@ -86,7 +86,7 @@ export interface Cursor extends Position {
   /** The order of day and month that this file has shown, by column. */
   readonly orders?: Readonly<Record<string, DateOrder>> | undefined;
   readonly tail?: Tail | undefined;
-  readonly stop?: Stoppage | undefined;
+  readonly stop?: StopReason | undefined;
   /** The user has already been told that this file has rows shorter than its header. */
   readonly hadShortRows?: boolean | undefined;
 }

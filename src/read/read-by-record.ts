@@ -11,6 +11,8 @@ import { interpret } from './schema/interpret.js';
 import type { Schema } from './schema/schema.js';
 import { convertRecords, type RowNumbering, stageRows } from './schema/stage-rows.js';
 
+export const WINDOWS_1252_GUESS = 'text that is not UTF-8 is read as Windows-1252 ("encoding")';
+
 const HALF = {
   kind: 'half',
   message: 'It ends in half a record.',
@@ -140,6 +142,6 @@ function outcomeOf({ slice, chunk, cursor, seen }: FileRead, learnt: Partial<Cur
 }
 
 function guessesOf({ slice, guesses, chunk }: FileRead): [string, string][] {
-  const encoding = chunk.view.guessedWindows1252 ? ['text that is not UTF-8 is read as Windows-1252 ("encoding")'] : [];
+  const encoding = chunk.view.guessedWindows1252 ? [WINDOWS_1252_GUESS] : [];
   return [...guesses, ...encoding].map((guess) => [slice.name, guess]);
 }

@@ -77,11 +77,11 @@ export class RejectLog {
   }
 
   /** The standing rejects that might fit under changed settings, framed again as records, and their row ids. */
-  async toRetry(except: readonly RejectInvalidation[]): Promise<{ pieces: RecordSet[]; ids: number[] }> {
+  async toRetry(except: readonly RejectInvalidation[]): Promise<{ recordSets: RecordSet[]; ids: number[] }> {
     const rows = await this.db.rows<[number, number, number, string, number, string, string]>(`
       SELECT rowid::DOUBLE, origin::DOUBLE, reading::DOUBLE, file, line::DOUBLE, raw, layout FROM freshet_rejects
       WHERE source = ${this.source} AND stands AND layout IS NOT NULL AND NOT ${matching(except)} ORDER BY reading, line`);
-    const pieces = rows.map(([, origin, fileGeneration, file, line, raw, stored]): RecordSet => {
+    const recordSets = rows.map(([, origin, fileGeneration, file, line, raw, stored]): RecordSet => {
       const fileLayout = JSON.parse(stored) as Layout;
       const format = formatOfLayout(fileLayout);
       const layout = format.layoutForRetry?.(fileLayout) ?? fileLayout;
@@ -90,7 +90,7 @@ export class RejectLog {
       const { names, records } = format.frame(input, layout);
       return { origin, fileGeneration, file, layout, view, names, records };
     });
-    return { pieces, ids: rows.map(([id]) => id) };
+    return { recordSets, ids: rows.map(([id]) => id) };
   }
 
   /** Records a batch's changes, inside its transaction. Returns the rejects that have not been reported before. */

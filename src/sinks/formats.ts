@@ -1,7 +1,7 @@
 import type { DuckDBType } from '@duckdb/node-api';
 import type { Database } from '../store/database.js';
 import { identifier, list, literal } from '../store/quote.js';
-import { changedRowsInMemory, type Op } from './few-changes.js';
+import { changedRowsInMemory, type Op } from './changes-in-memory.js';
 import {
   alignPrevious,
   CHANGE_FILTERS,
@@ -75,7 +75,7 @@ export class Formats {
    * The fast path for a small batch: fetches the lines of `changes` or, without a `delta`, those of `whole` into memory.
    * Returns undefined if there are too many, or if the result was rebuilt. The caller then runs the query instead.
    */
-  async few(
+  async linesInMemory(
     result: Result,
     delta: Delta | undefined,
     format: LineFormat,
@@ -86,7 +86,7 @@ export class Formats {
     const rendering = await this.render(result, format, extras);
     const rows = delta
       ? await changedRowsInMemory(this.db, result, delta.change, keyForUpdates(format, result), rendering)
-      : await this.db.fewRows<[body: string, op?: Op]>(wholeRows(result, rendering));
+      : await this.db.rowsInMemory<[body: string, op?: Op]>(wholeRows(result, rendering));
     if (!rows) return undefined;
     const frames = {
       insert: frameOf(format, extras, 'insert'),
@@ -133,8 +133,8 @@ export class Formats {
       return `coalesce(${isFreeText(type) ? this.csvCell(text) : text}, '')`;
     });
     const names = renameClashingColumns(result, Object.keys(extras)).columns.map(({ name }) => name);
-    const pieces = format === 'ndjson' ? membersSql(names, values) : values.join(`, ',', `);
-    return { body: `concat(${pieces})`, values };
+    const recordSets = format === 'ndjson' ? membersSql(names, values) : values.join(`, ',', `);
+    return { body: `concat(${recordSets})`, values };
   }
 
   /** SQL that quotes a text where CSV needs it. An empty text is quoted too, so that it differs from NULL. */

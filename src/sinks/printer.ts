@@ -57,7 +57,7 @@ export class Printer {
       ...(format === 'ndjson' && { _batch: batch, _query: name }),
     };
     const filter = changeFilterFor(settings.mode);
-    let lines: Lines | undefined = await formats.few(result, delta, format, extras, filter);
+    let lines: Lines | undefined = await formats.linesInMemory(result, delta, format, extras, filter);
     lines ??= delta
       ? await formats.changes(result, delta, format, extras, filter)
       : await formats.whole(result, format, extras);

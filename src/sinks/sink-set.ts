@@ -5,11 +5,9 @@ import { Formats } from './formats.js';
 import { lateRowsSink } from './kinds/late-rows.js';
 import { type RejectLine, type RejectsSink, rejectsPath, rejectsSink } from './kinds/rejects.js';
 import { Outbox } from './outbox.js';
-import { SINK_REGISTRY } from './registry.js';
+import { checkSinkNames, SINK_REGISTRY } from './registry.js';
 import type { Report, Sink, SinkContext, SinkWriter } from './sink.js';
 import { Spool } from './spool.js';
-
-export type { Report } from './sink.js';
 
 /** The names under which the outbox stores entries for the two sinks that `@sink` does not choose. */
 const LATE = 'late';
@@ -27,6 +25,7 @@ export class SinkSet {
   private readonly outbox: Outbox;
 
   constructor(store: Store, project: Project) {
+    checkSinkNames(project.queries);
     this.formats = new Formats(store.db, project);
     this.rejectsFile = rejectsPath(project.out);
 

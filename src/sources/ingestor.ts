@@ -86,13 +86,13 @@ export class Ingestor {
     const invalidations: RejectInvalidation[] = retracted.map((fileGeneration) => ({ fileGeneration }));
     const { mustRetryRejects } = this.record;
     if (mustRetryRejects) invalidations.push(...(source.corrections?.retryLastLines() ?? []));
-    const retries = mustRetryRejects ? await this.rejects.toRetry(invalidations) : { pieces: [], ids: [] };
+    const retries = mustRetryRejects ? await this.rejects.toRetry(invalidations) : { recordSets: [], ids: [] };
 
     // Rejects are tried again in a batch of their own. A file in the same batch could withdraw their generation.
-    const isRetry = retries.pieces.length > 0;
+    const isRetry = retries.recordSets.length > 0;
     const offered = await source.offer((fileGeneration) => !history.canWithdraw({ fileGeneration }));
     const schemaBefore = releaseColumns(this.record.schema, new Set(retracted));
-    const result = await this.reader.read(schemaBefore, isRetry ? [] : offered.slice(0, maxFiles), retries.pieces, {
+    const result = await this.reader.read(schemaBefore, isRetry ? [] : offered.slice(0, maxFiles), retries.recordSets, {
       seq: history.nextSeq,
       batch: context.store.journal.counter('batch') + 1,
     });
@@ -122,13 +122,13 @@ export class Ingestor {
 
   /** Whether `compact` has anything to do. */
   get needsCompaction(): boolean {
-    return this.history.isUntidy;
+    return this.history.needsCompaction;
   }
 
   /** Drops what `retain` no longer asks for, and merges small parts of history. It runs last in a transaction. */
   async compact(): Promise<void> {
     const before = this.history.expired;
-    await this.history.tidy();
+    await this.history.compact();
     const { expired } = this.history;
     if (!expired || expired === before) return;
     await this.rejects.expire(expired.fileGeneration);

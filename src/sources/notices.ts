@@ -1,7 +1,7 @@
 // What the user is told about the files of a source.
 
 import { type Notice, plural } from '../errors.js';
-import type { Stoppage } from '../read/cursor.js';
+import type { StopReason } from '../read/cursor.js';
 import type { Reject } from '../read/rejects.js';
 import type { Schema } from '../read/schema/schema.js';
 import type { Column } from '../store/database.js';
@@ -53,7 +53,7 @@ export function shortRowsNotice(file: string): Notice {
   };
 }
 
-export function stoppedFileNotice(file: string, { kind, message, hint, line }: Stoppage): Notice {
+export function stoppedFileNotice(file: string, { kind, message, hint, line }: StopReason): Notice {
   return {
     level: 'warning',
     place: { file, line },

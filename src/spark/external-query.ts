@@ -1,4 +1,4 @@
-import type { Build } from '../catalog/catalog.js';
+import type { Build } from '../catalog/build.js';
 import { applyChange, difference, materializeChange } from '../operators/changes.js';
 import { matching } from '../operators/keys.js';
 import type { QuerySettings } from '../project/types.js';
@@ -75,7 +75,7 @@ export async function fillResult(
   const old = how === 'upsert' ? `(SELECT a.* FROM ${result.rows} a SEMI JOIN ${all} b ON ${same})` : result.rows;
   const context = {
     db,
-    temp: (role: string, select: string) => db.hold(`q${id}_${role}`, select).then(() => `q${id}_${role}`),
+    temp: (role: string, select: string) => db.fillTempTable(`q${id}_${role}`, select).then(() => `q${id}_${role}`),
   };
   const change = await materializeChange(
     context,

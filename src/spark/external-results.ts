@@ -8,8 +8,10 @@ import { answer } from '../inspect/answer.js';
 import { serveQuestions } from '../inspect/control-socket.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import { BLANK_SCHEMA } from '../read/schema/schema.js';
+import { Mutex } from '../runtime/mutex.js';
 import { type Output, Printer } from '../sinks/printer.js';
-import { type Report, SinkSet } from '../sinks/sink-set.js';
+import type { Report } from '../sinks/sink.js';
+import { SinkSet } from '../sinks/sink-set.js';
 import { fold } from '../sql/text.js';
 import { Store } from '../store/store.js';
 import { type Arrival, type ExternalQuery, externalBuild, fillResult } from './external-query.js';
@@ -25,7 +27,8 @@ export class ExternalResults {
   private readonly sinks: SinkSet;
   private readonly printer: Printer | undefined;
   private queries = new Map<string, ExternalQuery & { readonly id: number }>();
-  private queue: Promise<unknown> = Promise.resolve();
+  /** Commits and questions share one database connection, so each waits for the one before it. */
+  private readonly mutex = new Mutex();
   private stopServing: (() => void) | undefined;
 
   private constructor(
@@ -53,7 +56,7 @@ export class ExternalResults {
         results.stopServing = await serveQuestions(
           store.folder,
           () => store.scratchFile(),
-          (...request) => results.runExclusively(() => answer(store, ...request)),
+          (...request) => results.mutex.run(() => answer(store, ...request)),
         );
       return results;
     } catch (error) {
@@ -212,24 +215,17 @@ export class ExternalResults {
     try {
       if (this.queries.size > 0) await this.commit(async () => undefined);
     } finally {
-      await this.runExclusively(async () => this.store.close());
+      await this.mutex.run(async () => this.store.close());
     }
   }
 
   /** Runs `work` in a transaction, delivers what it has enqueued for the sinks, and then calls `after`. */
   private commit<T>(work: () => Promise<T>, after?: (value: T) => Promise<void> | undefined): Promise<T> {
-    return this.runExclusively(async () => {
+    return this.mutex.run(async () => {
       const value = await this.store.journal.commit(() => collectGarbage(this.store).then(work));
       await this.sinks.deliver();
       await after?.(value);
       return value;
     });
-  }
-
-  /** Commits and questions share one database connection, so each waits for the one before it. */
-  private runExclusively<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.queue.then(work);
-    this.queue = result.catch(() => undefined);
-    return result;
   }
 }

@@ -3,14 +3,12 @@ import { namedQuery } from '../project/query-files.js';
 import { isUri } from '../project/sources.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import type { Cursor } from '../read/cursor.js';
+import { WINDOWS_1252_GUESS } from '../read/read-by-record.js';
 import type { Schema } from '../read/schema/schema.js';
 import { readSample } from '../runtime/read-sample.js';
 import type { FileRecord } from '../sources/folder/identity.js';
 import { RowBuffer } from '../sources/stream/row-buffer.js';
 import type { Column } from '../store/database.js';
-
-/** The entry that `schema.reported` has once the reader has guessed this encoding. Its spelling is stored state. */
-const WINDOWS_1252_GUESS = 'text that is not UTF-8 is read as Windows-1252 ("encoding")';
 
 /** What the first files of a source are like. */
 export interface Sample {

@@ -2,7 +2,7 @@ import type { Program } from '../compiler/compile.js';
 import type { Definition } from '../compiler/definition.js';
 import { placeOfName } from '../compiler/sql-problems.js';
 import { usageError } from '../errors.js';
-import { Context, Unsure } from '../plan/context.js';
+import { Context, NotIncremental } from '../plan/context.js';
 import { describeQuery } from '../plan/describe.js';
 import { PLANNER } from '../plan/query.js';
 import { liftModifiers } from '../plan/union.js';
@@ -87,7 +87,7 @@ export async function translate(
 /** Names the part of a query that Spark cannot run. Returns undefined if the error is about something else. */
 function describeUnsupported(error: unknown): string | undefined {
   if (error instanceof Unsupported) return error.message;
-  if (error instanceof Unsure) return `this query, since ${error.message}`;
+  if (error instanceof NotIncremental) return `this query, since ${error.message}`;
   if (error instanceof SqlError && !error.isMachineFailure) return 'a subquery or a macro that reads other rows';
   return undefined;
 }

@@ -74,6 +74,17 @@ export function openPivotQueries(root: Query): Map<PivotColumn, Query> {
   );
 }
 
+/** The values that `fillOpenPivots` has put into `filled`, for the open pivots of `root`. */
+export function filledValues(root: Query, filled: Query): string[][] {
+  const columnsOf = (query: Query): PivotColumn[] =>
+    everythingIn(query).tables.flatMap((table) => (table.type === 'PIVOT' ? table.pivots : []));
+  const filledColumns = columnsOf(filled);
+  return columnsOf(root).flatMap((column, index) => {
+    const values = filledColumns[index]?.entries.map((entry) => `${entry.values[0]?.value}`) ?? [];
+    return isOpen(column) ? [values.filter((value) => value !== PLACEHOLDER)] : [];
+  });
+}
+
 /** Puts in the values, given in the order of `openPivotQueries`. */
 export function fillOpenPivots(root: Query, values: readonly (readonly string[])[]): Query {
   const keyOf = (query: Query): string => JSON.stringify(query);

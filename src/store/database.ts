@@ -123,7 +123,7 @@ export class Database {
    * Fetches a query's rows directly, which for a few rows is much faster than going through a file. Returns undefined
    * in `bulk` mode, or if there are more than `FEW_ROWS`.
    */
-  async fewRows<Row extends unknown[]>(select: string): Promise<Row[] | undefined> {
+  async rowsInMemory<Row extends unknown[]>(select: string): Promise<Row[] | undefined> {
     const rows = this.executionMode === 'bulk' ? undefined : await this.rows<Row>(`${select} LIMIT ${FEW_ROWS + 1}`);
     return rows && rows.length <= FEW_ROWS ? rows : undefined;
   }
@@ -133,7 +133,7 @@ export class Database {
    * emptied and reused if the query is the same as last time, because creating a table discards all cached plans. So
    * its row ids need not start at 0.
    */
-  async hold(name: string, select: string, parameters?: DuckDBValue[]): Promise<number> {
+  async fillTempTable(name: string, select: string, parameters?: DuckDBValue[]): Promise<number> {
     const known = this.reusable.get(name);
     if (this.executionMode === 'bulk' || known?.select !== withoutVarying(select)) {
       const [count] = await this.row<[string]>(`CREATE OR REPLACE TEMP TABLE ${name} AS ${select}`, parameters);

@@ -111,8 +111,8 @@ export class History {
     return 'seq' in withdrawal ? withdrawal.seq > seq : withdrawal.fileGeneration > fileGeneration;
   }
 
-  /** Whether `tidy` has rows to drop or parts to compact. */
-  get isUntidy(): boolean {
+  /** Whether `compact` has rows to drop or parts to compact. */
+  get needsCompaction(): boolean {
     const { marks = [], segments } = this.record;
     return (
       segments.some((it) => partsToCompact(it).length > 0) ||
@@ -124,7 +124,7 @@ export class History {
    * Drops the rows that are older than `retain` allows, and compacts small parts. Call it last in a transaction, since
    * the change that `apply` returned may still refer to those rows and parts.
    */
-  async tidy(): Promise<void> {
+  async compact(): Promise<void> {
     const { retainMs, store } = this;
     const mark = { at: Date.now(), seq: this.nextSeq - 1, batch: store.journal.counter('batch') };
     if (retainMs !== undefined && mark.seq > (this.expired?.seq ?? 0)) {
@@ -198,7 +198,7 @@ export class History {
     // When only single rows are withdrawn, this bound lets DuckDB skip all the history before them.
     const from = withdrawals.reduce((least, it) => Math.min(least, 'seq' in it ? it.seq : 0), Infinity);
     const table = `withdrawn_${this.source}`;
-    await db.hold(
+    await db.fillTempTable(
       table,
       `SELECT * FROM ${readSegments(this.store, this.record.segments, columns)}
       WHERE _seq >= ${varying(from)} AND ${this.isWithdrawn(`batch = ${varying(batch)}`)} AND NOT ${this.isWithdrawn(`batch < ${varying(batch)}`)}`,

@@ -42,8 +42,8 @@ test.for(['broken\n', 'broken\nagain\n', 'null\n'])('%j is hung up on, and the n
 test('an answer that spans many chunks arrives whole', async () => {
   const folder = await serveEcho();
   const sql = 'größe\n'.repeat(50_000);
-  const pieces = [];
-  const output = { format: 'csv', screen: { color: false }, write: async (piece) => pieces.push(piece) };
+  const recordSets = [];
+  const output = { format: 'csv', screen: { color: false }, write: async (piece) => recordSets.push(piece) };
   expect(await askWatcher(folder.root, { command: 'sql', sql }, output, () => undefined)).toBe(true);
-  expect(pieces.join('')).toBe(`${sql}\n`);
+  expect(recordSets.join('')).toBe(`${sql}\n`);
 });

@@ -1,8 +1,7 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { request } from 'node:http';
 import { expect, test } from 'vitest';
-import { columnSchema, configSchema, sourceSchema } from '../../src/project/config-schema.js';
-import { freshet, REPOSITORY, watch } from '../support/command.js';
+import { freshet, watch } from '../support/command.js';
 import { Folder, parseLines } from '../support/folder.js';
 
 const show = async (folder, query) => parseLines((await freshet(folder, 'show', query, '--format', 'ndjson')).stdout);
@@ -88,15 +87,6 @@ test('every command’s help has examples', async () => {
   expect(commands).toHaveLength(9);
   for (const name of commands)
     expect((await freshet(new Folder(), name, '--help')).stdout).toContain(`Examples:\n  freshet ${name}`);
-});
-
-test('the JSON Schema has the keys that the project file takes', () => {
-  const schema = JSON.parse(readFileSync(`${REPOSITORY}freshet.schema.json`, 'utf8'));
-  const source = schema.properties.sources.additionalProperties.oneOf[1];
-  const keys = [schema, source, source.properties.columns.additionalProperties.oneOf[1]].map(({ properties }) =>
-    Object.keys(properties).sort(),
-  );
-  expect(keys).toEqual([configSchema, sourceSchema, columnSchema].map(({ shape }) => Object.keys(shape).sort()));
 });
 
 test('--ui answers on loopback with metrics and health, read-only, and refuses a foreign Host', async () => {

@@ -123,3 +123,15 @@ test('with no history, groups outlast their key becoming text, and a maximum is 
   ]);
   expect((await scenario.status()).queries.map(({ lacks }) => lacks)).toEqual([undefined, 'events']);
 });
+
+test('with no history, a pivot keeps the columns that it has found, also across a restart', async () => {
+  const scenario = new Scenario({
+    queries: { all: 'PIVOT events ON room USING sum(v)' },
+    source: { retain: 'none' },
+    files: { 'drop/1.csv': 'room,v\na,1\nb,2\n' },
+  });
+  await scenario.readAll();
+  await scenario.stop();
+  scenario.write('drop/2.csv', 'room,v\na,10\n');
+  expect([await scenario.rows(), scenario.warnings]).toEqual([[{ a: 11, b: 2 }], []]);
+});

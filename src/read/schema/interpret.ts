@@ -28,22 +28,22 @@ export async function interpret(
   const held = new Map<RecordSet, UnreadableFile>();
   let columnSets = recordSets.map((recordSet) => toColumnSet(recordSet, settings.options.nulls));
   /** Takes the given files out of the batch, and returns whether there were any. */
-  const hold = (stops: ReadonlyMap<ColumnSet, UnreadableFile>): boolean => {
+  const fillTempTable = (stops: ReadonlyMap<ColumnSet, UnreadableFile>): boolean => {
     for (const [{ recordSet }, stop] of stops) held.set(recordSet, stop);
     columnSets = columnSets.filter((columnSet) => !stops.has(columnSet));
     return stops.size > 0;
   };
-  hold(findUnsuitable(columnSets, before));
+  fillTempTable(findUnsuitable(columnSets, before));
 
   // Whenever a file is held, the work starts again without it, so that its values leave no trace in the schema.
   for (;;) {
     const replaced = new Set(columnSets.flatMap(({ recordSet }) => recordSet.replaces ?? []));
     const kept = before.fields.filter(({ owner }) => owner === undefined || !replaced.has(owner));
     const marks = chooseDecimals(columnSets, { ...before, fields: kept }, settings);
-    if (hold(marks.held)) continue;
+    if (fillTempTable(marks.held)) continue;
     const fields = refineFields(kept, columnSets, settings);
     const dates = await chooseOrders(columnSets, fields, before.orders);
-    if (hold(dates.held)) continue;
+    if (fillTempTable(dates.held)) continue;
     const formats = columnSets.map(({ recordSet }) => recordSet.layout.format);
     const isText = formats.length === 0 ? before.isText : formats.every((it) => it === 'text') && fields.length <= 1;
     const schema = { ...before, fields, decimals: marks.decimals, orders: dates.orders, isText };

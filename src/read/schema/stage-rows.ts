@@ -79,7 +79,7 @@ export async function stageRows(
   const values = fields.map(
     (field, index) => `CAST(c${index} AS ${storedType(field.shape, timezone)}) AS ${identifier(field.name)}`,
   );
-  await db.hold(
+  await db.fillTempTable(
     name,
     `SELECT ${list(values, 'file AS _file', `fileGeneration AS ${FILE_GENERATION}`, `${varying(start.seq)} + __line AS _seq`, `${varying(start.batch)} AS _batch`)} FROM (
       SELECT unnest(item), __line FROM (

@@ -22,7 +22,7 @@ export function lineFileSink(context: SinkContext, { format, fixes, header }: Li
   /** The lines of a change or, without `delta`, of the whole result. */
   async function linesOf({ result, settings }: Report, delta: Delta | undefined, extras: Extras): Promise<Payload> {
     const filter = changeFilterFor(settings.mode);
-    const linesInMemory = await formats.few(result, delta, format, extras, filter);
+    const linesInMemory = await formats.linesInMemory(result, delta, format, extras, filter);
     if (linesInMemory) return spool.keepText(linesInMemory.map((line) => `${line}\n`).join(''));
 
     const select = delta

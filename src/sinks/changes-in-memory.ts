@@ -27,7 +27,7 @@ export async function changedRowsInMemory(
   // The key is only compared, so a plain cast will do. DuckDB sets that up faster than a second rendering.
   const keyTexts = key?.map((index) => `${identifier(result.stored[index] ?? '')}::VARCHAR`) ?? [];
   const idSql = keyTexts.length > 0 ? `json_array(${list(keyTexts)})::VARCHAR` : `''`;
-  const fetched = await db.fewRows<[string, string, number]>(
+  const fetched = await db.rowsInMemory<[string, string, number]>(
     `SELECT ${rendering.body}, ${idSql}, ${WEIGHT}::INTEGER FROM ${change.rows} ${orderBy(result)}`,
   );
   if (!fetched) return undefined;
