@@ -148,6 +148,13 @@ export const sourceSchema = z.strictObject({
       type: ['string', 'boolean'],
       examples: ['2s'],
     }),
+  settle: duration
+    .optional()
+    .describe('How long a file that looks unfinished must rest before it is believed. The default is 30s.'),
+  exclude: z
+    .union([z.string().min(1), z.array(z.string().min(1))])
+    .optional()
+    .describe('Globs of files and folders to pass over, such as "old/**" or "*.bak".'),
   archive: path.optional().describe('A folder to move files to once they are read, or "delete".'),
 });
 

@@ -41,6 +41,10 @@ export interface SourceSettings {
   readonly retain?: string;
   /** Look at the folder this often, for shares that send no events. */
   readonly poll?: string | boolean;
+  /** How long a file that looks unfinished must rest before it is believed. The default is 30s. */
+  readonly settle?: string;
+  /** Globs of files and folders to pass over, such as "old/**" or "*.bak". */
+  readonly exclude?: string | readonly string[];
   /** A folder to move files to once they are read, or "delete". */
   readonly archive?: string;
 }

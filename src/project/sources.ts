@@ -5,7 +5,13 @@ import { type Place, usageError } from '../errors.js';
 import type { ConfigFile } from './config-file.js';
 import type { RowStream, SourceConfig } from './types.js';
 
-const DEFAULTS = { read: { columns: [] }, onRewrite: 'replace', onDelete: 'keep' } as const;
+const DEFAULTS = {
+  read: { columns: [] },
+  onRewrite: 'replace',
+  onDelete: 'keep',
+  settleMs: 30_000,
+  exclude: [],
+} as const;
 
 const STANDARD_INPUT: RowStream = {
   isBytes: true,
@@ -46,7 +52,7 @@ function locate(path: string, base: string): Pick<SourceConfig, 'path' | 'patter
 /** Turns the checked settings into sources. Relative paths start from the folder `base`. */
 export function sourcesFromConfig({ config, placeOf }: ConfigFile, base: string): SourceConfig[] {
   return Object.entries(config.sources ?? {}).map(([name, source]) => {
-    const { path, columns, on_rewrite, on_delete, poll, archive, retain, ...read } = source;
+    const { path, columns, on_rewrite, on_delete, poll, settle, exclude = [], archive, retain, ...read } = source;
     checkName(name, placeOf(['sources', name]));
     if (archive !== undefined && on_delete === 'retract') {
       const hint = 'Archived files would be withdrawn as soon as they are read. Remove one of the two.';
@@ -65,6 +71,8 @@ export function sourcesFromConfig({ config, placeOf }: ConfigFile, base: string)
       onDelete: on_delete,
       retainMs: retain,
       pollMs: poll,
+      settleMs: settle ?? DEFAULTS.settleMs,
+      exclude: [exclude].flat(),
       archive: parseArchive(archive, base),
     };
   });

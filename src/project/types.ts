@@ -14,7 +14,7 @@ export interface DeclaredColumn {
 }
 
 /** The settings of a source that say which files it has and how long they count, rather than how to read them. */
-type LifecycleSetting = 'path' | 'on_rewrite' | 'on_delete' | 'retain' | 'poll' | 'archive';
+type LifecycleSetting = 'path' | 'on_rewrite' | 'on_delete' | 'retain' | 'poll' | 'settle' | 'exclude' | 'archive';
 
 /**
  * How a source's bytes become rows: `format`, `delimiter` and the other reading settings in config-schema.ts.
@@ -59,6 +59,10 @@ export interface SourceConfig {
   /** How long rows stay in history after they are read. If it is undefined, they stay for ever. */
   readonly retainMs?: number | undefined;
   readonly pollMs?: number | undefined;
+  /** How long a file that looks unfinished must rest before it is believed. */
+  readonly settleMs: number;
+  /** Globs of the files and folders to pass over. */
+  readonly exclude: readonly string[];
   /** What becomes of a file once it is read. */
   readonly archive?: { readonly kind: 'delete' } | { readonly kind: 'move'; readonly to: string } | undefined;
 }

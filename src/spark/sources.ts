@@ -31,7 +31,7 @@ export interface SourceShape {
   readonly delimiter: string;
 }
 
-export function checkSource({ name, read, stream, archive, onDelete, retainMs }: SourceConfig): void {
+export function checkSource({ name, read, stream, archive, onDelete, retainMs, exclude }: SourceConfig): void {
   const settings = {
     decimal: read.decimal === ',',
     encoding: read.encoding && read.encoding !== 'utf-8',
@@ -41,6 +41,7 @@ export function checkSource({ name, read, stream, archive, onDelete, retainMs }:
     records: read.records,
     format: read.columns.some(({ format }) => format),
     archive,
+    exclude: exclude.length > 0,
     on_delete: onDelete === 'retract',
     retain: retainMs !== undefined,
     'path: -': stream,

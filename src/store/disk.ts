@@ -1,5 +1,6 @@
-import { closeSync, existsSync, fsync, openSync } from 'node:fs';
+import { closeSync, existsSync, fsync, openSync, renameSync } from 'node:fs';
 import { join, parse } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { codeOf } from '../errors.js';
 
@@ -31,4 +32,22 @@ export function freeName(path: string): string {
   let candidate = path;
   for (let copy = 1; existsSync(candidate); copy++) candidate = join(dir, `${name}.${copy}${ext}`);
   return candidate;
+}
+
+/** A virus scanner or an indexer on Windows holds a new file open for a moment, and renaming it then fails with one of these. */
+const LOCKED_CODES = ['EPERM', 'EACCES', 'EBUSY'];
+const RENAME_DELAYS_MS = [10, 20, 50, 100, 200, 400, 800];
+
+/** Renames a file or a folder. On Windows it keeps trying for a second or two while another program has it open. */
+export async function rename(from: string, to: string): Promise<void> {
+  for (const delay of process.platform === 'win32' ? RENAME_DELAYS_MS : []) {
+    try {
+      renameSync(from, to);
+      return;
+    } catch (error) {
+      if (!LOCKED_CODES.includes(codeOf(error) ?? '')) throw error;
+    }
+    await setTimeout(delay);
+  }
+  renameSync(from, to);
 }

@@ -42,7 +42,7 @@ class FolderSource implements Source {
     const { store, project, live, notify } = context;
     const { journal } = store;
     const folder = new SourceFolder(config, project.ownPaths);
-    const options = { source: config, folder, live, notify };
+    const options = { source: config, folder, store, live, notify };
     this.folder = folder;
     this.ledger = new Ledger(journal, id, options);
     this.backlog = new FolderBacklog(this.ledger);
@@ -76,7 +76,7 @@ class FolderSource implements Source {
     this.dirtyNames = new Set();
     if (names?.size === 0) return;
     const startedAt = performance.now();
-    this.ledger.scan(names);
+    await this.ledger.scan(names);
     if (!names) this.fullScanMs = performance.now() - startedAt;
   }
 

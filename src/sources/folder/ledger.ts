@@ -2,6 +2,7 @@ import { messageOf, type Notify } from '../../errors.js';
 import type { SourceConfig } from '../../project/types.js';
 import { type Fingerprint, NOTHING_SEEN } from '../../store/fingerprint.js';
 import type { Journal } from '../../store/journal.js';
+import type { Store } from '../../store/store.js';
 import { Copies } from './copies.js';
 import { Debouncer } from './debouncer.js';
 import { FileIndex } from './file-index.js';
@@ -38,6 +39,7 @@ const inNaturalOrder = new Intl.Collator('en', { numeric: true }).compare;
 export interface LedgerOptions {
   readonly source: SourceConfig;
   readonly folder: SourceFolder;
+  readonly store: Store;
   /** True under a watcher, where a change that may be unfinished is given time. A single run cannot wait. */
   readonly live: boolean;
   readonly notify: Notify;
@@ -88,7 +90,7 @@ export class Ledger<Cursor> {
   }
 
   /** Compares the folder, or only `dirtyNames` in it, with the records, and brings the records up to date. */
-  scan(dirtyNames?: ReadonlySet<string>): void {
+  async scan(dirtyNames?: ReadonlySet<string>): Promise<void> {
     const { folder } = this.options;
     const names = dirtyNames && this.copies.withCopies(dirtyNames);
     const device = folder.probe();
@@ -119,7 +121,7 @@ export class Ledger<Cursor> {
         this.index.withInode(stamp.inode).some((record) => !record.gone && record.name !== name),
       );
     if (names && mayHaveMoved) {
-      this.scan();
+      await this.scan();
       return;
     }
     this.recordChanges(changedFiles, unmatched, listing);

@@ -1,0 +1,16 @@
+import type { Collection, Journal } from '../store/journal.js';
+
+/** A sink that could not be written at the last try. `status`, `/healthz` and `/metrics` show it. */
+export interface SinkBehind {
+  /** The name of the query, or an empty string for the rejects file. */
+  readonly query: string;
+  readonly sink: string;
+  /** How many batches of output wait for it. */
+  readonly batches: number;
+  readonly reason: string;
+}
+
+/** By the name of the outbox's queue. A sink that is up to date has no record. */
+export function sinksBehind(journal: Journal): Collection<SinkBehind> {
+  return journal.collection('sink behind');
+}
