@@ -2,6 +2,7 @@ import { type Notice, plural } from '../errors.js';
 import { earliest, type Times, type WatermarkConditions, type WindowTime } from '../operators/watermark-tracker.js';
 import type { QuerySettings } from '../project/types.js';
 import type { Collection, Journal } from '../store/journal.js';
+import { type ClockReading, readSteadyClock } from '../store/steady-clock.js';
 
 const QUIET_MINUTE_MS = 60_000;
 const MARKS_PER_RETENTION = 20;
@@ -13,6 +14,8 @@ export interface TimeRecord {
   readonly late: number;
   /** What the watermark was at some moments of the past. `retain` drops the windows that had closed long enough ago. */
   readonly marks: readonly (readonly [at: number, watermark: number])[];
+  /** The steady clock, whose time the marks have, when the last mark was added. */
+  readonly clock?: ClockReading | undefined;
 }
 
 export function timeRecords(journal: Journal): Collection<TimeRecord> {
@@ -32,13 +35,16 @@ export function isoTime(micros: number): string {
   return new Date(Math.floor(micros / 1000)).toISOString().replace('.000Z', 'Z');
 }
 
-/** Keeps a query's watermark between batches, and knows for how long its inputs have been silent. */
+/**
+ * Keeps a query's watermark between batches, and knows for how long its inputs have been silent. Moments are given as
+ * `performance.now()` gives them, so that a wall clock which jumps closes no window.
+ */
 export class EventTime {
   private readonly records: Collection<TimeRecord>;
   /** Silence is counted from here at the earliest, since the time for which Freshet was stopped says nothing of a sensor. */
-  private readonly startedAt = Date.now();
+  private readonly startedAt = performance.now();
   private readonly heardAt = new Map<string, number>();
-  private tickedAt = 0;
+  private tickedAt = -Infinity;
   private hasExplained = false;
 
   constructor(
@@ -71,7 +77,7 @@ export class EventTime {
   /** For how many microseconds an input has been silent, if that is longer than `@idle`. */
   idleFor(isLive: boolean): WatermarkConditions['idleFor'] {
     return (input) => {
-      const silence = Date.now() - (this.heardAt.get(input) ?? this.startedAt);
+      const silence = performance.now() - (this.heardAt.get(input) ?? this.startedAt);
       return isLive && silence >= (this.settings.idleMs ?? Infinity) ? silence * 1000 : undefined;
     };
   }
@@ -81,25 +87,21 @@ export class EventTime {
    * `retainMs` ago, if that is known: the windows that end by then may be dropped.
    */
   save(windows: Times, heard: ReadonlySet<string>, late: number, retainMs: number | undefined): number | undefined {
-    const now = Date.now();
-    this.tickedAt = now;
-    for (const input of heard) this.heardAt.set(input, now);
+    this.tickedAt = performance.now();
+    for (const input of heard) this.heardAt.set(input, this.tickedAt);
     const before = this.record;
-    const due = retainMs === undefined ? undefined : before.marks.findLast(([at]) => at <= now - retainMs);
-    const marks = retainMs === undefined ? [] : before.marks.filter(([at]) => at > (due?.[0] ?? 0));
-    const { watermark } = watermarkOf({ ...before, windows });
-    const isNews = watermark !== undefined && watermark !== marks.at(-1)?.[1];
-    if (retainMs !== undefined && isNews && now - (marks.at(-1)?.[0] ?? 0) >= retainMs / MARKS_PER_RETENTION)
-      marks.push([now, watermark]);
-    const next = { windows, late: before.late + late, marks };
+    const moved = { windows, late: before.late + late, marks: [] };
+    const { expiredUntil, ...marks } =
+      retainMs === undefined ? { expiredUntil: undefined } : moveMarks(before, watermarkOf(moved).watermark, retainMs);
+    const next = { ...moved, ...marks };
     if (JSON.stringify(next) !== JSON.stringify(before)) this.records.set(this.key, next);
-    return due?.[1];
+    return expiredUntil;
   }
 
   /** Says, once, why the last windows have not closed. */
   explainWait(isLive: boolean): Notice[] {
     const isDue = isLive
-      ? Date.now() >= (this.nextNoticeAt ?? Infinity)
+      ? performance.now() >= (this.nextNoticeAt ?? Infinity)
       : this.settings.mode === 'append' && this.microsLeft !== undefined;
     if (!isDue || this.hasExplained) return [];
     this.hasExplained = true;
@@ -128,6 +130,22 @@ export class EventTime {
     );
     return open.length > 0 ? Math.min(...open) : undefined;
   }
+}
+
+/** Notes the present watermark among the marks, and takes out the latest one that is at least `retainMs` old. */
+function moveMarks(
+  { marks, clock }: TimeRecord,
+  watermark: number | undefined,
+  retainMs: number,
+): Pick<TimeRecord, 'marks' | 'clock'> & { readonly expiredUntil: number | undefined } {
+  const now = readSteadyClock(clock, retainMs);
+  const due = marks.findLast(([at]) => at <= now.time - retainMs);
+  const kept = marks.filter(([at]) => at > (due?.[0] ?? -Infinity));
+  const [lastAt = -Infinity, lastWatermark] = kept.at(-1) ?? [];
+  const addsMark =
+    watermark !== undefined && watermark !== lastWatermark && now.time - lastAt >= retainMs / MARKS_PER_RETENTION;
+  if (!addsMark) return { marks: kept, clock, expiredUntil: due?.[1] };
+  return { marks: [...kept, [now.time, watermark]], clock: now, expiredUntil: due?.[1] };
 }
 
 export function futureNotice(query: string, count: number, files: readonly string[]): Notice {

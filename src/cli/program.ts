@@ -14,7 +14,8 @@ async function stream(options: Options, { live }: { readonly live: boolean }): P
 function stopOnSignal(): AbortController {
   const stopping = new AbortController();
   const stop = stopOnce(stopping);
-  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, stop);
+  // SIGBREAK is Ctrl-Break on Windows.
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGBREAK']) process.on(signal, stop);
   return stopping;
 }
 
@@ -22,9 +23,9 @@ function stopOnSignal(): AbortController {
 function stopOnce(stopping: AbortController): () => void {
   let firstAt: number | undefined;
   return () => {
-    firstAt ??= Date.now();
+    firstAt ??= performance.now();
     // Under npm one Ctrl-C arrives twice, from the terminal and from npm, so a repeat within a second is ignored.
-    if (Date.now() - firstAt > 1000) process.kill(process.pid, 'SIGKILL');
+    if (performance.now() - firstAt > 1000) process.kill(process.pid, 'SIGKILL');
     stopping.abort();
   };
 }

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { messageOf, plural, runtimeError, usageError } from '../errors.js';
 import { DURATION_HINT, parseDuration } from '../project/units.js';
+import { timerDelay } from '../timers.js';
 import { SensorModel } from './sensor-model.js';
 import { Log } from './terminal.js';
 
@@ -61,9 +62,9 @@ export async function simulate(folder: string, options: SimulateOptions, signal:
     while (existsSync(pathOf('json')) || existsSync(pathOf('csv'))) number++;
     drop(folder, pathOf(format === 'csv' ? 'csv' : 'json'), model.file(format, start + file * stepMs, stepMs, rows));
     if (file + 1 < files)
-      await setTimeout(Math.max(0, began + (file + 1) * periodMs - performance.now()), undefined, { signal }).catch(
-        () => undefined,
-      );
+      await setTimeout(timerDelay(Math.max(0, began + (file + 1) * periodMs - performance.now())), undefined, {
+        signal,
+      }).catch(() => undefined);
   }
 }
 

@@ -9,14 +9,14 @@ const RETRY_MS = 50;
 
 /** Asks the watcher that has a state open, or opens the state if there is none. Returns what `answer` returns. */
 export async function ask(state: string, question: Question, output: Output, notify: Notify): Promise<boolean> {
-  const deadline = Date.now() + LOCK_TIMEOUT_MS;
+  const deadline = performance.now() + LOCK_TIMEOUT_MS;
   while (true) {
     const succeeded = await askWatcher(state, question, output, notify);
     if (succeeded !== undefined) return succeeded;
     // DuckDB is slow to load, and is not needed while a watcher answers.
     const [{ StateInUse, Store }, { answer }] = await Promise.all([import('../store/store.js'), import('./answer.js')]);
     const store = await Store.openReadOnly(state).catch((error: unknown) => {
-      if (!(error instanceof StateInUse) || Date.now() > deadline) throw error;
+      if (!(error instanceof StateInUse) || performance.now() > deadline) throw error;
     });
     if (!store) {
       await setTimeout(RETRY_MS);

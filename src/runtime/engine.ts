@@ -133,7 +133,7 @@ export class Engine {
     const moments = this.queries.eventTimes.flatMap(({ nextTickAt, nextNoticeAt }) => [nextTickAt, nextNoticeAt]);
     const wait = Math.min(
       ...this.backlogs.map(({ nextScanInMs = Infinity }) => nextScanInMs),
-      ...moments.map((at = Infinity) => at - Date.now()),
+      ...moments.map((at = Infinity) => at - performance.now()),
     );
     return wait === Infinity ? undefined : Math.max(0, wait);
   }
@@ -254,7 +254,7 @@ export class Engine {
   private mayMoveWatermark({ read, isLive, flushes }: BatchConditions): boolean {
     const hasBacklogEnded = read === 'all' && this.lastRead !== 'all';
     return this.queries.eventTimes.some(
-      ({ nextTickAt = Infinity }) => flushes || hasBacklogEnded || (isLive && nextTickAt <= Date.now()),
+      ({ nextTickAt = Infinity }) => flushes || hasBacklogEnded || (isLive && nextTickAt <= performance.now()),
     );
   }
 

@@ -21,6 +21,7 @@ import {
   timer,
 } from 'rxjs';
 import type { SourceEvent } from '../sources/source.js';
+import { timerDelay } from '../timers.js';
 import { type Gathered, gatherUntilTaken, type Held, waitForSubscribers } from './backpressure.js';
 import type { Batch } from './committer.js';
 import type { Engine } from './engine.js';
@@ -54,7 +55,7 @@ export class Pipeline {
 
   /** Completes after `stop`, or, if it is not live, once everything has been read. */
   batches(): Observable<Held<CommittedBatch>> {
-    const timers = this.nextStepIn.pipe(switchMap((ms) => (ms === undefined ? EMPTY : timer(ms))));
+    const timers = this.nextStepIn.pipe(switchMap((ms) => (ms === undefined ? EMPTY : timer(timerDelay(ms)))));
     return merge(this.sourceEvents(), this.requestedScans, timers.pipe(map(() => []))).pipe(
       startWith([]),
       takeUntil(fromEvent(this.stopping.signal, 'abort')),
@@ -117,8 +118,9 @@ export class Pipeline {
   private whenDue(events: Gathered<SourceEvent>): Observable<Gathered<SourceEvent>> {
     const { signal } = this.stopping;
     const wait = async (): Promise<Gathered<SourceEvent>> => {
-      const earlyMs = this.lastBatchStartedAt + (this.engine.project.triggerMs ?? 0) - performance.now();
-      if (earlyMs > 0) await setTimeout(earlyMs, undefined, { signal }).catch(() => undefined);
+      const dueAt = this.lastBatchStartedAt + (this.engine.project.triggerMs ?? 0);
+      while (performance.now() < dueAt && !signal.aborted)
+        await setTimeout(timerDelay(dueAt - performance.now()), undefined, { signal }).catch(() => undefined);
       return events;
     };
     return defer(wait).pipe(filter(() => !signal.aborted));

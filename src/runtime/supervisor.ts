@@ -131,7 +131,7 @@ export class Supervisor {
 
   /** Another watcher is an error at once. A command that only reads the state is waited for. */
   private async openEngine(project: Project): Promise<Engine> {
-    const deadline = this.lastGood ? Infinity : Date.now() + WAIT_FOR_READER_MS;
+    const deadline = this.lastGood ? Infinity : performance.now() + WAIT_FOR_READER_MS;
     const options = {
       ...this.options,
       bufferOf: (source: SourceConfig) => this.bufferOf(source),
@@ -141,7 +141,7 @@ export class Supervisor {
       try {
         return await Engine.open(project, options);
       } catch (error) {
-        const mayPass = error instanceof StateInUse && Date.now() < deadline && !this.isStopping;
+        const mayPass = error instanceof StateInUse && performance.now() < deadline && !this.isStopping;
         if (!mayPass || (await isServed(project.state ?? ''))) throw error;
       }
       await setTimeout(2 * POLL_MS);

@@ -7,6 +7,7 @@ import { list } from './quote.js';
 import { lastExpired, type Mark, withMark } from './retention.js';
 import { FILE_GENERATION, type Part, readParts, readSegments, type Segment } from './segments.js';
 import { varying } from './statement-cache.js';
+import { type ClockReading, readSteadyClock } from './steady-clock.js';
 import type { Store } from './store.js';
 
 /**
@@ -30,6 +31,8 @@ interface HistoryRecord {
   readonly hasWithdrawals: boolean;
   /** When the rows were read. Only a source with `retain` has marks. */
   readonly marks?: readonly Mark[];
+  /** The steady clock at the last commit. Release 1 kept none, and its marks have the time of the wall clock. */
+  readonly clock?: ClockReading;
   /**
    * What `retain` has dropped: every row up to `seq`. `rows` is how many of them had not been withdrawn, and
    * `fileGeneration` is the latest generation among those.
@@ -113,11 +116,10 @@ export class History {
 
   /** Whether `compact` has rows to drop or parts to compact. */
   get needsCompaction(): boolean {
-    const { marks = [], segments } = this.record;
-    return (
-      segments.some((it) => partsToCompact(it).length > 0) ||
-      (this.retainMs !== undefined && lastExpired(marks, this.retainMs) !== undefined)
-    );
+    const { retainMs } = this;
+    const { marks = [], segments, clock } = this.record;
+    if (segments.some((it) => partsToCompact(it).length > 0)) return true;
+    return retainMs !== undefined && lastExpired(marks, retainMs, readSteadyClock(clock, retainMs).time) !== undefined;
   }
 
   /**
@@ -126,13 +128,7 @@ export class History {
    */
   async compact(): Promise<void> {
     const { retainMs, store } = this;
-    const mark = { at: Date.now(), seq: this.nextSeq - 1, batch: store.journal.counter('batch') };
-    if (retainMs !== undefined && mark.seq > (this.expired?.seq ?? 0)) {
-      const marks = withMark(this.record.marks ?? [], mark, retainMs);
-      if (marks !== this.record.marks) this.update({ marks });
-      const due = lastExpired(marks, retainMs);
-      if (due) await this.expire(due);
-    }
+    if (retainMs !== undefined) await this.applyRetention(retainMs);
     for (const [index, segment] of this.record.segments.entries()) {
       const small = partsToCompact(segment);
       if (small.length === 0) continue;
@@ -145,6 +141,18 @@ export class History {
         }),
       });
     }
+  }
+
+  /** Marks the rows that are new, and drops those that have had their time. */
+  private async applyRetention(retainMs: number): Promise<void> {
+    const seq = this.nextSeq - 1;
+    if (seq <= (this.expired?.seq ?? 0)) return;
+    const clock = readSteadyClock(this.record.clock, retainMs);
+    const mark = { at: clock.time, seq, batch: this.store.journal.counter('batch') };
+    const marks = withMark(this.record.marks ?? [], mark, retainMs);
+    this.update({ marks, clock });
+    const due = lastExpired(marks, retainMs, clock.time);
+    if (due) await this.expire(due);
   }
 
   private async expire({ seq, batch }: Mark): Promise<void> {

@@ -1,5 +1,5 @@
 /**
- * Says that all rows up to `seq` had been read by the time `at`, in `batch` or before. Rows carry no time of reading,
+ * Says that all rows up to `seq` had been read by the time `at` of the steady clock, in `batch` or before. Rows carry no time of reading,
  * so `retain` finds the old ones by these marks.
  */
 export interface Mark {
@@ -21,7 +21,6 @@ export function withMark(marks: readonly Mark[], mark: Mark, retainMs: number): 
 }
 
 /** The latest mark that is at least `retainMs` old. The rows up to it can be dropped. */
-export function lastExpired(marks: readonly Mark[], retainMs: number): Mark | undefined {
-  const now = Date.now();
+export function lastExpired(marks: readonly Mark[], retainMs: number, now: number): Mark | undefined {
   return marks.findLast(({ at }) => at <= now - retainMs);
 }

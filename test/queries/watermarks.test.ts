@@ -192,15 +192,15 @@ test('closed windows leave no working state', async () => {
 });
 
 test('with @idle the watermark goes on at the pace of the clock, and without it a quiet minute is explained once', async () => {
-  vi.useFakeTimers({ toFake: ['Date'] });
+  vi.useFakeTimers({ toFake: ['Date', 'performance'] });
   const scenario = new Timed({
     live: true,
     queries: { all: `-- @idle 30 seconds\n${APPEND}${TUMBLE}`, held: APPEND + TUMBLE },
   });
   await scenario.send([4]);
-  vi.setSystemTime(Date.now() + 170_000);
+  vi.advanceTimersByTime(170_000);
   expect(await scenario.windows()).toBe('');
-  vi.setSystemTime(Date.now() + 20_000);
+  vi.advanceTimersByTime(20_000);
   expect([await scenario.windows(), await scenario.windows('held')]).toEqual(['0:1', '']);
   expect(scenario.warnings).toEqual([expect.stringMatching(/held has open windows.*@idle/)]);
 });

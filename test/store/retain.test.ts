@@ -5,10 +5,10 @@ import { Scenario } from '../support/scenario.js';
 import { readings } from '../support/sensors.js';
 
 const TOTALS = 'SELECT count(*) AS n, max(v) AS top FROM events';
-const later = (minutes) => vi.setSystemTime(Date.now() + minutes * 60_000);
+const later = (minutes) => vi.advanceTimersByTime(minutes * 60_000);
 
 beforeEach(() => {
-  vi.useFakeTimers({ toFake: ['Date'] });
+  vi.useFakeTimers({ toFake: ['Date', 'performance'] });
 });
 afterEach(() => vi.useRealTimers());
 

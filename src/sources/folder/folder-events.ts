@@ -1,6 +1,7 @@
 import { watch } from 'chokidar';
 import { Observable } from 'rxjs';
 import { messageOf, type Notify } from '../../errors.js';
+import { timerDelay } from '../../timers.js';
 import type { SourceFolder } from './listing.js';
 
 /** How often the whole folder is scanned, to catch whatever the events have missed. */
@@ -56,11 +57,14 @@ export function folderEvents(
 
     const schedule = (): void => {
       const usual = watched === undefined ? 500 : Math.max(RESCAN_MS, scanCostMs() / RESCAN_SHARE);
-      timer = setTimeout(() => {
-        keepWatching();
-        subscriber.next(undefined);
-        schedule();
-      }, pollMs ?? usual);
+      timer = setTimeout(
+        () => {
+          keepWatching();
+          subscriber.next(undefined);
+          schedule();
+        },
+        timerDelay(pollMs ?? usual),
+      );
     };
 
     keepWatching();
