@@ -5,7 +5,7 @@ import type { Payload } from '../spool.js';
 import { type LineFileTarget, lineFileEntry, lineFileWriter } from './line-file.js';
 import { type FileLayout, ResultFiles } from './result-files.js';
 
-export interface LineFileOptions extends Pick<FileLayout, 'fixes'> {
+export interface LineFileOptions extends Pick<FileLayout, 'fixedPerFile'> {
   readonly format: 'ndjson' | 'csv';
   /** The text at the top of each file. */
   header?(result: Result, extras: Extras): string;
@@ -15,9 +15,17 @@ export interface LineFileOptions extends Pick<FileLayout, 'fixes'> {
  * A sink that gives each query a text file, `OUT/QUERY.FORMAT`. A batch appends a line for each changed row.
  * In complete mode, it replaces the file with the whole result instead.
  */
-export function lineFileSink(context: SinkContext, { format, fixes, header }: LineFileOptions): Sink<LineFileTarget> {
+export function lineFileSink(
+  context: SinkContext,
+  { format, fixedPerFile, header }: LineFileOptions,
+): Sink<LineFileTarget> {
   const { store, formats, spool } = context;
-  const files = new ResultFiles(context, { format, fixes, isFolder: false, nameFor: (query) => `${query}.${format}` });
+  const files = new ResultFiles(context, {
+    format,
+    fixedPerFile,
+    isFolder: false,
+    nameFor: (query) => `${query}.${format}`,
+  });
 
   /** The lines of a change or, without `delta`, of the whole result. */
   async function linesOf({ result, settings }: Report, delta: Delta | undefined, extras: Extras): Promise<Payload> {

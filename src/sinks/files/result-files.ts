@@ -3,7 +3,7 @@ import { basename, join, relative } from 'node:path';
 import type { Notify } from '../../errors.js';
 import type { Mode } from '../../project/types.js';
 import { freeName } from '../../store/disk.js';
-import type { Collection } from '../../store/journal.js';
+import type { Collection, Journal } from '../../store/journal.js';
 import type { Delta } from '../result.js';
 import type { Report, SinkContext } from '../sink.js';
 import { sizeOf } from './write-file.js';
@@ -17,7 +17,7 @@ export interface FileLayout {
   /** Each query gets a folder of files rather than one file. */
   readonly isFolder: boolean;
   /** What may not change within one file or folder. With 'nothing', the data may bring new columns at any time. */
-  readonly fixes: 'nothing' | 'column names' | 'column names and types';
+  readonly fixedPerFile: 'nothing' | 'column names' | 'column names and types';
 }
 
 /** What a query's file was last written as. The journal stores it. */
@@ -29,6 +29,13 @@ interface SinkRecord {
   readonly key: readonly number[] | undefined;
   /** Changes whenever the user edits the query. */
   readonly version: string;
+  /** Is set if the next batch must start the file over, and says why. */
+  readonly startOverBecause?: string;
+}
+
+/** By the query's name in lower case and the format, as in `peaks.csv`. */
+export function sinkRecords(journal: Journal): Collection<SinkRecord> {
+  return journal.collection('sink');
 }
 
 /** What a batch must write to a query's file or folder. */
@@ -49,7 +56,7 @@ export class ResultFiles {
     private readonly context: SinkContext,
     private readonly layout: FileLayout,
   ) {
-    this.records = context.store.journal.collection('sink');
+    this.records = sinkRecords(context.store.journal);
   }
 
   /** A file that misses a change has a gap. We forget it, so that it starts over if it is ever written again. */
@@ -77,7 +84,7 @@ export class ResultFiles {
       const renameOldTo = mustKeepOld ? freeName(path) : undefined;
       if (renameOldTo) {
         const why = before ? 'the query’s columns or mode have changed' : 'it was not written from this state';
-        const message = `It starts over, since ${why}. The old one is now ${basename(renameOldTo)}.`;
+        const message = `It starts over, since ${before?.startOverBecause ?? why}. The old one is now ${basename(renameOldTo)}.`;
         notify({ level: 'note', place: { file: path }, message });
       }
       return { path, delta: { previous: undefined }, startsOver: true, renameOldTo };
@@ -96,16 +103,16 @@ export class ResultFiles {
   }
 
   private recordOf({ result, settings, version }: Report, path: string): SinkRecord {
-    const hasTypes = this.layout.fixes === 'column names and types';
+    const hasTypes = this.layout.fixedPerFile === 'column names and types';
     const names = result.columns.map(({ name, type }) => (hasTypes ? `${name} ${type}` : name));
     return { path: relative(this.context.store.folder, path), mode: settings.mode, names, key: result.key, version };
   }
 
   private canContinue(before: SinkRecord | undefined, now: SinkRecord): boolean {
-    if (!before || before.path !== now.path || before.mode !== now.mode) return false;
+    if (!before || before.startOverBecause || before.path !== now.path || before.mode !== now.mode) return false;
     if (isSame(before.names, now.names) && isSame(before.key, now.key)) return true;
     // The columns differ. If the query was not edited, the data brought them, as it does to a PIVOT.
-    return this.layout.fixes === 'nothing' && before.version === now.version;
+    return this.layout.fixedPerFile === 'nothing' && before.version === now.version;
   }
 
   /** In complete mode every batch replaces the file, so an earlier snapshot need not be kept. */

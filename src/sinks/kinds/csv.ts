@@ -5,7 +5,7 @@ import type { Sink, SinkContext } from '../sink.js';
 export function csvSink(context: SinkContext): Sink {
   return lineFileSink(context, {
     format: 'csv',
-    fixes: 'column names',
+    fixedPerFile: 'column names',
     header: (result, extras) => context.formats.csvHeader(result, extras),
   });
 }

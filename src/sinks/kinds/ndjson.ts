@@ -3,5 +3,5 @@ import type { Sink, SinkContext } from '../sink.js';
 
 /** Writes `OUT/QUERY.ndjson`. Every line names its columns, so the file can go on when the data brings new ones. */
 export function ndjsonSink(context: SinkContext): Sink {
-  return lineFileSink(context, { format: 'ndjson', fixes: 'nothing' });
+  return lineFileSink(context, { format: 'ndjson', fixedPerFile: 'nothing' });
 }

@@ -21,7 +21,7 @@ const LAYOUT: FileLayout = {
   format: 'parquet',
   nameFor: (query) => query,
   isFolder: true,
-  fixes: 'column names and types',
+  fixedPerFile: 'column names and types',
 };
 
 /**
