@@ -65,7 +65,7 @@ export class Spool {
   }
 
   remove(payload: Payload): void {
-    if ('file' in payload) this.discard(this.store.pathOf('outbox', payload.file));
+    if ('file' in payload) this.store.removePart('outbox', payload.file);
   }
 
   removeAllExcept(payloads: readonly Payload[]): void {

@@ -37,6 +37,7 @@ export type ExecutionMode = 'bulk' | 'quick' | 'quickest';
 const REUSE_LIMIT = { rows: 500_000, usesOfOne: 500 };
 /** The most rows that `fewRows` returns. */
 const FEW_ROWS = 4000;
+const INTERRUPT_MS = 20;
 
 const CACHED_VERBS = ['SELECT', 'WITH', 'INSERT', 'DELETE', 'MERGE'];
 
@@ -188,11 +189,25 @@ export class Database {
   async sideConnection(timezone: string): Promise<Database> {
     const side = new Database(this.instance, await this.instance.connect(), { ownsInstance: false });
     await side.run(`SET errors_as_json = true; SET TimeZone = ${literal(timezone)}; SET Calendar = 'gregorian'`);
+    // A function is registered for the whole instance.
+    for (const name of this.functions) side.functions.add(name);
     return side;
   }
 
   interrupt(): void {
     this.connection.interrupt();
+  }
+
+  /** Runs `work`, and makes its statements fail once `signal` has aborted. */
+  async interruptible<T>(signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
+    signal?.throwIfAborted();
+    // An interrupt that comes between two statements has no effect, so it is repeated.
+    const timer = setInterval(() => signal?.aborted && this.interrupt(), INTERRUPT_MS);
+    try {
+      return await work();
+    } finally {
+      clearInterval(timer);
+    }
   }
 
   async transaction<T>(work: () => Promise<T>): Promise<T> {

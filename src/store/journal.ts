@@ -47,10 +47,11 @@ export class Journal {
 
   private constructor(private readonly db: Database) {}
 
-  static async load(db: Database): Promise<Journal> {
+  /** `condition` is SQL that chooses among the entries, for a reader that needs only some kinds. */
+  static async load(db: Database, condition = 'true'): Promise<Journal> {
     const journal = new Journal(db);
     const entries = await db.rows<[number, string, string, string | null]>(
-      'SELECT version::DOUBLE, kind, key, value FROM freshet_journal ORDER BY version, rowid',
+      `SELECT version::DOUBLE, kind, key, value FROM freshet_journal WHERE ${condition} ORDER BY version, rowid`,
     );
     for (const [version, kind, key, value] of entries) {
       journal.apply(kind, key, value === null ? undefined : JSON.parse(value));

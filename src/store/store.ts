@@ -7,11 +7,13 @@ import { Database } from './database.js';
 import { createFormat, loadJournal, readFormatVersion } from './format.js';
 import type { Journal } from './journal.js';
 import { SqlError } from './sql-error.js';
+import { isWorkFolderName } from './work-folder.js';
 
-const DATABASE_FILE = 'state.duckdb';
+export const DATABASE_FILE = 'state.duckdb';
 
-/** A subfolder of the state whose files the journal refers to. */
-export type Area = 'history' | 'outbox';
+/** The subfolders of the state whose files the journal refers to. */
+export const AREAS = ['history', 'outbox'] as const;
+export type Area = (typeof AREAS)[number];
 
 /** The state folders that this process has open. DuckDB's file lock only keeps other processes out. */
 const openHere = new Set<string>();
@@ -27,6 +29,10 @@ export class StateInUse extends FreshetError {
 
 /** A state folder: the database, the journal in it, and the files beside it. */
 export class Store {
+  private openViews = 0;
+  /** The parts that are no longer needed, but that an open view may still refer to. */
+  private readonly partsToRemove = new Set<string>();
+
   private constructor(
     readonly folder: string,
     readonly db: Database,
@@ -55,14 +61,15 @@ export class Store {
     }
   }
 
-  static async openReadOnly(state: string): Promise<Store> {
+  /** Opens a state folder for reading. Its temporary files go into a new folder in `scratchParent`. */
+  static async openReadOnly(state: string, scratchParent = tmpdir()): Promise<Store> {
     const noState = usageError(
       `There is no state in ${state}.`,
       'Start with "freshet run" or "freshet watch", or name the state folder with --state.',
     );
     if (!existsSync(join(state, DATABASE_FILE))) throw noState;
     const folder = realpathSync(state);
-    const scratch = join(tmpdir(), `freshet-${randomUUID()}`);
+    const scratch = join(scratchParent, `freshet-${randomUUID()}`);
     const options = { readOnly: true, spillFolder: join(scratch, 'spill') };
     const db = await lock(folder, () => Database.open(join(folder, DATABASE_FILE), options));
     const release = releaser(db, folder, scratch);
@@ -71,6 +78,30 @@ export class Store {
       const version = await readFormatVersion(db, folder);
       if (version === undefined) throw noState;
       return new Store(folder, db, await loadJournal(db, version), true, scratch, release);
+    } catch (error) {
+      release();
+      throw error;
+    }
+  }
+
+  /**
+   * Opens a view of what has been committed by now, on a connection of its own. It neither waits for a running batch
+   * nor sees later ones, and its parts stay until it is closed. Close it before this store. `journalEntries` is an SQL
+   * condition for the entries of the journal to load.
+   */
+  async openView(journalEntries: string): Promise<Store> {
+    const db = await this.db.sideConnection('UTC');
+    this.openViews++;
+    const release = (): void => {
+      db.close();
+      this.openViews--;
+      this.removeUnusedParts();
+    };
+    try {
+      await db.run('BEGIN');
+      const [version] = await db.row<[number]>('SELECT version FROM freshet_format');
+      const journal = await loadJournal(db, version, journalEntries);
+      return new Store(this.folder, db, journal, this.durable, this.scratch, release);
     } catch (error) {
       release();
       throw error;
@@ -89,15 +120,27 @@ export class Store {
   /** Deletes the parts in an area that are not `referenced`, such as those of a batch that never committed. */
   sweep(area: Area, referenced: ReadonlySet<string>): void {
     for (const name of readdirSync(join(this.folder, area))) {
-      if (!referenced.has(name) && name.startsWith('part-')) rmSync(this.pathOf(area, name), { force: true });
+      if (!referenced.has(name) && name.startsWith('part-')) this.removePart(area, name);
     }
   }
 
-  /** The total size of the files in the state folder. */
+  /** Deletes a part that the journal no longer refers to, as soon as no view is open. */
+  removePart(area: Area, name: string): void {
+    this.partsToRemove.add(this.pathOf(area, name));
+    this.removeUnusedParts();
+  }
+
+  private removeUnusedParts(): void {
+    if (this.openViews > 0) return;
+    for (const path of this.partsToRemove) {
+      this.partsToRemove.delete(path);
+      rmSync(path, { force: true });
+    }
+  }
+
+  /** The total size of the files in the state folder, without the work folders of commands. */
   bytes(): number {
-    const names = readdirSync(this.folder, { recursive: true, encoding: 'utf8' });
-    const files = names.map((name) => statSync(join(this.folder, name), { throwIfNoEntry: false }));
-    return files.reduce((sum, stats) => sum + (stats?.isFile() ? stats.size : 0), 0);
+    return bytesIn(this.folder);
   }
 
   close(): void {
@@ -108,6 +151,16 @@ export class Store {
 /** A name for a new file in an area. */
 export function newPartName(extension: string): string {
   return `part-${randomUUID()}.${extension}`;
+}
+
+function bytesIn(folder: string): number {
+  let bytes = 0;
+  for (const entry of readdirSync(folder, { withFileTypes: true })) {
+    const path = join(folder, entry.name);
+    if (entry.isFile()) bytes += statSync(path, { throwIfNoEntry: false })?.size ?? 0;
+    else if (entry.isDirectory() && !isWorkFolderName(entry.name)) bytes += bytesIn(path);
+  }
+  return bytes;
 }
 
 function temporaryFolder(): string {
