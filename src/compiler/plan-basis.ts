@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { PlanBasis, PlanInput } from '../catalog/build.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { withoutProvenance } from '../sql/provenance.js';
@@ -31,4 +32,13 @@ export function planBasisOf(
     appends: settings.mode === 'append',
     inputs: planInputsOf(definition, catalog),
   };
+}
+
+/**
+ * A plan only names the functions that it calls and the relations that it reads. Its tables are of no use once one of
+ * those has been edited or built anew, even if the plan is still the same.
+ */
+export function hasSameDependencies(a: PlanBasis, b: PlanBasis): boolean {
+  const identities = ({ inputs }: PlanBasis): string[] => inputs.map(({ identity }) => identity);
+  return a.callees === b.callees && isDeepStrictEqual(identities(a), identities(b));
 }

@@ -8,7 +8,7 @@ import type { QueryInputs } from './batch-attempt.js';
 import { type BuildTables, describeBuild, resultOf } from './describe-build.js';
 import { forgetLateRows } from './late-rows.js';
 import { migrateState } from './migrate-state.js';
-import type { Planned } from './query-planner.js';
+import type { RunnablePlan } from './query-planner.js';
 import { QueryRun, type RunContext } from './query-run.js';
 
 /** New tables that include the batch at hand, and the run that filled them. */
@@ -26,7 +26,7 @@ export function partialSourceOf({
 }
 
 /** Fills new tables from all that the query's inputs hold. */
-export async function buildFromHistory(id: number, planned: Planned, context: RunContext): Promise<Built> {
+export async function buildFromHistory(id: number, planned: RunnablePlan, context: RunContext): Promise<Built> {
   const { definition, attempt } = context;
   await forgetLateness(context);
   const run = new QueryRun(planned.plan, id, context, { isRebuild: true });
@@ -44,7 +44,7 @@ export async function buildFromHistory(id: number, planned: Planned, context: Ru
 /** Copies the tables of `old` into new ones, and applies the batch to those. Undefined if that would not be right. */
 export async function buildFromOldTables(
   id: number,
-  planned: Planned,
+  planned: RunnablePlan,
   old: Build,
   context: RunContext,
 ): Promise<Built | undefined> {
@@ -71,7 +71,7 @@ function tablesOf(id: number, { dataflow }: QueryRun, { catalog }: RunContext): 
 }
 
 /** A last stateless step runs only when the result is read. Reading it now makes its errors this query's own. */
-async function checkResult({ result }: Build, { plan }: Planned, { store }: RunContext): Promise<void> {
+async function checkResult({ result }: Build, { plan }: RunnablePlan, { store }: RunContext): Promise<void> {
   if (plan.steps.at(-1)?.kind === 'map') await store.db.run(`SELECT max(hash(COLUMNS(*))) FROM ${result.rows}`);
 }
 

@@ -7,7 +7,7 @@ import { direction } from '../plan/sort-keys.js';
 import type { Plan, Step } from '../plan/steps.js';
 import type { Result } from '../sinks/result.js';
 import { withoutProvenance } from '../sql/provenance.js';
-import type { Planned } from './query-planner.js';
+import type { RunnablePlan } from './query-planner.js';
 
 /** The part of a build that belongs to its tables, and so stays the same for as long as they do. */
 export type BuildTables = Pick<Build, 'id' | 'tables' | 'result' | 'lacks'>;
@@ -15,7 +15,7 @@ export type BuildTables = Pick<Build, 'id' | 'tables' | 'result' | 'lacks'>;
 /** The record of a query whose tables follow the plan in `planned`. */
 export function describeBuild(
   { id, tables, result, lacks }: BuildTables,
-  { plan, planning, sql }: Planned,
+  { plan, planning, sql }: RunnablePlan,
   { version, reads }: Definition,
 ): Build {
   return {

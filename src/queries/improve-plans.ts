@@ -12,7 +12,7 @@ import type { Store } from '../store/store.js';
 import { attemptWithoutInput, inputsIn } from './batch-attempt.js';
 import { buildFromHistory, partialSourceOf } from './build-query.js';
 import type { LiveQuery } from './live-query.js';
-import type { Planned } from './query-planner.js';
+import type { RunnablePlan } from './query-planner.js';
 
 /** Rolls back a rebuild whose result is not the very same as the old one. */
 class ResultDiffers extends Error {}
@@ -27,7 +27,7 @@ export async function improvePlans(queries: readonly LiveQuery[], store: Store, 
   for (const query of queries) {
     const { build, failure } = query.record ?? {};
     const planning = build?.planning;
-    if (failure || !planning || !query.hasRun) continue;
+    if (failure || !planning || !query.isBuiltAsWritten) continue;
     if (Math.max(planning.revision, planning.declinedRevision ?? 0) >= latestRevision()) continue;
     try {
       await improvePlan(query, { ...build, planning }, store, catalog);
@@ -60,7 +60,7 @@ async function improvePlan(
 async function rebuildUnnoticed(
   query: LiveQuery,
   old: Build,
-  planned: Planned,
+  planned: RunnablePlan,
   store: Store,
   catalog: Catalog,
 ): Promise<void> {

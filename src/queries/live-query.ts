@@ -15,7 +15,7 @@ import type { Store } from '../store/store.js';
 import type { BatchAttempt, QueryInputs } from './batch-attempt.js';
 import { type Built, buildFromHistory, buildFromOldTables, partialSourceOf } from './build-query.js';
 import { describeBuild } from './describe-build.js';
-import { type Planned, type PlanRequest, QueryPlanner } from './query-planner.js';
+import { type PlanRequest, QueryPlanner, type RunnablePlan } from './query-planner.js';
 import { QueryRun, type RunContext } from './query-run.js';
 
 type Outcome = Pick<Report, 'delta' | 'late'>;
@@ -36,7 +36,7 @@ export class LiveQuery {
   /** Its operators, as it last ran. */
   dataflow: Dataflow | undefined;
   /** The plan that a build is running on. Planning is slow, so it is kept while the inputs and the text stay the same. */
-  private running: { readonly key: string; readonly buildId: number; readonly planned: Planned } | undefined;
+  private running: { readonly key: string; readonly buildId: number; readonly planned: RunnablePlan } | undefined;
   /** What its inputs were like when it was last tried: in the attempt at hand, and in the last one that committed. */
   private triedOn: { now?: string | undefined; committed?: string | undefined } = {};
 
@@ -66,8 +66,8 @@ export class LiveQuery {
       .find((name) => !catalog.columnsOf(name) || catalog.query(name)?.failure);
   }
 
-  /** Whether this very SQL has fitted its inputs before. If it fails now, the data has changed and not the query. */
-  get hasRun(): boolean {
+  /** Whether it has a build of this very SQL. If it fails now, the data has changed and not the query. */
+  get isBuiltAsWritten(): boolean {
     const build = this.record?.build;
     return build !== undefined && this.planner.isUnedited(build);
   }
@@ -105,6 +105,7 @@ export class LiveQuery {
     const inputsNow = this.describeInputs();
     if (this.triedOn.now === inputsNow && !this.isAffectedBy(incoming)) return UNCHANGED;
 
+    // The tables of a query that has failed have missed batches, so they cannot be carried on.
     const old = this.record?.failure ? undefined : this.record?.build;
     const request = await this.planner.request(old);
     const key = inputsNow + request.text.sql;
@@ -113,9 +114,9 @@ export class LiveQuery {
     if (old && this.running?.key === key && this.running.buildId === old.id)
       return this.applyChanges(old, this.running.planned, incoming, context);
 
-    const fresh = await this.planner.plan(request, old?.planning?.revision);
-    const planned = old && (await this.planner.continuing(old, fresh, request));
-    if (!old || !planned) return this.replaceTables(old, fresh, request, context);
+    const candidate = await this.planner.plan(request, old?.planning?.revision);
+    const planned = old && (await this.planner.continuing(old, candidate, request));
+    if (!old || !planned) return this.replaceTables(old, candidate, request, context);
     this.planner.checkSettings(planned);
     this.save(describeBuild(old, planned, this.definition));
     this.running = { key, buildId: old.id, planned };
@@ -136,7 +137,7 @@ export class LiveQuery {
 
   private async applyChanges(
     build: Build,
-    { plan }: Planned,
+    { plan }: RunnablePlan,
     incoming: readonly Change[],
     context: RunContext,
   ): Promise<Outcome> {
@@ -153,7 +154,7 @@ export class LiveQuery {
 
   /**
    * A last stateless step is only SQL so far, and would run again for each reader of the change. It is run here, once,
-   * so that an error in it is this query's own. If an NDJSON file is to get all of the change, writing that does as well.
+   * so that an error in it is this query's own. An NDJSON sink evaluates every row anyway, so then this run is skipped.
    */
   private async evaluateLastStep(
     change: Change | undefined,
@@ -172,12 +173,13 @@ export class LiveQuery {
   /** Gives the query new tables. Its sinks then get the difference between the old result and the new. */
   private async replaceTables(
     old: Build | undefined,
-    fresh: Planned,
+    candidate: RunnablePlan,
     request: PlanRequest,
     context: RunContext,
   ): Promise<Outcome> {
+    // This is `old`, or the build of a query that has failed. Either way it has the result that the sinks last saw.
     const previous = this.record?.build;
-    const { build, run, planned } = await this.buildTables(old, fresh, request, context);
+    const { build, run, planned } = await this.buildTables(old, candidate, request, context);
     discardTables(this.store, previous);
     this.save(build);
     this.dataflow = run.dataflow;
@@ -187,19 +189,19 @@ export class LiveQuery {
 
   private async buildTables(
     old: Build | undefined,
-    fresh: Planned,
+    candidate: RunnablePlan,
     request: PlanRequest,
     context: RunContext,
-  ): Promise<Built & { planned: Planned }> {
+  ): Promise<Built & { planned: RunnablePlan }> {
     const id = this.store.journal.take('build');
     await this.store.db.setExecutionMode('bulk');
     const wouldLoseByRebuild = this.eventTime !== undefined || partialSourceOf(context) !== undefined;
     if (old && wouldLoseByRebuild && this.planner.isUnedited(old)) {
-      this.planner.checkSettings(fresh);
-      const migrated = await buildFromOldTables(id, fresh, old, context);
-      if (migrated) return { ...migrated, planned: fresh };
+      this.planner.checkSettings(candidate);
+      const migrated = await buildFromOldTables(id, candidate, old, context);
+      if (migrated) return { ...migrated, planned: candidate };
     }
-    const planned = await this.planner.byLatestRevision(fresh, request);
+    const planned = await this.planner.byLatestRevision(candidate, request);
     this.planner.checkSettings(planned);
     return { ...(await buildFromHistory(id, planned, context)), planned };
   }

@@ -3,6 +3,7 @@
 // sure to give what a rebuild from a whole history would.
 
 import type { Build } from '../catalog/build.js';
+import { hasSameDependencies } from '../compiler/plan-basis.js';
 import type { Plan } from '../plan/steps.js';
 import { differOnlyInTypes, restorePlan } from '../plan/stored-plan.js';
 import type { Result } from '../sinks/result.js';
@@ -10,11 +11,11 @@ import { identifier, list, NO_TYPE } from '../sql/text.js';
 import { POSITION } from '../store/change.js';
 import type { Column } from '../store/database.js';
 import type { BuildTables } from './describe-build.js';
-import type { Planned } from './query-planner.js';
+import type { RunnablePlan } from './query-planner.js';
 
 /** The statements that fill the tables of `next` from an old build of the same query. Undefined if none would be right. */
-export function migrateState(old: Build, { plan, planning }: Planned, next: BuildTables): string[] | undefined {
-  if (!old.planning) return undefined;
+export function migrateState(old: Build, { plan, planning }: RunnablePlan, next: BuildTables): string[] | undefined {
+  if (!old.planning || !hasSameDependencies(old.planning.basis, planning.basis)) return undefined;
   if (!scannedBy(restorePlan(old.planning.plan)).every((column) => onlyWidens(column, plan))) return undefined;
   // Window functions store sort keys, whose bytes depend on the types.
   const hasSortKeys = plan.steps.some(({ kind }) => kind === 'over');

@@ -6,7 +6,7 @@ import { conflictWithSettings } from '../compiler/check-settings.js';
 import type { Program } from '../compiler/compile.js';
 import type { Definition } from '../compiler/definition.js';
 import { withPivotValues } from '../compiler/pivot-values.js';
-import { planBasisOf } from '../compiler/plan-basis.js';
+import { hasSameDependencies, planBasisOf } from '../compiler/plan-basis.js';
 import { latestRevision } from '../plan/revisions.js';
 import type { Plan } from '../plan/steps.js';
 import { isSamePlan, restorePlan, storePlan } from '../plan/stored-plan.js';
@@ -20,7 +20,7 @@ export interface PlanRequest {
 }
 
 /** A plan that is ready to run. */
-export interface Planned {
+export interface RunnablePlan {
   readonly plan: Plan;
   /** The same plan, as the state keeps it. */
   readonly planning: Planning;
@@ -63,34 +63,35 @@ export class QueryPlanner {
   }
 
   /** Throws a BindError if the query does not fit its inputs. */
-  async plan({ text, basis }: PlanRequest, revision = latestRevision()): Promise<Planned> {
+  async plan({ text, basis }: PlanRequest, revision = latestRevision()): Promise<RunnablePlan> {
     const plan = await bind(this.definition, { text, basis, revision }, this.program, this.catalog);
     return { plan, planning: { basis, revision, plan: storePlan(plan) }, sql: text.sql };
   }
 
-  /** `fresh` itself if the latest revision made it, and otherwise the plan which that revision makes. */
-  async byLatestRevision(fresh: Planned, request: PlanRequest): Promise<Planned> {
-    return fresh.planning.revision === latestRevision() ? fresh : this.plan(request);
+  /** `candidate` itself if the latest revision made it, and otherwise the plan which that revision makes. */
+  async byLatestRevision(candidate: RunnablePlan, request: PlanRequest): Promise<RunnablePlan> {
+    return candidate.planning.revision === latestRevision() ? candidate : this.plan(request);
   }
 
   /** Throws a BindError if the plan cannot keep to the query's `@mode` and `@watermark`. */
-  checkSettings({ plan }: Planned): void {
+  checkSettings({ plan }: RunnablePlan): void {
     const conflict = conflictWithSettings(plan, this.definition);
     if (conflict) throw new BindError(conflict, 'invalid');
   }
 
   /**
-   * The plan with which the tables of `build` carry on, or undefined if they cannot. `fresh` is the query planned
+   * The plan with which the tables of `build` carry on, or undefined if they cannot. `candidate` is the query planned
    * now, by the revision that made the build.
    */
-  async continuing(build: Build, fresh: Planned, request: PlanRequest): Promise<Planned | undefined> {
+  async continuing(build: Build, candidate: RunnablePlan, request: PlanRequest): Promise<RunnablePlan | undefined> {
     const stored = build.planning;
     if (!stored || !hasSameDependencies(stored.basis, request.basis)) return undefined;
-    if (isSamePlan(stored.plan, fresh.planning.plan)) return { ...fresh, planning: { ...stored, ...fresh.planning } };
+    if (isSamePlan(stored.plan, candidate.planning.plan))
+      return { ...candidate, planning: { ...stored, ...candidate.planning } };
 
     // The plans differ. If that is the planner's doing, and not the user's or the data's, the stored plan still holds.
-    if (!this.isUnedited(build) || !(await this.plansAlike(stored, fresh, request))) return undefined;
-    return { plan: restorePlan(stored.plan), planning: { ...stored, basis: request.basis }, sql: fresh.sql };
+    if (!this.isUnedited(build) || !(await this.plansAlike(stored, candidate, request))) return undefined;
+    return { plan: restorePlan(stored.plan), planning: { ...stored, basis: request.basis }, sql: candidate.sql };
   }
 
   /** Whether the query says what it said when `build` was made. */
@@ -102,20 +103,18 @@ export class QueryPlanner {
   }
 
   /** Whether the old basis and the new one lead to the same plan, as when a source gains a column that is not used. */
-  private async plansAlike({ basis, revision }: Planning, fresh: Planned, request: PlanRequest): Promise<boolean> {
+  private async plansAlike(
+    { basis, revision }: Planning,
+    candidate: RunnablePlan,
+    request: PlanRequest,
+  ): Promise<boolean> {
     if (!isDeepStrictEqual(basis.pivotValues, request.basis.pivotValues)) return false;
     try {
       const before = await this.plan({ text: request.text, basis }, revision);
-      return isSamePlan(before.planning.plan, fresh.planning.plan);
+      return isSamePlan(before.planning.plan, candidate.planning.plan);
     } catch (error) {
       if (error instanceof BindError) return false;
       throw error;
     }
   }
-}
-
-/** A plan only names the functions that it calls and the relations that it reads, so those are compared apart from it. */
-function hasSameDependencies(a: PlanBasis, b: PlanBasis): boolean {
-  const identities = ({ inputs }: PlanBasis): string[] => inputs.map(({ identity }) => identity);
-  return a.callees === b.callees && isDeepStrictEqual(identities(a), identities(b));
 }

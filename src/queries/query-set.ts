@@ -106,7 +106,7 @@ export class QuerySet {
         return hasCaughtUp ? [{ level: 'note', message: `The query ${name} has caught up.` }] : [];
       }
       const awaitsFirstFile = isLive && this.catalog.source(query.missingInput ?? '') !== undefined;
-      const isErrorOfRun = !isLive && this.bindErrors.has(query) && !query.hasRun;
+      const isErrorOfRun = !isLive && this.bindErrors.has(query) && !query.isBuiltAsWritten;
       if (this.announced.get(query) === failure.message || awaitsFirstFile || isErrorOfRun) return [];
       this.announced.set(query, failure.message);
       return [{ ...failure, level: 'warning', message: describeFailure(name, failure) }];
@@ -115,7 +115,7 @@ export class QuerySet {
 
   /** The error with which a `run` that has read everything must end, if any query has failed. */
   verdict(): FreshetError | undefined {
-    for (const [query, error] of this.bindErrors) if (query.record?.failure && !query.hasRun) return error;
+    for (const [query, error] of this.bindErrors) if (query.record?.failure && !query.isBuiltAsWritten) return error;
     const names = this.queries
       .filter((it) => it.record?.failure && (it.record.failure.kind === 'failed' || this.bindErrors.has(it)))
       .map((it) => it.definition.name);
@@ -170,6 +170,8 @@ function isFaultOfQuery(error: unknown): error is BindError | SqlError {
 /** A query that has never run and does not fit its inputs is most likely a mistake, which the user should hear of at once. */
 function endsCommand(error: BindError | SqlError, query: LiveQuery, attempt: BatchAttempt): boolean {
   return (
-    error instanceof BindError && !query.hasRun && attempt.refuses(error.reason, query.record?.build !== undefined)
+    error instanceof BindError &&
+    !query.isBuiltAsWritten &&
+    attempt.refuses(error.reason, query.record?.build !== undefined)
   );
 }

@@ -22,7 +22,7 @@ export async function recoverPlans(queries: readonly LiveQuery[], catalog: Catal
       continue;
     }
     // With no plan on record, the next batch builds the query from history. That is expected only after an edit.
-    if (query.hasRun && wouldLoseByRebuild(query, queries, catalog)) {
+    if (query.isBuiltAsWritten && wouldLoseByRebuild(query, queries, catalog)) {
       throw runtimeError(
         `This version of Freshet cannot continue the query ${query.definition.name}, and building it again could change its result. The state has not been changed.`,
         'This is a fault in Freshet. Please report it, and go on with the version that you had.',
