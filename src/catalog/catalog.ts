@@ -35,6 +35,8 @@ export interface QueryRecord {
   readonly hidden: boolean;
   readonly build?: Build | undefined;
   readonly failure?: QueryFailure | undefined;
+  /** It has been removed from the project, but its tables are still right, so it can carry on from them if it returns. */
+  readonly isSuspended?: true | undefined;
 }
 
 /**
@@ -93,6 +95,15 @@ export class Catalog {
   /** Whether `retain` has dropped some of a source's rows, or is going to. */
   forgets(relation: string): boolean {
     return this.source(withoutProvenance(relation))?.retainMs !== undefined || this.isPartial(relation);
+  }
+
+  /** Whether building a query again from history would lose rows that `retain` drops, or reopen final windows. */
+  cannotBeRebuilt(query: string): boolean {
+    const { windows = [], reads = [] } = this.queries.get(fold(query))?.build ?? {};
+    const parts = reads.filter((name) => this.queries.get(name)?.hidden);
+    return (
+      windows.length > 0 || reads.some((name) => this.forgets(name)) || parts.some((name) => this.cannotBeRebuilt(name))
+    );
   }
 
   /** The watermark of a query that has one, or that reads only queries that have. */

@@ -28,7 +28,11 @@ export function environmentOf({ journal }: Store): Environment {
 }
 
 /** Checks that a state which has just been opened for writing belongs to this engine and time zone, and makes it ready. */
-export async function prepareState(store: Store, { timezone }: Project, engine: EngineName): Promise<void> {
+export async function prepareState(
+  store: Store,
+  { timezone }: Pick<Project, 'timezone'>,
+  engine: EngineName,
+): Promise<void> {
   const owner = environmentOf(store).engine ?? engine;
   if (owner !== engine) {
     throw usageError(

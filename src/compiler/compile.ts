@@ -30,8 +30,13 @@ export interface Program {
   readonly parser: Parser;
 }
 
+/** What the compiler needs of a project. */
+export interface CompileInput extends Pick<Project, 'queries' | 'functions'> {
+  readonly sources: readonly { readonly name: string }[];
+}
+
 /** Parses and checks all of a project's queries and macros. It needs no data, so mistakes are found at the start. */
-export async function compile(db: Database, project: Project, notify: Notify): Promise<Program> {
+export async function compile(db: Database, project: CompileInput, notify: Notify): Promise<Program> {
   const parser = new Parser(db);
   const files = project.queries.map(splitFile);
   const selects = files.flatMap(({ file, select }) => (select ? [{ file, select }] : []));

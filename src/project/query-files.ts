@@ -1,5 +1,5 @@
 import { readdirSync, statSync } from 'node:fs';
-import { basename, extname, join } from 'node:path';
+import { basename, extname, join, resolve } from 'node:path';
 import { shortPath, usageError } from '../errors.js';
 import { parseQuerySettings } from './query-settings.js';
 import { readText } from './read-text.js';
@@ -34,5 +34,11 @@ export function readQueryFiles(path: string): QueryFile[] {
 
 function readQueryFile(file: string): QueryFile {
   const text = readText(file, 'query file');
-  return { name: basename(file, extname(file)), file, text, settings: parseQuerySettings(file, text) };
+  return {
+    name: basename(file, extname(file)),
+    file,
+    path: resolve(file),
+    text,
+    settings: parseQuerySettings(file, text),
+  };
 }

@@ -83,6 +83,8 @@ export interface QueryFile {
   readonly name: string;
   /** What messages call the file: its path, or a label such as `-e` for SQL that was given as text. */
   readonly file: string;
+  /** The absolute path of the file. A query that was given as text has none. */
+  readonly path?: string | undefined;
   readonly text: string;
   readonly settings: QuerySettings;
 }

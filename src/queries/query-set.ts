@@ -1,7 +1,7 @@
 import type { Catalog } from '../catalog/catalog.js';
 import type { EventTime } from '../catalog/event-time.js';
 import { describeFailure } from '../catalog/failure.js';
-import { retireQueries } from '../catalog/garbage.js';
+import { retireQueries, suspendRemovedQueries } from '../catalog/removed-queries.js';
 import { BindError } from '../compiler/bind.js';
 import type { Program } from '../compiler/compile.js';
 import { explainSqlError, placeOfName } from '../compiler/sql-problems.js';
@@ -46,6 +46,7 @@ export class QuerySet {
   /** Takes over the queries that an earlier release has built. Call it before the sources are opened. */
   static async open(program: Program, store: Store, catalog: Catalog, sinks: SinkSet): Promise<QuerySet> {
     const queries = program.definitions.map((definition) => new LiveQuery(definition, program, store, catalog));
+    suspendRemovedQueries(catalog, new Set(queries.map(({ key }) => key)));
     await recoverPlans(queries, catalog);
     await improvePlans(queries, store, catalog);
     return new QuerySet(queries, store, catalog, sinks);
@@ -53,7 +54,8 @@ export class QuerySet {
 
   /** Applies a batch to each query, and puts its output in the outbox. Runs inside the batch's transaction. */
   async advance(attempt: BatchAttempt): Promise<QueryResults> {
-    await retireQueries(this.store, this.catalog, new Set(this.queries.map(({ key }) => key)));
+    // Before the queries run, a removed one must not hide a new source of its name. After, their changes are known too.
+    await this.retireRemovedQueries(attempt);
     const inputs = inputsIn(attempt, this.catalog, (name) => this.queries.find(({ key }) => key === name)?.dataflow);
     const reports: Report[] = [];
     let beginsSink = false;
@@ -77,6 +79,7 @@ export class QuerySet {
         throw new RetryWithoutQuery();
       }
     }
+    await this.retireRemovedQueries(attempt);
     return { reports, beginsSink };
   }
 
@@ -124,6 +127,11 @@ export class QuerySet {
       message: `${names.join(', ')} ${names.length > 1 ? 'have' : 'has'} failed.`,
       hint: 'The files have been read, and the other queries are up to date. A query catches up once it is mended.',
     });
+  }
+
+  private async retireRemovedQueries({ changes, notices }: BatchAttempt): Promise<void> {
+    const wanted = new Set(this.queries.map(({ key }) => key));
+    notices.push(...(await retireQueries(this.store, this.catalog, wanted, (relation) => changes.has(relation))));
   }
 
   /** Records why a query takes no part in this batch: it has failed, or it waits for one of its inputs. */

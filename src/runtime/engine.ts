@@ -1,6 +1,5 @@
 import { Catalog } from '../catalog/catalog.js';
 import { prepareState, saveEnvironment } from '../catalog/open-state.js';
-import { compile } from '../compiler/compile.js';
 import type { FreshetError, Notify } from '../errors.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import type { BatchConditions } from '../queries/batch-attempt.js';
@@ -17,6 +16,7 @@ import { Store } from '../store/store.js';
 import { conditionsOf } from './batch-conditions.js';
 import { type Batch, Committer, type Transaction } from './committer.js';
 import { explainFailure } from './explain-failure.js';
+import { compileWithLeftOut } from './left-out-queries.js';
 
 /** With `--trigger` the batches are few, so each may be larger. */
 const TRIGGERED_SIZES: Sizes = { ...SIZES, byRecordBytes: 8 * SIZES.byRecordBytes };
@@ -84,7 +84,7 @@ export class Engine {
     const store = await Store.open(project.state, project.memoryLimitBytes);
     try {
       await prepareState(store, project, 'embedded');
-      const program = await compile(store.db, project, notify);
+      const program = await compileWithLeftOut(store, project, notify);
       saveEnvironment(store, project, program.macros.statements, 'embedded');
       const catalog = new Catalog(store);
       const sinks = new SinkSet(store, project);

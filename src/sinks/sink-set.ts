@@ -24,7 +24,7 @@ export class SinkSet {
   private readonly rejects: RejectsSink;
   private readonly outbox: Outbox;
 
-  constructor(store: Store, project: Project) {
+  constructor(store: Store, project: Pick<Project, 'queries' | 'out' | 'timezone' | 'escapeFormulas'>) {
     checkSinkNames(project.queries);
     this.formats = new Formats(store.db, project);
     this.rejectsFile = rejectsPath(project.out);

@@ -1,7 +1,8 @@
 import { Catalog } from '../catalog/catalog.js';
 import { timeRecords } from '../catalog/event-time.js';
-import { collectGarbage, discardTables, retireQueries } from '../catalog/garbage.js';
+import { collectGarbage, discardTables } from '../catalog/garbage.js';
 import { prepareState, saveEnvironment } from '../catalog/open-state.js';
+import { retireQueries } from '../catalog/removed-queries.js';
 import { compile, type Program } from '../compiler/compile.js';
 import { type Notify, plural, shortPath, usageError } from '../errors.js';
 import { answer } from '../inspect/answer.js';
