@@ -97,6 +97,10 @@ export function createProgram(): Command {
     .action((options: Options) =>
       inspect({ command: 'status', json: options.json ?? options.format === 'ndjson' }, options),
     );
+  inspectCommand('reset [QUERY]', 'build a query again and start its sinks afresh; with no name, empty the state')
+    .option('--yes', 'go ahead even if something would be gone for good')
+    .addHelpText('after', examples('freshet reset per_sensor', 'freshet reset --yes'))
+    .action(async (query: string | undefined, options: Options) => (await import('./reset.js')).reset(query, options));
   addStarters(program);
   return program;
 }

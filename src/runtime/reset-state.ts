@@ -1,0 +1,74 @@
+import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { Catalog, type SourceRecord } from '../catalog/catalog.js';
+import { FreshetError, plural, usageError } from '../errors.js';
+import { History } from '../store/history.js';
+import { FILE_GENERATION } from '../store/segments.js';
+import { StateInUse, Store } from '../store/store.js';
+
+/** What Freshet puts into a state folder. The user may keep other things there, which are left alone. */
+const OWN_FOLDERS = ['history', 'outbox', 'scratch', 'control', 'spark'];
+const DATABASE_FILES = /^state\.duckdb/;
+
+/** Empties a state folder, also a damaged one. Without `isConfirmed`, it refuses if anything would be gone for good. */
+export async function resetState(folder: string, { isConfirmed }: { readonly isConfirmed: boolean }): Promise<void> {
+  const names = existsSync(folder) ? readdirSync(folder) : [];
+  const hasParts =
+    names.includes('history') && readdirSync(join(folder, 'history')).some((name) => name.startsWith('part-'));
+  if (!hasParts && !names.some((name) => DATABASE_FILES.test(name)))
+    throw usageError(`There is no state in ${folder}.`, 'Name the state folder with --state.');
+  const loss = await lossByReset(folder);
+  if (loss && !isConfirmed) {
+    const hint = 'To go ahead all the same, add --yes. "freshet backup DIR" keeps a copy first.';
+    throw usageError(`Nothing was reset, because ${loss}`, hint);
+  }
+  // The database goes last. If this is interrupted, what is left is still known as a state, and can be reset again.
+  const own = [
+    ...names.filter((name) => OWN_FOLDERS.includes(name)),
+    ...names
+      .filter((name) => DATABASE_FILES.test(name))
+      .sort()
+      .reverse(),
+  ];
+  for (const name of own) rmSync(join(folder, name), { recursive: true, force: true, maxRetries: 5 });
+}
+
+/** Throws if a watcher has the state open. */
+async function lossByReset(folder: string): Promise<string | undefined> {
+  let store: Store | undefined;
+  try {
+    store = await Store.openReadOnly(folder);
+    for (const source of new Catalog(store).sources.values()) {
+      const loss = await lossOfSource(store, source);
+      if (loss) return loss;
+    }
+    const hasPendingOutput =
+      readdirSync(join(folder, 'outbox')).length > 0 || !store.journal.collection('outbox').values().next().done;
+    return hasPendingOutput ? 'the state holds output that may not have reached its sinks.' : undefined;
+  } catch (error) {
+    if (error instanceof StateInUse) throw error;
+    const cause = error instanceof FreshetError ? ` ${error.message}` : '';
+    return `the state cannot be read, so there is no telling what would be gone for good.${cause}`;
+  } finally {
+    store?.close();
+  }
+}
+
+/** A source can be read again only if every file that gave it rows is still there, with those rows in it. */
+async function lossOfSource(store: Store, { id, name, path, elsewhere }: SourceRecord): Promise<string | undefined> {
+  const history = new History(store, id);
+  if (elsewhere) return `only Spark knows whether all files of ${name} are still there.`;
+  if (history.expired)
+    return `the results have rows of ${name} in them that history no longer has, and whose files may be gone.`;
+  const files = await store.db.rows<[file: string, generations: number, rows: number]>(
+    `SELECT _file, count(DISTINCT ${FILE_GENERATION})::DOUBLE, count(*)::DOUBLE FROM ${history.current([])} GROUP BY 1 ORDER BY 1`,
+  );
+  const isFolder = statSync(path, { throwIfNoEntry: false })?.isDirectory();
+  const exists = (file: string): boolean => file !== '-' && existsSync(isFolder ? join(path, file) : path);
+  const gone = files.filter(([file, generations]) => generations > 1 || !exists(file));
+  const [[first] = []] = gone;
+  if (first === undefined) return undefined;
+  const rows = gone.reduce((sum, [, , count]) => sum + count, 0);
+  const where = first === '-' ? 'a stream' : `files that have been deleted, archived or overwritten, such as ${first}`;
+  return `${name} has up to ${plural(rows, 'row')} from ${where}. They would be gone for good.`;
+}
