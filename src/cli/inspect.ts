@@ -1,14 +1,18 @@
 import { statSync } from 'node:fs';
 import { ask } from '../inspect/ask.js';
-import type { Question } from '../inspect/control-socket.js';
+import type { Question } from '../inspect/question.js';
+import { workFolderParents } from '../inspect/reach-state.js';
 import { findStateFolder, loadProject } from '../project/load-project.js';
+import { cleanUpOnSignal } from './clean-up-on-signal.js';
 import type { Options } from './options.js';
 import { Log, standardOutput } from './terminal.js';
 
 const { notify } = new Log();
 
 export async function inspect(question: Question, options: Options): Promise<void> {
-  const succeeded = await ask(await findStateFolder(options), question, standardOutput(options.format), notify);
+  const state = await findStateFolder(options);
+  cleanUpOnSignal(workFolderParents(state));
+  const succeeded = await ask(state, question, standardOutput(options.format), notify);
   if (!succeeded) process.exitCode = 1;
 }
 

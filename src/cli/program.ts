@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
-import type { Question } from '../inspect/control-socket.js';
+import type { Question } from '../inspect/question.js';
 import { examples, type Options, withEngineOptions, withProjectOptions } from './options.js';
 import type { SimulateOptions } from './simulate.js';
 
@@ -101,6 +101,12 @@ export function createProgram(): Command {
     .option('--yes', 'go ahead even if something would be gone for good')
     .addHelpText('after', examples('freshet reset per_sensor', 'freshet reset --yes'))
     .action(async (query: string | undefined, options: Options) => (await import('./reset.js')).reset(query, options));
+  inspectCommand('backup <DIR>', 'write a consistent copy of the state, also while a watcher runs')
+    .addHelpText(
+      'after',
+      examples('freshet backup /mnt/backups/freshet', 'freshet verify --state /mnt/backups/freshet'),
+    )
+    .action(async (dir: string, options: Options) => (await import('./backup.js')).backUpState(dir, options));
   addStarters(program);
   return program;
 }

@@ -2,9 +2,10 @@ import type { Notify } from '../errors.js';
 import type { Output } from '../sinks/printer.js';
 import type { Store } from '../store/store.js';
 import { runAdHoc } from './ad-hoc.js';
-import type { Question } from './control-socket.js';
 import { explain } from './explain.js';
+import type { Activity } from './health.js';
 import { InspectContext } from './inspect-context.js';
+import type { Question } from './question.js';
 import { show } from './show.js';
 import { gatherStatus } from './status.js';
 import { statusText } from './status-text.js';
@@ -12,9 +13,15 @@ import { verify } from './verify.js';
 
 /**
  * Answers a question about a state. Returns false if the command should exit with 1, as when `verify` finds a
- * difference.
+ * difference. A watcher gives its `activity`, for `status`.
  */
-export async function answer(store: Store, question: Question, output: Output, notify: Notify): Promise<boolean> {
+export async function answer(
+  store: Store,
+  question: Question,
+  output: Output,
+  notify: Notify,
+  activity?: Activity,
+): Promise<boolean> {
   const context = await InspectContext.open(store, output, notify);
   switch (question.command) {
     case 'show':
@@ -28,7 +35,7 @@ export async function answer(store: Store, question: Question, output: Output, n
       await explain(context, question.query);
       return true;
     case 'status': {
-      const status = await gatherStatus(context);
+      const status = await gatherStatus(context, activity);
       await output.write(question.json ? `${JSON.stringify(status)}\n` : statusText(status, output.screen));
       return true;
     }

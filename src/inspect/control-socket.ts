@@ -33,24 +33,23 @@ import {
 } from '../errors.js';
 import type { Output } from '../sinks/printer.js';
 import { parseJsonLines, toJsonLine } from './json-lines.js';
+import type { Question, SnapshotRequest, SnapshotSettings } from './question.js';
 
 const LONGEST_SOCKET_PATH = 100;
 
-export type Question =
-  | { readonly command: 'show'; readonly query: string }
-  | { readonly command: 'explain'; readonly query?: string | undefined }
-  | { readonly command: 'sql'; readonly sql: string }
-  | { readonly command: 'status'; readonly json: boolean }
-  | { readonly command: 'verify' };
+/** Returns false if the command should exit with 1. `signal` aborts when the command has gone or serving has stopped. */
+export type Answerer = (
+  question: Question | SnapshotRequest,
+  output: Output,
+  notify: Notify,
+  signal: AbortSignal,
+) => Promise<boolean>;
 
-/** Returns false if the command should exit with 1. */
-export type Answerer = (question: Question, output: Output, notify: Notify) => Promise<boolean>;
-
-type Request = { readonly question: Question } & Pick<Output, 'format' | 'screen'>;
+type Request = { readonly question: Question | SnapshotRequest } & Pick<Output, 'format' | 'screen'>;
 
 interface Reply {
   /** What the `Answerer` returned. */
-  readonly isWell: boolean;
+  readonly isWell?: boolean;
   readonly notices: readonly Notice[];
   readonly error?: { readonly kind: ErrorKind; readonly problem: Problem };
   /** The length of the text that follows, by which the command notices an answer that was cut short. */
@@ -84,16 +83,23 @@ export async function serveQuestions(
   const folder = join(state, 'control');
   rmSync(folder, { recursive: true, force: true });
   mkdirSync(folder, { mode: 0o700 });
-  const sockets = new Set<Socket>();
+  const hangUps = new Set<() => void>();
   const server = createServer((socket) => {
-    sockets.add(socket.on('error', () => undefined).on('close', () => sockets.delete(socket)));
-    respond(socket, scratchFile(), answerer).catch(() => socket.destroy());
+    const connection = new AbortController();
+    const hangUp = (): void => {
+      hangUps.delete(hangUp);
+      connection.abort();
+      socket.destroy();
+    };
+    hangUps.add(hangUp);
+    socket.on('error', () => undefined).on('close', hangUp);
+    respond(socket, scratchFile(), answerer, connection.signal).catch(hangUp);
   });
   await withAddress(state, (address) => once(server.listen(address), 'listening'));
   if (process.platform !== 'win32') chmodSync(join(folder, 'socket'), 0o600);
   return () => {
     server.close();
-    for (const socket of sockets) socket.destroy();
+    for (const hangUp of hangUps) hangUp();
     rmSync(folder, { recursive: true, force: true });
   };
 }
@@ -104,13 +110,15 @@ async function readRequest(socket: Socket): Promise<Request> {
 }
 
 /** The answer goes through a file, so that a slow reader of it does not hold up the batches. */
-async function respond(socket: Socket, spool: string, answerer: Answerer): Promise<void> {
+async function respond(socket: Socket, spool: string, answerer: Answerer, signal: AbortSignal): Promise<void> {
   const { question, format, screen } = await readRequest(socket);
+  // A socket notices that the other side has gone only while it is being read.
+  socket.resume();
   const notices: Notice[] = [];
   try {
     writeFileSync(spool, '');
     const output: Output = { format, screen, write: async (text) => appendFileSync(spool, text) };
-    const outcome = await answerer(question, output, (notice) => notices.push(notice)).then(
+    const outcome = await answerer(question, output, (notice) => notices.push(notice), signal).then(
       (succeeded) => ({ isWell: succeeded }),
       (error: unknown) => {
         const { kind, problem } = error instanceof FreshetError ? error : runtimeError(messageOf(error));
@@ -149,7 +157,7 @@ export async function isServed(state: string): Promise<boolean> {
 /** Sends a question to the state's watcher and prints the answer. Returns undefined if no watcher answers. */
 export async function askWatcher(
   state: string,
-  question: Question,
+  question: Question | SnapshotRequest,
   output: Output,
   notify: Notify,
 ): Promise<boolean | undefined> {
@@ -183,5 +191,21 @@ export async function askWatcher(
     throw runtimeError('The watcher stopped in the middle of its answer.', 'Run the command again.');
   for (const notice of reply.notices) notify(notice);
   if (reply.error) throw new FreshetError(reply.error.kind, reply.error.problem);
-  return reply.isWell;
+  return reply.isWell ?? false;
+}
+
+/** Has the state's watcher write a snapshot: see `SnapshotRequest`. Returns undefined if no watcher answers. */
+export async function askForSnapshot(
+  state: string,
+  folder: string,
+  question: Question | undefined,
+): Promise<SnapshotSettings | 'declined' | undefined> {
+  let text = '';
+  const write = async (more: string): Promise<void> => {
+    text += more;
+  };
+  const output: Output = { format: 'ndjson', screen: { color: false }, write };
+  const succeeded = await askWatcher(state, { command: 'snapshot', folder, question }, output, () => undefined);
+  if (succeeded === undefined) return undefined;
+  return text ? (JSON.parse(text) as SnapshotSettings) : 'declined';
 }

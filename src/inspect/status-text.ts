@@ -5,7 +5,8 @@ import type { FileStatus, Status } from './status.js';
 
 const FILES_NAMED = 20;
 
-export function statusText({ state, engine, state_bytes, batch, sources, queries }: Status, { color }: Screen): string {
+export function statusText(status: Status, { color }: Screen): string {
+  const { state, engine, state_bytes, batch, sources, queries, faults } = status;
   const table = (names: string[], rows: (string | number)[][]): string => {
     const numeric = names.map((_, column) => typeof rows[0]?.[column] === 'number');
     return drawTable(
@@ -31,11 +32,10 @@ export function statusText({ state, engine, state_bytes, batch, sources, queries
       lacks ? [`${name} was built after rows of ${lacks} had been dropped, and lacks them.`] : [],
     ),
   ];
-  const more =
-    fileProblems.length > FILES_NAMED
-      ? [`… and ${plural(fileProblems.length - FILES_NAMED, 'more file')}; --json lists all`]
-      : [];
-  const details = [...fileProblems.slice(0, FILES_NAMED), ...more, ...failed, ...partial]
+  const unreadable = sources.flatMap((source) =>
+    source.unreadable.map(({ name, reason }) => `${source.name}: ${name} cannot be read: ${reason}`),
+  );
+  const details = [...faults, ...firstFiles(unreadable), ...firstFiles(fileProblems), ...failed, ...partial]
     .map((line) => `${escapeControls(line)}\n`)
     .join('');
   return [
@@ -56,6 +56,11 @@ export function statusText({ state, engine, state_bytes, batch, sources, queries
     ),
     ...(details ? [details] : []),
   ].join('\n');
+}
+
+function firstFiles(lines: readonly string[]): readonly string[] {
+  if (lines.length <= FILES_NAMED) return lines;
+  return [...lines.slice(0, FILES_NAMED), `… and ${plural(lines.length - FILES_NAMED, 'more file')}; --json lists all`];
 }
 
 function fileLine(source: string, { file, rows, rejected, state, message, hint }: FileStatus): string {

@@ -2,9 +2,11 @@ import type { Build } from '../catalog/build.js';
 import type { QueryRecord, SourceRecord } from '../catalog/catalog.js';
 import { isoTime, timeRecords, watermarkOf } from '../catalog/event-time.js';
 import { environmentOf } from '../catalog/open-state.js';
+import type { SourceHealth } from '../catalog/source-health.js';
 import type { Problem } from '../errors.js';
 import type { Cursor } from '../read/cursor.js';
 import { RejectLog } from '../read/rejects.js';
+import type { SinkBehind } from '../sinks/sink-health.js';
 import type { FileRecord } from '../sources/folder/identity.js';
 import { baseTable, call, operator, selectAll } from '../sql/build.js';
 import { inScopes, rewriteQueries, rewriteTables } from '../sql/relations.js';
@@ -13,6 +15,7 @@ import { type Column, fold, SqlError, withTables } from '../sql/text.js';
 import { asWindowTable } from '../sql/window-call.js';
 import { History } from '../store/history.js';
 import { FILE_GENERATION } from '../store/segments.js';
+import { type Activity, faultsOf, type Health, healthOf, isStuck, type Stage } from './health.js';
 import type { InspectContext } from './inspect-context.js';
 
 export interface FileStatus {
@@ -35,6 +38,9 @@ export interface SourceStatus {
   readonly expired: number;
   readonly columns: readonly Column[];
   readonly by_file: readonly FileStatus[];
+  /** Whether its folder is not there. */
+  readonly missing: boolean;
+  readonly unreadable: SourceHealth['unreadable'];
 }
 
 export interface QueryStatus {
@@ -58,13 +64,20 @@ export interface Status {
   readonly batch: number;
   readonly sources: readonly SourceStatus[];
   readonly queries: readonly QueryStatus[];
+  readonly sinks_behind: readonly SinkBehind[];
+  /** The batch that a watcher is working on. All else is as of the last commit. */
+  readonly running_batch: { readonly seconds: number; readonly stage: Stage; readonly stuck: boolean } | null;
+  /** The lines that `/healthz` gives. */
+  readonly faults: readonly string[];
 }
 
-export async function gatherStatus(context: InspectContext): Promise<Status> {
+export async function gatherStatus(context: InspectContext, activity?: Activity): Promise<Status> {
   const { store, catalog } = context;
+  const health = healthOf(store, activity);
+  const running = health.batch;
   const sources: SourceStatus[] = [];
   const queries: QueryStatus[] = [];
-  for (const record of catalog.sources.values()) sources.push(await sourceStatus(context, record));
+  for (const record of catalog.sources.values()) sources.push(await sourceStatus(context, record, health));
   for (const record of catalog.visibleQueries()) queries.push(await queryStatus(context, record));
   return {
     state: store.folder,
@@ -73,12 +86,18 @@ export async function gatherStatus(context: InspectContext): Promise<Status> {
     batch: store.journal.counter('batch'),
     sources,
     queries,
+    sinks_behind: health.sinksBehind,
+    running_batch: running
+      ? { seconds: Math.round(running.ageMs) / 1000, stage: running.stage, stuck: isStuck(running) }
+      : null,
+    faults: faultsOf(health),
   };
 }
 
 async function sourceStatus(
   { store }: InspectContext,
   { id, name, path, columns, elsewhere }: SourceRecord,
+  health: Health,
 ): Promise<SourceStatus> {
   const countBy = async (fileGeneration: string, file: string, rows: string): Promise<[number, string, number][]> =>
     store.db.rows(
@@ -113,6 +132,7 @@ async function sourceStatus(
       });
   }
   const all = [...files.values()];
+  const { isMissing = false, unreadable = [] } = health.sources.find((it) => it.name === name) ?? {};
   const sum = (field: 'rows' | 'rejected'): number => all.reduce((total, file) => total + file[field], 0);
   const inState = (state: FileStatus['state']): number => all.filter((file) => file.state === state).length;
   return {
@@ -125,6 +145,8 @@ async function sourceStatus(
     held: inState('held'),
     columns,
     by_file: all,
+    missing: isMissing,
+    unreadable,
     // On Spark the history is not in this state, so the totals are the ones that Spark has reported.
     ...elsewhere,
   };

@@ -13,6 +13,11 @@ export class Mutex {
     }
   }
 
+  /** Resolves once all who have asked so far are done. */
+  whenFree(): Promise<void> {
+    return this.lastInLine;
+  }
+
   /** Subscribes to `work` once it is its turn, and holds the mutex until it has ended. */
   during<T>(work: Observable<T>): Observable<T> {
     return defer(() => this.acquire()).pipe(concatMap((release) => work.pipe(finalize(release))));

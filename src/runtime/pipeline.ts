@@ -20,6 +20,7 @@ import {
   tap,
   timer,
 } from 'rxjs';
+import type { RunningBatch, Stage } from '../inspect/health.js';
 import type { SourceEvent } from '../sources/source.js';
 import { timerDelay } from '../timers.js';
 import { type Gathered, gatherUntilTaken, type Held, waitForSubscribers } from './backpressure.js';
@@ -35,7 +36,7 @@ export interface CommittedBatch {
 
 /** The way from a dropped file to the sinks and the subscribers. `batches` is the whole of it, as one chain. */
 export class Pipeline {
-  /** Batches and the commands that look into the state take turns. */
+  /** Batches take turns with any other work on the engine's own connection. */
   readonly mutex = new Mutex();
   /** Asks for another step after so many milliseconds, in the place of any earlier request. */
   private readonly nextStepIn = new Subject<number | undefined>();
@@ -46,12 +47,18 @@ export class Pipeline {
   private stepsBegun = 0;
   private hasStepWaiting = false;
   private stepStartedAt = 0;
+  /** Undefined between two steps. */
+  private stage: Stage | undefined;
   private lastBatchStartedAt = -Infinity;
 
   constructor(
     readonly engine: Engine,
     private readonly live: boolean,
   ) {}
+
+  get runningBatch(): RunningBatch | undefined {
+    return this.stage && { stage: this.stage, ageMs: performance.now() - this.stepStartedAt };
+  }
 
   /** Completes after `stop`, or, if it is not live, once everything has been read. */
   batches(): Observable<Held<CommittedBatch>> {
@@ -74,17 +81,21 @@ export class Pipeline {
     let hasCommitted = false;
     return this.mutex.during(
       defer(() => engine.scan(this.beginStep(events))).pipe(
-        concatMap((scan) => engine.read(scan)),
-        concatMap((input) => engine.commit(input)),
-        concatMap((commit) => engine.deliver(commit)),
+        concatMap((scan) => this.inStage('read', () => engine.read(scan))),
+        concatMap((input) => this.inStage('commit', () => engine.commit(input))),
+        concatMap((commit) => this.inStage('deliver', () => engine.deliver(commit))),
         filter((batch) => batch !== undefined),
         tap((batch) => {
+          this.stage = 'publish';
           hasCommitted = true;
           if (!batch.isEmpty) this.lastBatchStartedAt = this.stepStartedAt;
         }),
         map((batch) => ({ engine, batch })),
         waitForSubscribers(),
         concatWith(defer(() => this.endStep({ hasCommitted })).pipe(ignoreElements())),
+        finalize(() => {
+          this.stage = undefined;
+        }),
       ),
     );
   }
@@ -103,7 +114,7 @@ export class Pipeline {
     return (await finished) !== undefined && !engine.hasWork && !engine.awaitsFiles;
   }
 
-  /** A `run` reads a folder as it finds it, so only its streams have events. */
+  /** A `run` reads each folder as it finds it, so it takes events only from standard input and the library's streams. */
   private sourceEvents(): Observable<readonly SourceEvent[]> {
     // Setting up the watches on a large folder would hold up the first results, so it waits for them.
     const afterFirstStep = this.stepsDone.pipe(take(1));
@@ -126,8 +137,14 @@ export class Pipeline {
     return defer(wait).pipe(filter(() => !signal.aborted));
   }
 
+  private inStage<T>(stage: Stage, work: () => Promise<T>): Promise<T> {
+    this.stage = stage;
+    return work();
+  }
+
   private beginStep(events: Gathered<SourceEvent>): SourceEvent[] {
     this.stepsBegun++;
+    this.stage = 'scan';
     this.hasStepWaiting = false;
     this.stepStartedAt = performance.now();
     return events.take();

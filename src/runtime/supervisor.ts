@@ -1,16 +1,19 @@
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { concatMap, lastValueFrom, type Observable, Subject, type Subscription, tap } from 'rxjs';
 import { FreshetError, messageOf, runtimeError } from '../errors.js';
-import { isServed, serveQuestions } from '../inspect/control-socket.js';
+import { isServed } from '../inspect/control-socket.js';
+import type { Activity, RunningBatch } from '../inspect/health.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import { RowBuffer } from '../sources/stream/row-buffer.js';
 import { StateInUse } from '../store/store.js';
+import { removeAbandonedWorkFolders, workFoldersIn } from '../store/work-folder.js';
 import { type Held, hold } from './backpressure.js';
 import { editsOf, withoutBrokenEdit } from './edits.js';
 import { Engine, type EngineOptions } from './engine.js';
 import { type CommittedBatch, Pipeline } from './pipeline.js';
+import { serveCommands } from './serve-commands.js';
 
-/** How long to wait at the start for a `show` or an `sql` that has the state open. */
+/** How long to wait at the start for a process that has the state open and does not say what it is. */
 const WAIT_FOR_READER_MS = 5000;
 const RETRY_MS = { first: 250, longest: 5000 };
 const POLL_MS = 50;
@@ -91,6 +94,10 @@ export class Supervisor {
     return mutex.run(() => work(engine));
   }
 
+  get runningBatch(): RunningBatch | undefined {
+    return this.pipeline?.runningBatch;
+  }
+
   private get isStopping(): boolean {
     return this.stopping.signal.aborted;
   }
@@ -116,13 +123,14 @@ export class Supervisor {
       this.pipeline = pipeline;
       if (!this.isStopping && !this.isEdited) await pipeline.batches().forEach(publish);
       // What has been taken from a stream cannot be read again, so it is committed before stopping.
-      while (this.isStopping && [...this.buffers.values()].some(({ waiting }) => waiting > 0))
+      while (this.isStopping && project.sources.some(({ name, stream }) => stream && this.buffers.get(name)?.waiting))
         await pipeline.step({ take: () => [] }).forEach(publish);
+      if (this.isStopping) this.reportUnreadStreams();
       if (!live && !this.isStopping && engine.verdict) throw engine.verdict;
     } finally {
       this.pipeline = undefined;
       await pipeline.mutex.run(async () => {
-        stopServing();
+        await stopServing();
         await lastValueFrom(hold(engine).pipe(tap((held) => this.closingSubject.next(held))));
         await engine.close();
       });
@@ -131,6 +139,7 @@ export class Supervisor {
 
   /** Another watcher is an error at once. A command that only reads the state is waited for. */
   private async openEngine(project: Project): Promise<Engine> {
+    const state = project.state ?? '';
     const deadline = this.lastGood ? Infinity : performance.now() + WAIT_FOR_READER_MS;
     const options = {
       ...this.options,
@@ -141,16 +150,27 @@ export class Supervisor {
       try {
         return await Engine.open(project, options);
       } catch (error) {
-        const mayPass = error instanceof StateInUse && performance.now() < deadline && !this.isStopping;
-        if (!mayPass || (await isServed(project.state ?? ''))) throw error;
+        if (!(error instanceof StateInUse) || this.isStopping || (await isServed(state))) throw error;
+        // A command has a work folder for as long as it has the state open, as it has while it takes a snapshot.
+        removeAbandonedWorkFolders(state);
+        if (performance.now() > deadline && workFoldersIn(state).length === 0) throw error;
       }
       await setTimeout(2 * POLL_MS);
     }
   }
 
   private bufferOf({ name, stream }: SourceConfig): RowBuffer | undefined {
-    if (stream && !this.buffers.has(name)) this.buffers.set(name, new RowBuffer(name, stream, this.options.notify));
+    if (!stream) return undefined;
+    if (!this.buffers.has(name)) this.buffers.set(name, new RowBuffer(name, stream, this.options.notify));
     return this.buffers.get(name);
+  }
+
+  /** The buffer of a stream outlasts an edit that removes its source, so that no row is lost if the source returns. */
+  private reportUnreadStreams(): void {
+    for (const [name, { waiting }] of this.buffers) {
+      const message = `Rows that came for ${name} after an edit had removed that stream have not been read.`;
+      if (waiting > 0) this.options.notify({ level: 'warning', message });
+    }
   }
 
   private noteSuccess(project: Project): void {
@@ -206,23 +226,20 @@ export class Supervisor {
     });
   }
 
-  /** Answers `show`, `sql`, `status` and `verify` for other processes. Gives a function that stops it. */
-  private async serveCommands({ engine, mutex }: Pipeline): Promise<() => void> {
-    const { store } = engine;
-    if (!store.durable) return () => undefined;
+  /** Answers the commands of other processes. Gives a function that stops it. */
+  private async serveCommands(pipeline: Pipeline): Promise<() => Promise<void>> {
+    const { store, project } = pipeline.engine;
+    if (!store.durable) return async () => undefined;
+    const activity = (): Activity => ({
+      sources: project.sources.map(({ name }) => name),
+      batch: pipeline.runningBatch,
+    });
     try {
-      return await serveQuestions(
-        store.folder,
-        () => store.scratchFile(),
-        async (...request) => {
-          const { answer } = await import('../inspect/answer.js');
-          return mutex.run(() => answer(store, ...request));
-        },
-      );
+      return await serveCommands({ store, functions: project.functions, activity }, pipeline.mutex);
     } catch (error) {
-      const message = `show, sql, status and verify will not work while this runs: ${messageOf(error)}`;
+      const message = `show, sql, status, verify and backup will not work while this runs: ${messageOf(error)}`;
       this.options.notify({ level: 'warning', message, hint: 'Put the state on a local disk, with --state.' });
-      return () => undefined;
+      return async () => undefined;
     }
   }
 }

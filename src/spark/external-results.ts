@@ -5,11 +5,10 @@ import { prepareState, saveEnvironment } from '../catalog/open-state.js';
 import { retireQueries } from '../catalog/removed-queries.js';
 import { compile, type Program } from '../compiler/compile.js';
 import { type Notify, plural, shortPath, usageError } from '../errors.js';
-import { answer } from '../inspect/answer.js';
-import { serveQuestions } from '../inspect/control-socket.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import { BLANK_SCHEMA } from '../read/schema/schema.js';
 import { Mutex } from '../runtime/mutex.js';
+import { serveCommands } from '../runtime/serve-commands.js';
 import { type Output, Printer } from '../sinks/printer.js';
 import type { Report } from '../sinks/sink.js';
 import { SinkSet } from '../sinks/sink-set.js';
@@ -28,9 +27,9 @@ export class ExternalResults {
   private readonly sinks: SinkSet;
   private readonly printer: Printer | undefined;
   private queries = new Map<string, ExternalQuery & { readonly id: number }>();
-  /** Commits and questions share one database connection, so each waits for the one before it. */
+  /** Commits share one database connection, so each waits for the one before it. */
   private readonly mutex = new Mutex();
-  private stopServing: (() => void) | undefined;
+  private stopServing: (() => Promise<void>) | undefined;
 
   private constructor(
     project: Project,
@@ -53,12 +52,7 @@ export class ExternalResults {
       saveEnvironment(store, project, program.macros.statements, 'spark');
       const results = new ExternalResults(project, store, program, notify, output);
       await results.sinks.deliver();
-      if (store.durable)
-        results.stopServing = await serveQuestions(
-          store.folder,
-          () => store.scratchFile(),
-          (...request) => results.mutex.run(() => answer(store, ...request)),
-        );
+      if (store.durable) results.stopServing = await serveCommands({ store }, results.mutex);
       return results;
     } catch (error) {
       store.close();
@@ -212,7 +206,7 @@ export class ExternalResults {
   }
 
   async close(): Promise<void> {
-    this.stopServing?.();
+    await this.stopServing?.();
     try {
       if (this.queries.size > 0) await this.commit(async () => undefined);
     } finally {

@@ -54,6 +54,7 @@ export class Database {
     private readonly instance: DuckDBInstance,
     private readonly connection: DuckDBConnection,
     private readonly role: { readonly ownsInstance: boolean },
+    readonly memoryLimitBytes?: number,
   ) {
     this.cache = new StatementCache(connection);
   }
@@ -70,7 +71,7 @@ export class Database {
         ...(options.memoryLimitBytes && { memory_limit: `${options.memoryLimitBytes}B` }),
       }),
     );
-    const database = new Database(instance, await instance.connect(), { ownsInstance: true });
+    const database = new Database(instance, await instance.connect(), { ownsInstance: true }, options.memoryLimitBytes);
     await database.run(`SET errors_as_json = true; SET TimeZone = 'UTC'; SET Calendar = 'gregorian'`);
     return database;
   }
@@ -177,6 +178,11 @@ export class Database {
     if (executionMode === 'quickest' || previous === 'quickest')
       await this.run(executionMode === 'quickest' ? 'SET threads = 1' : 'RESET threads');
     this.executionMode = executionMode;
+  }
+
+  /** Does nothing if `bytes` is undefined. */
+  async limitMemory(bytes: number | undefined): Promise<void> {
+    if (bytes) await this.run(`SET memory_limit = '${bytes}B'`);
   }
 
   /** Registers a function, unless one of that name is registered already. */

@@ -1,3 +1,4 @@
+import { isStuck } from '../inspect/health.js';
 import type { Monitor } from './monitor/monitor.js';
 
 type Sample = readonly [labels: Readonly<Record<string, string>>, value: number];
@@ -19,13 +20,35 @@ function family(
 }
 
 /** Returns the body of /metrics, in Prometheus's text format. */
-export function metricsOf({ overview, totals, stateBytes, isRunning }: Monitor): string {
+export function metricsOf({ overview, totals, stateBytes, isRunning, health }: Monitor): string {
   const { sources, queries } = overview;
   const timed = queries.flatMap(({ name, watermark }): Sample[] =>
     watermark ? [[{ query: name }, Date.parse(watermark) / 1000]] : [],
   );
   return [
     family('up', 'gauge', 'Whether batches can be committed.', Number(isRunning)),
+    family('healthy', 'gauge', 'Whether /healthz gives 200.', Number(isRunning && overview.faults.length === 0)),
+    family('running_batch_seconds', 'gauge', 'The age of the running batch, or 0.', (health.batch?.ageMs ?? 0) / 1000),
+    family('batch_stuck', 'gauge', 'Whether the running batch is stuck.', Number(isStuck(health.batch))),
+    family(
+      'source_up',
+      'gauge',
+      'Whether the folder of a source is there.',
+      health.sources.map(({ name, isMissing }) => [{ source: name }, Number(!isMissing)]),
+    ),
+    family(
+      'unreadable_files',
+      'gauge',
+      'Files and folders that cannot be read.',
+      health.sources.map(({ name, unreadable }) => [{ source: name }, unreadable.length]),
+    ),
+    family('sinks_behind', 'gauge', 'Sinks that could not be written at the last try.', health.sinksBehind.length),
+    family(
+      'sink_pending_batches',
+      'gauge',
+      'Batches of output that wait for a sink that is behind.',
+      health.sinksBehind.map(({ query, sink, batches }) => [{ query, sink }, batches]),
+    ),
     family('batches_total', 'counter', 'Batches committed by this process.', totals.batches),
     family('batch_seconds_total', 'counter', 'Time spent on them.', totals.seconds),
     family('read_bytes_total', 'counter', 'Bytes read by this process.', totals.bytes),

@@ -6,6 +6,7 @@ import { extname } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { asyncScheduler, interval, merge, startWith, throttleTime } from 'rxjs';
 import { codeOf, messageOf, usageError } from '../errors.js';
+import { escapeControls } from '../sinks/escapes.js';
 import { metricsOf } from './metrics.js';
 import type { Monitor } from './monitor/monitor.js';
 
@@ -70,8 +71,7 @@ async function route(
   const path = pathname === '/' ? '/index.html' : pathname;
   const file = files.get(path);
   if (file) return send(response, 200, file, TYPES[extname(path)]);
-  if (path === '/healthz')
-    return send(response, monitor.isRunning ? 200 : 503, monitor.isRunning ? 'ok\n' : 'not running\n');
+  if (path === '/healthz') return sendHealth(response, monitor);
   if (path === '/metrics') return send(response, 200, metricsOf(monitor), 'text/plain; version=0.0.4');
   if (path === '/api/events') return sendEvents(response, monitor);
 
@@ -86,6 +86,12 @@ async function route(
       ? reader.page(result, offset)
       : reader.chart(result, chart, searchParams.get('measure') ?? undefined);
   send(response, 200, JSON.stringify(await view), 'application/json');
+}
+
+function sendHealth(response: ServerResponse, { isRunning, faults }: Monitor): void {
+  const reasons = isRunning ? faults : ['not running', ...faults];
+  if (reasons.length === 0) send(response, 200, 'ok\n');
+  else send(response, 503, reasons.map((reason) => `${escapeControls(reason)}\n`).join(''));
 }
 
 /** Sends the overview as server-sent events. A slow client skips updates, so that they do not pile up in memory. */

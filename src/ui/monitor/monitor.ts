@@ -3,6 +3,7 @@ import { Catalog } from '../../catalog/catalog.js';
 import { isoTime, timeRecords, watermarkOf } from '../../catalog/event-time.js';
 import { describeFailure, type QueryFailure } from '../../catalog/failure.js';
 import { describeProblem, type Notice, shortPath } from '../../errors.js';
+import { faultsOf, type Health, healthOf } from '../../inspect/health.js';
 import type { ChartKind } from '../../project/types.js';
 import { RejectLog } from '../../read/rejects.js';
 import { inTurn } from '../../runtime/backpressure.js';
@@ -23,12 +24,12 @@ const RATE_MS = 10_000;
 const BUSY_MS = 2000;
 const RAW_LENGTH = 300;
 
-/** Keeps what the live page and the metrics show. It outlasts any one engine, and holds only what has been committed. */
+/** Keeps what the live page and the metrics show. It outlasts any one engine, and its figures are those that have been committed. */
 export class Monitor {
   readonly updates = new Subject<void>();
   /** The totals since this process began. */
   readonly totals = { batches: 0, seconds: 0, bytes: 0 };
-  private view: Omit<Overview, 'rowsPerSecond' | 'latenciesMs'> = {
+  private view: Omit<Overview, 'rowsPerSecond' | 'latenciesMs' | 'faults' | 'unreadable'> = {
     batch: 0,
     bytesLeft: 0,
     sources: [],
@@ -38,14 +39,33 @@ export class Monitor {
     lateRows: [],
     warnings: [],
   };
+  /** `at` is by the monotonic clock. */
   private batches: { at: number; rows: number; ms: number }[] = [];
   private results = new Map<string, { result: Result; chart: ChartKind | undefined }>();
   private open: { engine: Engine; reader: ResultReader } | undefined;
+  private supervisor: Supervisor | undefined;
 
   get overview(): Overview {
-    const recent = this.batches.filter(({ at }) => at > Date.now() - RATE_MS);
+    const recent = this.batches.filter(({ at }) => at > performance.now() - RATE_MS);
     const rowsPerSecond = recent.reduce((sum, { rows }) => sum + rows, 0) / (RATE_MS / 1000);
-    return { ...this.view, rowsPerSecond, latenciesMs: this.batches.map(({ ms }) => ms) };
+    const unreadable = this.health.sources.flatMap(({ name: source, unreadable: all }) =>
+      all.slice(0, RECENT).map((it) => ({ source, ...it })),
+    );
+    const { faults } = this;
+    return { ...this.view, faults, unreadable, rowsPerSecond, latenciesMs: this.batches.map(({ ms }) => ms) };
+  }
+
+  /** It is read afresh each time, because it also changes in steps that commit no batch. */
+  get health(): Health {
+    const batch = this.supervisor?.runningBatch;
+    if (!this.open) return { sources: [], sinksBehind: [], batch };
+    const { store, project } = this.open.engine;
+    return healthOf(store, { sources: project.sources.map(({ name }) => name), batch });
+  }
+
+  /** A sentence for each thing that is wrong, apart from an engine that is not running. */
+  get faults(): string[] {
+    return faultsOf(this.health);
   }
 
   /** False while the engine is being opened again, after an edit or during an outage. */
@@ -73,8 +93,10 @@ export class Monitor {
   }
 
   /** Subscribes to the batches of a watcher. */
-  follow({ batches, closingEngines }: Supervisor): void {
-    const isBusy = (): boolean => (this.batches.at(-1)?.at ?? 0) > Date.now() - BUSY_MS;
+  follow(supervisor: Supervisor): void {
+    this.supervisor = supervisor;
+    const { batches, closingEngines } = supervisor;
+    const isBusy = (): boolean => (this.batches.at(-1)?.at ?? -Infinity) > performance.now() - BUSY_MS;
     batches.subscribe(
       inTurn(async ({ engine, batch }) => {
         await this.record(engine, batch);
@@ -95,7 +117,7 @@ export class Monitor {
     const { rowsIn, bytesRead, bytesLeft, totalMs } = throughputOf(batch);
     const at = Date.now();
     if (!batch.isEmpty) {
-      this.batches = [...this.batches.slice(1 - BATCHES_KEPT), { at, rows: rowsIn, ms: totalMs }];
+      this.batches = [...this.batches.slice(1 - BATCHES_KEPT), { at: performance.now(), rows: rowsIn, ms: totalMs }];
       Object.assign(this.totals, {
         batches: this.totals.batches + 1,
         seconds: this.totals.seconds + totalMs / 1000,

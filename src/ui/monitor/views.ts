@@ -22,6 +22,10 @@ export interface QueryView {
 
 export interface Overview {
   readonly batch: number;
+  /** What is wrong just now, as `/healthz` says it. */
+  readonly faults: readonly string[];
+  /** The first few files and folders that cannot be read. */
+  readonly unreadable: readonly { readonly source: string; readonly name: string; readonly reason: string }[];
   readonly rowsPerSecond: number;
   readonly bytesLeft: number;
   /** The time that recent batches took, oldest first. */

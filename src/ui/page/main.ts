@@ -8,6 +8,8 @@ const [main, nav, connection] = ['main', 'nav', '#connection'].map((selector) =>
   Element,
   Element,
 ];
+/** Faults stand above every page. */
+const faults = Object.assign(element('div', 'stack faults'), { role: 'alert' });
 let overview: Overview | undefined;
 let page: OverviewPage | QueryPage | undefined;
 
@@ -21,6 +23,7 @@ function render(): void {
   ];
   entries.find(({ hash }) => hash === location.hash)?.setAttribute('aria-current', 'page');
   fill(nav, ...entries);
+  fill(faults, ...overview.faults.map((fault) => element('p', 'card banner failed', fault)));
   page?.update(overview);
 }
 
@@ -29,7 +32,7 @@ function navigate(): void {
   page?.dispose();
   page = query ? new QueryPage(query) : new OverviewPage();
   document.title = query ? `${query} · Freshet` : 'Freshet';
-  main.replaceChildren(page.root);
+  main.replaceChildren(faults, page.root);
   render();
 }
 

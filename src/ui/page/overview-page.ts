@@ -64,7 +64,7 @@ export class OverviewPage {
   readonly root = element('div', 'stack', this.top, this.charts, this.lists);
 
   update(overview: Overview): void {
-    const { sources, queries, files, rejects, lateRows, warnings } = overview;
+    const { sources, queries, files, rejects, lateRows, warnings, unreadable } = overview;
     const isEmpty = sources.every(({ rows, rejected }) => rows + rejected === 0);
     const title = element(
       'div',
@@ -97,6 +97,10 @@ export class OverviewPage {
     const clock = (at: number): string => new Date(at).toLocaleTimeString();
     fill(
       this.lists,
+      listCard(
+        'Cannot be read',
+        unreadable.map(({ source, name, reason }) => [name, soft(`${source} · ${reason}`)]),
+      ),
       listCard(
         'Recent files',
         files.map(({ at, source, name, batch }) => [name, soft(`${source} · batch ${batch} · ${clock(at)}`)]),

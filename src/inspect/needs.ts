@@ -1,0 +1,52 @@
+// Works out which parts of a state a question needs, from the words in it. The watcher does this, so the user's SQL is
+// not even parsed. A word that only looks like a name costs a needless copy, and a table that is left out gives an
+// error, so neither can give a wrong answer.
+
+import { withoutProvenance } from '../sql/provenance.js';
+import type { Selection } from '../store/snapshot.js';
+import type { InspectContext } from './inspect-context.js';
+import type { Question } from './question.js';
+
+/** SQL conditions for the entries of the journal. The outbox and the records of files can be large. */
+export const WITHOUT_OUTBOX = `kind <> 'outbox'`;
+export const WITHOUT_FILES = `${WITHOUT_OUTBOX} AND NOT starts_with(kind, 'file ')`;
+
+export interface Needs {
+  readonly selection: Selection;
+  mayCall(functionName: string): boolean;
+}
+
+export function needsOf({ catalog, macros }: InspectContext, question: Question): Needs {
+  const builds = [...catalog.queries.values()].flatMap(({ name, build }) => (build ? [{ name, ...build }] : []));
+  const asked =
+    question.command === 'sql'
+      ? question.sql
+      : builds
+          .flatMap(({ name, sql, reads }) => [name, sql, ...reads.map(withoutProvenance), 'freshet_late'])
+          .join(' ');
+  const called = macros.calledBy(macros.all.map(({ name }) => name).filter(mentionedIn(asked)));
+  const text = [asked, ...called.map(({ body }) => body)].join(' ');
+  const isMentioned = mentionedIn(text);
+  const relations = [...catalog.sources.values(), ...builds]
+    .map(({ name }) => name)
+    .filter((name) => isMentioned(name) && catalog.columnsOf(name));
+  const isRead = mentionedIn([text, ...relations.map((name) => catalog.rowsOf(name))].join(' '));
+  return {
+    selection: {
+      journalEntries: isMentioned('freshet_journal') ? 'true' : WITHOUT_FILES,
+      hasTable: isRead,
+      hasPart: isRead,
+    },
+    mayCall: isMentioned,
+  };
+}
+
+/** A name counts as mentioned if each of its words is in the text, so that quotes and letter case do not matter. */
+function mentionedIn(text: string): (name: string) => boolean {
+  const words = new Set(wordsOf(text));
+  return (name) => wordsOf(name).every((word) => words.has(word));
+}
+
+function wordsOf(text: string): string[] {
+  return text.toLowerCase().match(/[\p{L}\p{N}_]+/gu) ?? [];
+}
