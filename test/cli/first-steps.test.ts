@@ -84,7 +84,7 @@ test('every command’s help has examples', async () => {
   const commands = [...(await freshet(new Folder(), '--help')).stdout.matchAll(/^ {2}(?!help|freshet)([a-z]+) /gm)].map(
     ([, name]) => name,
   );
-  expect(commands).toHaveLength(9);
+  expect(commands).toHaveLength(11);
   for (const name of commands)
     expect((await freshet(new Folder(), name, '--help')).stdout).toContain(`Examples:\n  freshet ${name}`);
 });

@@ -10,7 +10,7 @@ import { askState, sqlOn, startWatcher, statusOf, workFolders } from './watcher.
 
 const QUERIES = {
   total: 'SELECT count(*) AS c, sum(n) AS s FROM events',
-  by_rest: 'SELECT n % 3 AS k, max(n) AS m FROM events GROUP BY ALL',
+  by_rest: 'SELECT n % 3 AS rest, max(n) AS m FROM events GROUP BY ALL',
 };
 
 function backUp(scenario, dir) {
@@ -20,8 +20,8 @@ function backUp(scenario, dir) {
 async function stopped() {
   const scenario = new Scenario({
     queries: QUERIES,
-    files: { 'drop/1.csv': 'n\n1\n' },
-    sizes: { ...SIZES, bulkFromBytes: 0 },
+    files: { 'drop/1.csv': 'k,n\na,1\n' },
+    sizes: { ...SIZES, bulkFromBytes: 1 },
   });
   await (await scenario.readAll()).stop();
   return scenario;
@@ -31,7 +31,7 @@ test('backups taken while batches commit pass verify, and a restored one carries
   const scenario = await stopped();
   const { supervisor, stop } = await startWatcher(scenario);
   let files = 1;
-  const dropNext = async () => scenario.drop(`drop/${++files}.csv`, `n\n${files}\n`);
+  const dropNext = async () => scenario.drop(`drop/${++files}.csv`, `k,n\na,${files}\n`);
   const load = supervisor.batches.subscribe(inTurn(dropNext));
   await dropNext();
   const copies = [];
@@ -71,7 +71,7 @@ test('a backup has every table and payload, keeps the format, and shares no file
 test('the command replaces an earlier backup, but not one that is in use or has been run on', async () => {
   const scenario = await stopped();
   await backUp(scenario, 'copy');
-  scenario.drop('drop/2.csv', 'n\n2\n');
+  scenario.drop('drop/2.csv', 'k,n\na,2\n');
   await (await scenario.readAll()).stop();
   expect(await freshet(scenario, 'backup', 'copy')).toMatchObject({
     code: 0,
@@ -80,7 +80,7 @@ test('the command replaces an earlier backup, but not one that is in use or has 
   expect((await statusOf(scenario.path('copy'))).batch).toBe(2);
   expect(readdirSync(scenario.root).filter((name) => name.includes('copy'))).toEqual(['copy']);
 
-  scenario.drop('drop/3.csv', 'n\n3\n');
+  scenario.drop('drop/3.csv', 'k,n\na,3\n');
   const { stop } = await startWatcher(scenario, { state: scenario.path('copy') });
   await expect(backUp(scenario, 'copy')).rejects.toThrow('holds a state that is in use');
   await stop();

@@ -7,12 +7,12 @@ import { takeSnapshot } from '../../src/inspect/take-snapshot.js';
 import { SIZES } from '../../src/read/limits.js';
 import { Store } from '../../src/store/store.js';
 import { freshet, start, watch } from '../support/command.js';
-import { csv, Folder } from '../support/folder.js';
+import { Folder } from '../support/folder.js';
 import { Scenario } from '../support/scenario.js';
 import { askState, sqlOn, startWatcher, workFolders } from './watcher.js';
 
 const ENDLESS = 'SELECT count(*) FROM range(1000000000000000) t(i) WHERE i % 7 = 9';
-const IN_PARTS = { ...SIZES, bulkFromBytes: 0 };
+const IN_PARTS = { ...SIZES, bulkFromBytes: 1 };
 const PROJECT = { 'queries/rows.sql': '-- @mode append\nFROM events', 'drop/1.csv': 'id\n1\n' };
 const NO_OUTPUT = { format: 'csv', screen: { color: false }, write: async () => undefined };
 
@@ -68,7 +68,7 @@ test('sql cannot release the lock of a watcher or change its settings, and finds
 test('a snapshot has only what the query reads, also through macros and quoted names', async () => {
   const scenario = new Scenario({
     sizes: IN_PARTS,
-    files: { 'drop/a.csv': csv([{ n: 1 }, { n: 2 }]) },
+    files: { 'drop/a.csv': 'k,n\na,1\nb,2\n' },
     queries: {
       total:
         'CREATE MACRO inner_n() AS (SELECT max(n) FROM events); CREATE MACRO top() AS inner_n(); SELECT sum(n) AS s FROM events',
@@ -93,12 +93,12 @@ test('a snapshot has only what the query reads, also through macros and quoted n
 });
 
 test('the parts that a view refers to outlast their compaction, until it is closed', async () => {
-  const scenario = new Scenario({ sizes: IN_PARTS, files: { 'drop/0.csv': 'n\n0\n' } });
+  const scenario = new Scenario({ sizes: IN_PARTS, files: { 'drop/0.csv': 'k,n\na,0\n' } });
   const { store } = (await scenario.readAll()).engine;
   const [part] = readdirSync(scenario.path('state/history'));
   const view = await store.openView('true');
   for (let n = 1; n <= 17; n++) {
-    scenario.drop(`drop/${n}.csv`, `n\n${n}\n`);
+    scenario.drop(`drop/${n}.csv`, `k,n\na,${n}\n`);
     await scenario.readAll();
   }
   expect([view.journal.counter('batch'), scenario.has(`state/history/${part}`)]).toEqual([1, true]);
