@@ -1,8 +1,10 @@
 import { usageError } from '../errors.js';
 import type { Project } from '../project/types.js';
 import { defineWindows } from '../sql/window-macros.js';
+import { describeOldParts } from '../store/describe-part.js';
 import { History } from '../store/history.js';
 import type { Store } from '../store/store.js';
+import { reviewHistory } from './review-history.js';
 
 export type EngineName = 'embedded' | 'spark';
 
@@ -48,6 +50,8 @@ export async function prepareState(
     );
   }
   History.sweep(store);
+  await describeOldParts(store);
+  await reviewHistory(store, { depth: 'quick', isStart: true });
   await defineWindows(store.db, timezone);
 }
 

@@ -1,4 +1,6 @@
+import { Catalog } from '../catalog/catalog.js';
 import { collectGarbage, hasGarbage } from '../catalog/garbage.js';
+import { reviewHistory } from '../catalog/review-history.js';
 import { type Notice, shortPath } from '../errors.js';
 import { HistoryGone } from '../operators/operator.js';
 import type { BatchConditions } from '../queries/batch-attempt.js';
@@ -7,11 +9,14 @@ import type { Reject } from '../read/rejects.js';
 import type { Report } from '../sinks/sink.js';
 import type { SinkSet } from '../sinks/sink-set.js';
 import type { Ingestor } from '../sources/ingestor.js';
-import { keptOldRowsNotice, rejectsNotice } from '../sources/notices.js';
-import { type SourceBatch, storeSourceBatch } from '../sources/source-batch.js';
-import { fold } from '../sql/text.js';
+import { rejectsNotice } from '../sources/notices.js';
+import { postponedBatches, type SourceBatch, storeSourceBatch } from '../sources/source-batch.js';
+import { fold, SqlError } from '../sql/text.js';
+import { cureFor } from '../store/causes.js';
 import type { Change } from '../store/change.js';
 import { History } from '../store/history.js';
+import { allParts } from '../store/history-record.js';
+import { PartUnusable } from '../store/part-files.js';
 import type { Store } from '../store/store.js';
 
 /** What a transaction has done. The SQL in it can be run until the next step begins. */
@@ -54,16 +59,23 @@ export class Committer {
   /** Commits what has been noted about files and sinks since the last batch, if anything has. It takes no batch number. */
   async commitBookkeeping(): Promise<void> {
     const { store, ingestors } = this;
+    await reviewHistory(store, { depth: 'quick' });
     if (!store.journal.hasPendingWrites && !hasGarbage(store) && !ingestors.some((it) => it.needsCompaction)) return;
-    await store.journal.commit(async () => {
-      await collectGarbage(store);
-      await this.compact();
-    });
+    try {
+      await store.journal.commit(async () => {
+        await collectGarbage(store);
+        await this.compact();
+      });
+    } catch (error) {
+      if (!(await this.isDueToLostPart(error))) throw error;
+      await this.commitBookkeeping();
+    }
   }
 
   /** Attempts a batch until it commits. Each attempt leaves out what the one before it could not do. */
   async commitBatch(sourceBatches: readonly SourceBatch[], conditions: BatchConditions): Promise<Transaction> {
     let mayReadPartialHistory = true;
+    await reviewHistory(this.store, { depth: 'quick' });
     while (true) {
       try {
         const options = { mayReadPartialHistory };
@@ -71,12 +83,23 @@ export class Committer {
         this.queries.commit();
         return transaction;
       } catch (error) {
+        const hasLostPart = await this.isDueToLostPart(error);
         if (error instanceof HistoryGone && mayReadPartialHistory) mayReadPartialHistory = false;
-        else if (!(error instanceof RetryWithoutQuery)) throw error;
+        else if (!hasLostPart && !(error instanceof RetryWithoutQuery)) throw error;
         this.queries.rollBack();
+        // A query that failed on the lost part is not to blame. After a rollback, this only clears the failures.
+        if (hasLostPart) this.queries.commit();
         this.sinks.discardUncommitted();
       }
     }
+  }
+
+  /** Checks history after a transaction has failed. A damaged part shows itself as all sorts of SQL errors. */
+  private async isDueToLostPart(error: unknown): Promise<boolean> {
+    if (error instanceof PartUnusable) return reviewHistory(this.store, { depth: 'once' });
+    const mayBeDamage = error instanceof RetryWithoutQuery || (error instanceof SqlError && !cureFor(error));
+    if (mayBeDamage) return reviewHistory(this.store, { depth: 'again' });
+    return error instanceof SqlError && reviewHistory(this.store, { depth: 'quick' });
   }
 
   private async attempt(
@@ -86,16 +109,20 @@ export class Committer {
   ): Promise<Transaction> {
     const { store, sinks, writesFiles } = this;
     const batch = store.journal.counter('batch') + 1;
+    const lastBuild = store.journal.counter('build');
     await collectGarbage(store);
 
     const changes = new Map<string, Change>();
     const notices = sourceBatches.flatMap((it) => it.notices);
     let rejects: Transaction['rejects'] = [];
-    for (const sourceBatch of sourceBatches) {
-      const { source, files, paths } = sourceBatch;
+    const quiet = [...new Catalog(store).sources.values()].filter(
+      ({ id }) => !sourceBatches.some(({ source }) => source.id === id),
+    );
+    for (const sourceBatch of [...sourceBatches, ...postponedBatches(store, quiet)]) {
+      const { source, paths } = sourceBatch;
       const stored = await storeSourceBatch(store, sourceBatch, { batch, mayReadPartialHistory });
       if (stored.change) changes.set(fold(source.name), stored.change);
-      if (stored.keepsOldRows) notices.push(keptOldRowsNotice(source.name, files));
+      notices.push(...stored.notices);
       notices.push(...rejectsNotice(stored.newRejects, paths, sinks.rejectsFile && shortPath(sinks.rejectsFile)));
       rejects = rejects.concat(stored.newRejects.map((reject) => ({ ...reject, source: source.name })));
     }
@@ -110,6 +137,10 @@ export class Committer {
       files,
       notices,
     });
+
+    // A query that has just been built has read all of history, where a damaged part may have given wrong values.
+    if (store.journal.counter('build') > lastBuild)
+      await store.parts.verify(allParts(store.journal).flatMap(({ part }) => (part.loss ? [] : part)));
 
     const isEmpty = changes.size === 0 && rejects.length === 0 && !beginsSink && reports.every(({ delta }) => !delta);
     if (!isEmpty) store.journal.take('batch');

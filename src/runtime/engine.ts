@@ -81,7 +81,7 @@ export class Engine {
 
   static async open(project: Project, options: EngineOptions): Promise<Engine> {
     const { live, notify, bufferOf = () => undefined, sizes = project.triggerMs ? TRIGGERED_SIZES : SIZES } = options;
-    const store = await Store.open(project.state, project.memoryLimitBytes);
+    const store = await Store.open(project.state, project.memoryLimitBytes, notify);
     try {
       await prepareState(store, project, 'embedded');
       const program = await compileWithLeftOut(store, project, notify);

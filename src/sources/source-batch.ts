@@ -4,7 +4,18 @@ import type { ReadResult } from '../read/read-result.js';
 import { type Reject, RejectLog } from '../read/rejects.js';
 import type { Change } from '../store/change.js';
 import { History } from '../store/history.js';
+import { LOST_PART_CURE } from '../store/lost-parts.js';
 import type { Store } from '../store/store.js';
+import { keptOldRowsNotice } from './notices.js';
+
+/** Invalidations are applied this many at a time, since each becomes a term of one SQL statement. */
+const INVALIDATIONS_AT_ONCE = 2000;
+
+/**
+ * A reject that no longer stands is kept so that it is not reported again if it comes back. In `every` so many
+ * batches with invalidations, those are deleted that are not from the latest `keptGenerations` of their file.
+ */
+const OLD_REJECTS = { every: 100, keptGenerations: 10 };
 
 /** What one source brings to a batch. It is plain data, and nothing of it counts until the batch commits. */
 export interface SourceBatch
@@ -27,8 +38,8 @@ export interface StoredSourceBatch {
   readonly change: Change | undefined;
   /** The rejects that have not been reported before. */
   readonly newRejects: readonly Reject[];
-  /** Whether some rows that should have been withdrawn go on counting, because `retain` has dropped too much. */
-  readonly keepsOldRows: boolean;
+  /** A warning if some rows that should have been withdrawn go on counting, because history is not whole. */
+  readonly notices: readonly Notice[];
 }
 
 /** Whether a source batch has anything in it that is worth a batch number. */
@@ -40,18 +51,75 @@ export function hasNews({ staged, withdrawals, rejects, invalidations, notices }
  * Writes a source batch into the source's history and its log of rejects. Runs inside the batch's transaction.
  *
  * Withdrawing a row may make a query read the rest of history again, as a `max` does. Without `mayReadPartialHistory`,
- * nothing is withdrawn from a history from which `retain` has dropped rows.
+ * nothing is withdrawn from a history that is not whole. What a lost part prevents is postponed until it is back.
  */
 export async function storeSourceBatch(
   store: Store,
-  { source, staged, withdrawals, invalidations, retried, rejects }: SourceBatch,
+  sourceBatch: SourceBatch,
   { batch, mayReadPartialHistory }: { readonly batch: number; readonly mayReadPartialHistory: boolean },
 ): Promise<StoredSourceBatch> {
+  const { source, staged } = sourceBatch;
   const history = new History(store, source.id, source.retainMs);
-  const possible = withdrawals.filter((it) => !history.expired || (mayReadPartialHistory && history.canWithdraw(it)));
+  const hasLostParts = history.lostParts.length > 0;
+  const withdrawals = sourceBatch.withdrawals.concat(hasLostParts ? [] : history.withdrawals.takePostponed());
+  const isPossible = mayReadPartialHistory || !history.expired ? history.withdrawalTest() : () => false;
+  const refused = withdrawals.filter((it) => !isPossible(it));
+  if (hasLostParts) history.withdrawals.postpone(refused);
   return {
-    change: await history.apply(batch, source.columns, staged ? [staged] : [], possible),
-    newRejects: await new RejectLog(store, source.id).apply(invalidations, retried, rejects),
-    keepsOldRows: possible.length < withdrawals.length,
+    change: await history.apply(batch, source.columns, staged ? [staged] : [], withdrawals.filter(isPossible)),
+    newRejects: await storeRejects(store, sourceBatch),
+    notices: refused.length > 0 ? [refusalNotice(history, sourceBatch)] : [],
   };
+}
+
+/** A source batch with nothing new, for each source whose postponed withdrawals can be made at last. */
+export function postponedBatches(store: Store, sources: readonly SourceRecord[]): SourceBatch[] {
+  const nothing = { files: [], withdrawals: [], invalidations: [], rejects: [], retried: [], notices: [] };
+  return sources
+    .filter(({ id }) => {
+      const history = new History(store, id);
+      return history.withdrawals.hasPostponed && history.lostParts.length === 0;
+    })
+    .map((source) => ({ ...nothing, source, staged: undefined, paths: new Map(), bytes: 0, bytesLeft: 0 }));
+}
+
+function refusalNotice(history: History, { source, files }: SourceBatch): Notice {
+  if (history.lostParts.length === 0) return keptOldRowsNotice(source.name, files);
+  const which = files.length > 0 ? `${files.slice(0, 5).join(', ')} changed` : 'a file was deleted';
+  return {
+    level: 'warning',
+    message: `In ${source.name}, ${which}, but the old rows cannot be withdrawn, because ${history.whyNotWhole(source.name)}. They still count, as do the new ones, until the part is back.`,
+    hint: LOST_PART_CURE,
+  };
+}
+
+async function storeRejects(store: Store, { source, invalidations, retried, rejects }: SourceBatch): Promise<Reject[]> {
+  const log = new RejectLog(store, source.id);
+  const hasMany = invalidations.length > INVALIDATIONS_AT_ONCE;
+  const relevant = hasMany ? await ofStandingRejects(store, log, invalidations) : invalidations;
+  for (let from = INVALIDATIONS_AT_ONCE; from < relevant.length; from += INVALIDATIONS_AT_ONCE)
+    await log.apply(relevant.slice(from, from + INVALIDATIONS_AT_ONCE), [], []);
+  const newRejects = await log.apply(relevant.slice(0, INVALIDATIONS_AT_ONCE), retried, rejects);
+  if (invalidations.length > 0) await deleteOldRejectsIfDue(store, source.id);
+  return newRejects;
+}
+
+/** Leaves out the invalidations of file generations that have no rejects, which is most of them. */
+async function ofStandingRejects(
+  { db }: Store,
+  log: RejectLog,
+  invalidations: SourceBatch['invalidations'],
+): Promise<SourceBatch['invalidations']> {
+  const rows = await db.rows<[number]>(`SELECT DISTINCT reading::DOUBLE FROM ${log.standing}`);
+  const generations = new Set(rows.flat());
+  return invalidations.filter(({ fileGeneration }) => generations.has(fileGeneration));
+}
+
+async function deleteOldRejectsIfDue({ db, journal }: Store, source: number): Promise<void> {
+  if (journal.take(`invalidating batches ${source}`) % OLD_REJECTS.every !== 0) return;
+  await db.run(
+    `DELETE FROM freshet_rejects WHERE rowid IN (
+       SELECT rowid FROM freshet_rejects WHERE source = ${source} AND NOT stands
+       QUALIFY dense_rank() OVER (PARTITION BY file ORDER BY reading DESC) > ${OLD_REJECTS.keptGenerations})`,
+  );
 }

@@ -1,14 +1,19 @@
 import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { type Change, WEIGHT } from './change.js';
 import type { Column } from './database.js';
+import { describeNewPart } from './describe-part.js';
 import { sync } from './disk.js';
+import { allParts, type Expired, type HistoryRecord, historyRecords, partsOf, updatePart } from './history-record.js';
+import { HistoryUpkeep } from './history-upkeep.js';
 import type { Collection } from './journal.js';
-import { list } from './quote.js';
-import { lastExpired, type Mark, withMark } from './retention.js';
-import { FILE_GENERATION, type Part, readParts, readSegments, type Segment } from './segments.js';
+import { isNeededFor, ownRows, type Part, type Withdrawal } from './part.js';
+import { FILE_GENERATION, insertRows, readParts, readSegments, type Segment } from './segments.js';
 import { varying } from './statement-cache.js';
-import { type ClockReading, readSteadyClock } from './steady-clock.js';
 import type { Store } from './store.js';
+import { lowerBoundOf, Withdrawals } from './withdrawals.js';
+
+export type { Withdrawal };
 
 /**
  * New rows that wait to be added to history. They are written before the batch's transaction, and have `_file` and
@@ -22,56 +27,41 @@ export interface Staged {
   readonly count: number;
 }
 
-/** Takes back all rows of a file generation, or the one row with this `_seq`. */
-export type Withdrawal = { readonly fileGeneration: number } | { readonly seq: number };
-
-/** What the journal stores about a source's history. Its fields are part of the state format. */
-interface HistoryRecord {
-  readonly segments: readonly Segment[];
-  readonly hasWithdrawals: boolean;
-  /** When the rows were read. Only a source with `retain` has marks. */
-  readonly marks?: readonly Mark[];
-  /** The steady clock at the last commit. Release 1 kept none, and its marks have the time of the wall clock. */
-  readonly clock?: ClockReading;
-  /**
-   * What `retain` has dropped: every row up to `seq`. `rows` is how many of them had not been withdrawn, and
-   * `fileGeneration` is the latest generation among those.
-   */
-  readonly expired?: { readonly seq: number; readonly rows: number; readonly fileGeneration: number };
-}
-
-/** Once a segment has `count` parts of fewer than `rows` rows each, they are moved into its table. */
-const SMALL_PARTS = { count: 16, rows: 100_000 };
-
 /**
  * The rows that a source has delivered. Files may be deleted once they are read, so this is the copy from which a new
  * or edited query is built, and in which the rows of a corrected file are found in order to withdraw them.
  *
  * Rows are numbered by `_seq` and appended to a segment, of which there is one for each set of columns that the source
  * has had. Stored rows are not updated. When a column gets a wider type, old rows are cast as they are read. When rows
- * are withdrawn, that is noted in the table `freshet_withdrawn`, and reading leaves them out. Only `retain` removes
- * rows, oldest first.
+ * are withdrawn, that is noted in the table `freshet_withdrawn`, and reading leaves them out until they are
+ * deleted for good. Rows that still count leave history in two ways: `retain` drops them, or their part is lost.
  *
  * For example, `a.csv` gives rows 1 and 2 as file generation 7, and is then overwritten with one row. `apply` notes
  * that generation 7 is withdrawn and appends row 3. It returns the change for the queries: rows 1 and 2 with weight -1,
  * and row 3 with weight 1. From then on, `current` gives only row 3.
  */
 export class History {
+  readonly withdrawals: Withdrawals;
   private readonly records: Collection<HistoryRecord>;
+  private readonly upkeep: HistoryUpkeep;
+  /** The last value of `expired` that included lost rows. Callers compare it by identity, to notice a change. */
+  private expiredOrLost: Expired | undefined;
 
   constructor(
     private readonly store: Store,
     private readonly source: number,
     private readonly retainMs?: number,
   ) {
-    this.records = store.journal.collection('history');
+    this.records = historyRecords(store.journal);
+    this.withdrawals = new Withdrawals(store, source);
+    this.upkeep = new HistoryUpkeep(store, source, retainMs);
   }
 
   /** Deletes the Parquet parts that no source refers to. */
   static sweep(store: Store): void {
-    const records = [...store.journal.collection<HistoryRecord>('history').values()];
-    const parts = records.flatMap(({ segments }) => segments.flatMap((segment) => segment.parts));
-    store.sweep('history', new Set(parts.map((part) => part.name)));
+    const names = new Set(allParts(store.journal).map(({ part }) => part.name));
+    store.sweep('history', names);
+    store.parts.forgetAllBut(names);
   }
 
   /** The `_seq` that the next row will get. */
@@ -81,7 +71,7 @@ export class History {
 
   /** SQL for the rows that are neither withdrawn nor expired, with `columns`, PROVENANCE and POSITION. */
   current(columns: readonly Column[]): string {
-    const live = this.record.hasWithdrawals ? `WHERE NOT ${this.isWithdrawn('true')}` : '';
+    const live = this.record.hasWithdrawals ? `WHERE NOT ${this.withdrawals.covers()}` : '';
     return `(SELECT * FROM ${readSegments(this.store, this.record.segments, columns)} ${live})`;
   }
 
@@ -104,82 +94,59 @@ export class History {
     return { rows: `(${changes.join(' UNION ALL ')})`, withdraws: withdrawals.length > 0 };
   }
 
-  get expired(): HistoryRecord['expired'] {
-    return this.record.expired;
+  /**
+   * Undefined while history is whole. Otherwise it is what `retain` has dropped, and `rows` also counts the rows of lost
+   * parts. `whyNotWhole` says which of the two has happened.
+   */
+  get expired(): Expired | undefined {
+    const { lostParts, record } = this;
+    if (lostParts.length === 0) return record.expired;
+    const { seq = 0, rows = 0, fileGeneration = 0 } = record.expired ?? {};
+    const now = { seq, rows: lostParts.reduce((sum, part) => sum + ownRows(part), rows), fileGeneration };
+    if (!isDeepStrictEqual(now, this.expiredOrLost)) this.expiredOrLost = now;
+    return this.expiredOrLost;
   }
 
-  /** False if `retain` may have dropped some of the rows, since a withdrawal has to tell the queries their values. */
+  /** The parts whose files are missing or damaged. */
+  get lostParts(): Part[] {
+    return partsOf(this.record).filter(({ loss }) => loss);
+  }
+
+  /** A clause for messages, such as `"retain" has dropped rows of events`. Undefined while history is whole. */
+  whyNotWhole(sourceName: string): string | undefined {
+    const reasons = this.record.expired ? [`"retain" has dropped rows of ${sourceName}`] : [];
+    const [lost] = this.lostParts;
+    if (lost) reasons.push(`the part ${lost.name} of the history of ${sourceName} ${lost.loss?.problem}`);
+    return reasons.join(', and ') || undefined;
+  }
+
+  /** Returns the test of whether history has all the rows of a withdrawal, which has to tell the queries their values. */
+  withdrawalTest(): (withdrawal: Withdrawal) => boolean {
+    const { lostParts } = this;
+    const { seq = 0, fileGeneration = 0 } = this.record.expired ?? {};
+    return (withdrawal) => {
+      const isRetained = 'seq' in withdrawal ? withdrawal.seq > seq : withdrawal.fileGeneration > fileGeneration;
+      return isRetained && !lostParts.some((part) => isNeededFor(part, withdrawal));
+    };
+  }
+
   canWithdraw(withdrawal: Withdrawal): boolean {
-    const { seq = 0, fileGeneration = 0 } = this.expired ?? {};
-    return 'seq' in withdrawal ? withdrawal.seq > seq : withdrawal.fileGeneration > fileGeneration;
+    return this.withdrawalTest()(withdrawal);
   }
 
   /** Whether `compact` has rows to drop or parts to compact. */
   get needsCompaction(): boolean {
-    const { retainMs } = this;
-    const { marks = [], segments, clock } = this.record;
-    if (segments.some((it) => partsToCompact(it).length > 0)) return true;
-    return retainMs !== undefined && lastExpired(marks, retainMs, readSteadyClock(clock, retainMs).time) !== undefined;
+    return this.upkeep.isDue(this.record);
   }
 
   /**
-   * Drops the rows that are older than `retain` allows, and compacts small parts. Call it last in a transaction, since
-   * the change that `apply` returned may still refer to those rows and parts.
+   * Drops the rows that are withdrawn or older than `retain` allows, and compacts small parts. Call it last in a
+   * transaction, since the change that `apply` returned may still refer to those rows and parts.
    */
   async compact(): Promise<void> {
-    const { retainMs, store } = this;
-    if (retainMs !== undefined) await this.applyRetention(retainMs);
-    for (const [index, segment] of this.record.segments.entries()) {
-      const small = partsToCompact(segment);
-      if (small.length === 0) continue;
-      const table = await this.insert(index, segment, `${readParts(store, small)}`);
-      this.update({
-        segments: this.record.segments.with(index, {
-          ...segment,
-          table,
-          parts: segment.parts.filter((part) => !small.includes(part)),
-        }),
-      });
-    }
-  }
-
-  /** Marks the rows that are new, and drops those that have had their time. */
-  private async applyRetention(retainMs: number): Promise<void> {
-    const seq = this.nextSeq - 1;
-    if (seq <= (this.expired?.seq ?? 0)) return;
-    const clock = readSteadyClock(this.record.clock, retainMs);
-    const mark = { at: clock.time, seq, batch: this.store.journal.counter('batch') };
-    const marks = withMark(this.record.marks ?? [], mark, retainMs);
-    this.update({ marks, clock });
-    const due = lastExpired(marks, retainMs, clock.time);
-    if (due) await this.expire(due);
-  }
-
-  private async expire({ seq, batch }: Mark): Promise<void> {
-    const { db } = this.store;
-    const { segments, marks = [], expired, hasWithdrawals } = this.record;
-    const [rows, fileGeneration] = await db.row<[number, number | null]>(
-      `SELECT count(*)::DOUBLE, max(${FILE_GENERATION})::DOUBLE FROM ${this.current([])} WHERE _seq <= ${varying(seq)}`,
-    );
-    for (const { table } of segments) if (table) await db.run(`DELETE FROM ${table} WHERE _seq <= ${varying(seq)}`);
-    if (hasWithdrawals)
-      await db.run(`DELETE FROM freshet_withdrawn WHERE source = ${this.source} AND batch <= ${varying(batch)}`);
-    this.update({
-      segments: segments.map((segment) => ({ ...segment, parts: segment.parts.filter((part) => part.firstSeq > seq) })),
-      marks: marks.filter((mark) => mark.seq > seq),
-      expired: {
-        seq,
-        rows: rows + (expired?.rows ?? 0),
-        fileGeneration: Math.max(fileGeneration ?? 0, expired?.fileGeneration ?? 0),
-      },
-    });
-  }
-
-  /** Adds rows to a segment's table, creating it if need be, and returns the table's name. */
-  private async insert(index: number, segment: Segment, rows: string): Promise<string> {
-    const table = `main.history_${this.source}_${index}`;
-    await this.store.db.run(segment.table ? `INSERT INTO ${table} ${rows}` : `CREATE TABLE ${table} AS ${rows}`);
-    return table;
+    const before = this.record;
+    const after = await this.upkeep.run(before, this.nextSeq - 1);
+    if (after !== before) this.update(after);
   }
 
   private update(changes: Partial<HistoryRecord>): void {
@@ -196,30 +163,33 @@ export class History {
     columns: readonly Column[],
     withdrawals: readonly Withdrawal[],
   ): Promise<string> {
-    const { db } = this.store;
-    const values = withdrawals.map((it) => {
-      const generationAndSeq = 'fileGeneration' in it ? `${it.fileGeneration}, NULL` : `NULL, ${it.seq}`;
-      return `(${this.source}, ${generationAndSeq}, ${batch})`;
-    });
-    await db.run(`INSERT INTO freshet_withdrawn VALUES ${list(values)}`);
-    this.update({ hasWithdrawals: true });
-    // When only single rows are withdrawn, this bound lets DuckDB skip all the history before them.
-    const from = withdrawals.reduce((least, it) => Math.min(least, 'seq' in it ? it.seq : 0), Infinity);
-    const table = `withdrawn_${this.source}`;
-    await db.fillTempTable(
+    const { store, source } = this;
+    await this.withdrawals.add(batch, withdrawals);
+    if (!this.record.hasWithdrawals) this.update({ hasWithdrawals: true });
+    const isTouched = (part: Part): boolean => withdrawals.some((it) => isNeededFor(part, it));
+    const touched = partsOf(this.record).filter(isTouched);
+    const read = partsOf(this.record).filter((part) => touched.includes(part) || isSparedFor(part, withdrawals));
+    await store.parts.verify(read.filter(({ loss }) => !loss));
+    // The other parts are left out, so that a large history does not slow each correction down.
+    const segments = this.record.segments.map((segment) => ({
+      ...segment,
+      parts: segment.parts.filter((part) => read.includes(part)),
+    }));
+    const table = `withdrawn_${source}`;
+    const rows = await store.db.fillTempTable(
       table,
-      `SELECT * FROM ${readSegments(this.store, this.record.segments, columns)}
-      WHERE _seq >= ${varying(from)} AND ${this.isWithdrawn(`batch = ${varying(batch)}`)} AND NOT ${this.isWithdrawn(`batch < ${varying(batch)}`)}`,
+      `SELECT * FROM ${readSegments(store, segments, columns)} WHERE ${lowerBoundOf(withdrawals)}
+       AND ${this.withdrawals.covers(`batch = ${varying(batch)}`)} AND NOT ${this.withdrawals.covers(`batch < ${varying(batch)}`)}`,
     );
+    this.withdrawals.tally({ withdrawals: withdrawals.length, rows });
+    for (const part of touched) {
+      const count = await store.db.count(
+        `${table} WHERE _seq BETWEEN ${part.firstSeq} AND ${part.firstSeq + part.count - 1}
+         AND ${FILE_GENERATION} NOT IN (${part.spared?.generations ?? -1})`,
+      );
+      if (count > 0) updatePart(store.journal, source, part, { withdrawn: (part.withdrawn ?? 0) + count });
+    }
     return `SELECT *, -1 AS ${WEIGHT} FROM ${table}`;
-  }
-
-  /** SQL that tests whether a row is withdrawn by an entry of `freshet_withdrawn` that meets the condition `when`. */
-  private isWithdrawn(when: string): string {
-    const marked = (column: string): string =>
-      `(SELECT ${column} FROM freshet_withdrawn WHERE source = ${this.source} AND ${column} IS NOT NULL AND ${when})`;
-    // The stored column `reading` holds the file generation.
-    return `(${FILE_GENERATION} IN ${marked('reading')} OR _seq IN ${marked('seq')})`;
   }
 
   /** Stores staged rows, and returns a segment that has only those rows. */
@@ -232,23 +202,36 @@ export class History {
     const segment = segments[index] ?? { columns, parts: [] };
     const save = (changed: Segment): void => this.update({ segments: segments.toSpliced(index, 1, changed) });
 
-    if (staged.kind === 'part') {
-      if (this.store.durable && this.retainMs !== 0) {
-        await sync(this.store.pathOf('history', staged.name));
-        await sync(join(this.store.folder, 'history'), 'folder');
-      }
-      const part = { name: staged.name, firstSeq, count: staged.count, batch };
-      save({ ...segment, parts: [...segment.parts, part] });
-      return { columns, parts: [part] };
+    const { store, source } = this;
+
+    if (staged.kind === 'table') {
+      const rows = `SELECT * FROM ${staged.name}`;
+      const table = await insertRows(store.db, { source, index, segment, into: 'table' }, rows);
+      if (!segment.table) save({ ...segment, table });
+      return { columns, table: staged.name, parts: [] };
     }
-    const table = await this.insert(index, segment, `SELECT * FROM ${staged.name}`);
-    if (!segment.table) save({ ...segment, table });
-    return { columns, table: staged.name, parts: [] };
+    const part = await this.keepPart({ name: staged.name, firstSeq, count: staged.count, batch });
+    const withPart = { ...segment, parts: [...segment.parts, part] };
+    if (part.spared) {
+      const rows = `SELECT * FROM ${readParts(store, [part])} WHERE ${FILE_GENERATION} IN (${part.spared.generations})`;
+      withPart.spare = await insertRows(store.db, { source, index, segment, into: 'spare' }, rows);
+    }
+    save(withPart);
+    return { columns, parts: [part] };
+  }
+
+  /** Completes the record of a new part and syncs it, unless it will not outlast this batch. */
+  private async keepPart(part: Part): Promise<Part> {
+    const { store } = this;
+    if (this.retainMs === 0) return part;
+    if (!store.durable) return describeNewPart(store, part);
+    const [described] = await Promise.all([describeNewPart(store, part), sync(store.parts.pathOf(part))]);
+    await sync(join(store.folder, 'history'), 'folder');
+    return described;
   }
 }
 
-/** A segment's small parts, if there are enough of them to compact. */
-function partsToCompact({ parts }: Segment): Part[] {
-  const small = parts.filter(({ count }) => count < SMALL_PARTS.rows);
-  return small.length >= SMALL_PARTS.count ? small : [];
+function isSparedFor({ spared }: Part, withdrawals: readonly Withdrawal[]): boolean {
+  if (!spared) return false;
+  return withdrawals.some((it) => 'fileGeneration' in it && spared.generations.includes(it.fileGeneration));
 }

@@ -1,3 +1,4 @@
+import { messageOf } from '../errors.js';
 import type { Database } from './database.js';
 
 /**
@@ -22,12 +23,20 @@ interface Write {
 /** Superseded entries are dropped once there are this many more of them than current ones. */
 const COMPACTION_SLACK = 5000;
 
+/** Entries are loaded and stored this many at a time, so that a large journal is never in memory as text as well. */
+const PAGE_ENTRIES = 2000;
+
+type Entry = [kind: string, key: string, value: string | null];
+
+/** An entry of the stored journal cannot be read. */
+export class JournalDamaged extends Error {}
+
 /**
  * The bookkeeping of a state: which files were read how far, the sources' columns, the queries, and the outbox.
  *
  * Bookkeeping must commit in the same transaction as the rows that it describes, or a crash would lose rows or read
  * them twice. But a statement for each small change would make batches slow. So all values are kept in memory, and
- * `commit` appends the changed ones to the table `freshet_journal` with one INSERT. `load` replays that log, in which
+ * `commit` appends the changed ones to the table `freshet_journal` with one INSERT for each page. `load` replays that log, in which
  * the last entry for a key wins and NULL means that the key was deleted.
  *
  * For example:
@@ -50,14 +59,19 @@ export class Journal {
   /** `condition` is SQL that chooses among the entries, for a reader that needs only some kinds. */
   static async load(db: Database, condition = 'true'): Promise<Journal> {
     const journal = new Journal(db);
-    const entries = await db.rows<[number, string, string, string | null]>(
-      `SELECT version::DOUBLE, kind, key, value FROM freshet_journal WHERE ${condition} ORDER BY version, rowid`,
+    const [entries, lastRow, version] = await db.row<[number, number | null, number | null]>(
+      'SELECT count(*)::DOUBLE, max(rowid)::DOUBLE, max(version)::DOUBLE FROM freshet_journal',
     );
-    for (const [version, kind, key, value] of entries) {
-      journal.apply(kind, key, value === null ? undefined : JSON.parse(value));
-      journal.version = version;
+    // Entries are only appended, so their row ids are in the order of their commits.
+    for (let from = 0; from <= (lastRow ?? -1); from += PAGE_ENTRIES) {
+      const page = await db.rows<Entry>(
+        `SELECT kind, key, value FROM freshet_journal
+         WHERE (${condition}) AND rowid >= ${from} AND rowid < ${from + PAGE_ENTRIES} ORDER BY rowid`,
+      );
+      for (const entry of page) journal.apply(entry[0], entry[1], parseValue(entry));
     }
-    journal.storedEntries = entries.length;
+    journal.version = version ?? 0;
+    journal.storedEntries = entries;
     return journal;
   }
 
@@ -125,29 +139,40 @@ export class Journal {
 
   private async storePending(): Promise<void> {
     if (this.pending.length === 0) return;
-    const latest = new Map(this.pending.map(({ kind, key }) => [`${kind}\n${key}`, { kind, key }]));
-    const entries = [...latest.values()].map(({ kind, key }) => [
-      kind,
-      key,
-      JSON.stringify(this.valuesOf(kind).get(key)),
-    ]);
+    const changed = new Map<string, Set<string>>();
+    for (const { kind, key } of this.pending) changed.set(kind, (changed.get(kind) ?? new Set<string>()).add(key));
+    const live = [...this.byKind.values()].reduce((sum, values) => sum + values.size, 0);
+    const added = [...changed.values()].reduce((sum, keys) => sum + keys.size, 0);
+    this.version++;
+    if (this.storedEntries + added <= 2 * live + COMPACTION_SLACK) return this.store(changed);
+
+    // Writing the current values afresh takes less memory than having DuckDB pick them out of the table.
+    await this.db.run('CREATE OR REPLACE TABLE freshet_journal AS FROM freshet_journal LIMIT 0');
+    this.storedEntries = 0;
+    await this.store(this.byKind);
+  }
+
+  /** Appends the current values of these keys to the table. */
+  private async store(keysByKind: ReadonlyMap<string, { keys(): Iterable<string> }>): Promise<void> {
+    let page: Entry[] = [];
+    for (const [kind, keys] of keysByKind) {
+      const values = this.valuesOf(kind);
+      for (const key of keys.keys()) {
+        page.push([kind, key, JSON.stringify(values.get(key)) ?? null]);
+        if (page.length < PAGE_ENTRIES) continue;
+        await this.insert(page);
+        page = [];
+      }
+    }
+    if (page.length > 0) await this.insert(page);
+  }
+
+  private async insert(entries: readonly Entry[]): Promise<void> {
     this.storedEntries += await this.db.run(
       `INSERT INTO freshet_journal SELECT $1::BIGINT, entry[1], entry[2], entry[3]
        FROM (SELECT unnest(from_json($2::VARCHAR, '[["VARCHAR"]]')) AS entry)`,
-      [++this.version, JSON.stringify(entries)],
+      [this.version, JSON.stringify(entries)],
     );
-    await this.compactIfDue();
-  }
-
-  private async compactIfDue(): Promise<void> {
-    const live = [...this.byKind.values()].reduce((sum, values) => sum + values.size, 0);
-    if (this.storedEntries > 2 * live + COMPACTION_SLACK) {
-      this.storedEntries = live;
-      await this.db.run(
-        `CREATE OR REPLACE TABLE freshet_journal AS SELECT * FROM freshet_journal
-         QUALIFY version = max(version) OVER (PARTITION BY kind, key) AND value IS NOT NULL ORDER BY version, rowid`,
-      );
-    }
   }
 
   private valuesOf(kind: string): Map<string, unknown> {
@@ -159,5 +184,13 @@ export class Journal {
   private apply(kind: string, key: string, value: unknown): void {
     if (value === undefined) this.valuesOf(kind).delete(key);
     else this.valuesOf(kind).set(key, value);
+  }
+}
+
+function parseValue([kind, key, value]: Entry): unknown {
+  try {
+    return value === null ? undefined : JSON.parse(value);
+  } catch (error) {
+    throw new JournalDamaged(`the entry "${kind} ${key}" of its journal cannot be read (${messageOf(error)}).`);
   }
 }

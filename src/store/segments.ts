@@ -1,7 +1,8 @@
 import { POSITION } from './change.js';
-import type { Column } from './database.js';
+import type { Column, Database } from './database.js';
+import type { Part } from './part.js';
+import type { PartFiles } from './part-files.js';
 import { identifier, identifiers, list, pathLiteral } from './quote.js';
-import type { Store } from './store.js';
 
 /** The columns that every source has, and that `SELECT *` leaves out. */
 export const PROVENANCE: readonly Column[] = [
@@ -19,28 +20,29 @@ export const NO_TYPE = 'NULL';
  */
 export const FILE_GENERATION = '__reading';
 
-/** A Parquet file in the history folder, with `count` rows of one batch, whose `_seq` counts up from `firstSeq`. */
-export interface Part {
-  readonly name: string;
-  readonly firstSeq: number;
-  readonly count: number;
-  readonly batch: number;
-}
-
 /** The rows that were read under one set of columns: small batches in a table, large ones in Parquet parts. */
 export interface Segment {
   readonly columns: readonly Column[];
   readonly table?: string;
   readonly parts: readonly Part[];
+  /** A table with a copy of some rows of the parts. It is read only in place of a part that is lost. */
+  readonly spare?: string;
+}
+
+interface HasParts {
+  readonly parts: PartFiles;
 }
 
 /** SQL for the rows of some segments, cast to `columns`, with PROVENANCE, FILE_GENERATION and POSITION. */
-export function readSegments(store: Store, segments: readonly Segment[], columns: readonly Column[]): string {
+export function readSegments(store: HasParts, segments: readonly Segment[], columns: readonly Column[]): string {
   const own = list(identifiers(PROVENANCE), FILE_GENERATION, `_seq AS ${POSITION}`);
   const selects = segments.flatMap((segment) => {
     const stored = new Map(segment.columns.map((column) => [column.name.toLowerCase(), column]));
     const values = columns.map((column) => convert(stored.get(column.name.toLowerCase()), column));
-    const places = [readParts(store, segment.parts), segment.table].filter((place) => place !== undefined);
+    const usable = segment.parts.filter(({ loss }) => !loss);
+    const places = [readParts(store, usable), readSpares(segment), segment.table].filter(
+      (place) => place !== undefined,
+    );
     return places.map((place) => `SELECT ${list(values, own)} FROM ${place}`);
   });
   if (selects.length > 0) return `(${selects.join(' UNION ALL ')})`;
@@ -56,13 +58,37 @@ export function readSegments(store: Store, segments: readonly Segment[], columns
 /**
  * SQL for the rows of some parts. The files do not store `_seq` and `_batch`, so those come from the parts' records.
  */
-export function readParts(store: Store, parts: readonly Part[]): string | undefined {
+export function readParts(store: HasParts, parts: readonly Part[]): string | undefined {
   if (parts.length === 0) return undefined;
-  const paths = parts.map((part) => pathLiteral(store.pathOf('history', part.name)));
+  const paths = parts.map((part) => pathLiteral(store.parts.pathOf(part)));
   const ofPart = (value: (part: Part) => number): string =>
     parts.length === 1 ? `${parts.map(value)}::BIGINT` : `([${parts.map(value)}]::BIGINT[])[file_index::BIGINT + 1]`;
   return `(SELECT *, ${ofPart((part) => part.firstSeq)} + file_row_number AS _seq, ${ofPart((part) => part.batch)} AS _batch
       FROM read_parquet([${list(paths)}], hive_partitioning = false))`;
+}
+
+function readSpares({ parts, spare }: Segment): string | undefined {
+  const batches = parts.filter(({ loss, spared }) => loss && spared).map(({ batch }) => batch);
+  return batches.length > 0 ? `(SELECT * FROM ${spare} WHERE _batch IN (${batches}))` : undefined;
+}
+
+/** One of the two tables of a source's segment number `index`. */
+export interface SegmentTable {
+  readonly source: number;
+  readonly index: number;
+  readonly segment: Segment;
+  readonly into: 'table' | 'spare';
+}
+
+/** Adds rows to a segment's table, creating it if need be, and returns the table's name. */
+export async function insertRows(
+  db: Database,
+  { source, index, segment, into }: SegmentTable,
+  rows: string,
+): Promise<string> {
+  const table = `main.${into === 'table' ? 'history' : 'spare'}_${source}_${index}`;
+  await db.run(segment[into] ? `INSERT INTO ${table} ${rows}` : `CREATE TABLE ${table} AS ${rows}`);
+  return table;
 }
 
 function nullOf({ name, type }: Column): string {

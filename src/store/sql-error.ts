@@ -9,8 +9,11 @@ export interface SqlErrorFields {
   readonly name?: string;
 }
 
-/** The kinds that come from the machine, so that no query or file is to blame. */
-const MACHINE_KINDS = ['IO', 'FATAL', 'INTERNAL', 'Permission'];
+/**
+ * The kinds that come from the machine, so that no query or file is to blame. `Out of Memory` and `INTERNAL` are not
+ * among them: they end only the transaction, so the batch can be done again without the query that met them.
+ */
+const MACHINE_KINDS = ['IO', 'FATAL', 'Permission'];
 
 export class SqlError extends Error {
   /** DuckDB's class of error, such as Parser, Binder, Catalog or Conversion. */
@@ -44,9 +47,11 @@ export class SqlError extends Error {
 }
 
 function parseFields(text: string): SqlErrorFields {
+  const plain = { exception_type: /^([\w ]+) Error: /.exec(text)?.[1], exception_message: text };
+  const start = text.indexOf('{"');
   try {
-    return JSON.parse(text.slice(text.indexOf('{"'))) as SqlErrorFields;
+    return start < 0 ? plain : (JSON.parse(text.slice(start)) as SqlErrorFields);
   } catch {
-    return { exception_type: /^([\w ]+) Error: /.exec(text)?.[1], exception_message: text };
+    return plain;
   }
 }

@@ -2,14 +2,19 @@ import { randomUUID } from 'node:crypto';
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { FreshetError, messageOf, runtimeError, usageError } from '../errors.js';
+import { FreshetError, messageOf, type Notify, usageError } from '../errors.js';
+import { DATABASE_FILE } from './causes.js';
 import { Database } from './database.js';
 import { createFormat, loadJournal, readFormatVersion } from './format.js';
 import type { Journal } from './journal.js';
+import { reviewParts } from './lost-parts.js';
+import { openDatabase } from './open-database.js';
+import { emitWarning, explainOpening, partsIn, refuseIfDatabaseIsGone, setHistoryAside } from './opening-checks.js';
+import { PartFiles } from './part-files.js';
 import { SqlError } from './sql-error.js';
 import { isWorkFolderName } from './work-folder.js';
 
-export const DATABASE_FILE = 'state.duckdb';
+export { DATABASE_FILE };
 
 /** The subfolders of the state whose files the journal refers to. */
 export const AREAS = ['history', 'outbox'] as const;
@@ -29,6 +34,7 @@ export class StateInUse extends FreshetError {
 
 /** A state folder: the database, the journal in it, and the files beside it. */
 export class Store {
+  readonly parts: PartFiles;
   private openViews = 0;
   /** The parts that are no longer needed, but that an open view may still refer to. */
   private readonly partsToRemove = new Set<string>();
@@ -41,46 +47,72 @@ export class Store {
     readonly durable: boolean,
     private readonly scratch: string,
     private readonly release: () => void,
-  ) {}
+    /** Tells the user what has been repaired or lost. */
+    readonly notify: Notify,
+  ) {
+    this.parts = new PartFiles(join(folder, 'history'));
+  }
 
   /** Opens a state folder for writing, creating it if need be. Without a folder, nothing is kept. */
-  static async open(state: string | undefined, memoryLimitBytes?: number): Promise<Store> {
+  static async open(
+    state: string | undefined,
+    memoryLimitBytes?: number,
+    notify: Notify = emitWarning,
+  ): Promise<Store> {
     const folder = state === undefined ? temporaryFolder() : createFolder(state);
     const scratch = join(folder, 'scratch');
     const options = { spillFolder: join(scratch, 'spill'), memoryLimitBytes };
-    const db = await lock(folder, () => Database.open(state ? join(folder, DATABASE_FILE) : ':memory:', options));
+    const db = await lock(folder, () =>
+      state ? openDatabase(folder, options, notify) : Database.open(':memory:', options),
+    );
     const release = releaser(db, folder, state ? scratch : folder);
     try {
-      const version = (await readFormatVersion(db, folder)) ?? (await createFormat(db));
+      const stored = await readFormatVersion(db, folder);
+      if (stored === undefined) setHistoryAside(folder, notify);
+      const version = stored ?? (await createFormat(db));
       rmSync(scratch, { recursive: true, force: true });
       for (const name of ['scratch', 'history', 'outbox']) mkdirSync(join(folder, name), { recursive: true });
-      return new Store(folder, db, await loadJournal(db, version), state !== undefined, scratch, release);
+      return new Store(folder, db, await loadJournal(db, version), state !== undefined, scratch, release, notify);
     } catch (error) {
       release();
-      throw error;
+      throw explainOpening(error, folder);
     }
   }
 
-  /** Opens a state folder for reading. Its temporary files go into a new folder in `scratchParent`. */
-  static async openReadOnly(state: string, scratchParent = tmpdir()): Promise<Store> {
+  /**
+   * Opens a state folder for reading. Its temporary files go into a new folder in `scratchParent`. Lost parts of history
+   * are reported only if `notify` is given, because a snapshot leaves out the parts that it does not need.
+   */
+  static async openReadOnly(state: string, scratchParent = tmpdir(), notify?: Notify): Promise<Store> {
     const noState = usageError(
       `There is no state in ${state}.`,
       'Start with "freshet run" or "freshet watch", or name the state folder with --state.',
     );
+    refuseIfDatabaseIsGone(state);
     if (!existsSync(join(state, DATABASE_FILE))) throw noState;
     const folder = realpathSync(state);
     const scratch = join(scratchParent, `freshet-${randomUUID()}`);
     const options = { readOnly: true, spillFolder: join(scratch, 'spill') };
-    const db = await lock(folder, () => Database.open(join(folder, DATABASE_FILE), options));
+    const db = await lock(folder, () => openDatabase(folder, options, notify ?? emitWarning));
     const release = releaser(db, folder, scratch);
     try {
       mkdirSync(scratch, { mode: 0o700 });
       const version = await readFormatVersion(db, folder);
       if (version === undefined) throw noState;
-      return new Store(folder, db, await loadJournal(db, version), true, scratch, release);
+      const store = new Store(
+        folder,
+        db,
+        await loadJournal(db, version),
+        true,
+        scratch,
+        release,
+        notify ?? (() => undefined),
+      );
+      await reviewParts(store, { depth: 'quick', isStart: true, admit: () => true });
+      return store;
     } catch (error) {
       release();
-      throw error;
+      throw explainOpening(error, folder);
     }
   }
 
@@ -101,7 +133,7 @@ export class Store {
       await db.run('BEGIN');
       const [version] = await db.row<[number]>('SELECT version FROM freshet_format');
       const journal = await loadJournal(db, version, journalEntries);
-      return new Store(this.folder, db, journal, this.durable, this.scratch, release);
+      return new Store(this.folder, db, journal, this.durable, this.scratch, release, this.notify);
     } catch (error) {
       release();
       throw error;
@@ -119,8 +151,8 @@ export class Store {
 
   /** Deletes the parts in an area that are not `referenced`, such as those of a batch that never committed. */
   sweep(area: Area, referenced: ReadonlySet<string>): void {
-    for (const name of readdirSync(join(this.folder, area))) {
-      if (!referenced.has(name) && name.startsWith('part-')) this.removePart(area, name);
+    for (const name of partsIn(this.folder, area)) {
+      if (!referenced.has(name)) this.removePart(area, name);
     }
   }
 
@@ -174,6 +206,7 @@ function createFolder(path: string): string {
   } catch (error) {
     throw usageError(`Cannot create the state folder ${path}: ${messageOf(error)}`, hint);
   }
+  refuseIfDatabaseIsGone(path);
   // Opening clears "scratch", so a folder of that name that Freshet did not make would be lost.
   if (!existsSync(join(path, DATABASE_FILE)) && existsSync(join(path, 'scratch'))) {
     throw usageError(`${path} is not a state folder, and is not empty.`, hint);
@@ -188,12 +221,10 @@ async function lock(folder: string, open: () => Promise<Database>): Promise<Data
     return await open();
   } catch (error) {
     openHere.delete(folder);
-    if (!(error instanceof SqlError)) throw error;
-    if (/set lock|used by another process|already open/.test(error.message)) {
+    if (error instanceof SqlError && /set lock|used by another process|already open/.test(error.message)) {
       throw new StateInUse(folder, /PID (\d+)/.exec(error.message)?.[1]);
     }
-    const hint = 'Check its permissions and the free space, or choose another folder with --state.';
-    throw runtimeError(`Cannot open the state in ${folder}: ${error.firstLine}`, hint);
+    throw explainOpening(error, folder);
   }
 }
 
