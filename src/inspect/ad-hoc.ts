@@ -9,6 +9,7 @@ import { freeRelations } from '../sql/relations.js';
 import type { Query } from '../sql/syntax.js';
 import { fold, POSITION, SqlError, withTables } from '../sql/text.js';
 import { splitStatements } from '../sql/tokens.js';
+import { LOST_PART_CURE } from '../store/lost-parts.js';
 import type { InspectContext } from './inspect-context.js';
 
 /** The kinds of DuckDB error that mean a mistake in the query, as opposed to a failure while it runs. */
@@ -32,7 +33,11 @@ export async function runAdHoc(context: InspectContext, text: string): Promise<v
     if (failure) context.notify({ ...failure, level: 'warning', message: describeFailure(name, failure) });
     if (catalog.source(name)?.elsewhere)
       throw usageError(`The history of ${name} is on Spark.`, 'Here only the results of queries can be read.');
-    if (catalog.isPartial(name))
+    const history = context.historyOf(name);
+    if (history?.lostParts.length) {
+      const message = `Some rows of ${name} are left out, because ${history.whyNotWhole(name)}.`;
+      context.notify({ level: 'warning', message, hint: LOST_PART_CURE });
+    } else if (history?.expired)
       context.notify({ level: 'warning', message: `"retain" has dropped the older rows of ${name}.` });
     if (!catalog.columnsOf(name))
       throw usageError(`${name} has no columns yet.`, 'Drop a file first, or declare its "columns".');

@@ -6,6 +6,7 @@ import type { UserFunctions } from '../project/types.js';
 import type { Output } from '../sinks/printer.js';
 import { literal } from '../sql/text.js';
 import { registerFunctions } from '../sql/user-functions.js';
+import { reviewParts } from '../store/lost-parts.js';
 import { Store } from '../store/store.js';
 import { isWorkFolderName, newWorkFolderName, removeWorkFolder } from '../store/work-folder.js';
 import { answer } from './answer.js';
@@ -36,6 +37,9 @@ export async function answerBeside(
   if (runsOnSnapshot(question)) return answerInSandbox(watcher, question, client);
   const view = await watcher.store.openView(question.command === 'status' ? WITHOUT_OUTBOX : WITHOUT_FILES);
   try {
+    // A part may have been lost since the watcher last needed it.
+    const parts = { journal: view.journal, parts: watcher.store.parts, notify: client.notify };
+    await reviewParts(parts, { depth: 'quick', isStart: false, admit: () => false });
     return await view.db.interruptible(client.signal, () =>
       answer(view, question, client.output, client.notify, watcher.activity?.()),
     );

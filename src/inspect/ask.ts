@@ -27,7 +27,7 @@ export function ask(state: string, question: Question, output: Output, notify: N
     }
   };
 
-  return reachState(state, {
+  return reachState(state, notify, {
     async throughWatcher(workFolder) {
       if (!runsOnSnapshot(question)) return askWatcher(state, question, output, notify);
       const [settings] = await Promise.all([askForSnapshot(state, basename(workFolder), question), loadEngine()]);

@@ -2,19 +2,10 @@ import { existsSync, mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { cp } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { environmentOf } from '../catalog/open-state.js';
-import {
-  codeOf,
-  FreshetError,
-  formatBytes,
-  messageOf,
-  type Notify,
-  plural,
-  runtimeError,
-  shortPath,
-} from '../errors.js';
+import { codeOf, FreshetError, formatBytes, messageOf, type Notify, runtimeError, shortPath } from '../errors.js';
 import { freeName, rename, sync } from '../store/disk.js';
-import type { Segment } from '../store/segments.js';
-import { DATABASE_FILE, Store } from '../store/store.js';
+import { allParts } from '../store/history-record.js';
+import { Store } from '../store/store.js';
 import { newWorkFolderName, removeAbandonedWorkFolders, removeWorkFolder } from '../store/work-folder.js';
 import { checkNotWatched, checkReplaceable, markAsBackup, realPathOf } from './backup-target.js';
 import { askForSnapshot } from './control-socket.js';
@@ -35,7 +26,7 @@ export async function backup(state: string, destination: string, notify: Notify)
   };
   await explaining(target, async () => {
     await checkReplaceable(target, state);
-    await reachState(state, {
+    await reachState(state, notify, {
       async throughWatcher(workFolder) {
         const settings = await askForSnapshot(state, basename(workFolder), undefined);
         if (settings !== 'declined') return settings && publish(workFolder);
@@ -58,13 +49,7 @@ async function examine(folder: string, target: string, notify: Notify): Promise<
   try {
     checkNotWatched(target, snapshot);
     await markAsBackup(folder, snapshot);
-    const lacking = partsOfHistory(snapshot).filter((name) => !existsSync(snapshot.pathOf('history', name)));
-    if (lacking.length > 0) {
-      const message = `The state lacks ${plural(lacking.length, 'file')} of its history, such as history/${lacking[0]}.`;
-      if (existsSync(join(target, DATABASE_FILE)))
-        throw runtimeError(`${message} The earlier backup may have it, so it is not replaced.`, 'Name a new folder.');
-      notify({ level: 'warning', message, hint: 'The backup lacks it too, so keep your earlier backups.' });
-    }
+    checkHistory(snapshot, target, notify);
     if (environmentOf(snapshot).engine === 'spark' && !existsSync(join(folder, 'spark', 'checkpoints'))) {
       const message = 'Spark’s checkpoints are not in the state folder, so they are not in the backup.';
       notify({ level: 'warning', message, hint: 'Copy them too, before Spark runs again.' });
@@ -75,9 +60,19 @@ async function examine(folder: string, target: string, notify: Notify): Promise<
   }
 }
 
-function partsOfHistory({ journal }: Store): string[] {
-  const records = [...journal.collection<{ readonly segments: readonly Segment[] }>('history').values()];
-  return records.flatMap(({ segments }) => segments.flatMap(({ parts }) => parts.map(({ name }) => name)));
+/** An earlier backup may be the only place from which a lost part can be put back. */
+function checkHistory({ journal }: Store, target: string, notify: Notify): void {
+  for (const { name, loss } of allParts(journal).map(({ part }) => part)) {
+    if (!loss) continue;
+    const message = `In the state, history/${name} ${loss.problem}.`;
+    if (existsSync(join(target, 'history', name))) {
+      throw runtimeError(
+        `${message} The earlier backup in ${shortPath(target)} has a file of that name, so it is not replaced.`,
+        'Copy that file into the state, or name a new folder.',
+      );
+    }
+    notify({ level: 'warning', message, hint: 'The backup is no better, so keep your earlier backups.' });
+  }
 }
 
 /** The copy is written and synced beside `target`, and then renamed, so that it appears whole or not at all. */
@@ -90,7 +85,8 @@ async function copyInPlaceOf(target: string, snapshot: string, state: string): P
   const draft = join(parent, newWorkFolderName());
   try {
     mkdirSync(draft, { mode: statSync(state).mode | 0o700 });
-    for (const name of readdirSync(snapshot)) await cp(join(snapshot, name), join(draft, name), { recursive: true });
+    for (const name of readdirSync(snapshot))
+      await cp(join(snapshot, name), join(draft, name), { recursive: true, preserveTimestamps: true });
     await syncTree(draft);
     // Copying takes a while, and the folder may have been put to use in the meantime.
     await checkReplaceable(target, state);

@@ -7,12 +7,14 @@ import { loadFunctions } from '../project/functions.js';
 import { Formats } from '../sinks/formats.js';
 import { type Output, Printer } from '../sinks/printer.js';
 import { Parser } from '../sql/parser.js';
+import { withoutProvenance } from '../sql/provenance.js';
 import type { Query } from '../sql/syntax.js';
 import { literal } from '../sql/text.js';
 import { splitStatements } from '../sql/tokens.js';
 import { registerFunctions } from '../sql/user-functions.js';
 import { everythingIn } from '../sql/walk.js';
 import { defineWindows } from '../sql/window-macros.js';
+import { History } from '../store/history.js';
 import type { Store } from '../store/store.js';
 
 /**
@@ -60,6 +62,12 @@ export class InspectContext {
     if (read.length > 0) await defineMacrosFor({ node, macros: used }, this, this.catalog);
     else await this.macros.define(used);
     return read;
+  }
+
+  /** The history of a relation, if it is a source. */
+  historyOf(relation: string): History | undefined {
+    const source = this.catalog.source(withoutProvenance(relation));
+    return source && new History(this.store, source.id);
   }
 
   queryNamed(name: string): QueryRecord {

@@ -3,6 +3,7 @@
 // error, so neither can give a wrong answer.
 
 import { withoutProvenance } from '../sql/provenance.js';
+import { historyRecords } from '../store/history-record.js';
 import type { Selection } from '../store/snapshot.js';
 import type { InspectContext } from './inspect-context.js';
 import type { Question } from './question.js';
@@ -16,7 +17,7 @@ export interface Needs {
   mayCall(functionName: string): boolean;
 }
 
-export function needsOf({ catalog, macros }: InspectContext, question: Question): Needs {
+export function needsOf({ catalog, macros, store }: InspectContext, question: Question): Needs {
   const builds = [...catalog.queries.values()].flatMap(({ name, build }) => (build ? [{ name, ...build }] : []));
   const asked =
     question.command === 'sql'
@@ -30,7 +31,10 @@ export function needsOf({ catalog, macros }: InspectContext, question: Question)
   const relations = [...catalog.sources.values(), ...builds]
     .map(({ name }) => name)
     .filter((name) => isMentioned(name) && catalog.columnsOf(name));
-  const isRead = mentionedIn([text, ...relations.map((name) => catalog.rowsOf(name))].join(' '));
+  // The reader may find a part lost, or back. So it gets every part and spare table that the history record names.
+  const histories = relations.map((name) => historyRecords(store.journal).get(`${catalog.source(name)?.id}`));
+  const rows = relations.map((name) => catalog.rowsOf(name));
+  const isRead = mentionedIn([text, ...rows, JSON.stringify(histories)].join(' '));
   return {
     selection: {
       journalEntries: isMentioned('freshet_journal') ? 'true' : WITHOUT_FILES,

@@ -2,6 +2,7 @@ import { mkdirSync, statfsSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import type { Notify } from '../errors.js';
 import type { Store } from '../store/store.js';
 import { newWorkFolderName, removeAbandonedWorkFolders, removeWorkFolder } from '../store/work-folder.js';
 
@@ -20,7 +21,7 @@ export interface Ways<T> {
 }
 
 /** Asks the watcher that has a state open, or opens the state if there is none. */
-export async function reachState<T>(state: string, ways: Ways<T>): Promise<T> {
+export async function reachState<T>(state: string, notify: Notify, ways: Ways<T>): Promise<T> {
   const name = newWorkFolderName();
   let deadline: number | undefined;
   try {
@@ -30,7 +31,7 @@ export async function reachState<T>(state: string, ways: Ways<T>): Promise<T> {
       // DuckDB is slow to load, and is not always needed while a watcher answers.
       const { DATABASE_FILE, StateInUse, Store } = await import('../store/store.js');
       const workFolder = createWorkFolder(state, name, join(state, DATABASE_FILE));
-      const store = await Store.openReadOnly(state, workFolder).catch((error: unknown) => {
+      const store = await Store.openReadOnly(state, workFolder, notify).catch((error: unknown) => {
         deadline ??= performance.now() + LOCK_TIMEOUT_MS;
         if (!(error instanceof StateInUse) || performance.now() > deadline) throw error;
       });

@@ -1,7 +1,7 @@
 import { formatBytes, plural, shortPath } from '../errors.js';
 import { escapeControls } from '../sinks/escapes.js';
 import { drawTable, type Screen } from '../sinks/table.js';
-import type { FileStatus, Status } from './status.js';
+import type { FileStatus, SourceStatus, Status } from './status.js';
 
 const FILES_NAMED = 20;
 
@@ -25,9 +25,7 @@ export function statusText(status: Status, { color }: Screen): string {
       : [],
   );
   const partial = [
-    ...sources.flatMap(({ name, expired }) =>
-      expired > 0 ? [`${name}: "retain" has dropped ${plural(expired, 'row')} from history.`] : [],
-    ),
+    ...sources.flatMap(gapLines),
     ...queries.flatMap(({ name, lacks }) =>
       lacks ? [`${name} was built after rows of ${lacks} had been dropped, and lacks them.`] : [],
     ),
@@ -56,6 +54,14 @@ export function statusText(status: Status, { color }: Screen): string {
     ),
     ...(details ? [details] : []),
   ].join('\n');
+}
+
+/** Says which rows a source's history no longer has. */
+function gapLines({ name, expired, lost_parts }: SourceStatus): readonly string[] {
+  const dropped = lost_parts.reduce((rest, { rows }) => rest - rows, expired);
+  const lost = lost_parts.map((it) => `${name}: history/${it.name} ${it.problem}, with ${plural(it.rows, 'row')}.`);
+  const retained = dropped > 0 ? [`${name}: "retain" has dropped ${plural(dropped, 'row')} from history.`] : [];
+  return [...retained, ...firstFiles(lost)];
 }
 
 function firstFiles(lines: readonly string[]): readonly string[] {

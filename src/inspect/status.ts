@@ -14,6 +14,7 @@ import type { Query } from '../sql/syntax.js';
 import { type Column, fold, SqlError, withTables } from '../sql/text.js';
 import { asWindowTable } from '../sql/window-call.js';
 import { History } from '../store/history.js';
+import { ownRows } from '../store/part.js';
 import { FILE_GENERATION } from '../store/segments.js';
 import { type Activity, faultsOf, type Health, healthOf, isStuck, type Stage } from './health.js';
 import type { InspectContext } from './inspect-context.js';
@@ -34,8 +35,10 @@ export interface SourceStatus {
   readonly rows: number;
   readonly rejected: number;
   readonly held: number;
-  /** Of `rows`, those that `retain` has dropped from history. They are not in `by_file`. */
+  /** Of `rows`, those that `retain` has dropped from history, or whose part is lost. They are not in `by_file`. */
   readonly expired: number;
+  /** The files of history that are missing or damaged. */
+  readonly lost_parts: readonly { readonly name: string; readonly problem: string; readonly rows: number }[];
   readonly columns: readonly Column[];
   readonly by_file: readonly FileStatus[];
   /** Whether its folder is not there. */
@@ -143,6 +146,7 @@ async function sourceStatus(
     rejected: sum('rejected') + rejects.expired,
     expired,
     held: inState('held'),
+    lost_parts: history.lostParts.map((it) => ({ name: it.name, problem: it.loss?.problem ?? '', rows: ownRows(it) })),
     columns,
     by_file: all,
     missing: isMissing,

@@ -39,8 +39,8 @@ export async function verify(context: InspectContext): Promise<boolean> {
 
 async function check(context: InspectContext, name: string, build: Build): Promise<[agrees: boolean, verdict: string]> {
   const { reads, result, isVolatile } = build;
-  const partial = reads.find((relation) => context.catalog.isPartial(relation));
-  if (partial) return [true, `not checked, since "retain" has dropped rows of ${withoutProvenance(partial)}`];
+  const gap = reads.map((it) => context.historyOf(it)?.whyNotWhole(withoutProvenance(it))).find(Boolean);
+  if (gap) return [true, `not checked, since ${gap}`];
   if (isVolatile) return [true, 'not checked, since it reads the clock or draws random numbers'];
   const { db } = context.store;
   try {

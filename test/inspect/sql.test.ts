@@ -157,3 +157,14 @@ test('a question that meets a closing watcher is answered from the state', async
   await stop();
   expect(await asked).toEqual({ isWell: true, text: '{"n":2}\n' });
 });
+
+test('a part that is lost under a watcher is named by sql, verify and status', async () => {
+  const scenario = new Scenario({ sizes: IN_PARTS, files: { 'drop/a.csv': 'k,n\na,1\n' } });
+  await startWatcher(scenario);
+  const state = scenario.path('state');
+  const [part] = readdirSync(`${state}/history`);
+  scenario.remove(`state/history/${part}`);
+  expect((await freshet(scenario, 'sql', 'FROM events')).stderr).toContain(`left out, because the part ${part}`);
+  expect((await askState(state, { command: 'verify' })).text).toContain(`not checked, since the part ${part}`);
+  expect((await askState(state, { command: 'status', json: false })).text).toMatch(/is missing, with 1 row.\n$/);
+});
