@@ -2,8 +2,9 @@ import { resolve } from 'node:path';
 import { type FreshetError, usageError } from '../errors.js';
 import { parseConfig } from './config-file.js';
 import { checkFunctions, loadFunctions } from './functions.js';
+import { ownPathsOf } from './own-paths.js';
 import { namedQuery, readQueryFiles } from './query-files.js';
-import { ownPathsOf, sourcesFromConfig, withoutArchiving } from './sources.js';
+import { sourcesFromConfig, withoutArchiving } from './sources.js';
 import type { Project, QueryFile, RowStream, UserFunctions } from './types.js';
 
 /** The library's options, before they are checked. */
@@ -31,13 +32,14 @@ export async function projectFromOptions(options: GivenOptions): Promise<Project
   if (state === undefined) sources = withoutArchiving(sources);
 
   const queriesPath = typeof queries === 'string' ? resolve(queries) : undefined;
+  const queryFiles = queriesPath === undefined ? queriesFromTexts(queries) : readQueryFiles(queriesPath);
   return {
     sources,
-    queries: queriesPath === undefined ? queriesFromTexts(queries) : readQueryFiles(queriesPath),
+    queries: queryFiles,
     functions: await functionsFrom(functions),
     state,
     out,
-    ownPaths: ownPathsOf(sources, [state, out, queriesPath]),
+    ownPaths: ownPathsOf({ sources, queries: queryFiles, state, out }, [queriesPath]),
     timezone: config.timezone ?? 'UTC',
     escapeFormulas: config.escape_formulas ?? true,
     spark: { conf: [] },

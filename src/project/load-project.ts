@@ -4,8 +4,9 @@ import { usageError } from '../errors.js';
 import type { ConfigFile } from './config-file.js';
 import type { Config } from './config-schema.js';
 import { loadFunctions } from './functions.js';
+import { ownPathsOf } from './own-paths.js';
 import { namedQuery, readQueryFiles } from './query-files.js';
-import { isUri, ownPathsOf, sourcesFromConfig, withoutArchiving, withSourceFlags } from './sources.js';
+import { isUri, sourcesFromConfig, withoutArchiving, withSourceFlags } from './sources.js';
 import type { Project, QueryFile, SparkSettings } from './types.js';
 import { DURATION_HINT, parseDuration, parseSize } from './units.js';
 
@@ -70,14 +71,17 @@ export async function loadProject(flags: Flags): Promise<Project> {
   // A query given with -e is a one-off: it keeps no state and writes no sink files unless a flag asks for them.
   const inline = flags.execute !== undefined;
   const state = inline && flags.state === undefined ? undefined : paths.state;
+  const out = inline && flags.out === undefined ? undefined : paths.out;
+  const limits = parseLimits(flags);
+  const queries = loadQueries(flags, sources, paths.queries);
   return {
     sources: state === undefined ? withoutArchiving(sources) : sources,
-    ...parseLimits(flags),
-    queries: loadQueries(flags, sources, paths.queries),
+    ...limits,
+    queries,
     state,
-    out: inline && flags.out === undefined ? undefined : paths.out,
+    out,
     functions: module ? await loadFunctions(module) : undefined,
-    ownPaths: ownPathsOf(sources, [...Object.values(paths), configPath, module]),
+    ownPaths: ownPathsOf({ sources, queries, state, out }, [...Object.values(paths), configPath, module]),
     timezone: file?.config.timezone ?? 'UTC',
     escapeFormulas: file?.config.escape_formulas ?? true,
     spark: sparkSettings(flags, file?.config.spark ?? {}, base),

@@ -21,12 +21,6 @@ const STANDARD_INPUT: RowStream = {
   },
 };
 
-/** Lists the paths that must never be read as input: the sources' archive folders, and the `others` that are set. */
-export function ownPathsOf(sources: readonly SourceConfig[], others: readonly (string | undefined)[]): string[] {
-  const archives = sources.map(({ archive }) => (archive?.kind === 'move' ? archive.to : undefined));
-  return [...others, ...archives].filter((path) => path !== undefined);
-}
-
 /** A run that keeps no state must not move or delete the files it reads, because they are the only copy of the rows. */
 export function withoutArchiving(sources: readonly SourceConfig[]): SourceConfig[] {
   return sources.map((source) => ({ ...source, archive: undefined }));

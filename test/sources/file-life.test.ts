@@ -97,6 +97,8 @@ describe.for([{ isDown: false }, { isDown: true }])('down: $isDown', ({ isDown }
   test('a log that is emptied and goes on with no header keeps its names', async () => {
     const [scenario, ids] = await begin({ 'a.csv': csv(1, 2) });
     scenario.write('drop/a.csv', '');
+    expect(await ids()).toEqual([1, 2]);
+    utimesSync(scenario.path('drop/a.csv'), 1e9, 1e9);
     expect(await ids()).toEqual([]);
     scenario.write('drop/a.csv', '3,x\n4,x\n');
     expect(await ids()).toEqual([3, 4]);

@@ -1,8 +1,13 @@
+import { existsSync } from 'node:fs';
 import { extendTo, type Fingerprint, NOTHING_SEEN } from '../../store/fingerprint.js';
 import type { FileIndex } from './file-index.js';
 import { compressedFrom, type FileRecord, isGzipName, isStartOf, sameFile, unrotated, withFile } from './identity.js';
 import type { SourceFolder } from './listing.js';
 import type { ChangedFile } from './recognize.js';
+import { mayBeStartOf } from './sketch.js';
+
+/** The most time that passes between copying a log and emptying it. */
+const LONGEST_ROTATION_MS = 60_000;
 
 /**
  * Tracks the copies that log rotation makes. Rotation first copies `a.csv` to `a.csv.1`, or compresses it, and only
@@ -25,9 +30,11 @@ export class Copies<Cursor> {
 
   /** The known files that a new file could be a rotation of, judging by its name. */
   candidatesFor(name: string): FileRecord<Cursor>[] {
-    const present = this.index.rotationsOf(name).filter((it) => !it.gone);
-    if (isGzipName(name)) return present.filter((it) => !isGzipName(it.name));
-    return present.filter((it) => it.name === unrotated(name));
+    const originals = isGzipName(name) ? [name.slice(0, -'.gz'.length), unrotated(name)] : [unrotated(name)];
+    const named = originals.flatMap((original) => this.index.trackedAs(original) ?? []);
+    // Rotation may compress a.csv.1 into a.csv.2.gz.
+    const rotated = isGzipName(name) ? this.index.rotationsOf(name).filter((it) => !isGzipName(it.name)) : [];
+    return [...new Set([...named, ...rotated])].filter((it) => it.name !== name);
   }
 
   /** Finds the known file that a new file is a copy of, if there is one, and remembers the pair. */
@@ -42,17 +49,34 @@ export class Copies<Cursor> {
   }
 
   /**
-   * The fingerprint of a known copy that is shorter than what was read of its original. That happens when lines are
+   * The fingerprint of a copy that is shorter than what was read of its original. That happens when lines are
    * written and read between the copying and the emptying.
    */
-  fingerprintOfShortCopy(record: FileRecord<Cursor>, { name, path, stamp }: ChangedFile): Fingerprint | undefined {
+  fingerprintOfShortCopy(record: FileRecord<Cursor>, file: ChangedFile): Fingerprint | undefined {
+    const { name, path, stamp } = file;
+    if (stamp.size === 0 || stamp.size >= record.seen.length || isGzipName(name) || name === record.name)
+      return undefined;
     const copy = this.byName.get(name);
-    const isShort = stamp.size < record.seen.length && !isGzipName(name);
-    if (copy?.originalId !== record.id || !isShort || !sameFile(copy.changedFile.stamp, stamp)) return undefined;
+    const isKnownCopy = copy?.originalId === record.id && sameFile(copy.changedFile, stamp);
+    if (!isKnownCopy && !isUnseenCopy(record, file)) return undefined;
     return withFile(path, (fd) => extendTo(NOTHING_SEEN, fd, stamp.size));
   }
 
   forget(name: string): void {
     this.byName.delete(name);
   }
+
+  /** Forgets the copies that are no longer there. */
+  prune(): void {
+    for (const [name, { changedFile }] of this.byName) if (!existsSync(changedFile.path)) this.forget(name);
+  }
+}
+
+/** No scan looks at a copy outside the source while its original is whole, so it is compared with the sketch. */
+function isUnseenCopy(
+  { seen, sketch, stamp: original }: FileRecord<unknown>,
+  { path, stamp, isOutside }: ChangedFile,
+): boolean {
+  if (!isOutside || !sketch || stamp.modified < original.modified - LONGEST_ROTATION_MS) return false;
+  return withFile(path, (fd) => mayBeStartOf(fd, stamp.size, seen, sketch));
 }

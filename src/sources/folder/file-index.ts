@@ -1,44 +1,76 @@
 import type { Collection } from '../../store/journal.js';
 import { type FileRecord, unrotated } from './identity.js';
 
-/** A source's file records, by name, by inode and by the name they had before rotation. */
-export class FileIndex<Cursor> {
-  private readonly names = new Map<string, FileRecord<Cursor>>();
-  private readonly groups = new Map<string, Set<FileRecord<Cursor>>>();
+/** Names such as `log-1` to `log-90000` are a series and no rotation, so only the latest of them are compared. */
+const MAX_ROTATIONS = 64;
 
-  constructor(private readonly records: Collection<FileRecord<Cursor>>) {
+/** The records of a source's files that are there, and of those that have only just gone (see `GoneFiles`). */
+export class FileIndex<Cursor> {
+  private readonly byName = new Map<string, FileRecord<Cursor>>();
+  private readonly byInode = new Map<string, FileRecord<Cursor>>();
+  /** The records whose names have a rotation's number or `.gz`, by the name without it. */
+  private readonly rotations = new Map<string, Set<FileRecord<Cursor>>>();
+  private readonly goneRecords = new Set<FileRecord<Cursor>>();
+  /** By id, the records that the journal does not have yet. */
+  private readonly unsaved = new Map<number, FileRecord<Cursor>>();
+
+  /** `onGone` is called when a record is saved as gone, and no other such record is here. */
+  constructor(
+    private readonly records: Collection<FileRecord<Cursor>>,
+    private readonly onGone: () => void,
+  ) {
     for (const record of records.values()) this.link(record);
   }
 
-  all(): FileRecord<Cursor>[] {
-    return [...this.records.values()];
-  }
-
-  /** The files that have not been deleted. */
+  /** The source's files that have not been deleted. */
   present(): FileRecord<Cursor>[] {
-    return [...this.names.values()];
+    return [...this.tracked()].filter(({ outside }) => !outside);
   }
 
+  /** Like `present`, but with the files that have been excluded or rotated out of the source. */
+  tracked(): Iterable<FileRecord<Cursor>> {
+    return this.byName.values();
+  }
+
+  gone(): FileRecord<Cursor>[] {
+    return [...this.goneRecords];
+  }
+
+  /** The one of the `present` files that has a name. */
   named(name: string): FileRecord<Cursor> | undefined {
-    return this.names.get(name);
+    const record = this.trackedAs(name);
+    return record?.outside ? undefined : record;
   }
 
-  withInode(inode: string): FileRecord<Cursor>[] {
-    return [...(this.groups.get(`inode ${inode}`) ?? [])];
+  /** The one of the `tracked` files that has a name. */
+  trackedAs(name: string): FileRecord<Cursor> | undefined {
+    return this.byName.get(name);
   }
 
-  /** The records whose names differ from `name` only by what rotation adds, including the record of `name` itself. */
+  /** One of the files that have an inode. */
+  withInode(inode: string): FileRecord<Cursor> | undefined {
+    return this.byInode.get(inode);
+  }
+
+  /** The files that are named like rotations of the same file as `name`. */
   rotationsOf(name: string): FileRecord<Cursor>[] {
-    return [...(this.groups.get(`name ${unrotated(name)}`) ?? [])];
+    return [...(this.rotations.get(unrotated(name)) ?? [])];
   }
 
   get(id: number): FileRecord<Cursor> | undefined {
-    return this.records.get(`${id}`);
+    return this.records.get(`${id}`) ?? this.unsaved.get(id);
   }
 
   save(record: FileRecord<Cursor>): void {
     this.unlink(record.id);
     this.records.set(`${record.id}`, record);
+    this.link(record);
+    if (record.gone && this.goneRecords.size === 1) this.onGone();
+  }
+
+  /** Adds the record of a file that has not been read yet, in memory only. After a crash, the file is found again. */
+  addUnsaved(record: FileRecord<Cursor>): void {
+    this.unsaved.set(record.id, record);
     this.link(record);
   }
 
@@ -48,21 +80,29 @@ export class FileIndex<Cursor> {
   }
 
   private link(record: FileRecord<Cursor>): void {
-    if (!record.gone) this.names.set(record.name, record);
-    for (const key of groupsOf(record)) this.groups.set(key, (this.groups.get(key) ?? new Set()).add(record));
+    if (record.gone) {
+      this.goneRecords.add(record);
+      return;
+    }
+    this.byName.set(record.name, record);
+    this.byInode.set(record.stamp.inode, record);
+    const family = unrotated(record.name);
+    if (family === record.name) return;
+    const members = this.rotations.get(family) ?? new Set();
+    this.rotations.set(family, members.add(record));
+    const [oldest] = members;
+    if (oldest && members.size > MAX_ROTATIONS) members.delete(oldest);
   }
 
   private unlink(id: number): void {
     const record = this.get(id);
     if (!record) return;
-    if (this.names.get(record.name) === record) this.names.delete(record.name);
-    for (const key of groupsOf(record)) {
-      this.groups.get(key)?.delete(record);
-      if (this.groups.get(key)?.size === 0) this.groups.delete(key);
-    }
+    this.unsaved.delete(id);
+    this.goneRecords.delete(record);
+    if (this.byName.get(record.name) === record) this.byName.delete(record.name);
+    if (this.byInode.get(record.stamp.inode) === record) this.byInode.delete(record.stamp.inode);
+    const family = unrotated(record.name);
+    this.rotations.get(family)?.delete(record);
+    if (this.rotations.get(family)?.size === 0) this.rotations.delete(family);
   }
-}
-
-function groupsOf({ stamp, name }: FileRecord<unknown>): string[] {
-  return [`inode ${stamp.inode}`, `name ${unrotated(name)}`];
 }

@@ -7,7 +7,6 @@ export class FolderBacklog implements Backlog {
   readonly isOpen = false;
   /** The ids of the files whose last line is being given time. */
   readonly unfinished = new Set<number>();
-  private marked: number[] = [];
 
   constructor(private readonly ledger: Ledger<Cursor>) {}
 
@@ -16,30 +15,28 @@ export class FolderBacklog implements Backlog {
   }
 
   get fileCount(): number {
-    return this.ledger.waitingCount;
+    return this.ledger.queue.size;
   }
 
   bytes(maxFiles = Infinity): number {
-    return this.ledger
-      .waiting()
-      .slice(0, maxFiles)
-      .reduce((sum, { stamp, cursor }) => sum + Math.abs(stamp.size - (cursor?.offset ?? 0)), 0);
+    return this.ledger.queue.bytes(maxFiles);
   }
 
   mark(): void {
-    this.marked = this.ledger.waiting().map(({ id }) => id);
+    this.ledger.queue.mark();
   }
 
   get hasMarkedWork(): boolean {
-    this.marked = this.marked.filter((id) => this.ledger.isWaiting(id));
-    return this.marked.length > 0;
+    return this.ledger.queue.hasMarked;
   }
 
   get awaitsLastLine(): boolean {
-    return [...this.unfinished].some((id) => {
+    for (const id of this.unfinished) {
       const record = this.ledger.index.get(id);
-      return record !== undefined && !record.gone;
-    });
+      if (record !== undefined && !record.gone && record.outside !== 'excluded') return true;
+      this.unfinished.delete(id);
+    }
+    return false;
   }
 
   get nextScanInMs(): number | undefined {

@@ -38,13 +38,13 @@ export class FolderCorrections implements Corrections {
   }
 
   retryHeld(): void {
-    for (const record of this.ledger.index.present())
+    for (const record of this.readableFiles())
       if (record.cursor?.stop?.kind === 'held') this.ledger.reopen(record, record.cursor);
   }
 
   /** A last line may have grown since it was rejected, so it is taken from its file and not from the log of rejects. */
   retryLastLines(): RejectInvalidation[] {
-    return this.ledger.index.present().flatMap((record) => {
+    return this.readableFiles().flatMap((record) => {
       const { cursor } = record;
       if (!cursor?.tail || cursor.tail.seq !== undefined) return [];
       this.ledger.reopen(record, { ...cursor, tail: undefined });
@@ -66,10 +66,15 @@ export class FolderCorrections implements Corrections {
   }
 
   forgetDeleted(afterMs: number): void {
-    this.ledger.forgetDeleted(afterMs);
+    this.ledger.goneFiles.forget(afterMs);
+  }
+
+  /** An excluded file is not read again, so its rows stay as they are. */
+  private readableFiles(): FileRecord<Cursor>[] {
+    return [...this.ledger.index.tracked()].filter(({ outside }) => outside !== 'excluded');
   }
 
   private existingFiles(): FileRecord<Cursor>[] {
-    return this.ledger.index.present().filter(({ name }) => existsSync(this.folder.pathOf(name)));
+    return this.readableFiles().filter(({ name }) => existsSync(this.folder.pathOf(name)));
   }
 }

@@ -8,6 +8,8 @@ import type { SourceFolder } from './listing.js';
 const RESCAN_MS = 5000;
 /** A large folder is scanned less often, to keep scanning under this share of the time. */
 const RESCAN_SHARE = 1 / 400;
+/** Under `poll` too, or a backlog of very many files would be scanned again for each batch. */
+const POLL_SHARE = 1 / 5;
 
 /** The name of a file that may have changed, or undefined if any file may have. */
 export type FolderEvent = string | undefined;
@@ -63,7 +65,7 @@ export function folderEvents(
           subscriber.next(undefined);
           schedule();
         },
-        timerDelay(pollMs ?? usual),
+        timerDelay(pollMs === undefined ? usual : Math.max(pollMs, scanCostMs() / POLL_SHARE)),
       );
     };
 

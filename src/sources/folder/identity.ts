@@ -1,18 +1,17 @@
 import { closeSync, constants, openSync } from 'node:fs';
-import {
-  beginsWith,
-  extendTo,
-  type Fingerprint,
-  headMatches,
-  NOTHING_SEEN,
-  readRange,
-} from '../../store/fingerprint.js';
-import type { Stamp } from './listing.js';
+import { crc32, gunzipSync, constants as zlib } from 'node:zlib';
+import { GZIP_FLOOR_BYTES } from '../../read/limits.js';
+import { beginsWith, extendTo, type Fingerprint, NOTHING_SEEN, readRange } from '../../store/fingerprint.js';
+import type { ClockReading } from '../../store/steady-clock.js';
+import type { Sketch } from './sketch.js';
+import type { Stamp } from './stamp.js';
 
 /** How much of each end of a file `isStartOf` compares. */
 const END_BYTES = 1 << 16;
 /** A gzip file has a header of at least 10 bytes and a trailer of 8. */
 const SMALLEST_GZIP_BYTES = 18;
+/** Room for a gzip header, and for content that packing has made longer. */
+const GZIP_SLACK_BYTES = 4096;
 
 /** What the ledger knows about one file. It is stored in the journal, so its fields are part of the state format. */
 export interface FileRecord<Cursor> {
@@ -32,6 +31,21 @@ export interface FileRecord<Cursor> {
   readonly done: boolean;
   /** When the file was deleted. Its rows stay, and the record is kept in case the same file comes back. */
   readonly gone?: number | undefined;
+  /** It went together with its folder, so a later file with its name and its bytes is a restored copy of it. */
+  readonly isRestorable?: boolean | undefined;
+  /** Enough of the bytes that have been read to tell whether a shorter file is their start. */
+  readonly sketch?: Sketch | undefined;
+  /** When a `run` first found the file cut short to this size, with a modification time that lies in the future. */
+  readonly cutShort?: { readonly size: number; readonly since: ClockReading } | undefined;
+  /** When this stamp was first seen, for as long as its times are too coarse to show a write that came soon after. */
+  readonly coarseSince?: number | undefined;
+  /** If the file is a symbolic link, the name of its target. */
+  readonly target?: string | undefined;
+  /**
+   * Why the name is not one that the source reads. A `rotated` file is followed, so that its last lines are read and its
+   * deletion is noticed. An `excluded` one is left as it is. Neither is ever archived.
+   */
+  readonly outside?: 'rotated' | 'excluded' | undefined;
 }
 
 export function withFile<T>(path: string, use: (fd: number) => T): T {
@@ -53,12 +67,6 @@ export function stillBeginsWith(
   return seen.length === 0 || (stamp.size >= seen.length && withFile(path, (fd) => beginsWith(fd, seen, check)));
 }
 
-/** Whether a file that has shrunk could be the same content, caught while it is being copied in again. */
-export function couldBeRefilling(path: string, stamp: Stamp, seen: Fingerprint): boolean {
-  const [headLength] = seen.head;
-  return stamp.size < seen.length && (stamp.size < headLength || withFile(path, (fd) => headMatches(fd, seen)));
-}
-
 /** Whether the file at `path` is a copy of the start of `other`. Only its first and last bytes are compared. */
 export function isStartOf(path: string, { size }: Stamp, other: string): boolean {
   const ends = (fd: number): Buffer =>
@@ -66,17 +74,23 @@ export function isStartOf(path: string, { size }: Stamp, other: string): boolean
   return size > 0 && withFile(path, ends).equals(withFile(other, ends));
 }
 
-/** Whether two stamps are of one file on disk, rather than of two that got the same inode. */
-export function sameFile(a: Stamp, b: Stamp): boolean {
-  if (a.inode !== b.inode) return false;
-  // A file system that keeps no birth times reports either zero or the time of the last change.
-  const noBirthTimes = a.born === 0 || (a.born === a.changed && b.born === b.changed && a.modified === b.modified);
-  return a.born === b.born || noBirthTimes;
+/** A file system that keeps no birth times reports either zero or the time of the last change. */
+export function lacksBirthTime({ born, changed }: Stamp): boolean {
+  return born === 0 || born === changed;
 }
 
-/** A name without what log rotation adds to it: `a.csv.2.gz` and `a.csv-20260115` both give `a.csv`. */
+/** Whether a stamp is of the same file on disk as a record, rather than of another that got the same inode. */
+export function sameFile({ stamp: old, gone }: Pick<FileRecord<unknown>, 'stamp' | 'gone'>, stamp: Stamp): boolean {
+  if (old.inode !== stamp.inode) return false;
+  if (old.born === stamp.born && old.born !== 0) return true;
+  if (!lacksBirthTime(old) || !lacksBirthTime(stamp)) return false;
+  // A rename leaves the modification time as it was, unless the file has also grown.
+  return old.modified === stamp.modified || (old.born === 0 && gone === undefined && stamp.size > old.size);
+}
+
+/** A name without what rotation adds: `a.csv.2.gz`, `a.csv-20260115` and `a.csv.2026-01-15` all give `a.csv`. */
 export function unrotated(name: string): string {
-  return name.replace(/\.gz$/i, '').replace(/[.-]\d+$/, '');
+  return name.replace(/\.gz$/i, '').replace(/[.-](\d{4}-\d\d-\d\d([_T-][\d-]+)?|\d{8}-\d+|\d+)$/, '');
 }
 
 export function isGzipName(name: string): boolean {
@@ -84,15 +98,29 @@ export function isGzipName(name: string): boolean {
 }
 
 /**
- * Returns a gzip file's own fingerprint if it holds exactly the bytes of `seen`. It need not be unpacked, since a gzip
- * trailer has the CRC and the length of the content.
+ * Returns a gzip file's own fingerprint if its content begins with the bytes of `seen`. If it holds exactly those, it
+ * need not be unpacked, since a gzip trailer has the CRC and the length of the content.
  */
 export function compressedFrom(path: string, stamp: Stamp, seen: Fingerprint): Fingerprint | undefined {
   if (stamp.size < SMALLEST_GZIP_BYTES || seen.length === 0) return undefined;
   return withFile(path, (fd) => {
     const trailer = readRange(fd, stamp.size - 8, stamp.size);
-    const same =
+    const isExact =
       trailer.length === 8 && trailer.readUInt32LE(0) === seen.crc && trailer.readUInt32LE(4) === seen.length % 2 ** 32;
-    return same ? extendTo(NOTHING_SEEN, fd, stamp.size) : undefined;
+    const isSame = isExact || (unpacksTo(fd, stamp, ...seen.head) && unpacksTo(fd, stamp, seen.length, seen.crc));
+    return isSame ? extendTo(NOTHING_SEEN, fd, stamp.size) : undefined;
   });
+}
+
+/** Whether the first `length` bytes of a gzip file's content have the checksum `crc`. */
+function unpacksTo(fd: number, { size }: Stamp, length: number, crc: number): boolean {
+  if (length > GZIP_FLOOR_BYTES) return false;
+  const packed = readRange(fd, 0, Math.min(size, length + GZIP_SLACK_BYTES));
+  try {
+    const content = gunzipSync(packed, { finishFlush: zlib.Z_SYNC_FLUSH, maxOutputLength: GZIP_FLOOR_BYTES });
+    return content.length >= length && crc32(content.subarray(0, length)) === crc;
+  } catch {
+    // The reader reports a file that is damaged or expands too far.
+    return false;
+  }
 }

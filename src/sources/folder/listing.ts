@@ -1,60 +1,29 @@
-import { type BigIntStats, readdirSync, statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { basename, dirname, join, relative, sep } from 'node:path';
-import picomatch from 'picomatch';
-import { codeOf, messageOf } from '../../errors.js';
 import type { SourceConfig } from '../../project/types.js';
+import { isSystemFolder } from './clutter.js';
+import { baseNameOf, NameFilter, withFoldersAbove } from './name-filter.js';
+import { isWithin, OwnPaths, realPathOf } from './own-paths.js';
+import { Walk } from './walk.js';
 
-/** Hidden files, the temporary files of editors, browsers and copying tools, and Hadoop's `_SUCCESS` marker. */
-const IGNORED_NAME = /^(\.|~\$)|(\.tmp|\.part|\.crdownload|\.swp|~|\._COPYING_)$|^_SUCCESS$/i;
-const NOT_FOUND_CODES = ['ENOENT', 'ENOTDIR'];
+export { type Stamp, sameStamp, stampOf } from './stamp.js';
 
-/**
- * A file's metadata. While it stays the same, the file is taken to be unchanged. It is stored in file records.
- * `modified`, `changed` and `born` are its mtime, ctime and birth time, in milliseconds.
- */
-export interface Stamp {
-  readonly size: number;
-  readonly modified: number;
-  readonly changed: number;
-  readonly born: number;
-  readonly inode: string;
-}
-
-export interface Listing {
-  /** By path relative to the source, with forward slashes. */
-  readonly files: Map<string, Stamp>;
-  /** The entries that are not regular files or could not be listed, each with the reason. Their content is unknown. */
-  readonly unreadable: Map<string, string>;
-}
-
-export function stampOf(stats: BigIntStats): Stamp {
-  const millis = (nanos: bigint): number => Number(nanos / 1000n) / 1000;
-  return {
-    size: Number(stats.size),
-    modified: millis(stats.mtimeNs),
-    changed: millis(stats.ctimeNs),
-    born: millis(stats.birthtimeNs),
-    inode: `${stats.ino}`,
-  };
-}
-
-export function sameStamp(a: Stamp, b: Stamp): boolean {
-  return a.size === b.size && a.modified === b.modified && a.changed === b.changed && a.inode === b.inode;
-}
-
-/** Lists the files that belong to a source. The source's path is a folder or a single file. */
+/** Knows which files belong to a source. The source's path is a folder or a single file. */
 export class SourceFolder {
-  private readonly matches: (name: string) => boolean;
-  private readonly excluded: readonly string[];
+  readonly filter: NameFilter;
   private isFile = false;
+  private realRoot: string;
+  private ownPaths: OwnPaths;
+  private formerSinks: readonly string[] = [];
 
   constructor(
     private readonly source: SourceConfig,
-    ownPaths: readonly string[],
+    private readonly projectPaths: readonly string[],
   ) {
-    this.matches = source.pattern ? picomatch(source.pattern) : () => true;
-    this.excluded = ownPaths.filter((path) => path.startsWith(source.path + sep));
+    this.filter = new NameFilter(source);
     this.probe();
+    this.realRoot = realPathOf(this.root);
+    this.ownPaths = new OwnPaths(projectPaths, this.realRoot);
   }
 
   /** The folder that names are relative to. */
@@ -96,54 +65,58 @@ export class SourceFolder {
     return relative(this.root, path).split(sep).join('/');
   }
 
-  /** Whether a file or folder is skipped without a warning. */
+  /** Whether the source leaves out some of the files in its folder, so that a log may be rotated out of its sight. */
+  get isSelective(): boolean {
+    return this.isFile || this.source.pattern !== undefined || this.source.exclude.length > 0;
+  }
+
+  /** Whether the source's path, its glob and `exclude` leave a file in. */
+  selects(name: string): boolean {
+    if (this.isFile) return name === basename(this.source.path);
+    return this.filter.matchesGlob(name) && !this.filter.excludes(name);
+  }
+
+  /** Whether a file or folder need not be watched. */
   ignores(path: string): boolean {
     if (path === this.root || path === this.source.path) return false;
-    if (this.isFile || this.excluded.some((own) => path === own || path.startsWith(own + sep))) return true;
-    return this.nameOf(path)
-      .split('/')
-      .some((part) => IGNORED_NAME.test(part));
+    const name = this.nameOf(path);
+    if (this.isFile || this.isOwn(name)) return true;
+    return withFoldersAbove(name).some((it) => this.filter.skips(it) || isSystemFolder(baseNameOf(it)));
   }
 
-  /** Lists the whole source, or only the files among `names`. */
-  list(names?: Iterable<string>): Listing {
-    const listing: Listing = { files: new Map(), unreadable: new Map() };
-    const visited = names ? undefined : new Set<string>();
-    const top = this.isFile ? basename(this.source.path) : '';
-    for (const name of names ?? [top]) if (!this.ignores(this.pathOf(name))) this.visit(name, listing, visited);
-    return listing;
+  isOwn(name: string): boolean {
+    return this.ownPaths.covers(join(this.realRoot, name));
   }
 
-  /** `visited` has the folders that were entered so far. Without it, no folder is entered. */
-  private visit(name: string, listing: Listing, visited: Set<string> | undefined): void {
-    const path = this.pathOf(name);
-    try {
-      const stats = statSync(path, { bigint: true });
-      if (!stats.isDirectory()) {
-        if (!this.matches(name)) return;
-        if (stats.isFile()) listing.files.set(name, stampOf(stats));
-        else listing.unreadable.set(name, 'it is not a regular file');
-        return;
-      }
-      // A folder is entered once, however many links lead to it.
-      const identity = `${stats.dev}:${stats.ino}`;
-      if (!visited || visited.has(identity)) return;
-      visited.add(identity);
-      // Links come last, so that a folder is listed under its real name if it has one here.
-      const entries = readdirSync(path, { withFileTypes: true }).sort(
-        (a, b) => Number(a.isSymbolicLink()) - Number(b.isSymbolicLink()),
-      );
-      for (const entry of entries) {
-        if (
-          IGNORED_NAME.test(entry.name) ||
-          (this.excluded.length > 0 && this.excluded.includes(join(path, entry.name)))
-        )
-          continue;
-        this.visit(name ? `${name}/${entry.name}` : entry.name, listing, visited);
-      }
-    } catch (error) {
-      if (name.includes('\ufffd')) listing.unreadable.set(name, 'its name is not valid UTF-8');
-      else if (!NOT_FOUND_CODES.includes(codeOf(error) ?? '')) listing.unreadable.set(name, messageOf(error));
+  /**
+   * Gives the names of the sink files that lie among the source's files. Those of `earlier` that still exist are among
+   * them and stay unread, since a query that leaves the project leaves its files behind.
+   */
+  sinksAmongFiles(earlier: readonly string[]): string[] {
+    const { realRoot, ownPaths } = this;
+    const current = this.projectPaths
+      .filter((path) => /\.(csv|ndjson)$/.test(path))
+      .map(realPathOf)
+      .filter((path) => isWithin(path, realRoot) && !ownPaths.covers(dirname(path)))
+      .map((path) => relative(realRoot, path));
+    this.formerSinks = earlier.filter((name) => existsSync(this.pathOf(name)));
+    return [...new Set([...current, ...this.formerSinks])].sort();
+  }
+
+  /** Begins a listing, of the whole source unless `names` are given. `isKnown` says whether a name has a record. */
+  walk(isKnown: (name: string) => boolean, names?: Iterable<string>): Walk {
+    const { root, filter } = this;
+    // Links may have been pointed elsewhere since the last full listing, and the project's folders created.
+    if (!names) {
+      this.realRoot = realPathOf(root);
+      const formerSinks = this.formerSinks.map((name) => this.pathOf(name));
+      this.ownPaths = new OwnPaths([...this.projectPaths, ...formerSinks], this.realRoot);
     }
+    const onlyFile = this.isFile ? basename(this.source.path) : undefined;
+    const walk = new Walk({ root, realRoot: this.realRoot, onlyFile, filter, ownPaths: this.ownPaths, isKnown });
+    if (onlyFile !== undefined) walk.addFile(onlyFile);
+    else if (names) for (const name of names) walk.addFile(name);
+    else walk.addAll();
+    return walk;
   }
 }

@@ -1,13 +1,29 @@
-import type { Fingerprint } from '../../store/fingerprint.js';
-import type { FileIndex } from './file-index.js';
-import { compressedFrom, type FileRecord, isGzipName, sameFile, stillBeginsWith, unrotated } from './identity.js';
-import type { Stamp } from './listing.js';
+import { extendTo, type Fingerprint, NOTHING_SEEN } from '../../store/fingerprint.js';
+import { groupBy } from './group-by.js';
+import {
+  compressedFrom,
+  type FileRecord,
+  isGzipName,
+  sameFile,
+  stillBeginsWith,
+  unrotated,
+  withFile,
+} from './identity.js';
+import { originalsOf } from './rotated-files.js';
+import type { Stamp } from './stamp.js';
+
+/** If more records than this have an inode, a time or a name in common, they are not all compared with each file. */
+const MAX_CANDIDATES = 64;
 
 /** A file that has no record under its name, or whose record is unmatched. */
 export interface ChangedFile {
   readonly name: string;
   readonly path: string;
   readonly stamp: Stamp;
+  /** If it is a symbolic link, the name of its target. */
+  readonly target?: string | undefined;
+  /** Its name is not one that the source reads, so it counts only as a rotation of a file that is. */
+  readonly isOutside?: boolean;
 }
 
 export interface Recognized<Cursor> {
@@ -17,9 +33,10 @@ export interface Recognized<Cursor> {
 }
 
 export interface Evidence<Cursor> {
-  readonly index: FileIndex<Cursor>;
-  /** The records whose file is missing, has another stamp, or is due for a full check. */
-  readonly unmatched: ReadonlySet<FileRecord<Cursor>>;
+  /** The records whose file is deleted or missing, has another stamp, or is due for a full check. */
+  readonly available: readonly FileRecord<Cursor>[];
+  /** Whether a file may be a deleted one of the same name that has been copied back. */
+  mayBeCopiedBack(changedFile: ChangedFile, record: FileRecord<Cursor>): boolean;
   /** Whether to compare all the bytes that were read, and not only their two ends, with a file that grew in place. */
   needsFullCheck(record: FileRecord<Cursor>): boolean;
   /** The file's fingerprint, if an earlier scan found it to be a copy of the start of the record's file. */
@@ -45,28 +62,39 @@ export function recognize<Cursor>(
   changedFiles: readonly ChangedFile[],
   evidence: Evidence<Cursor>,
 ): Map<ChangedFile, Recognized<Cursor>> {
-  const { index, unmatched } = evidence;
   type Record = FileRecord<Cursor>;
-  // A record whose own file is still there, unchanged, cannot be continued by another file.
-  const isAvailable = (record: Record): boolean => unmatched.has(record) || record.gone !== undefined;
-  const underName = ({ name }: ChangedFile): Record[] => [index.named(name)].filter((record) => record !== undefined);
-  const bySizeAndTime = new Map(
-    [...unmatched].map((record) => [`${record.stamp.size} ${record.stamp.modified}`, record]),
-  );
+  const { available } = evidence;
+  const byName = groupBy(available, ({ name }) => name);
+  const named = (name: string): Record[] => byName.get(name) ?? [];
+  const withInode = lookUp(available, ({ stamp }) => stamp.inode);
+  const withTime = lookUp(available, ({ stamp }) => `${stamp.modified}`);
+  const inFamily = lookUp(available, ({ name }) => unrotated(name));
+  const isPresent = (record: Record): boolean => record.gone === undefined;
+  const hasBytes = (record: Record): boolean => record.seen.length > 0;
+  const underName = ({ name }: ChangedFile): Record[] => named(name).filter(isPresent);
+  const rotationsOf = (file: ChangedFile): Record[] => {
+    const family = unrotated(file.name);
+    const originals = file.isOutside ? originalsOf(file.name) : [family, file.name];
+    return [...new Set([...originals.flatMap(named), ...inFamily(family, file)])].filter(hasBytes);
+  };
 
-  const candidateRules: ((changedFile: ChangedFile) => Record[])[] = [
-    // It is the same file on disk, which has grown, or was touched or renamed.
-    ({ stamp }) => index.withInode(stamp.inode).filter((record) => sameFile(record.stamp, stamp)),
+  const candidateRules: ((file: ChangedFile) => Record[])[] = [
+    // It is the same file on disk under the same name, which has grown or was touched.
+    (file) => underName(file).filter((record) => sameFile(record, file.stamp)),
+    // It is the same file on disk, which was renamed.
+    (file) => withInode(file.stamp.inode, file).filter((record) => sameFile(record, file.stamp)),
     // It has the same name: it was copied over the old file, or saved through a temporary file.
     underName,
+    // It has the name of a deleted file, and may have been restored from a backup.
+    (file) => named(file.name).filter((record) => evidence.mayBeCopiedBack(file, record)),
     // It has the same modification time: it was moved between disks, or its share was mounted with new inodes.
-    ({ name, stamp }) =>
-      [bySizeAndTime.get(`${stamp.size} ${stamp.modified}`), ...index.rotationsOf(name)].filter(
-        (record): record is Record => record?.stamp.modified === stamp.modified && record.seen.length > 0,
-      ),
+    (file) => {
+      const { size, modified } = file.stamp;
+      const moved = withTime(`${modified}`, file).filter((it) => isPresent(it) && it.stamp.size === size);
+      return [...moved, ...rotationsOf(file)].filter((it) => it.stamp.modified === modified && hasBytes(it));
+    },
     // It is named like a rotation: the original was copied to it and then emptied.
-    ({ name }) =>
-      index.rotationsOf(name).filter((record) => !record.gone && record.name !== name && record.seen.length > 0),
+    (file) => rotationsOf(file).filter((record) => isPresent(record) && record.name !== file.name),
   ];
 
   const found = new Map<ChangedFile, Recognized<Cursor>>();
@@ -77,9 +105,9 @@ export function recognize<Cursor>(
     confirm: (changedFile: ChangedFile, record: Record) => Fingerprint | undefined,
   ): void => {
     for (const changedFile of changedFiles) {
-      if (found.has(changedFile)) continue;
+      if (found.has(changedFile) || claimed.size === available.length) continue;
       for (const record of candidatesOf(changedFile)) {
-        if (!isAvailable(record) || claimed.has(record)) continue;
+        if (claimed.has(record)) continue;
         try {
           const seen = confirm(changedFile, record);
           if (!seen) continue;
@@ -95,7 +123,7 @@ export function recognize<Cursor>(
 
   const confirmByContent = ({ path, stamp }: ChangedFile, record: Record): Fingerprint | undefined => {
     const grewInPlace =
-      sameFile(record.stamp, stamp) && (stamp.size > record.stamp.size || stamp.modified === record.stamp.modified);
+      sameFile(record, stamp) && (stamp.size > record.stamp.size || stamp.modified === record.stamp.modified);
     const isFullCheck = !grewInPlace || evidence.needsFullCheck(record);
     return stillBeginsWith(path, stamp, record.seen, { isFullCheck }) ? record.seen : undefined;
   };
@@ -103,10 +131,38 @@ export function recognize<Cursor>(
   for (const rule of candidateRules) match(rule, confirmByContent);
   // Rotation compressed the file, so it holds the bytes that were read, but does not begin with them.
   match(
-    ({ name }) => (isGzipName(name) ? index.rotationsOf(name) : []),
+    (changedFile) => (isGzipName(changedFile.name) ? rotationsOf(changedFile) : []),
     ({ path, stamp }, record) => compressedFrom(path, stamp, record.seen),
   );
   // Rotation copied the file, and more of the original was read before it was emptied.
-  match(({ name }) => index.rotationsOf(name).filter((it) => it.name === unrotated(name)), evidence.asShortCopy);
+  match(({ name }) => named(unrotated(name)), evidence.asShortCopy);
   return found;
+}
+
+/**
+ * Gives a function that finds the records that have a key. If they are very many, as when all inodes are equal, it gives
+ * only those of which the whole of the file has been read.
+ */
+function lookUp<Cursor>(
+  records: readonly FileRecord<Cursor>[],
+  keyOf: (record: FileRecord<Cursor>) => string,
+): (key: string, changedFile: ChangedFile) => FileRecord<Cursor>[] {
+  let groups: Map<string, FileRecord<Cursor>[]> | undefined;
+  let byContent: Map<string, FileRecord<Cursor>[]> | undefined;
+  return (key, changedFile) => {
+    groups ??= groupBy(records, keyOf);
+    const group = groups.get(key) ?? [];
+    if (group.length <= MAX_CANDIDATES) return group;
+    byContent ??= groupBy(records, (record) => `${keyOf(record)} ${record.seen.crc}`);
+    return byContent.get(`${key} ${checksumOf(changedFile)}`) ?? [];
+  };
+}
+
+function checksumOf({ path, stamp }: ChangedFile): number | undefined {
+  try {
+    return withFile(path, (fd) => extendTo(NOTHING_SEEN, fd, stamp.size).crc);
+  } catch {
+    // The file then seems to be new, and the reader reports that it cannot be opened.
+    return undefined;
+  }
 }

@@ -1,0 +1,118 @@
+import { sourceHealthRecords } from '../../catalog/source-health.js';
+import { messageOf, type Notify } from '../../errors.js';
+import type { Collection, Journal } from '../../store/journal.js';
+import type { SourceFolder } from './listing.js';
+import { baseNameOf } from './name-filter.js';
+import type { Listing } from './walk.js';
+
+/** The name of the source's folder itself, since names are relative to it. */
+export const WHOLE_FOLDER = '';
+/** The health record names no more files than this. */
+const MAX_NAMED = 1000;
+
+/** Warns once about each file that is not read, and keeps the source's health record up to date. */
+export class FolderProblems {
+  /** The last warning about each name, so that it is not repeated at every scan. */
+  private readonly lastWarnings = new Map<string, string>();
+  /** The conflict copies and the kinds of system folder that the user has been told of, in this run or an earlier one. */
+  private readonly reportedClutter: Collection<true>;
+  /** By name, the reasons why entries could not be listed, and why files could not be opened. */
+  private readonly unlisted = new Map<string, string>();
+  private readonly unopened = new Map<string, string>();
+  private isFolderMissing = false;
+
+  constructor(
+    private readonly journal: Journal,
+    private readonly sourceId: number,
+    private readonly folder: SourceFolder,
+    private readonly notify: Notify,
+  ) {
+    this.reportedClutter = journal.collection(`clutter ${sourceId}`);
+  }
+
+  get isMissing(): boolean {
+    return this.isFolderMissing;
+  }
+
+  folderIsMissing(): void {
+    this.isFolderMissing = true;
+    this.unlisted.clear();
+    this.unopened.clear();
+    this.warn(WHOLE_FOLDER, 'The folder is not there. Nothing is withdrawn, and reading goes on when it is back.');
+    this.saveHealth();
+  }
+
+  /** Reports what a listing could not read or has passed over. `names` are those it was limited to, if any. */
+  listed(listing: Listing, names: ReadonlySet<string> | undefined): void {
+    this.isFolderMissing = false;
+    const unreadable = new Map([...listing.unreadable, ...listing.absentShares]);
+    for (const name of names ?? [...this.lastWarnings.keys()]) {
+      if (unreadable.has(name) || listing.special.has(name)) continue;
+      const wasUnlisted = this.unlisted.delete(name);
+      if (wasUnlisted || !listing.files.has(name)) this.clear(name);
+    }
+    for (const [name, reason] of unreadable) {
+      this.unlisted.set(name, reason);
+      this.warn(name, `Not read: ${reason}.`);
+    }
+    for (const name of listing.special) this.warn(name, 'Not read: it is not a regular file.');
+    this.reportClutter(listing, { isComplete: !names });
+    this.saveHealth();
+  }
+
+  cannotOpen(name: string, error: unknown): void {
+    const reason = messageOf(error);
+    this.warn(name, `Cannot be read now, and will be tried again: ${reason}`, 'Check its permissions.');
+    if (this.unopened.get(name) === reason || this.unopened.size >= MAX_NAMED) return;
+    this.unopened.set(name, reason);
+    this.saveHealth();
+  }
+
+  opened(name: string): void {
+    if (this.unopened.has(name)) this.clear(name);
+  }
+
+  /** Nothing is wrong with a name any more. */
+  clear(name: string): void {
+    this.lastWarnings.delete(name);
+    if (this.unopened.delete(name)) this.saveHealth();
+  }
+
+  warn(name: string, message: string, hint?: string): void {
+    if (this.lastWarnings.get(name) === message) return;
+    this.lastWarnings.set(name, message);
+    this.notify({ level: 'warning', place: { file: this.folder.pathOf(name) }, message, hint });
+  }
+
+  private reportClutter(listing: Listing, { isComplete }: { readonly isComplete: boolean }): void {
+    const report = (key: string, name: string, message: string, hint: string): void => {
+      if (this.reportedClutter.get(key)) return;
+      this.reportedClutter.set(key, true);
+      this.notify({ level: 'warning', place: { file: this.folder.pathOf(name) }, message, hint });
+    };
+    for (const name of listing.conflictCopies) {
+      const message = "Not read: it is a sync tool's conflict copy, which repeats rows of another file.";
+      report(name, name, message, 'To have it read, give it another name.');
+    }
+    // A NAS puts a folder of thumbnails into every folder, so each kind is reported only once.
+    for (const name of listing.systemFolders) {
+      const message = 'Not read: folders of this name hold deleted files, snapshots or thumbnails.';
+      report(`${baseNameOf(name)}/`, name, message, 'To have a file read, move it out of there.');
+    }
+    if (!isComplete) return;
+    for (const [key] of this.reportedClutter.entries())
+      if (!key.endsWith('/') && !listing.conflictCopies.has(key)) this.reportedClutter.delete(key);
+  }
+
+  /** Writes to the journal only if something has changed. */
+  private saveHealth(): void {
+    const records = sourceHealthRecords(this.journal);
+    const key = `${this.sourceId}`;
+    const unreadable = [...new Map([...this.unlisted, ...this.unopened])]
+      .slice(0, MAX_NAMED)
+      .map(([name, reason]) => ({ name: name || '.', reason }));
+    const health = { isMissing: this.isFolderMissing, unreadable };
+    if (!health.isMissing && unreadable.length === 0) records.delete(key);
+    else if (JSON.stringify(health) !== JSON.stringify(records.get(key))) records.set(key, health);
+  }
+}

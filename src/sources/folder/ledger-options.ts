@@ -1,0 +1,13 @@
+import type { Notify } from '../../errors.js';
+import type { SourceConfig } from '../../project/types.js';
+import type { Store } from '../../store/store.js';
+import type { SourceFolder } from './listing.js';
+
+export interface LedgerOptions {
+  readonly source: SourceConfig;
+  readonly folder: SourceFolder;
+  readonly store: Store;
+  /** True under a watcher, where a change that may be unfinished is given time. A single run cannot wait. */
+  readonly live: boolean;
+  readonly notify: Notify;
+}

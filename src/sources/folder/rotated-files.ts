@@ -1,0 +1,48 @@
+import { readdirSync } from 'node:fs';
+import { groupBy } from './group-by.js';
+import { type FileRecord, unrotated } from './identity.js';
+import type { SourceFolder } from './listing.js';
+import { baseNameOf, folderOf, nameIn } from './name-filter.js';
+
+/** A number or a date before the extension, as in `app.1.log` or `app-2026-01-15.log`. */
+const INNER_NUMBER = /[._-]\d[\d._T-]*(?=\.[a-z]\w*$)/i;
+
+/** The names that a file may have had before it was rotated. `a.bak` has none, since a backup means a correction. */
+export function originalsOf(name: string): string[] {
+  const unpacked = name.replace(/\.gz$/i, '');
+  return [...new Set([unrotated(name), unpacked.replace(INNER_NUMBER, '')])].filter((it) => it !== name);
+}
+
+/**
+ * Finds the names under which the files of `records` may have been rotated out of the source, as `app.log` is by
+ * `app.log.1` when the glob is `*.log`. `targets` says where the source's links point now.
+ */
+export function rotatedNames(
+  records: readonly FileRecord<unknown>[],
+  folder: SourceFolder,
+  targets: ReadonlyMap<string, string>,
+): Set<string> {
+  const names = new Set<string>();
+  // A link such as latest.csv that moves on to a file of another name has been rotated. Its old target is not replaced.
+  for (const { name, target } of records) {
+    const newTarget = targets.get(name);
+    if (target && newTarget && baseNameOf(newTarget) !== baseNameOf(target)) names.add(target);
+  }
+  if (!folder.isSelective) return names;
+  for (const [parent, members] of groupBy(records, ({ name }) => folderOf(name))) {
+    const families = new Set(members.flatMap(({ name, outside }) => (outside ? originalsOf(name) : [name])));
+    for (const name of namesIn(parent, folder))
+      if (originalsOf(name).some((it) => families.has(it)) && !folder.selects(name) && !folder.isOwn(name))
+        names.add(name);
+  }
+  return names;
+}
+
+function namesIn(parent: string, folder: SourceFolder): string[] {
+  try {
+    return readdirSync(folder.pathOf(parent)).map((baseName) => nameIn(parent, baseName));
+  } catch {
+    // The folder has gone, and any rotated files with it.
+    return [];
+  }
+}
