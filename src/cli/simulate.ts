@@ -1,8 +1,9 @@
-import { existsSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { messageOf, plural, runtimeError, usageError } from '../errors.js';
 import { DURATION_HINT, parseDuration } from '../project/units.js';
+import { rename } from '../store/disk.js';
 import { timerDelay } from '../timers.js';
 import { SensorModel } from './sensor-model.js';
 import { Log } from './terminal.js';
@@ -60,7 +61,8 @@ export async function simulate(folder: string, options: SimulateOptions, signal:
     const format = options.format === 'mixed' ? alternating : options.format;
     const pathOf = (extension: string): string => join(folder, `readings-${`${number}`.padStart(6, '0')}.${extension}`);
     while (existsSync(pathOf('json')) || existsSync(pathOf('csv'))) number++;
-    drop(folder, pathOf(format === 'csv' ? 'csv' : 'json'), model.file(format, start + file * stepMs, stepMs, rows));
+    const text = model.file(format, start + file * stepMs, stepMs, rows);
+    await drop(folder, pathOf(format === 'csv' ? 'csv' : 'json'), text);
     if (file + 1 < files)
       await setTimeout(timerDelay(Math.max(0, began + (file + 1) * periodMs - performance.now())), undefined, {
         signal,
@@ -68,11 +70,11 @@ export async function simulate(folder: string, options: SimulateOptions, signal:
   }
 }
 
-function drop(folder: string, path: string, text: string): void {
+async function drop(folder: string, path: string, text: string): Promise<void> {
   try {
     mkdirSync(folder, { recursive: true });
     writeFileSync(`${path}.tmp`, text);
-    renameSync(`${path}.tmp`, path);
+    await rename(`${path}.tmp`, path);
   } catch (error) {
     throw runtimeError(`Cannot write to ${folder}: ${messageOf(error)}`, 'Choose a folder that you can write to.');
   }

@@ -1,9 +1,9 @@
-import { existsSync, mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, statSync } from 'node:fs';
 import { cp } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { environmentOf } from '../catalog/open-state.js';
 import { codeOf, FreshetError, formatBytes, messageOf, type Notify, runtimeError, shortPath } from '../errors.js';
-import { freeName, rename, sync } from '../store/disk.js';
+import { freeName, remove, rename, sync } from '../store/disk.js';
 import { allParts } from '../store/history-record.js';
 import { Store } from '../store/store.js';
 import { newWorkFolderName, removeAbandonedWorkFolders, removeWorkFolder } from '../store/work-folder.js';
@@ -97,7 +97,7 @@ async function copyInPlaceOf(target: string, snapshot: string, state: string): P
       throw error;
     });
     for (const path of [target, ...newParents]) await sync(dirname(path), 'folder');
-    if (earlier) rmSync(earlier, { recursive: true });
+    if (earlier) remove(earlier, { recursive: true });
   } finally {
     removeWorkFolder(draft);
   }

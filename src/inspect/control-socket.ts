@@ -12,7 +12,6 @@ import {
   mkdirSync,
   mkdtempSync,
   realpathSync,
-  rmSync,
   statSync,
   symlinkSync,
   writeFileSync,
@@ -32,6 +31,7 @@ import {
   runtimeError,
 } from '../errors.js';
 import type { Output } from '../sinks/printer.js';
+import { remove } from '../store/disk.js';
 import { parseJsonLines, toJsonLine } from './json-lines.js';
 import type { Question, SnapshotRequest, SnapshotSettings } from './question.js';
 
@@ -67,7 +67,7 @@ async function withAddress<T>(state: string, use: (address: string) => Promise<T
     symlinkSync(join(state, 'control'), join(linkFolder, 'to'));
     return await use(join(linkFolder, 'to', 'socket'));
   } finally {
-    rmSync(linkFolder, { recursive: true, force: true });
+    remove(linkFolder, { recursive: true });
   }
 }
 
@@ -81,7 +81,7 @@ export async function serveQuestions(
   answerer: Answerer,
 ): Promise<() => void> {
   const folder = join(state, 'control');
-  rmSync(folder, { recursive: true, force: true });
+  remove(folder, { recursive: true });
   mkdirSync(folder, { mode: 0o700 });
   const hangUps = new Set<() => void>();
   const server = createServer((socket) => {
@@ -100,7 +100,7 @@ export async function serveQuestions(
   return () => {
     server.close();
     for (const hangUp of hangUps) hangUp();
-    rmSync(folder, { recursive: true, force: true });
+    remove(folder, { recursive: true });
   };
 }
 
@@ -129,7 +129,7 @@ async function respond(socket: Socket, spool: string, answerer: Answerer, signal
     socket.write(toJsonLine(reply));
     await pipeline(createReadStream(spool), socket);
   } finally {
-    rmSync(spool, { force: true });
+    remove(spool);
   }
 }
 

@@ -1,6 +1,6 @@
 // Rows become JavaScript objects here, and only for a subscriber who asks.
 
-import { createReadStream, rmSync } from 'node:fs';
+import { createReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { Catalog } from '../catalog/catalog.js';
 import { describeFailure } from '../catalog/failure.js';
@@ -13,6 +13,7 @@ import type { Result } from '../sinks/result.js';
 import type { Report } from '../sinks/sink.js';
 import { fold } from '../sql/text.js';
 import { WEIGHT } from '../store/change.js';
+import { remove } from '../store/disk.js';
 
 /** Parses NDJSON lines of a result into rows. `lines` are the lines themselves, or the SQL that gives them. */
 async function eachRow(
@@ -30,7 +31,7 @@ async function eachRow(
       take(row, op as Op, line);
     }
   } finally {
-    rmSync(path, { force: true });
+    remove(path);
   }
 }
 

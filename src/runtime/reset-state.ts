@@ -1,7 +1,8 @@
-import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { Catalog, type SourceRecord } from '../catalog/catalog.js';
 import { FreshetError, plural, usageError } from '../errors.js';
+import { remove } from '../store/disk.js';
 import { History } from '../store/history.js';
 import { FILE_GENERATION } from '../store/segments.js';
 import { StateInUse, Store } from '../store/store.js';
@@ -30,7 +31,7 @@ export async function resetState(folder: string, { isConfirmed }: { readonly isC
       .sort()
       .reverse(),
   ];
-  for (const name of own) rmSync(join(folder, name), { recursive: true, force: true, maxRetries: 5 });
+  for (const name of own) remove(join(folder, name), { recursive: true });
 }
 
 /** Throws if a watcher has the state open. */

@@ -1,5 +1,6 @@
-import { createReadStream, rmSync } from 'node:fs';
+import { createReadStream } from 'node:fs';
 import type { OutputFormat } from '../project/types.js';
+import { remove } from '../store/disk.js';
 import type { Store } from '../store/store.js';
 import { escapeControls, paint } from './escapes.js';
 import type { Extras, Formats, LineFormat } from './formats.js';
@@ -121,7 +122,7 @@ export class Printer {
         await this.write(text as string);
       return count;
     } finally {
-      rmSync(path, { force: true });
+      remove(path);
     }
   }
 

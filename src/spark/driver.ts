@@ -1,10 +1,11 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, existsSync, openSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { runtimeError, shortPath, usageError } from '../errors.js';
 import type { SparkSettings } from '../project/types.js';
+import { remove, rename } from '../store/disk.js';
 import type { Job, Message } from './job.js';
 
 const RUNNER = fileURLToPath(new URL('runner.py', import.meta.url));
@@ -45,13 +46,13 @@ export class Driver {
     this.log = join(folder, '..', 'spark.log');
   }
 
-  writeJob(job: Job): void {
+  async writeJob(job: Job): Promise<void> {
     writeFileSync(join(this.folder, 'job.draft'), JSON.stringify(job));
-    renameSync(join(this.folder, 'job.draft'), join(this.folder, 'job.json'));
+    await rename(join(this.folder, 'job.draft'), join(this.folder, 'job.json'));
   }
 
   start(submit: string, { master = DEFAULT_MASTER, conf }: SparkSettings): void {
-    rmSync(join(this.folder, 'stop'), { force: true });
+    remove(join(this.folder, 'stop'));
     const isLocal = master.startsWith('local');
     const settings = [...(isLocal ? LOCAL_SETTINGS : []), 'spark.ui.showConsoleProgress=false', ...conf].flatMap(
       (setting) => ['--conf', setting],
@@ -102,7 +103,7 @@ export class Driver {
       const path = join(this.folder, name);
       const linesFile = path.replace(/message$/, 'lines');
       yield { message: JSON.parse(readFileSync(path, 'utf8')) as Message, linesFile };
-      for (const done of [path, linesFile]) rmSync(done, { force: true });
+      for (const done of [path, linesFile]) remove(done);
     }
   }
 }

@@ -133,7 +133,7 @@ class SparkRun {
     const { project } = inputs;
     const { queries, probes } = await planJob(inputs);
     const ids = await this.results.declare(queries.map(({ external }) => external));
-    this.driver.writeJob({
+    await this.driver.writeJob({
       parent: process.pid,
       isLive: options.live,
       triggerSeconds: (project.triggerMs ?? DEFAULT_TRIGGER_MS) / 1000,

@@ -1,4 +1,4 @@
-import { closeSync, existsSync, fsync, openSync, renameSync } from 'node:fs';
+import { closeSync, existsSync, fsync, openSync, renameSync, rmSync } from 'node:fs';
 import { join, parse } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { promisify } from 'node:util';
@@ -34,20 +34,34 @@ export function freeName(path: string): string {
   return candidate;
 }
 
-/** A virus scanner or an indexer on Windows holds a new file open for a moment, and renaming it then fails with one of these. */
-const LOCKED_CODES = ['EPERM', 'EACCES', 'EBUSY'];
-const RENAME_DELAYS_MS = [10, 20, 50, 100, 200, 400, 800];
+/** A virus scanner or an indexer on Windows holds a new file open for a moment. Renaming or deleting it then fails. */
+const LOCKED_CODES = ['EPERM', 'EACCES', 'EBUSY', 'ENOTEMPTY'];
+const RETRY_DELAYS_MS = process.platform === 'win32' ? [10, 20, 50, 100, 200, 400, 800] : [];
 
 /** Renames a file or a folder. On Windows it keeps trying for a second or two while another program has it open. */
 export async function rename(from: string, to: string): Promise<void> {
-  for (const delay of process.platform === 'win32' ? RENAME_DELAYS_MS : []) {
+  for (const delay of retriesOf(() => renameSync(from, to))) await setTimeout(delay);
+}
+
+/**
+ * Deletes a file if it is there, or with `recursive` a folder. It keeps trying as `rename` does, but blocks the thread
+ * meanwhile, because it is also called from code that cannot wait for a promise, such as `close`.
+ */
+export function remove(path: string, { recursive = false } = {}): void {
+  for (const delay of retriesOf(() => rmSync(path, { recursive, force: true })))
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, delay);
+}
+
+/** Tries `action` until it succeeds. After each try that meets a locked file, it yields how long to wait. */
+function* retriesOf(action: () => void): Generator<number> {
+  for (const delay of RETRY_DELAYS_MS) {
     try {
-      renameSync(from, to);
+      action();
       return;
     } catch (error) {
       if (!LOCKED_CODES.includes(codeOf(error) ?? '')) throw error;
     }
-    await setTimeout(delay);
+    yield delay;
   }
-  renameSync(from, to);
+  action();
 }

@@ -1,10 +1,10 @@
 // What is checked, and what the user is told, when a state folder is opened.
 
-import { existsSync, mkdirSync, readdirSync, renameSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describeProblem, type Notice, type Notify, runtimeError } from '../errors.js';
 import { cureFor, DATABASE_FILE, damagedState, showsDamage } from './causes.js';
-import { freeName } from './disk.js';
+import { freeName, rename } from './disk.js';
 import { JournalDamaged } from './journal.js';
 import { LOG_FILES, REPAIRS } from './open-database.js';
 import { SqlError } from './sql-error.js';
@@ -24,11 +24,11 @@ export function refuseIfDatabaseIsGone(folder: string): void {
 }
 
 /** A new database is empty again if its whole log is lost. Its parts may then be the only copy of some rows. */
-export function setHistoryAside(folder: string, notify: Notify): void {
+export async function setHistoryAside(folder: string, notify: Notify): Promise<void> {
   if (partsIn(folder, 'history').length === 0) return;
   mkdirSync(join(folder, REPAIRS), { recursive: true });
   const aside = freeName(join(folder, REPAIRS, 'history'));
-  renameSync(join(folder, 'history'), aside);
+  await rename(join(folder, 'history'), aside);
   notify({
     level: 'warning',
     place: { file: join(folder, DATABASE_FILE) },

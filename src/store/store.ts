@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, statSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { FreshetError, messageOf, type Notify, usageError } from '../errors.js';
 import { DATABASE_FILE } from './causes.js';
 import { Database } from './database.js';
+import { remove } from './disk.js';
 import { createFormat, loadJournal, readFormatVersion } from './format.js';
 import type { Journal } from './journal.js';
 import { reviewParts } from './lost-parts.js';
@@ -68,9 +69,9 @@ export class Store {
     const release = releaser(db, folder, state ? scratch : folder);
     try {
       const stored = await readFormatVersion(db, folder);
-      if (stored === undefined) setHistoryAside(folder, notify);
+      if (stored === undefined) await setHistoryAside(folder, notify);
       const version = stored ?? (await createFormat(db));
-      rmSync(scratch, { recursive: true, force: true });
+      remove(scratch, { recursive: true });
       for (const name of ['scratch', 'history', 'outbox']) mkdirSync(join(folder, name), { recursive: true });
       return new Store(folder, db, await loadJournal(db, version), state !== undefined, scratch, release, notify);
     } catch (error) {
@@ -166,7 +167,7 @@ export class Store {
     if (this.openViews > 0) return;
     for (const path of this.partsToRemove) {
       this.partsToRemove.delete(path);
-      rmSync(path, { force: true });
+      remove(path);
     }
   }
 
@@ -232,7 +233,7 @@ async function lock(folder: string, open: () => Promise<Database>): Promise<Data
 function releaser(db: Database, folder: string, throwaway: string): () => void {
   return () => {
     db.close();
-    rmSync(throwaway, { recursive: true, force: true });
+    remove(throwaway, { recursive: true });
     openHere.delete(folder);
   };
 }

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { createReadStream, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { createReadStream, readdirSync, readFileSync } from 'node:fs';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { extname } from 'node:path';
@@ -7,6 +7,7 @@ import { pipeline } from 'node:stream/promises';
 import { asyncScheduler, interval, merge, startWith, throttleTime } from 'rxjs';
 import { codeOf, messageOf, usageError } from '../errors.js';
 import { escapeControls } from '../sinks/escapes.js';
+import { remove } from '../store/disk.js';
 import { metricsOf } from './metrics.js';
 import type { Monitor } from './monitor/monitor.js';
 
@@ -115,6 +116,6 @@ async function sendCsv(
       .write(header);
     await pipeline(createReadStream(path), response);
   } finally {
-    rmSync(path, { force: true });
+    remove(path);
   }
 }

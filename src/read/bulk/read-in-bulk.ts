@@ -1,8 +1,9 @@
 // The fast path. A sample of the first file is read record by record, to settle the layout and the types.
 // DuckDB then reads the files straight into a history part, and fails on any value that it might read differently.
 
-import { rmSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { codeOf } from '../../errors.js';
+import { remove } from '../../store/disk.js';
 import type { Fingerprint } from '../../store/fingerprint.js';
 import { literal } from '../../store/quote.js';
 import { SqlError } from '../../store/sql-error.js';
@@ -81,8 +82,8 @@ export async function readInBulk(
     if (canFallBack(error)) return 'failed';
     throw error;
   } finally {
-    rmSync(copyPath, { force: true });
-    rmSync(templatePath, { force: true });
+    remove(copyPath);
+    remove(templatePath);
   }
 }
 
@@ -159,7 +160,7 @@ async function load(
       outcomes,
     };
   } catch (error) {
-    rmSync(part, { force: true });
+    remove(part);
     throw error;
   }
 }

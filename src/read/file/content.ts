@@ -1,5 +1,6 @@
-import { closeSync, constants, fstatSync, openSync, rmSync } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync } from 'node:fs';
 import type { ReadOptions } from '../../project/types.js';
+import { remove } from '../../store/disk.js';
 import { extendTo, type Fingerprint, readRange } from '../../store/fingerprint.js';
 import type { Store } from '../../store/store.js';
 import type { Slice } from '../cursor.js';
@@ -61,7 +62,7 @@ export class ContentOpener {
   /** Deletes the unpacked copy of a file, if it has one. */
   release(slice: Slice): void {
     const copy = this.copies.get(slice.path);
-    if (copy) rmSync(copy.path, { force: true });
+    if (copy) remove(copy.path);
     this.copies.delete(slice.path);
   }
 
@@ -84,7 +85,7 @@ export class ContentOpener {
       this.copies.set(slice.path, copy);
       return copy;
     } catch (error) {
-      rmSync(path, { force: true });
+      remove(path);
       throw error;
     }
   }
