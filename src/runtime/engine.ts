@@ -22,6 +22,7 @@ import { compileWithLeftOut } from './left-out-queries.js';
 const TRIGGERED_SIZES: Sizes = { ...SIZES, byRecordBytes: 8 * SIZES.byRecordBytes };
 
 const SMALL_BATCH = { bytes: 2 ** 19, ms: 1000 };
+const WAIT_FOR_UNFINISHED_FILES_MS = 60_000;
 
 export interface EngineOptions {
   /** Whether a watcher is running. More files may then come, so a file that looks unfinished is given time. */
@@ -64,6 +65,7 @@ export class Engine {
   private isFirstStep = true;
   private isBetweenSteps = true;
   private lastBatchMs = 0;
+  private readonly openedAt = performance.now();
   /** How much had been read at the last batch. Watermarks are held back until that is `all`. */
   private lastRead: BatchConditions['read'] = 'all';
   private readonly committer: Committer;
@@ -85,15 +87,15 @@ export class Engine {
     try {
       await prepareState(store, project, 'embedded');
       const program = await compileWithLeftOut(store, project, notify);
-      saveEnvironment(store, project, program.macros.statements, 'embedded');
       const catalog = new Catalog(store);
-      const sinks = new SinkSet(store, project);
+      const sinks = new SinkSet(store, project, { notify, live });
+      // This may commit, so it comes before all that must be committed only together with the first batch.
+      await sinks.recover(catalog.queries.values());
+      saveEnvironment(store, project, program.macros.statements, 'embedded');
       const queries = await QuerySet.open(program, store, catalog, sinks);
       const ingestors: Ingestor[] = [];
       for (const config of project.sources)
         ingestors.push(await Ingestor.open(config, { store, catalog, project, live, sizes, notify, bufferOf }));
-      // This is all the recovery that there is: what the last run committed and did not write is written now.
-      await sinks.deliver();
       return new Engine(project, store, ingestors, queries, sinks, options);
     } catch (error) {
       store.close();
@@ -128,19 +130,20 @@ export class Engine {
     return this.backlogs.some(({ nextScanInMs }) => nextScanInMs !== undefined);
   }
 
-  /** The milliseconds until a step is due although no event has come, for a file that waits or for `@idle`. */
+  /** The milliseconds until a step is due although no event has come, for a file that waits, a sink or `@idle`. */
   get nextStepInMs(): number | undefined {
     const moments = this.queries.eventTimes.flatMap(({ nextTickAt, nextNoticeAt }) => [nextTickAt, nextNoticeAt]);
     const wait = Math.min(
       ...this.backlogs.map(({ nextScanInMs = Infinity }) => nextScanInMs),
+      this.sinks.nextRetryInMs ?? Infinity,
       ...moments.map((at = Infinity) => at - performance.now()),
     );
     return wait === Infinity ? undefined : Math.max(0, wait);
   }
 
-  /** The error with which a `run` that has read everything must end, if any query has failed. */
+  /** The error with which a `run` that has read everything must end, if a query has failed or a sink is behind. */
   get verdict(): FreshetError | undefined {
-    return this.queries.verdict();
+    return this.queries.verdict() ?? this.sinks.verdict();
   }
 
   /** All four stages, for callers that have no pipeline. Gives the batch, if there was one. */
@@ -190,7 +193,8 @@ export class Engine {
   /** Stores the rows, brings the queries up to date and fills the outbox, in one transaction. */
   commit({ startedAt, readMs, sourceBatches, conditions }: BatchInput): Promise<Commit> {
     return this.stage(async () => {
-      if (!this.isFirstStep && !sourceBatches.some(hasNews) && !this.mayMoveWatermark(conditions)) {
+      const sinksAreDue = this.sinks.noteBacklog({ isRead: this.isBacklogRead(conditions) });
+      if (!this.isFirstStep && !sinksAreDue && !sourceBatches.some(hasNews) && !this.mayMoveWatermark(conditions)) {
         await this.committer.commitBookkeeping();
         return { startedAt, readMs, transaction: undefined };
       }
@@ -203,7 +207,8 @@ export class Engine {
   deliver({ startedAt, readMs, transaction }: Commit): Promise<Batch | undefined> {
     return this.stage(async () => {
       const { live, notify } = this.options;
-      await this.sinks.deliver();
+      const isEndOfRun = !live && !this.hasWork && !this.expectsMore;
+      await this.sinks.deliver({ isLastChance: isEndOfRun });
       const batch = transaction && { ...transaction, timings: { readMs, totalMs: msSince(startedAt) } };
       for (const notice of batch?.notices ?? []) notify(notice);
       if (batch) this.lastBatchMs = batch.timings.totalMs;
@@ -248,6 +253,12 @@ export class Engine {
     const bytes = this.backlogs.reduce((sum, backlog) => sum + backlog.bytes(this.project.maxFilesPerBatch), 0);
     if (this.isFirstStep || bytes > SMALL_BATCH.bytes) return 'bulk';
     return this.lastBatchMs > SMALL_BATCH.ms ? 'quick' : 'quickest';
+  }
+
+  /** Whether the input that was there at the start has been read. A file that is being given time holds that up for a while. */
+  private isBacklogRead({ read, isLive }: BatchConditions): boolean {
+    if (read === 'part') return false;
+    return !isLive || !this.awaitsFiles || msSince(this.openedAt) > WAIT_FOR_UNFINISHED_FILES_MS;
   }
 
   /** A watermark can move with no new rows: through `--flush` or `@idle`, or because a backlog has just ended. */

@@ -106,10 +106,10 @@ async function rebuild(store: Store, catalog: Catalog, { files, out }: LastQueri
     await prepareState(store, project, 'embedded');
     const functions = environment.functions === undefined ? undefined : await loadFunctions(environment.functions);
     const program = await compile(store.db, { ...project, functions }, notify);
-    const sinks = new SinkSet(store, project);
+    const sinks = new SinkSet(store, project, { notify, live: false });
+    await sinks.recover(catalog.queries.values());
     const queries = await QuerySet.open(program, store, catalog, sinks);
     const committer = new Committer(store, [], queries, sinks, out !== undefined);
-    await sinks.deliver();
     // Files may be waiting to be read, so no watermark must move.
     const { notices } = await committer.commitBatch([], { ...attemptWithoutInput(), read: 'part' });
     await sinks.deliver();

@@ -1,5 +1,5 @@
 import type { Store } from '../store/store.js';
-import { sinkRecords } from './files/result-files.js';
+import { sinkRecords } from './files/sink-records.js';
 
 /**
  * Makes a query's sinks start over with the whole result at the next batch. Their old files are renamed then.

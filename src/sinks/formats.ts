@@ -49,7 +49,7 @@ export class Formats {
   /** A query that gives a line for each row of the result. */
   async whole(result: Result, format: LineFormat, extras: Extras = {}): Promise<string> {
     const rendering = await this.render(result, format, extras);
-    return `SELECT ${lineSql(format, extras)} FROM (${wholeRows(result, rendering)})`;
+    return linesSql(wholeRows(result, rendering), format, extras);
   }
 
   /** A query that gives a line for each changed row. */
@@ -60,6 +60,17 @@ export class Formats {
     extras: Extras,
     filter: ChangeFilter = 'all',
   ): Promise<string> {
+    return linesSql(await this.changedRows(result, given, format, extras, filter), format, extras);
+  }
+
+  /** A query that gives each changed row as `op` and `body`, which is its line without brackets and extra fields. */
+  async changedRows(
+    result: Result,
+    given: Delta,
+    format: LineFormat,
+    extras: Extras,
+    filter: ChangeFilter,
+  ): Promise<string> {
     const delta = filter === 'all' ? given : alignPrevious(given, result);
     const previous = 'previous' in delta ? delta.previous : undefined;
     // Old and new rows can be paired into updates only if both results have the same columns and key.
@@ -68,7 +79,7 @@ export class Formats {
     const before = previous && (await this.render(widenIntegers(previous, result), format, extras, previous));
     const now = await this.render(result, format, extras);
     const rows = changedRows(result, delta, key, now, before);
-    return `SELECT ${lineSql(format, extras)} FROM (${rows}) WHERE ${CHANGE_FILTERS[filter]}`;
+    return `SELECT body, op FROM (${rows}) WHERE ${CHANGE_FILTERS[filter]}`;
   }
 
   /**
@@ -143,6 +154,11 @@ export class Formats {
     const safe = this.style.escapeFormulas ? `CASE WHEN ${isFormula} THEN '''' || ${text} ELSE ${text} END` : text;
     return `CASE WHEN regexp_matches(${text}, '^$|[",\\r\\n]') THEN '"' || replace(${safe}, '"', '""') || '"' ELSE ${safe} END`;
   }
+}
+
+/** A query that makes a line of each of `rows`, which have the columns `body` and, if `extras` asks for it, `op`. */
+export function linesSql(rows: string, format: LineFormat, extras: Extras): string {
+  return `SELECT ${lineSql(format, extras)} FROM (${rows})`;
 }
 
 /** The text that a line has around the result's columns: its brackets and its extra fields. */

@@ -1,77 +1,150 @@
-import type { Notify } from '../errors.js';
+import { type FreshetError, type Notify, plural } from '../errors.js';
 import type { Project } from '../project/types.js';
 import type { Store } from '../store/store.js';
+import { OutputFolder } from './files/output-folder.js';
 import { Formats } from './formats.js';
 import { lateRowsSink } from './kinds/late-rows.js';
 import { type RejectLine, type RejectsSink, rejectsPath, rejectsSink } from './kinds/rejects.js';
-import { Outbox } from './outbox.js';
+import { Outbox, type OutboxOptions } from './outbox.js';
 import { checkSinkNames, SINK_REGISTRY } from './registry.js';
-import type { Report, Sink, SinkContext, SinkWriter } from './sink.js';
+import type { Result } from './result.js';
+import type { FoundSurplus, Report, Sink, SinkContext, SinkWriter } from './sink.js';
 import { Spool } from './spool.js';
+import { holdsBackChanges } from './surplus.js';
 
 /** The names under which the outbox stores entries for the two sinks that `@sink` does not choose. */
 const LATE = 'late';
 const REJECTS = 'rejects';
 
-/** All the sinks of a project. The batch loop calls `enqueue` for each query, commits, and then calls `deliver`. */
+/** A query as the state has it. */
+interface StoredQuery {
+  readonly name: string;
+  readonly build?: { readonly result: Result } | undefined;
+}
+
+/**
+ * All the sinks of a project. Call `recover` at the start. The batch loop then calls `enqueue` for each query, commits,
+ * and calls `deliver`.
+ */
 export class SinkSet {
   readonly formats: Formats;
   /** The file that gets the rejected records, or undefined if no files are written. */
   readonly rejectsFile: string | undefined;
 
-  private readonly resultSinks: ReadonlyMap<string, Sink>;
-  private readonly lateRows: Sink;
+  private readonly out: OutputFolder;
+  /** The sinks that take a query's change: those that `@sink` can name, and the late file. */
+  private readonly querySinks: ReadonlyMap<string, Sink>;
   private readonly rejects: RejectsSink;
   private readonly outbox: Outbox;
+  private isBacklogRead = true;
 
-  constructor(store: Store, project: Pick<Project, 'queries' | 'out' | 'timezone' | 'escapeFormulas'>) {
+  constructor(
+    private readonly store: Store,
+    project: Pick<Project, 'queries' | 'out' | 'timezone' | 'escapeFormulas'>,
+    private readonly options: OutboxOptions,
+  ) {
     checkSinkNames(project.queries);
     this.formats = new Formats(store.db, project);
     this.rejectsFile = rejectsPath(project.out);
+    this.out = new OutputFolder(store, project.out);
 
-    const context: SinkContext = { store, formats: this.formats, spool: new Spool(store), out: project.out };
-    this.resultSinks = new Map(Object.entries(SINK_REGISTRY).map(([name, create]) => [name, create(context)]));
-    this.lateRows = lateRowsSink(context);
+    const spool = new Spool(store);
+    const context: SinkContext = { store, formats: this.formats, spool, out: this.out, notify: options.notify };
+    const factories = Object.entries({ ...SINK_REGISTRY, [LATE]: lateRowsSink });
+    this.querySinks = new Map(factories.map(([name, create]) => [name, create(context)]));
     this.rejects = rejectsSink(context);
-    const writers = new Map<string, SinkWriter>([...this.resultSinks, [LATE, this.lateRows], [REJECTS, this.rejects]]);
-    this.outbox = new Outbox(store.journal, context.spool, writers);
+    const writers = new Map<string, SinkWriter>([...this.querySinks, [REJECTS, this.rejects]]);
+    this.outbox = new Outbox(store, spool, writers, options);
+  }
+
+  /** The milliseconds until `deliver` has work to do although no batch has come, or undefined if all is written. */
+  get nextRetryInMs(): number | undefined {
+    return this.outbox.nextRetryInMs;
+  }
+
+  /**
+   * Writes what the last run committed and did not write, and then checks each sink against the state. It may commit.
+   */
+  async recover(queries: Iterable<StoredQuery>): Promise<void> {
+    await this.outbox.recover();
+    this.out.switchToConfigured();
+
+    const found = this.outbox.isBehind(REJECTS, '') ? [] : [this.rejects.findSurplus()];
+    for (const { name: query, build } of queries) {
+      const result = build?.result;
+      for (const [name, sink] of this.querySinks) {
+        if (result && !this.outbox.isBehind(name, query)) found.push(await sink.findSurplus?.(query, result));
+      }
+    }
+    await this.recordSurplus(found.filter((surplus) => surplus !== undefined));
+  }
+
+  /** Tells the sinks whether the backlog has been read. Returns whether any needs a batch for that, even an empty one. */
+  noteBacklog({ isRead }: { readonly isRead: boolean }): boolean {
+    const hasJustEnded = isRead && !this.isBacklogRead;
+    this.isBacklogRead = isRead;
+    return hasJustEnded && holdsBackChanges(this.store.journal);
   }
 
   /**
    * Puts a query's change in the outbox, once for each of its sinks. Call it inside the batch's transaction.
-   * Returns whether any sink starts over with the whole result.
+   * Returns whether any sink needs the batch to count even if no row has changed.
    */
-  async enqueue(report: Report, batch: number, notify: Notify): Promise<boolean> {
-    const chosen: readonly string[] = report.settings.sinks;
-    let anyStartsOver = false;
-    for (const [name, sink] of this.resultSinks) {
+  async enqueue(report: Report, number: number, notify: Notify): Promise<boolean> {
+    const chosen: readonly string[] = [...report.settings.sinks, LATE];
+    const { isBacklogRead } = this;
+    let anyNeedsBatch = false;
+    for (const [name, sink] of this.querySinks) {
       if (!chosen.includes(name)) {
-        sink.skip?.(report);
+        await sink.skip?.(report);
         continue;
       }
-      const { entry, startsOver } = await sink.prepare(report, batch, notify);
-      if (entry) this.outbox.enqueue(name, report.name, entry);
-      if (startsOver) anyStartsOver = true;
+      const isBehind = this.outbox.isBehind(name, report.name);
+      const { entry, needsBatch } = await sink.prepare(report, { number, notify, isBehind, isBacklogRead });
+      if (entry) await this.outbox.enqueue(name, report.name, entry);
+      if (needsBatch) anyNeedsBatch = true;
     }
-    const late = await this.lateRows.prepare(report, batch, notify);
-    if (late.entry) this.outbox.enqueue(LATE, report.name, late.entry);
-    return anyStartsOver;
+    return anyNeedsBatch;
   }
 
   /** Puts rejected records in the outbox. Call it inside the batch's transaction. */
   async enqueueRejects(rejects: readonly RejectLine[]): Promise<void> {
     const entry = await this.rejects.prepare(rejects);
     // Rejects belong to no query, so they all share one queue.
-    if (entry) this.outbox.enqueue(REJECTS, '', entry);
+    if (entry) await this.outbox.enqueue(REJECTS, '', entry);
   }
 
-  /** Writes all that has been committed. Call it after each commit, and once at the start. */
-  deliver(): Promise<void> {
-    return this.outbox.deliver();
+  /** Writes what has been committed. Call it after each commit. At the last chance, no sink's backoff is waited for. */
+  deliver(options?: { readonly isLastChance: boolean }): Promise<void> {
+    return this.outbox.deliver(options);
   }
 
   /** Call it after a transaction has been rolled back. */
   discardUncommitted(): void {
     this.outbox.discardUncommitted();
+  }
+
+  /** The error with which a `run` must end, if any sink is behind. */
+  verdict(): FreshetError | undefined {
+    return this.outbox.verdict();
+  }
+
+  /** The batch counter moves past the surplus in the same commit, so that no number is ever used twice. */
+  private async recordSurplus(found: readonly FoundSurplus[]): Promise<void> {
+    const { journal } = this.store;
+    const [first] = found;
+    if (!first) return;
+    await journal.commit(async () => {
+      let lastBatch = journal.counter('batch');
+      for (const surplus of found) lastBatch = Math.max(lastBatch, await surplus.record());
+      journal.take('batch', lastBatch - journal.counter('batch'));
+    });
+    const subject = found.length > 1 ? `This sink and ${plural(found.length - 1, 'other')} hold` : 'This sink holds';
+    this.options.notify({
+      level: 'warning',
+      place: first.place,
+      message: `${subject} output that the state does not know of, as happens when an older state is restored.`,
+      hint: 'The input is read again, and rows that a sink already has are not written twice.',
+    });
   }
 }

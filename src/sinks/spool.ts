@@ -18,11 +18,16 @@ export interface Bytes {
 
 /** Holds the payloads that are too large for the journal, as files in the state's `outbox/` folder. */
 export class Spool {
+  /** The paths that were handed out since the last commit. */
+  private uncommitted: string[] = [];
+
   constructor(private readonly store: Store) {}
 
   /** A path to write a payload to. Pass it to `keepFile`, `keepTextFile` or `discard` afterwards. */
   newPath(): string {
-    return this.store.pathOf('outbox', newPartName('out'));
+    const path = this.store.pathOf('outbox', newPartName('out'));
+    this.uncommitted.push(path);
+    return path;
   }
 
   /** Makes the file durable, so that a committed entry never refers to a file that a power cut has taken. */
@@ -51,14 +56,14 @@ export class Spool {
   }
 
   /** Gives `use` a payload's bytes, which it can read until it resolves. */
-  async read(payload: Payload, use: (bytes: Bytes) => Promise<void>): Promise<void> {
+  async read<T>(payload: Payload, use: (bytes: Bytes) => Promise<T>): Promise<T> {
     if ('text' in payload) {
       const buffer = Buffer.from(payload.text);
       return use({ length: buffer.length, read: (from, to) => buffer.subarray(from, to) });
     }
     const fd = openSync(this.store.pathOf('outbox', payload.file), 'r');
     try {
-      await use({ length: fstatSync(fd).size, read: (from, to) => readRange(fd, from, to) });
+      return await use({ length: fstatSync(fd).size, read: (from, to) => readRange(fd, from, to) });
     } finally {
       closeSync(fd);
     }
@@ -68,7 +73,17 @@ export class Spool {
     if ('file' in payload) this.store.removePart('outbox', payload.file);
   }
 
-  removeAllExcept(payloads: readonly Payload[]): void {
-    this.store.sweep('outbox', new Set(payloads.flatMap((payload) => ('file' in payload ? payload.file : []))));
+  removeAllExcept(files: ReadonlySet<string>): void {
+    this.store.sweep('outbox', files);
+  }
+
+  /** Call it after a commit. */
+  keepUncommitted(): void {
+    this.uncommitted = [];
+  }
+
+  /** Call it after a transaction has been rolled back. */
+  discardUncommitted(): void {
+    for (const path of this.uncommitted.splice(0)) this.discard(path);
   }
 }

@@ -4,7 +4,7 @@ import { collectGarbage, discardTables } from '../catalog/garbage.js';
 import { prepareState, saveEnvironment } from '../catalog/open-state.js';
 import { retireQueries } from '../catalog/removed-queries.js';
 import { compile, type Program } from '../compiler/compile.js';
-import { type Notify, plural, shortPath, usageError } from '../errors.js';
+import { messageOf, type Notify, plural, shortPath, usageError } from '../errors.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import { BLANK_SCHEMA } from '../read/schema/schema.js';
 import { Mutex } from '../runtime/mutex.js';
@@ -29,6 +29,8 @@ export class ExternalResults {
   private queries = new Map<string, ExternalQuery & { readonly id: number }>();
   /** Commits share one database connection, so each waits for the one before it. */
   private readonly mutex = new Mutex();
+  private retryTimer: NodeJS.Timeout | undefined;
+  private isClosed = false;
   private stopServing: (() => Promise<void>) | undefined;
 
   private constructor(
@@ -40,7 +42,7 @@ export class ExternalResults {
   ) {
     this.catalog = new Catalog(store);
     this.state = new ExternalState(store.journal);
-    this.sinks = new SinkSet(store, project);
+    this.sinks = new SinkSet(store, project, { notify, live: false });
     this.printer = output && new Printer(store, this.sinks.formats, output);
   }
 
@@ -49,10 +51,11 @@ export class ExternalResults {
     try {
       await prepareState(store, project, 'spark');
       const program = await compile(store.db, project, notify);
-      saveEnvironment(store, project, program.macros.statements, 'spark');
       const results = new ExternalResults(project, store, program, notify, output);
-      await results.sinks.deliver();
+      await results.sinks.recover(results.catalog.queries.values());
+      saveEnvironment(store, project, program.macros.statements, 'spark');
       if (store.durable) results.stopServing = await serveCommands({ store }, results.mutex);
+      results.scheduleRetry();
       return results;
     } catch (error) {
       store.close();
@@ -205,10 +208,17 @@ export class ExternalResults {
     });
   }
 
+  /** Sinks that are behind are tried once more. If any still cannot be written, this throws, so that `run` exits 1. */
   async close(): Promise<void> {
+    this.isClosed = true;
+    clearTimeout(this.retryTimer);
     await this.stopServing?.();
     try {
-      if (this.queries.size > 0) await this.commit(async () => undefined);
+      if (this.queries.size === 0) return;
+      await this.mutex.run(() => this.sinks.deliver({ isLastChance: true }));
+      await this.commit(async () => undefined);
+      const verdict = this.sinks.verdict();
+      if (verdict) throw verdict;
     } finally {
       await this.mutex.run(async () => this.store.close());
     }
@@ -219,8 +229,19 @@ export class ExternalResults {
     return this.mutex.run(async () => {
       const value = await this.store.journal.commit(() => collectGarbage(this.store).then(work));
       await this.sinks.deliver();
+      this.scheduleRetry();
       await after?.(value);
       return value;
     });
+  }
+
+  /** A sink that is behind is tried again although Spark sends nothing. */
+  private scheduleRetry(): void {
+    clearTimeout(this.retryTimer);
+    const waitMs = this.sinks.nextRetryInMs;
+    if (waitMs === undefined || this.isClosed) return;
+    const warn = (error: unknown): void =>
+      this.notify({ level: 'warning', message: `Cannot work on the state in ${this.folder}: ${messageOf(error)}` });
+    this.retryTimer = setTimeout(() => this.commit(async () => undefined).catch(warn), waitMs);
   }
 }

@@ -4,16 +4,28 @@ import { setTimeout } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { codeOf } from '../errors.js';
 
-/** Waits until a file's bytes, or a folder's names, would outlast a power cut. */
+/** Some shares and FUSE file systems have no fsync, and answer with one of these. */
+const NO_FSYNC_CODES = ['EINVAL', 'ENOTSUP', 'EOPNOTSUPP', 'ENOSYS'];
+/** A folder must be opened to be synced, which is refused if we may only pass through it or add files to it. */
+const NO_FOLDER_FSYNC_CODES = [...NO_FSYNC_CODES, 'EACCES', 'EPERM', 'EISDIR', 'EBADF', 'EROFS'];
+
+/**
+ * Waits until a file's bytes, or a folder's names, would outlast a power cut. Where the system offers no way to sync,
+ * nothing more can be done, so that is not an error.
+ */
 export async function sync(path: string, kind: 'file' | 'folder' = 'file'): Promise<void> {
   // Windows cannot open a folder, and journals its names by itself.
   if (kind === 'folder' && process.platform === 'win32') return;
-  // The file is opened before the first await, so that it is still synced if it is renamed in the meantime.
-  const fd = openSync(path, kind === 'file' ? 'r+' : 'r');
+  let fd: number | undefined;
   try {
+    // The file is opened before the first await, so that it is still synced if it is renamed in the meantime.
+    fd = openSync(path, kind === 'file' ? 'r+' : 'r');
     await promisify(fsync)(fd);
+  } catch (error) {
+    const harmlessCodes = kind === 'file' ? NO_FSYNC_CODES : NO_FOLDER_FSYNC_CODES;
+    if (!harmlessCodes.includes(codeOf(error) ?? '')) throw error;
   } finally {
-    closeSync(fd);
+    if (fd !== undefined) closeSync(fd);
   }
 }
 

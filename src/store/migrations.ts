@@ -1,3 +1,4 @@
+import { basename, dirname } from 'node:path';
 import type { Journal } from './journal.js';
 
 type Fields = Readonly<Record<string, unknown>>;
@@ -45,27 +46,31 @@ function renameFormat1Fields(journal: Journal): void {
 }
 
 /**
- * Format 1 keeps one outbox entry for each file, under the file's path. Format 2 keeps queues of entries, and each
- * entry names the sink that writes it: see `sinks/outbox.ts`. An old entry becomes a queue of its own, which is
- * delivered at the start, before any new entry is added.
+ * Format 1 keeps one outbox entry for each file, under the file's path from the state folder. Format 2 keeps a queue
+ * for each sink of each query (see `sinks/outbox-queues.ts`), and its entries name files within the output folder.
  */
 function queueFormat1Outbox(journal: Journal): void {
   const outbox = journal.collection<Fields>('outbox');
-  for (const [path, { text, part, isPart, aside, ...target }] of [...outbox.entries()]) {
+  for (const [path, { text, part, isPart, aside, how, header, start }] of [...outbox.entries()]) {
+    const fileOrFolder = isPart ? dirname(path) : path;
+    const name = basename(fileOrFolder);
+    const { query, sink } = isPart ? { query: name, sink: 'parquet' } : ownerOfLineFile(name);
+    const renameOldTo = typeof aside === 'string' ? basename(aside) : undefined;
     outbox.delete(path);
-    outbox.set(`${path} 1`, {
-      sink: isPart ? 'parquet' : lineSinkOf(path),
-      queue: path,
-      position: 1,
-      target: { ...target, renameOldTo: aside },
+    outbox.set(`${query.toLowerCase()}.${sink}`, {
+      query,
+      sink,
+      target: { name, part: isPart ? basename(path) : undefined, how, header, format1: { start, renameOldTo } },
       payload: part === undefined ? { text } : { file: part },
     });
+    journal.collection<Fields>('sink folder').set('out', { fromState: dirname(fileOrFolder) });
   }
 }
 
-/** The late and rejects files are written just as any other NDJSON file is. */
-function lineSinkOf(path: string): string {
-  return path.endsWith('.csv') ? 'csv' : 'ndjson';
+function ownerOfLineFile(name: string): { query: string; sink: string } {
+  if (name === '_rejects.ndjson') return { query: '', sink: 'rejects' };
+  const [, query = '', sink = ''] = /^(.*)\.(late)\.ndjson$/.exec(name) ?? /^(.*)\.(\w+)$/.exec(name) ?? [];
+  return { query, sink };
 }
 
 function rewriteAll(journal: Journal, kind: string, rewrite: (record: Fields) => Fields): void {

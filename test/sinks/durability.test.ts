@@ -71,7 +71,7 @@ test.for([
     // A commit that begins with an empty outbox records all output so far as done.
     if (fs.existsSync(out)) {
       expect(pendingEntries(this)).toEqual([]);
-      atRisk.push(...disk.atRisk([dirname(join(out, file)), ...pathsUnder(out)]));
+      atRisk.push(...disk.atRisk([out, ...pathsUnder(out)]));
       commitsChecked++;
     }
     const result = await commit(work);
@@ -110,19 +110,32 @@ test('every sink gets its lines before any of them is synced', async () => {
   expect(sizesAtEachSync).toEqual([sizes(), sizes(), sizes()]);
 });
 
-test('a sink that cannot be written is an outage, and gets its lines once it is mended', async () => {
+test('a file that is rotated away between the commit and the write has its new name synced', async () => {
   const scenario = new Scenario({ files: { 'drop/1.json': '{"a":1}\n' } });
-  await scenario.readAll();
-  fs.rmSync(scenario.path('out/all.ndjson'));
-  fs.mkdirSync(scenario.path('out/all.ndjson'));
+  const { engine } = await scenario.readAll();
+  const disk = watchFsyncs(scenario.root);
   scenario.write('drop/2.json', '{"a":2}\n');
-  await expect(scenario.readAll()).rejects.toMatchObject({
-    kind: 'outage',
-    message: expect.stringContaining('Cannot write this sink'),
-  });
-  await scenario.stop();
-
-  fs.rmdirSync(scenario.path('out/all.ndjson'));
-  await scenario.readAll();
+  const commit = await engine.commit(await engine.read(await engine.scan(engine.fullScan)));
+  scenario.move('out/all.ndjson', 'monday.ndjson');
+  await engine.deliver(commit);
   expect(scenario.lines('out/all.ndjson')).toEqual([{ a: 2, _op: 'insert', _batch: 2 }]);
+  expect(disk.atRisk([scenario.path('out/all.ndjson')])).toEqual([]);
+});
+
+test.for([
+  { call: 'fsync', code: 'EINVAL' },
+  { call: 'fsync', code: 'ENOTSUP' },
+  { call: 'openSync', code: 'EACCES' },
+])('a folder whose $call fails with $code is no failure', async ({ call, code }) => {
+  const scenario = new Scenario({
+    queries: { all: '-- @sink ndjson, parquet\nFROM events' },
+    files: { 'drop/1.json': '{"a":1}\n' },
+  });
+  intercept(fs, call, (original, file, ...rest) => {
+    const stats = call === 'fsync' ? fs.fstatSync(file) : fs.statSync(file, { throwIfNoEntry: false });
+    if (stats?.isDirectory()) throw Object.assign(new Error(code), { code, syscall: call });
+    return original(file, ...rest);
+  });
+  await scenario.readAll();
+  expect([scenario.warnings, scenario.engine.verdict, scenario.folded()]).toEqual([[], undefined, [{ a: 1 }]]);
 });

@@ -1,25 +1,18 @@
-import { relative, resolve } from 'node:path';
-import type { Notice } from '../../errors.js';
-import type { Store } from '../../store/store.js';
-
-/** The file that an outbox entry is for. Its paths are relative to the state folder, so that a project can be moved. */
+/** The file that an outbox entry is for. */
 export interface FileTarget {
-  readonly path: string;
-  /** If the sink starts over, the name that its old file or folder must be given first. */
-  readonly renameOldTo?: string | undefined;
-}
-
-export function fileTarget(store: Store, path: string, renameOldTo: string | undefined): FileTarget {
-  return { path: relative(store.folder, path), renameOldTo: renameOldTo && relative(store.folder, renameOldTo) };
-}
-
-export function absolutePath(store: Store, storedPath: string): string {
-  return resolve(store.folder, storedPath);
-}
-
-export function explainFileFailure(store: Store, { path }: FileTarget): Pick<Notice, 'place' | 'hint'> {
-  return {
-    place: { file: absolutePath(store, path) },
-    hint: 'Free some space, or fix its permissions. Nothing is lost: its pending output is kept in the state folder.',
-  };
+  /** The name of the sink's file or folder, within the output folder. */
+  readonly name: string;
+  /** If the sink is a folder, the name of the file in it. */
+  readonly part?: string | undefined;
+  /** `append` adds lines to a file, `add` adds a file to a folder, and `replace` writes a snapshot over the last one. */
+  readonly how: 'append' | 'add' | 'replace';
+  /** Is written first if the file is empty. */
+  readonly header?: string | undefined;
+  /** The query and the batch that the entry is from. The rejects have neither. */
+  readonly query?: string | undefined;
+  readonly batch?: number | undefined;
+  /** If the sink starts over and an old file or folder may be in the way, the reason that the user is told. */
+  readonly startOverBecause?: string | undefined;
+  /** An entry of format 1 has the size that its file had, and the name that the old file must be given first. */
+  readonly format1?: { readonly start: number; readonly renameOldTo?: string | undefined };
 }

@@ -1,59 +1,60 @@
-import type { Extras } from '../formats.js';
-import { changeFilterFor, type Delta, type Result } from '../result.js';
+import { type Extras, linesSql } from '../formats.js';
+import { changeFilterFor } from '../result.js';
 import type { Prepared, Report, Sink, SinkContext } from '../sink.js';
 import type { Payload } from '../spool.js';
-import { type LineFileTarget, lineFileEntry, lineFileWriter } from './line-file.js';
-import { type FileLayout, ResultFiles } from './result-files.js';
-
-export interface LineFileOptions extends Pick<FileLayout, 'fixedPerFile'> {
-  readonly format: 'ndjson' | 'csv';
-  /** The text at the top of each file. */
-  header?(result: Result, extras: Extras): string;
-}
+import { sizeOf } from './file-ends.js';
+import type { FileTarget } from './file-target.js';
+import { fileWriter } from './file-writer.js';
+import { type LineFileOptions, lineLayout } from './line-layout.js';
+import { fileEntry, type PendingWrite, ResultFiles } from './result-files.js';
 
 /**
  * A sink that gives each query a text file, `OUT/QUERY.FORMAT`. A batch appends a line for each changed row.
  * In complete mode, it replaces the file with the whole result instead.
  */
-export function lineFileSink(
-  context: SinkContext,
-  { format, fixedPerFile, header }: LineFileOptions,
-): Sink<LineFileTarget> {
-  const { store, formats, spool } = context;
-  const files = new ResultFiles(context, {
-    format,
-    fixedPerFile,
-    isFolder: false,
-    nameFor: (query) => `${query}.${format}`,
-  });
+export function lineFileSink(context: SinkContext, options: LineFileOptions): Sink<FileTarget> {
+  const { store, formats, spool, out } = context;
+  const { format, header } = options;
+  const files = new ResultFiles(context, lineLayout(context, options));
 
-  /** The lines of a change or, without `delta`, of the whole result. */
-  async function linesOf({ result, settings }: Report, delta: Delta | undefined, extras: Extras): Promise<Payload> {
+  /** The lines of a change or, without `change`, of the whole result. */
+  async function linesOf(report: Report, change: PendingWrite['change'] | undefined, extras: Extras): Promise<Payload> {
+    if (change && 'rows' in change) return spoolLines(linesSql(change.rows, format, extras));
+    const { result, settings } = report;
     const filter = changeFilterFor(settings.mode);
-    const linesInMemory = await formats.linesInMemory(result, delta, format, extras, filter);
+    const linesInMemory = await formats.linesInMemory(result, change, format, extras, filter);
     if (linesInMemory) return spool.keepText(linesInMemory.map((line) => `${line}\n`).join(''));
+    return spoolLines(
+      change ? await formats.changes(result, change, format, extras, filter) : await formats.whole(result, format),
+    );
+  }
 
-    const select = delta
-      ? await formats.changes(result, delta, format, extras, filter)
-      : await formats.whole(result, format);
+  async function spoolLines(select: string): Promise<Payload> {
     const path = spool.newPath();
     await store.db.writeLines(select, path);
     return spool.keepTextFile(path);
   }
 
   return {
-    async prepare(report, batch, notify): Promise<Prepared<LineFileTarget>> {
-      const pending = files.planWrite(report, batch, notify);
+    async prepare(report, batch): Promise<Prepared<FileTarget>> {
+      const pending = await files.planWrite(report, batch);
       if (!pending) return {};
-      const { path, renameOldTo, delta, startsOver } = pending;
+      const { target, change, startsOver } = pending;
       const isComplete = report.settings.mode === 'complete';
-      const extras: Extras = isComplete ? {} : { _op: true, _batch: batch };
-      const payload = await linesOf(report, isComplete ? undefined : delta, extras);
+      const extras: Extras = isComplete ? {} : { _op: true, _batch: batch.number };
+      const payload = await linesOf(report, isComplete ? undefined : change, extras);
+      const hasNoLines = 'text' in payload && payload.text === '';
+      // Even with no lines, a missing file is created, so that a reader finds it and its header.
+      if (hasNoLines && !isComplete && !startsOver && (batch.isBehind || sizeOf(out.pathOf(target.name)) > 0))
+        return {};
       const how = isComplete ? 'replace' : 'append';
-      const entry = lineFileEntry(store, { path, renameOldTo, how, header: header?.(report.result, extras) }, payload);
-      return { entry, startsOver };
+      return {
+        entry: fileEntry({ ...target, how, header: header?.(report.result, extras) }, payload),
+        needsBatch: true,
+      };
     },
     skip: (report) => files.skip(report),
-    ...lineFileWriter(store),
+    findSurplus: (query, result) => files.findSurplus(query, result),
+    ...fileWriter(context),
   };
 }

@@ -1,111 +1,86 @@
-import { existsSync, readdirSync } from 'node:fs';
-import { basename, join, relative } from 'node:path';
-import type { Notify } from '../../errors.js';
-import type { Mode } from '../../project/types.js';
-import { freeName } from '../../store/disk.js';
-import type { Collection, Journal } from '../../store/journal.js';
-import type { Delta } from '../result.js';
-import type { Report, SinkContext } from '../sink.js';
-import { sizeOf } from './write-file.js';
-
-/** How a file format lays out a query's result in the output folder. */
-export interface FileLayout {
-  /** Is part of a key in the journal. */
-  readonly format: string;
-  /** The name of the query's file or folder. */
-  nameFor(query: string): string;
-  /** Each query gets a folder of files rather than one file. */
-  readonly isFolder: boolean;
-  /** What may not change within one file or folder. With 'nothing', the data may bring new columns at any time. */
-  readonly fixedPerFile: 'nothing' | 'column names' | 'column names and types';
-}
-
-/** What a query's file was last written as. The journal stores it. */
-interface SinkRecord {
-  readonly path: string;
-  readonly mode: Mode;
-  /** The names of the columns, each followed by its type if the layout fixes the types. */
-  readonly names: readonly string[];
-  readonly key: readonly number[] | undefined;
-  /** Changes whenever the user edits the query. */
-  readonly version: string;
-  /** Is set if the next batch must start the file over, and says why. */
-  readonly startOverBecause?: string;
-}
-
-/** By the query's name in lower case and the format, as in `peaks.csv`. */
-export function sinkRecords(journal: Journal): Collection<SinkRecord> {
-  return journal.collection('sink');
-}
+import { existsSync } from 'node:fs';
+import { relative } from 'node:path';
+import type { Collection } from '../../store/journal.js';
+import type { Delta, Result } from '../result.js';
+import type { FoundSurplus, OutboxEntry, Report, SinkBatch, SinkContext } from '../sink.js';
+import type { Payload } from '../spool.js';
+import { ifReachable } from './file-ends.js';
+import type { FileLayout } from './file-layout.js';
+import type { FileTarget } from './file-target.js';
+import { hasContent } from './file-writer.js';
+import { Reconciler } from './reconciler.js';
+import { NO_CONTENT, type SinkRecord, sinkContents, sinkRecords } from './sink-records.js';
 
 /** What a batch must write to a query's file or folder. */
 export interface PendingWrite {
-  readonly path: string;
-  readonly delta: Delta;
-  /** The file begins again, and `delta` is the whole result. */
+  readonly target: Pick<FileTarget, 'name' | 'query' | 'batch' | 'startOverBecause'>;
+  /** The batch's change, or a query with `body` and `op` for the rows that bring the sink in line with the result. */
+  readonly change: Delta | { readonly rows: string };
+  /** It must be written even if it has no rows, so that a reader finds the file or an old one is renamed. */
   readonly startsOver: boolean;
-  /** The name that the existing file must be given first, so that it is not overwritten. */
-  readonly renameOldTo?: string | undefined;
 }
 
 /** Remembers how each query's file was written, and decides whether a batch continues that file or starts a new one. */
 export class ResultFiles {
   private readonly records: Collection<SinkRecord>;
+  private readonly reconciler: Reconciler;
 
   constructor(
     private readonly context: SinkContext,
     private readonly layout: FileLayout,
   ) {
     this.records = sinkRecords(context.store.journal);
+    this.reconciler = new Reconciler(context, layout);
   }
 
   /** A file that misses a change has a gap. We forget it, so that it starts over if it is ever written again. */
-  skip({ name, delta }: Report): void {
-    if (delta) this.records.delete(this.keyOf(name));
+  async skip({ name, delta }: Report): Promise<void> {
+    if (!delta) return;
+    this.records.delete(this.keyOf(name));
+    await this.reconciler.forget(name);
+  }
+
+  async findSurplus(query: string, result: Result): Promise<FoundSurplus | undefined> {
+    const { out } = this.context;
+    const record = this.records.get(this.keyOf(query));
+    if (!out.isConfigured || record?.path !== this.pathFromState(query) || !out.isMounted) return undefined;
+    const startOver = (): void =>
+      this.records.set(this.keyOf(query), { ...record, startOverBecause: 'it was written from a later state' });
+    if (record.mode !== 'complete') return this.reconciler.findSurplus(query, result, record.mode, startOver);
+    if (this.reconciler.isSnapshotStale(query)) startOver();
+    return undefined;
   }
 
   /** Returns undefined if there is nothing to write. Call it inside the batch's transaction. */
-  planWrite(report: Report, batch: number, notify: Notify): PendingWrite | undefined {
+  async planWrite(report: Report, batch: SinkBatch): Promise<PendingWrite | undefined> {
     const { out } = this.context;
-    if (out === undefined) {
-      this.skip(report);
+    if (!out.isConfigured) {
+      await this.skip(report);
       return undefined;
     }
-    const { name, delta } = report;
-    const path = join(out, this.layout.nameFor(name));
-    const before = this.records.get(this.keyOf(name));
-    const now = this.recordOf(report, path);
-    if (!isSame(before, now)) this.records.set(this.keyOf(name), now);
+    const { name: query, delta } = report;
+    const target = { name: this.layout.nameFor(query), query, batch: batch.number };
+    const before = this.records.get(this.keyOf(query));
+    const now = this.recordOf(report);
+    if (!isSame(before, now)) this.records.set(this.keyOf(query), now);
 
-    const exists = existsSync(path);
-    const isMissingSnapshot = now.mode === 'complete' && !exists;
+    const isComplete = now.mode === 'complete';
+    const isMissingSnapshot = isComplete && !batch.isBehind && !existsSync(out.pathOf(target.name));
     if (!this.canContinue(before, now) || isMissingSnapshot) {
-      const mustKeepOld = exists && this.hasContent(path) && !this.replacesSnapshot(before, now);
-      const renameOldTo = mustKeepOld ? freeName(path) : undefined;
-      if (renameOldTo) {
-        const why = before ? 'the query’s columns or mode have changed' : 'it was not written from this state';
-        const message = `It starts over, since ${before?.startOverBecause ?? why}. The old one is now ${basename(renameOldTo)}.`;
-        notify({ level: 'note', place: { file: path }, message });
-      }
-      return { path, delta: { previous: undefined }, startsOver: true, renameOldTo };
+      await this.reconciler.forget(query);
+      const mustKeepOld = !this.replacesSnapshot(before, now) && (batch.isBehind || this.mayHaveContent(target.name));
+      const startOverBecause = mustKeepOld ? reasonToStartOver(before) : undefined;
+      if (!mustKeepOld && !isComplete) sinkContents(this.context.store.journal).set(target.name, NO_CONTENT);
+      return { target: { ...target, startOverBecause }, change: { previous: undefined }, startsOver: true };
     }
-
-    if (!delta) return undefined;
-    if (!exists && !this.layout.isFolder) {
-      notify({
-        level: 'note',
-        place: { file: path },
-        message: `It was taken away, so it now has only the changes from batch ${batch} on.`,
-        hint: `"freshet show ${name}" prints the whole result.`,
-      });
-    }
-    return { path, delta, startsOver: false };
+    const change = isComplete ? delta : await this.reconciler.changeFor(report, batch);
+    return change && { target, change, startsOver: false };
   }
 
-  private recordOf({ result, settings, version }: Report, path: string): SinkRecord {
+  private recordOf({ name: query, result, settings, version }: Report): SinkRecord {
     const hasTypes = this.layout.fixedPerFile === 'column names and types';
     const names = result.columns.map(({ name, type }) => (hasTypes ? `${name} ${type}` : name));
-    return { path: relative(this.context.store.folder, path), mode: settings.mode, names, key: result.key, version };
+    return { path: this.pathFromState(query), mode: settings.mode, names, key: result.key, version };
   }
 
   private canContinue(before: SinkRecord | undefined, now: SinkRecord): boolean {
@@ -123,13 +98,30 @@ export class ResultFiles {
     return !this.layout.isFolder;
   }
 
-  private hasContent(path: string): boolean {
-    return this.layout.isFolder ? readdirSync(path).length > 0 : sizeOf(path) > 0;
+  private mayHaveContent(name: string): boolean {
+    const { out } = this.context;
+    return !out.isMounted || (ifReachable(() => hasContent(out.pathOf(name))) ?? true);
+  }
+
+  private pathFromState(query: string): string {
+    const { store, out } = this.context;
+    return relative(store.folder, out.pathOf(this.layout.nameFor(query)));
   }
 
   private keyOf(query: string): string {
     return `${query.toLowerCase()}.${this.layout.format}`;
   }
+}
+
+export function fileEntry(target: FileTarget, payload: Payload): OutboxEntry<FileTarget> {
+  // An entry from before a start over must never be repeated after it, because it would go to the new file.
+  const beginsRun = target.startOverBecause === undefined ? undefined : true;
+  return { target, payload, beginsRun, isSnapshot: target.how === 'replace' ? true : undefined };
+}
+
+function reasonToStartOver(before: SinkRecord | undefined): string {
+  if (!before) return 'it was not written from this state';
+  return before.startOverBecause ?? 'the query’s columns or mode have changed';
 }
 
 function isSame(a: unknown, b: unknown): boolean {

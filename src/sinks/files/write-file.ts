@@ -1,77 +1,98 @@
-import { closeSync, existsSync, fstatSync, mkdirSync, openSync, renameSync, statSync, writeSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, truncateSync, writeSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { sync, syncIfThere } from '../../store/disk.js';
+import { crc32 } from 'node:zlib';
+import { rename, sync } from '../../store/disk.js';
 import { readRange } from '../../store/fingerprint.js';
 import type { Bytes } from '../spool.js';
+import { endsOf, type FileEnds, readIfContent } from './file-ends.js';
 
 const BLOCK_BYTES = 1 << 20;
 const LF = 10;
 
+/** What a file has where some bytes belong: as many of them as fit, those with zeros in places, or other bytes. */
+type Overlap = 'equal' | 'zeros' | 'other';
+
+export interface Appended {
+  /** The file up to the end of the lines. */
+  readonly ends: FileEnds;
+  /** The lines went where they were expected to. */
+  readonly isInPlace: boolean;
+  readonly wasEmpty: boolean;
+  readonly hadZeros: boolean;
+}
+
 /**
- * Makes a file hold `lines` from the offset `start` on, by appending whatever of them is missing, so it is safe to
+ * Makes a file hold `lines` after what it held `before`, by writing whatever of them is missing, so it is safe to
  * repeat after a crash. If the file has been emptied or replaced meanwhile, it gets the lines at its end.
  */
-export function appendLines(path: string, start: number, header: string, lines: Bytes): void {
-  mkdirSync(dirname(path), { recursive: true });
+export function appendLines(path: string, before: FileEnds, header: string, lines: Bytes): Appended {
   const fd = openSync(path, 'a+');
   try {
-    const { size } = fstatSync(fd);
-    // A file that is shorter than `start` has been rotated, so an earlier attempt would have begun at its top.
-    const earlierAttempt = size < start ? 0 : start;
-    for (const offset of [earlierAttempt, size]) {
-      const bytes = withPrefix(prefixAt(fd, offset, header), lines);
-      const written = countWritten(fd, size, offset, bytes);
-      if (written === undefined) continue;
-      writeFrom(fd, bytes, written);
-      return;
-    }
+    const stats = fstatSync(fd);
+    const size = stats.isFile() ? stats.size : 0;
+    const overlap = overlapOfLines(fd, size, before.size, header, lines);
+    const isInPlace = overlap !== 'other';
+    const start = isInPlace ? before.size : size;
+    const bytes = withPrefix(prefixAt(fd, start, header), lines);
+    if (overlap === 'zeros') overwrite(path, start, bytes);
+    else writeFrom(fd, bytes, size - start);
+    const end = stats.isFile() ? start + bytes.length : 0;
+    const ends = endsOf(fd, end, isInPlace ? before : undefined);
+    return { ends, isInPlace, wasEmpty: size === 0, hadZeros: overlap === 'zeros' };
   } finally {
     closeSync(fd);
   }
 }
 
+/** Whether what a file has from `start` on is an earlier attempt at writing `lines` there. */
+export function hasAttemptAt(path: string, start: number, header: string, lines: Bytes): boolean {
+  return readIfContent(path, (fd, size) => overlapOfLines(fd, size, start, header, lines)) !== 'other';
+}
+
 /** Replaces a file in one step: a reader sees all of the old one or all of the new, even after a power cut. */
-export async function replaceFile(path: string, header: string, content: Bytes): Promise<void> {
-  mkdirSync(dirname(path), { recursive: true });
+export async function replaceFile(path: string, content: Bytes): Promise<FileEnds> {
   const draft = join(dirname(path), `.${basename(path)}.tmp`);
-  const fd = openSync(draft, 'w');
+  const fd = openSync(draft, 'w+');
+  let ends: FileEnds;
   try {
-    writeFrom(fd, withPrefix(header, content), 0);
+    writeFrom(fd, content, 0);
+    ends = endsOf(fd, content.length);
   } finally {
     closeSync(fd);
   }
   await sync(draft);
-  renameSync(draft, path);
+  await rename(draft, path);
+  return ends;
 }
 
-/** Renames a file or folder, unless an earlier attempt has done so already. */
-export function renameOnce(from: string, to: string): void {
-  if (existsSync(from) && !existsSync(to)) renameSync(from, to);
+/** Compares a whole file with `content`. Gives undefined if it is missing or empty. */
+export function overlapOfFile(path: string, content: Bytes): Overlap | undefined {
+  return readIfContent(path, (fd, size) => (size === content.length ? overlapAt(fd, size, 0, content) : 'other'));
 }
 
-/** Makes a new file's name durable. Its folder may be new as well, so the folder above that is synced too. */
-export async function syncName(path: string): Promise<void> {
-  const folder = dirname(path);
-  await syncIfThere(folder, 'folder');
-  await syncIfThere(dirname(folder), 'folder');
-}
-
-/** A file that is missing or out of reach has size 0. If it is out of reach, writing it will report why. */
-export function sizeOf(path: string): number {
-  try {
-    return statSync(path, { throwIfNoEntry: false })?.size ?? 0;
-  } catch {
+/** Cuts off the zeros that a power cut has left at the end of a text file, with the line that they tore. */
+export function cutZeroTail(path: string): boolean {
+  const length = readIfContent(path, (fd, size) => {
+    if (readRange(fd, size - 1, size)[0] !== 0) return undefined;
+    for (let to = size; to > 0; to -= BLOCK_BYTES) {
+      const from = Math.max(0, to - BLOCK_BYTES);
+      const lastNewline = readRange(fd, from, to).lastIndexOf(LF);
+      if (lastNewline !== -1) return from + lastNewline + 1;
+    }
     return 0;
-  }
+  });
+  if (length !== undefined) truncateSync(path, length);
+  return length !== undefined;
 }
 
-/** What must come before lines at `offset`: the header at the top of a file, or a newline after an unended line. */
-function prefixAt(fd: number, offset: number, header: string): string {
-  if (offset === 0) return header;
-  return readRange(fd, offset - 1, offset)[0] === LF ? '' : '\n';
+export function checksumOf(bytes: Bytes): number {
+  let checksum = 0;
+  for (let from = 0; from < bytes.length; from += BLOCK_BYTES)
+    checksum = crc32(bytes.read(from, Math.min(bytes.length, from + BLOCK_BYTES)), checksum);
+  return checksum;
 }
 
-function withPrefix(prefix: string, rest: Bytes): Bytes {
+export function withPrefix(prefix: string, rest: Bytes): Bytes {
   if (prefix === '') return rest;
   const head = Buffer.from(prefix);
   const offsetInRest = (offset: number): number => Math.min(rest.length, Math.max(0, offset - head.length));
@@ -81,23 +102,52 @@ function withPrefix(prefix: string, rest: Bytes): Bytes {
   };
 }
 
-/** How many of `bytes` the file already has from `offset` on. Undefined if it has something else there. */
-function countWritten(fd: number, size: number, offset: number, bytes: Bytes): number | undefined {
-  const length = Math.min(size - offset, bytes.length);
-  for (let from = 0; from < length; from += BLOCK_BYTES) {
-    const to = Math.min(length, from + BLOCK_BYTES);
-    if (!readRange(fd, offset + from, offset + to).equals(bytes.read(from, to))) return undefined;
-  }
-  return length;
+/** What must come before lines at `offset`: the header at the top of a file, or a newline after an unended line. */
+function prefixAt(fd: number, offset: number, header: string): string {
+  if (offset === 0) return header;
+  return readRange(fd, offset - 1, offset)[0] === LF ? '' : '\n';
 }
 
-/** Writes `bytes` from the offset `from` on. Each write ends at the end of a line, so a reader never sees half of one. */
-function writeFrom(fd: number, bytes: Bytes, from: number): void {
+function overlapOfLines(fd: number, size: number, start: number, header: string, lines: Bytes): Overlap {
+  if (size <= start) return size === start ? 'equal' : 'other';
+  return overlapAt(fd, size, start, withPrefix(prefixAt(fd, start, header), lines));
+}
+
+function overlapAt(fd: number, size: number, offset: number, bytes: Bytes): Overlap {
+  const length = Math.min(size - offset, bytes.length);
+  let overlap: Overlap = 'equal';
+  for (let from = 0; from < length; from += BLOCK_BYTES) {
+    const to = Math.min(length, from + BLOCK_BYTES);
+    const found = readRange(fd, offset + from, offset + to);
+    const wanted = bytes.read(from, to);
+    if (found.equals(wanted)) continue;
+    if (found.some((byte, index) => byte !== 0 && byte !== wanted[index])) return 'other';
+    overlap = 'zeros';
+  }
+  return overlap;
+}
+
+/** A descriptor that was opened for appending cannot write anywhere else, so this opens its own. */
+function overwrite(path: string, start: number, bytes: Bytes): void {
+  const fd = openSync(path, 'r+');
+  try {
+    writeFrom(fd, bytes, 0, start);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/**
+ * Writes `bytes` from their offset `from` on, at the end of the file unless `start` says where they begin in it.
+ * Each write ends at the end of a line, so a reader never sees half of one.
+ */
+function writeFrom(fd: number, bytes: Bytes, from: number, start?: number): void {
   let offset = from;
   while (offset < bytes.length) {
     const block = bytes.read(offset, Math.min(bytes.length, offset + BLOCK_BYTES));
     if (block.length === 0) throw new Error('a file in the outbox has been cut short');
     const lastNewline = block.lastIndexOf(LF);
-    offset += writeSync(fd, block, 0, lastNewline === -1 ? block.length : lastNewline + 1);
+    const length = lastNewline === -1 ? block.length : lastNewline + 1;
+    offset += writeSync(fd, block, 0, length, start === undefined ? null : start + offset);
   }
 }

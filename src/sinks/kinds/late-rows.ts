@@ -1,6 +1,7 @@
-import { join } from 'node:path';
 import { type Notice, plural, shortPath } from '../../errors.js';
-import { type LineFileTarget, lineFileEntry, lineFileWriter } from '../files/line-file.js';
+import type { FileTarget } from '../files/file-target.js';
+import { fileWriter } from '../files/file-writer.js';
+import { LogFile } from '../files/log-file.js';
 import type { Formats } from '../formats.js';
 import { type Delta, keepsAllColumns, type Result } from '../result.js';
 import type { Prepared, Report, Sink, SinkContext } from '../sink.js';
@@ -9,29 +10,28 @@ import type { Prepared, Report, Sink, SinkContext } from '../sink.js';
  * Appends to `OUT/QUERY.late.ndjson` what a query's other sinks cannot take, and warns about it: rows that came too
  * late for a closed window, and corrections to rows that append mode has already written.
  */
-export function lateRowsSink({ store, formats, spool, out }: SinkContext): Sink<LineFileTarget> {
+export function lateRowsSink(context: SinkContext): Sink<FileTarget> {
+  const { store, formats, out } = context;
+  const fileOf = (query: string): LogFile => new LogFile(context, `${query}.late.ndjson`);
   return {
-    async prepare(report, batch, notify): Promise<Prepared<LineFileTarget>> {
-      const select = await lateLinesSql(formats, report, batch);
+    async prepare(report, { number, notify }): Promise<Prepared<FileTarget>> {
+      const isBuilt = report.delta !== undefined && 'previous' in report.delta;
+      if (isBuilt && out.isConfigured) fileOf(report.name).noteContent();
+      const select = await lateLinesSql(formats, report, number);
       if (select === undefined) return {};
-      if (!out) {
+      if (!out.isConfigured) {
         const count = await store.db.count(`(${select})`);
         if (count > 0) notify(lateWarning(report, count, 'Give --out to have them written down.'));
         return {};
       }
 
-      const spooled = spool.newPath();
-      const count = await store.db.writeLines(select, spooled);
-      if (count === 0) {
-        spool.discard(spooled);
-        return {};
-      }
-      const path = join(out, `${report.name}.late.ndjson`);
-      const entry = lineFileEntry(store, { path, how: 'append' }, await spool.keepTextFile(spooled));
-      notify(lateWarning(report, count, `See ${shortPath(path)}.`));
-      return { entry };
+      const file = fileOf(report.name);
+      const spooled = await file.spoolLines(select);
+      if (spooled) notify(lateWarning(report, spooled.count, `See ${shortPath(file.path)}.`));
+      return { entry: spooled?.entry };
     },
-    ...lineFileWriter(store),
+    findSurplus: async (query) => fileOf(query).findSurplus(),
+    ...fileWriter(context),
   };
 }
 

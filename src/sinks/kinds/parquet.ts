@@ -1,28 +1,11 @@
-import { dirname, join } from 'node:path';
-import { POSITION } from '../../store/change.js';
-import { identifier, list, literal } from '../../store/quote.js';
-import { absolutePath, explainFileFailure, type FileTarget, fileTarget } from '../files/file-target.js';
-import { type FileLayout, ResultFiles } from '../files/result-files.js';
-import { renameOnce, replaceFile, syncName } from '../files/write-file.js';
-import {
-  alignPrevious,
-  CHANGE_FILTERS,
-  changedRows,
-  changeFilterFor,
-  type Delta,
-  type Rendering,
-  type Result,
-  renameClashingColumns,
-  wholeRows,
-} from '../result.js';
+import { literal } from '../../store/quote.js';
+import type { FileTarget } from '../files/file-target.js';
+import { fileWriter } from '../files/file-writer.js';
+import { parquetLayout, renderAsStruct } from '../files/parquet-layout.js';
+import { partName } from '../files/part-files.js';
+import { fileEntry, type PendingWrite, ResultFiles } from '../files/result-files.js';
+import { changeFilterFor, wholeRows } from '../result.js';
 import type { Prepared, Report, Sink, SinkContext } from '../sink.js';
-
-const LAYOUT: FileLayout = {
-  format: 'parquet',
-  nameFor: (query) => query,
-  isFolder: true,
-  fixedPerFile: 'column names and types',
-};
 
 /**
  * Writes the folder `OUT/QUERY/`. Each batch adds a part file with its changes, such as `part-0000000007.parquet`.
@@ -30,65 +13,39 @@ const LAYOUT: FileLayout = {
  */
 export function parquetSink(context: SinkContext): Sink<FileTarget> {
   const { store, spool } = context;
-  const folders = new ResultFiles(context, LAYOUT);
+  const layout = parquetLayout(store.db);
+  const folders = new ResultFiles(context, layout);
+
+  async function rowsSql({ result, settings }: Report, change: PendingWrite['change'], batch: number): Promise<string> {
+    if (settings.mode === 'complete') return `SELECT unnest(body) FROM (${wholeRows(result, renderAsStruct(result))})`;
+    const rows =
+      'rows' in change ? change.rows : await layout.changedRows(result, change, changeFilterFor(settings.mode));
+    return `SELECT unnest(body), op AS _op, ${batch}::BIGINT AS _batch FROM (${rows})`;
+  }
+
   return {
-    async prepare(report, batch, notify): Promise<Prepared<FileTarget>> {
-      const pending = folders.planWrite(report, batch, notify);
+    async prepare(report, batch): Promise<Prepared<FileTarget>> {
+      const pending = await folders.planWrite(report, batch);
       if (!pending) return {};
-      const { path: folder, renameOldTo, delta, startsOver } = pending;
+      const { target, change, startsOver } = pending;
       const isComplete = report.settings.mode === 'complete';
-      const select = isComplete ? wholeResultSql(report.result) : changesSql(report, delta, batch);
+      const select = await rowsSql(report, change, batch.number);
       const spooled = spool.newPath();
       const [count] = await store.db.row<[string]>(
         `COPY (${select}) TO ${literal(spooled)} (FORMAT parquet, USE_TMP_FILE false)`,
       );
       // A file with no rows is needed only to replace a snapshot, or to take the place of an old folder.
-      if (Number(count) === 0 && !isComplete && !renameOldTo) {
+      if (Number(count) === 0 && !isComplete && target.startOverBecause === undefined) {
         spool.discard(spooled);
-        return { startsOver };
+        return { needsBatch: startsOver };
       }
-      const name = isComplete ? 'result.parquet' : `part-${String(batch).padStart(10, '0')}.parquet`;
-      const target = fileTarget(store, join(folder, name), renameOldTo);
-      return { entry: { target, payload: await spool.keepFile(spooled) }, startsOver };
+      const file: FileTarget = isComplete
+        ? { ...target, part: 'result.parquet', how: 'replace' }
+        : { ...target, part: partName(batch.number), how: 'add' };
+      return { entry: fileEntry(file, await spool.keepFile(spooled)), needsBatch: true };
     },
-
     skip: (report) => folders.skip(report),
-
-    async write(target, payload): Promise<void> {
-      const path = absolutePath(store, target.path);
-      if (target.renameOldTo) renameOnce(dirname(path), absolutePath(store, target.renameOldTo));
-      await replaceFile(path, '', payload);
-    },
-
-    async sync(target): Promise<void> {
-      // `replaceFile` has synced the bytes, so only the name is left.
-      if (store.durable) await syncName(absolutePath(store, target.path));
-    },
-
-    explainFailure: (target) => explainFileFailure(store, target),
+    findSurplus: (query, result) => folders.findSurplus(query, result),
+    ...fileWriter(context),
   };
-}
-
-function wholeResultSql(result: Result): string {
-  return `SELECT unnest(body) FROM (${wholeRows(result, renderAsStruct(result))})`;
-}
-
-/** If `delta` is a rebuild, the columns are the same as before, since otherwise the folder would have started over. */
-function changesSql({ result, settings }: Report, delta: Delta, batch: number): string {
-  const key = result.key?.length ? result.key : undefined;
-  const rendering = renderAsStruct(renameClashingColumns(result, ['_op', '_batch', POSITION]));
-  const changes = changedRows(result, alignPrevious(delta, result), key, rendering);
-  const condition = CHANGE_FILTERS[changeFilterFor(settings.mode)];
-  return `SELECT unnest(body), op AS _op, ${batch}::BIGINT AS _batch FROM (${changes}) WHERE ${condition}`;
-}
-
-function renderAsStruct({ columns, stored }: Result): Rendering {
-  const values = columns.map(({ type }, index) => `${identifier(stored[index] ?? '')}::${parquetType(type)}`);
-  const members = columns.map(({ name }, index) => `${identifier(name)} := ${values[index]}`);
-  return { body: `struct_pack(${list(members)})`, values };
-}
-
-/** DuckDB would write 128-bit integers to Parquet as DOUBLE, which loses digits, so they become decimals. */
-function parquetType(type: string): string {
-  return type.replace(/(?<=^|[ (])U?HUGEINT\b/g, 'DECIMAL(38,0)');
 }

@@ -1,0 +1,104 @@
+import { list, literal } from '../../store/quote.js';
+import type { Extras } from '../formats.js';
+import { type ChangeFilter, type Result, renameClashingColumns } from '../result.js';
+import type { SinkContext } from '../sink.js';
+import type { RowComparison } from '../surplus.js';
+import { changeOf, currentEnds, ifReachable, sizeOf, stillHas } from './file-ends.js';
+import type { FileLayout, WrittenRows } from './file-layout.js';
+import { lastBatchIn, linesIn, type SplitLine, splitLine, type TextFormat, withLinesTable } from './read-lines.js';
+
+export interface LineFileOptions extends Pick<FileLayout, 'fixedPerFile'> {
+  readonly format: TextFormat;
+  /** The text at the top of each file. */
+  header?(result: Result, extras: Extras): string;
+}
+
+/** Stands for the extra fields of any batch, where only their names matter. */
+const EXTRAS: Extras = { _op: true, _batch: 0 };
+const QUOTED: Record<TextFormat, string> = { ndjson: String.raw`"(?:[^"\\]|\\.)*"`, csv: '"(?:[^"]|"")*"' };
+
+/** The layout of a query's text file, `OUT/QUERY.FORMAT`. */
+export function lineLayout({ store, formats }: SinkContext, options: LineFileOptions): FileLayout {
+  const { format, fixedPerFile } = options;
+  const headerOf = (result: Result): string => options.header?.(result, EXTRAS) ?? '';
+
+  function hasHeader(path: string, result: Result): boolean {
+    const header = headerOf(result);
+    if (header === '') return true;
+    const [firstLine] = linesIn(path, format);
+    return `${firstLine}\n` === header;
+  }
+
+  function rowsAfter(path: string, offset: number, batch: number): WrittenRows {
+    function* lines(): Generator<SplitLine> {
+      for (const line of linesIn(path, format, offset)) {
+        const split = splitLine(line, format);
+        if (split && split[2] > batch) yield split;
+      }
+    }
+    return (use) => withLinesTable(store.db, lines(), use);
+  }
+
+  return {
+    format,
+    fixedPerFile,
+    isFolder: false,
+    nameFor: (query) => `${query}.${format}`,
+    changedRows: (result, delta, filter) => formats.changedRows(result, delta, format, EXTRAS, filter),
+    comparisonFor: (result, filter) => comparisonOfLines(format, result, filter),
+    currentContent: (path) => ({ ends: currentEnds(path) }),
+    stillHas: (path, { ends }) => stillHas(path, ends),
+
+    async outputAfter(path, result, known, batch) {
+      return ifReachable(() => {
+        const lastBatch = lastBatchIn(path, format);
+        if (lastBatch <= batch) return undefined;
+        const offset = known && stillHas(path, known.ends) ? known.ends.size : 0;
+        // A file that has been replaced since the state was saved may have started over with other columns.
+        const isComparable = offset > 0 || hasHeader(path, result);
+        return { lastBatch, rows: isComparable ? rowsAfter(path, offset, batch) : undefined };
+      });
+    },
+
+    hasHole(path, result, { ends }) {
+      const size = sizeOf(path);
+      const isEmptied = size === 0 || size === Buffer.byteLength(headerOf(result));
+      return size !== ends.size && !isEmptied && changeOf(path, ends) === 'changed';
+    },
+
+    allRows(path, result) {
+      if (!hasHeader(path, result)) return undefined;
+      let otherLines = 0;
+      for (const line of linesIn(path, format)) if (!splitLine(line, format)) otherLines++;
+      return otherLines === (options.header ? 1 : 0) ? rowsAfter(path, 0, 0) : undefined;
+    },
+  };
+}
+
+/**
+ * When input is read again in other batches, a row may be written after a column has become DOUBLE and not before it.
+ * So 5.0 counts as 5. In append mode, an NDJSON row also stays the same row when it gains a column that is null.
+ */
+function comparisonOfLines(format: TextFormat, result: Result, filter: ChangeFilter): RowComparison {
+  const quoted = QUOTED[format];
+  const nullMember = format === 'ndjson' && filter === 'new' ? `${quoted}:null,|` : '';
+  const pattern = literal(String.raw`${nullMember}(${quoted})|\.0(,)`);
+  const content = String.raw`regexp_replace(body || ',', ${pattern}, '\1\2', 'g')`;
+  if (!result.key?.length) return { content, key: undefined };
+
+  if (format === 'csv') {
+    const fields = `regexp_extract_all(${content}, ${literal(`(${quoted}|[^,]*),`)}, 1)`;
+    return {
+      content,
+      key: `to_json(list_select(${fields}, [${list(result.key.map((index) => `${index + 1}`))}]))::VARCHAR`,
+    };
+  }
+  const { columns } = renameClashingColumns(result, Object.keys(EXTRAS));
+  const pointers = result.key.map((index) => {
+    const name = columns[index]?.name ?? '';
+    return literal(`/${name.replaceAll('~', '~0').replaceAll('/', '~1')}`);
+  });
+  // TRY keeps one damaged line from failing the whole comparison.
+  const values = `TRY(json_extract('{' || rtrim(${content}, ',') || '}', [${list(pointers)}]))`;
+  return { content, key: `to_json(${values})::VARCHAR` };
+}

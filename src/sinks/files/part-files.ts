@@ -1,0 +1,18 @@
+import { readdirSync, statSync } from 'node:fs';
+
+/** Such as `part-0000000007.parquet`. */
+export function partName(batch: number): string {
+  return `part-${String(batch).padStart(10, '0')}.parquet`;
+}
+
+/** The names of the parts in a folder, oldest first. */
+export function partsIn(folder: string): string[] {
+  if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) return [];
+  return readdirSync(folder)
+    .filter((name) => /^part-\d{10}\.parquet$/.test(name))
+    .sort();
+}
+
+export function batchOfPart(name: string): number {
+  return Number(/\d+/.exec(name)?.[0]);
+}
