@@ -11,7 +11,7 @@ import { Store } from '../store/store.js';
 import { isWorkFolderName, newWorkFolderName, removeWorkFolder } from '../store/work-folder.js';
 import { answer } from './answer.js';
 import type { Activity } from './health.js';
-import { WITHOUT_FILES, WITHOUT_OUTBOX } from './needs.js';
+import { journalEntriesFor } from './journal-entries.js';
 import { type Question, runsOnSnapshot, type SnapshotRequest, type SnapshotSettings } from './question.js';
 import { takeSnapshot } from './take-snapshot.js';
 
@@ -35,7 +35,7 @@ export async function answerBeside(
 ): Promise<boolean> {
   if (question.command === 'snapshot') return handOverSnapshot(watcher, question, client);
   if (runsOnSnapshot(question)) return answerInSandbox(watcher, question, client);
-  const view = await watcher.store.openView(question.command === 'status' ? WITHOUT_OUTBOX : WITHOUT_FILES);
+  const view = await watcher.store.openView(journalEntriesFor(question));
   try {
     // A part may have been lost since the watcher last needed it.
     const parts = { journal: view.journal, parts: watcher.store.parts, notify: client.notify };
@@ -73,7 +73,7 @@ async function answerInSandbox({ store, functions }: Watcher, question: Question
   let snapshot: Store | undefined;
   try {
     await takeSnapshot(store, folder, question, { signal });
-    const sandbox = await Store.openReadOnly(folder, folder);
+    const sandbox = await Store.openReadOnly(folder, { scratchParent: folder });
     snapshot = sandbox;
     await sandbox.db.limitMemory(store.db.memoryLimitBytes);
     await sandbox.db.run(`SET allowed_directories = [${literal(folder)}]; SET enable_external_access = false`);

@@ -5,6 +5,7 @@ import type { Output } from '../sinks/printer.js';
 import { literal } from '../store/quote.js';
 import type { Store } from '../store/store.js';
 import { askForSnapshot, askWatcher } from './control-socket.js';
+import { journalEntriesFor } from './journal-entries.js';
 import { type Question, runsOnSnapshot, type SnapshotSettings } from './question.js';
 import { reachState } from './reach-state.js';
 
@@ -17,7 +18,7 @@ import { reachState } from './reach-state.js';
 export function ask(state: string, question: Question, output: Output, notify: Notify): Promise<boolean> {
   const answerFrom = async (snapshot: string, settings?: SnapshotSettings): Promise<boolean> => {
     const [{ Store }, { answer }] = await loadEngine();
-    const store = await Store.openReadOnly(snapshot, snapshot);
+    const store = await Store.openReadOnly(snapshot, { scratchParent: snapshot });
     try {
       await store.db.limitMemory(settings?.memoryLimit);
       if (settings) await store.db.run(`SET file_search_path = ${literal(settings.workingFolder)}`);
@@ -28,6 +29,7 @@ export function ask(state: string, question: Question, output: Output, notify: N
   };
 
   return reachState(state, notify, {
+    journalEntries: journalEntriesFor(question),
     async throughWatcher(workFolder) {
       if (!runsOnSnapshot(question)) return askWatcher(state, question, output, notify);
       const [settings] = await Promise.all([askForSnapshot(state, basename(workFolder), question), loadEngine()]);

@@ -68,7 +68,7 @@ export function checkNotWatched(target: string, snapshot: Store): void {
 }
 
 async function isUntouchedBackup(folder: string): Promise<boolean> {
-  const store = await Store.openReadOnly(folder).catch((error: unknown) => {
+  const store = await Store.openReadOnly(folder, { journalEntries: 'false' }).catch((error: unknown) => {
     if (!(error instanceof StateInUse)) throw error;
     throw runtimeError(`${shortPath(folder)} holds a state that is in use.`, CHOOSE_ANOTHER);
   });

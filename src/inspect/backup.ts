@@ -9,6 +9,7 @@ import { Store } from '../store/store.js';
 import { newWorkFolderName, removeAbandonedWorkFolders, removeWorkFolder } from '../store/work-folder.js';
 import { checkNotWatched, checkReplaceable, markAsBackup, realPathOf } from './backup-target.js';
 import { askForSnapshot } from './control-socket.js';
+import { WITHOUT_FILES } from './journal-entries.js';
 import { reachState } from './reach-state.js';
 import { takeSnapshot } from './take-snapshot.js';
 
@@ -27,6 +28,7 @@ export async function backup(state: string, destination: string, notify: Notify)
   await explaining(target, async () => {
     await checkReplaceable(target, state);
     await reachState(state, notify, {
+      journalEntries: WITHOUT_FILES,
       async throughWatcher(workFolder) {
         const settings = await askForSnapshot(state, basename(workFolder), undefined);
         if (settings !== 'declined') return settings && publish(workFolder);
@@ -45,7 +47,7 @@ export async function backup(state: string, destination: string, notify: Notify)
 
 /** Checks and marks a snapshot, and says what it has, as in "batch 7, 1.8 MB". */
 async function examine(folder: string, target: string, notify: Notify): Promise<string> {
-  const snapshot = await Store.openReadOnly(folder, folder);
+  const snapshot = await Store.openReadOnly(folder, { scratchParent: folder, journalEntries: WITHOUT_FILES });
   try {
     checkNotWatched(target, snapshot);
     await markAsBackup(folder, snapshot);

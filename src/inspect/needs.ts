@@ -6,11 +6,8 @@ import { withoutProvenance } from '../sql/provenance.js';
 import { historyRecords } from '../store/history-record.js';
 import type { Selection } from '../store/snapshot.js';
 import type { InspectContext } from './inspect-context.js';
+import { WITHOUT_FILES } from './journal-entries.js';
 import type { Question } from './question.js';
-
-/** SQL conditions for the entries of the journal. The outbox and the records of files can be large. */
-export const WITHOUT_OUTBOX = `kind <> 'outbox'`;
-export const WITHOUT_FILES = `${WITHOUT_OUTBOX} AND NOT starts_with(kind, 'file ')`;
 
 export interface Needs {
   readonly selection: Selection;

@@ -14,6 +14,8 @@ const SPARE_BYTES = 2 ** 26;
 
 /** The two ways for a command to get at a state. Each is given a work folder, which lasts until the command is done. */
 export interface Ways<T> {
+  /** An SQL condition for the entries of the journal that `directly` needs. */
+  readonly journalEntries: string;
   /** Returns undefined if no watcher answers. Only the watcher can create its work folder, which is in the state. */
   throughWatcher(workFolder: string): Promise<T | undefined>;
   /** No watcher can start while `store` is open, so slow work goes into the function that this returns. */
@@ -31,7 +33,8 @@ export async function reachState<T>(state: string, notify: Notify, ways: Ways<T>
       // DuckDB is slow to load, and is not always needed while a watcher answers.
       const { DATABASE_FILE, StateInUse, Store } = await import('../store/store.js');
       const workFolder = createWorkFolder(state, name, join(state, DATABASE_FILE));
-      const store = await Store.openReadOnly(state, workFolder, notify).catch((error: unknown) => {
+      const options = { scratchParent: workFolder, notify, journalEntries: ways.journalEntries };
+      const store = await Store.openReadOnly(state, options).catch((error: unknown) => {
         deadline ??= performance.now() + LOCK_TIMEOUT_MS;
         if (!(error instanceof StateInUse) || performance.now() > deadline) throw error;
       });

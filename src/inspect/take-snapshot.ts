@@ -7,7 +7,8 @@ import { writeSnapshot } from '../store/snapshot.js';
 import type { Store } from '../store/store.js';
 import { removeWorkFolder } from '../store/work-folder.js';
 import { InspectContext } from './inspect-context.js';
-import { needsOf, WITHOUT_FILES } from './needs.js';
+import { WITHOUT_FILES } from './journal-entries.js';
+import { needsOf } from './needs.js';
 import type { Question } from './question.js';
 
 const NO_OUTPUT: Output = { format: 'ndjson', screen: { color: false }, write: async () => undefined };

@@ -44,8 +44,8 @@ export async function createFormat(db: Database): Promise<number> {
  * number reach the disk together, with the next commit. So a start that fails leaves a state that the older release
  * can still open.
  */
-export async function loadJournal(db: Database, version: number, condition?: string): Promise<Journal> {
-  const journal = await Journal.load(db, condition);
+export async function loadJournal(db: Database, version: number, condition?: string, twin?: Journal): Promise<Journal> {
+  const journal = await Journal.load(db, condition, twin);
   if (version === FORMAT_VERSION) return journal;
   for (const migrate of MIGRATIONS.slice(version - 1)) migrate(journal);
   journal.runWithNextCommit(`UPDATE freshet_format SET version = ${FORMAT_VERSION}`);

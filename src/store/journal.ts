@@ -56,8 +56,11 @@ export class Journal {
 
   private constructor(private readonly db: Database) {}
 
-  /** `condition` is SQL that chooses among the entries, for a reader that needs only some kinds. */
-  static async load(db: Database, condition = 'true'): Promise<Journal> {
+  /**
+   * `condition` is SQL that chooses among the entries, for a reader that needs only some kinds. Values that `twin` has
+   * too are shared with it, so that a second journal of a large state takes little memory.
+   */
+  static async load(db: Database, condition = 'true', twin?: Journal): Promise<Journal> {
     const journal = new Journal(db);
     const [entries, lastRow, version] = await db.row<[number, number | null, number | null]>(
       'SELECT count(*)::DOUBLE, max(rowid)::DOUBLE, max(version)::DOUBLE FROM freshet_journal',
@@ -68,7 +71,11 @@ export class Journal {
         `SELECT kind, key, value FROM freshet_journal
          WHERE (${condition}) AND rowid >= ${from} AND rowid < ${from + PAGE_ENTRIES} ORDER BY rowid`,
       );
-      for (const entry of page) journal.apply(entry[0], entry[1], parseValue(entry));
+      for (const entry of page) {
+        const [kind, key, text] = entry;
+        const known = twin?.byKind.get(kind)?.get(key);
+        journal.apply(kind, key, known !== undefined && JSON.stringify(known) === text ? known : parseValue(entry));
+      }
     }
     journal.version = version ?? 0;
     journal.storedEntries = entries;

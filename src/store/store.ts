@@ -33,6 +33,15 @@ export class StateInUse extends FreshetError {
   }
 }
 
+export interface ReadOnlyOptions {
+  /** Temporary files go into a new folder in this one. */
+  readonly scratchParent?: string;
+  /** Lost parts of history are reported only if it is given, because a snapshot leaves out the parts that it does not need. */
+  readonly notify?: Notify;
+  /** An SQL condition for the entries of the journal to load. */
+  readonly journalEntries?: string;
+}
+
 /** A state folder: the database, the journal in it, and the files beside it. */
 export class Store {
   readonly parts: PartFiles;
@@ -80,11 +89,8 @@ export class Store {
     }
   }
 
-  /**
-   * Opens a state folder for reading. Its temporary files go into a new folder in `scratchParent`. Lost parts of history
-   * are reported only if `notify` is given, because a snapshot leaves out the parts that it does not need.
-   */
-  static async openReadOnly(state: string, scratchParent = tmpdir(), notify?: Notify): Promise<Store> {
+  static async openReadOnly(state: string, reading: ReadOnlyOptions = {}): Promise<Store> {
+    const { scratchParent = tmpdir(), notify, journalEntries } = reading;
     const noState = usageError(
       `There is no state in ${state}.`,
       'Start with "freshet run" or "freshet watch", or name the state folder with --state.',
@@ -103,7 +109,7 @@ export class Store {
       const store = new Store(
         folder,
         db,
-        await loadJournal(db, version),
+        await loadJournal(db, version, journalEntries),
         true,
         scratch,
         release,
@@ -133,7 +139,7 @@ export class Store {
     try {
       await db.run('BEGIN');
       const [version] = await db.row<[number]>('SELECT version FROM freshet_format');
-      const journal = await loadJournal(db, version, journalEntries);
+      const journal = await loadJournal(db, version, journalEntries, this.journal);
       return new Store(this.folder, db, journal, this.durable, this.scratch, release, this.notify);
     } catch (error) {
       release();

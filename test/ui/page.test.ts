@@ -115,3 +115,19 @@ test('a million rows are paged and thinned, and the spike survives', async () =>
   await expect.poll(async () => (await drawn())?.series[0]).toContain(99);
   expect((await drawn()).series[0].length).toBeLessThanOrEqual(600);
 });
+
+test('a fault stands above every page for as long as it lasts', async () => {
+  const folder = new Folder({
+    'queries/total.sql': 'SELECT k, sum(v) AS total FROM events GROUP BY k',
+    'drop/a.csv': 'k,v\na,1\n',
+  });
+  const { page } = await visit(folder);
+  const banner = page.getByRole('alert').getByText('The source events is missing');
+  folder.move('drop', 'away');
+  await banner.waitFor();
+  await page.locator('nav').getByText('total').click();
+  await page.getByText('Download CSV').waitFor();
+  expect(await banner.isVisible()).toBe(true);
+  folder.move('away', 'drop');
+  await banner.waitFor({ state: 'detached' });
+});
