@@ -10,7 +10,7 @@ import { reviewParts } from '../store/lost-parts.js';
 import { Store } from '../store/store.js';
 import { isWorkFolderName, newWorkFolderName, removeWorkFolder } from '../store/work-folder.js';
 import { answer } from './answer.js';
-import type { Activity } from './health.js';
+import { type Activity, healthOf } from './health.js';
 import { journalEntriesFor } from './journal-entries.js';
 import { type Question, runsOnSnapshot, type SnapshotRequest, type SnapshotSettings } from './question.js';
 import { takeSnapshot } from './take-snapshot.js';
@@ -40,8 +40,10 @@ export async function answerBeside(
     // A part may have been lost since the watcher last needed it.
     const parts = { journal: view.journal, parts: watcher.store.parts, notify: client.notify };
     await reviewParts(parts, { depth: 'quick', isStart: false, admit: () => false });
+    // Faults come from the watcher itself, as those of /healthz do, since a new one is committed only by the next step.
+    const health = watcher.activity && healthOf(watcher.store, watcher.activity());
     return await view.db.interruptible(client.signal, () =>
-      answer(view, question, client.output, client.notify, watcher.activity?.()),
+      answer(view, question, client.output, client.notify, health),
     );
   } finally {
     view.close();

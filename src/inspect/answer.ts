@@ -3,7 +3,7 @@ import type { Output } from '../sinks/printer.js';
 import type { Store } from '../store/store.js';
 import { runAdHoc } from './ad-hoc.js';
 import { explain } from './explain.js';
-import type { Activity } from './health.js';
+import type { Health } from './health.js';
 import { InspectContext } from './inspect-context.js';
 import type { Question } from './question.js';
 import { show } from './show.js';
@@ -13,14 +13,14 @@ import { verify } from './verify.js';
 
 /**
  * Answers a question about a state. Returns false if the command should exit with 1, as when `verify` finds a
- * difference. A watcher gives its `activity`, for `status`.
+ * difference. A watcher gives its `health`, for `status`.
  */
 export async function answer(
   store: Store,
   question: Question,
   output: Output,
   notify: Notify,
-  activity?: Activity,
+  health?: Health,
 ): Promise<boolean> {
   const context = await InspectContext.open(store, output, notify);
   switch (question.command) {
@@ -35,7 +35,7 @@ export async function answer(
       await explain(context, question.query);
       return true;
     case 'status': {
-      const status = await gatherStatus(context, activity);
+      const status = await gatherStatus(context, health);
       await output.write(question.json ? `${JSON.stringify(status)}\n` : statusText(status, output.screen));
       return true;
     }

@@ -16,7 +16,7 @@ import { asWindowTable } from '../sql/window-call.js';
 import { History } from '../store/history.js';
 import { ownRows } from '../store/part.js';
 import { FILE_GENERATION } from '../store/segments.js';
-import { type Activity, faultsOf, type Health, healthOf, isStuck, type Stage } from './health.js';
+import { faultsOf, type Health, healthOf, isStuck, type Stage } from './health.js';
 import type { InspectContext } from './inspect-context.js';
 
 export interface FileStatus {
@@ -68,15 +68,17 @@ export interface Status {
   readonly sources: readonly SourceStatus[];
   readonly queries: readonly QueryStatus[];
   readonly sinks_behind: readonly SinkBehind[];
-  /** The batch that a watcher is working on. All else is as of the last commit. */
+  /** The batch that a watcher is working on. The counts are as of the last commit. */
   readonly running_batch: { readonly seconds: number; readonly stage: Stage; readonly stuck: boolean } | null;
   /** The lines that `/healthz` gives. */
   readonly faults: readonly string[];
 }
 
-export async function gatherStatus(context: InspectContext, activity?: Activity): Promise<Status> {
+export async function gatherStatus(
+  context: InspectContext,
+  health = healthOf(context.store, undefined),
+): Promise<Status> {
   const { store, catalog } = context;
-  const health = healthOf(store, activity);
   const running = health.batch;
   const sources: SourceStatus[] = [];
   const queries: QueryStatus[] = [];
