@@ -1,6 +1,6 @@
-import { closeSync, fstatSync, openSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { closeSync, fstatSync, openSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
-import { sync } from '../store/disk.js';
+import { remove, sync } from '../store/disk.js';
 import { readRange } from '../store/fingerprint.js';
 import { newPartName, type Store } from '../store/store.js';
 
@@ -52,7 +52,7 @@ export class Spool {
   }
 
   discard(path: string): void {
-    rmSync(path, { force: true });
+    remove(path);
   }
 
   /** Gives `use` a payload's bytes, which it can read until it resolves. */

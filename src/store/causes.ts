@@ -33,7 +33,7 @@ const CONDITIONS: readonly { readonly sign: RegExp; readonly cure: string }[] = 
     cure: "The disk has reported an I/O error. Check the device and the system's log.",
   },
   {
-    sign: /\bEBUSY\b|used by another process|resource busy/i,
+    sign: /\bEBUSY\b|used by another process|Sharing violation|resource busy/i,
     cure: 'Another program has the file open. Keep virus scanners and backup tools out of the state folder.',
   },
   {

@@ -24,6 +24,9 @@ export type Area = (typeof AREAS)[number];
 /** The state folders that this process has open. DuckDB's file lock only keeps other processes out. */
 const openHere = new Set<string>();
 
+/** DuckDB's words for a database that another process has open, and those that it passes on from Windows and Wine. */
+const SIGNS_OF_LOCK = /set lock|already open|used by another process|Sharing violation/;
+
 export class StateInUse extends FreshetError {
   constructor(folder: string, pid: string | undefined) {
     super('runtime', {
@@ -228,7 +231,7 @@ async function lock(folder: string, open: () => Promise<Database>): Promise<Data
     return await open();
   } catch (error) {
     openHere.delete(folder);
-    if (error instanceof SqlError && /set lock|used by another process|already open/.test(error.message)) {
+    if (error instanceof SqlError && SIGNS_OF_LOCK.test(error.message)) {
       throw new StateInUse(folder, /PID (\d+)/.exec(error.message)?.[1]);
     }
     throw explainOpening(error, folder);
