@@ -41,6 +41,12 @@ export interface TextLayout extends LayoutBase {
 /** How a file's bytes are divided into records. */
 export type Layout = CsvLayout | JsonLayout | TextLayout;
 
+/** How a row of a table ends. Its last field is unfinished if it is empty, or a number that stops at its decimal mark. */
+export interface RowEnd {
+  readonly fields: number;
+  readonly isUnfinished: boolean;
+}
+
 /** A place between two records. */
 export interface Position {
   readonly offset: number;
@@ -55,6 +61,8 @@ export interface Position {
   readonly inArray?: boolean | undefined;
   /** The file has had valid UTF-8, so invalid bytes further on are damage rather than Windows-1252. */
   readonly isUtf8?: boolean | undefined;
+  /** The last line of a table follows here, and would look cut if rows above it did not end in this way too. */
+  readonly usualRowEnd?: RowEnd | undefined;
 }
 
 /** A last line with no newline that was read as a record. It may still grow, so the cursor stays before it. */
@@ -77,6 +85,12 @@ export interface StopReason {
   readonly line?: number | undefined;
 }
 
+/**
+ * What the end of a file says about its writer. An `open` file is unfinished by its structure, as with a JSON array that
+ * is not closed. A `doubtful` one may be finished or not, as with a last line that has no newline.
+ */
+export type Ending = 'whole' | 'doubtful' | 'open';
+
 /** How far one file generation has been read. */
 export interface Cursor extends Position {
   readonly fileGeneration: number;
@@ -89,6 +103,22 @@ export interface Cursor extends Position {
   readonly stop?: StopReason | undefined;
   /** The user has already been told that this file has rows shorter than its header. */
   readonly hadShortRows?: boolean | undefined;
+  /** Set when the file has been read to its end, except by release 1. */
+  readonly ending?: Ending | undefined;
+  /** The file has ended in a newline at some read, so a last line without one is probably still being written. */
+  readonly endsLines?: boolean | undefined;
+  /** A `run` left the last line for a later one: the file's size then, and the time by this machine's clock. */
+  readonly leftLine?: { readonly size: number; readonly at: number } | undefined;
+}
+
+/** A last line with no newline that could be read as a record. */
+export interface LastLine {
+  /** The `origin` of the file's cursor, which changes when the file is rewritten. */
+  readonly origin: number;
+  readonly offset: number;
+  readonly text: string;
+  /** The line or its file gives a reason to think that the writer has stopped in the middle of it. */
+  readonly looksCut: boolean;
 }
 
 /** A file with bytes to read. */
@@ -101,8 +131,10 @@ export interface Slice {
   readonly cursor: Cursor | undefined;
   /** The fingerprint of the bytes that have been read so far. */
   readonly seen: Fingerprint;
-  /** Whether the file has been unchanged for long enough that a last line with no newline counts as a record. */
+  /** Whether the file has been unchanged for long enough that half a record at its end is worth a warning. */
   isQuiet(): boolean;
+  /** Whether a last line with no newline counts as a record by now. */
+  takesLastLine(line: LastLine): boolean;
   /** Its rows can no longer be withdrawn, so it must not be read again in another way. */
   readonly isFinal?: boolean;
   /** These bytes are the next part of a stream. Their layout is given, and they cannot be held for later. */
@@ -117,7 +149,7 @@ export type Outcome =
   | { readonly next: 'more' | 'later' | 'done'; readonly cursor: Cursor | undefined; readonly seen: Fingerprint }
   | { readonly next: 'failed'; readonly error: unknown };
 
-/** Says that a file cannot be read any further until it or the settings change. It is stored as a `Stoppage`. */
+/** Says that a file cannot be read any further until it or the settings change. It is stored as a `StopReason`. */
 export class UnreadableFile extends Error {
   constructor(
     readonly kind: 'held' | 'skipped',

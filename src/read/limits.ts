@@ -4,6 +4,9 @@ export const MAX_RECORD_BYTES = 16 * 2 ** 20;
 export const MAX_DEPTH = 64;
 export const MAX_COLUMNS = 10_000;
 
+/** The most files that one batch reads from a source. DuckDB's memory grows much faster than their number. */
+export const MAX_FILES_PER_BATCH = 1000;
+
 /** A gzip file may expand to this size, or to this many times its own if that is more. */
 export const GZIP_FLOOR_BYTES = 256 * 2 ** 20;
 export const GZIP_MAX_RATIO = 200;

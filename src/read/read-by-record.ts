@@ -132,12 +132,21 @@ function lacksFields({ names }: RecordSet, record: RawRecord): boolean {
 }
 
 /** Moves a file's cursor past the chunk that was read. `learnt` is what the cursor should remember about the file. */
-function outcomeOf({ slice, chunk, cursor, seen }: FileRead, learnt: Partial<Cursor>, tail: Tail | undefined): Outcome {
+function outcomeOf(read: FileRead, learnt: Partial<Cursor>, tail: Tail | undefined): Outcome {
+  const { slice, chunk, cursor, seen, atChunkEnd } = read;
   const { fileGeneration, origin, layout } = cursor;
-  const moved: Cursor = { fileGeneration, origin, layout: chunk.nextLayout ?? layout, ...chunk.to, ...learnt, tail };
+  const moved: Cursor = {
+    fileGeneration,
+    origin,
+    layout: chunk.nextLayout ?? layout,
+    ...chunk.to,
+    ...atChunkEnd,
+    ...learnt,
+    tail,
+  };
   if (!chunk.atEnd) return { next: 'more', cursor: moved, seen };
   if (chunk.rest === 'none' || tail) return { next: 'done', cursor: moved, seen };
-  if (!slice.isQuiet()) return { next: 'later', cursor: moved, seen };
+  if (read.awaitsLastLine || !slice.isQuiet()) return { next: 'later', cursor: moved, seen };
   return { next: 'done', cursor: { ...moved, stop: { ...HALF, line: chunk.to.line } }, seen };
 }
 

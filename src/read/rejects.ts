@@ -2,12 +2,12 @@
 // In the table `freshet_rejects`, the column `reading` holds the file generation.
 
 import type { Database } from '../store/database.js';
-import { list } from '../store/quote.js';
 import type { Store } from '../store/store.js';
 import type { Layout } from './cursor.js';
 import { TextView } from './formats/encoding.js';
 import type { RawRecord } from './formats/records.js';
 import { formatOfLayout } from './formats/registry.js';
+import { numberSet } from './number-set.js';
 import type { RecordSet } from './schema/column-set.js';
 
 export interface Reject {
@@ -101,24 +101,18 @@ export class RejectLog {
   ): Promise<Reject[]> {
     const { db, source } = this;
     if (invalidations.length + retried.length > 0) {
-      const lapsed = `${matching(invalidations)} OR rowid IN (${list('-1', retried.map(String))})`;
+      const lapsed = `${matching(invalidations)} OR rowid IN ${numberSet(retried)}`;
       await db.run(`UPDATE freshet_rejects SET stands = false WHERE source = ${source} AND stands AND (${lapsed})`);
     }
     if (rejects.length === 0) return [];
     const earlierIds = await this.findEarlier(rejects);
     const replaced = earlierIds.filter((id) => id !== undefined);
-    if (replaced.length > 0) await db.run(`DELETE FROM freshet_rejects WHERE rowid IN (${replaced})`);
+    if (replaced.length > 0) await db.run(`DELETE FROM freshet_rejects WHERE rowid IN ${numberSet(replaced)}`);
 
     // Many rejects share a layout, so each row holds only its place in this list.
     const layouts = [...new Set(rejects.map(({ layout }) => layout))];
-    const rows = rejects.map((it) => [
-      it.origin,
-      it.fileGeneration,
-      it.file,
-      it.line,
-      it.raw,
-      layouts.indexOf(it.layout) + 1,
-    ]);
+    const places = new Map(layouts.map((layout, index) => [layout, index + 1]));
+    const rows = rejects.map((it) => [it.origin, it.fileGeneration, it.file, it.line, it.raw, places.get(it.layout)]);
     await db.run(
       `INSERT INTO freshet_rejects SELECT ${source}, r[1], r[2], r[3], r[4], r[5], from_json($2, '["VARCHAR"]')[r[6]::BIGINT], true
        FROM (SELECT unnest(from_json($1, '[["VARCHAR"]]')) AS r)`,
@@ -129,23 +123,20 @@ export class RejectLog {
 
   /** For each reject, the row id of an equal one that was reported earlier and no longer stands, if there is one. */
   private async findEarlier(rejects: readonly Reject[]): Promise<(number | undefined)[]> {
-    const origins = [...new Set(rejects.map(({ origin }) => `${origin}`))];
+    const origins = [...new Set(rejects.map(({ origin }) => origin))];
     const firstLine = rejects.reduce((lowest, { line }) => Math.min(lowest, line), Infinity);
     const lastLine = rejects.reduce((highest, { line }) => Math.max(highest, line), 0);
     const rows = await this.db.rows<[number, string]>(`
       SELECT rowid::DOUBLE, concat_ws(' ', origin, line, raw) FROM freshet_rejects
-      WHERE source = ${this.source} AND NOT stands AND origin IN (${list(origins)}) AND line BETWEEN ${firstLine} AND ${lastLine}`);
+      WHERE source = ${this.source} AND NOT stands AND origin IN ${numberSet(origins)} AND line BETWEEN ${firstLine} AND ${lastLine}`);
     const idsByKey = new Map<string, number[]>();
     for (const [id, key] of rows) idsByKey.set(key, [...(idsByKey.get(key) ?? []), id]);
     return rejects.map(({ origin, line, raw }) => idsByKey.get(`${origin} ${line} ${raw}`)?.pop());
   }
 }
 
-/** The SQL condition for the rejects that the invalidations name. The -1 keeps an empty list valid. */
+/** The SQL condition for the rejects that the invalidations name. */
 function matching(invalidations: readonly RejectInvalidation[]): string {
-  const whole = invalidations.filter(({ fromLine }) => !fromLine).map(({ fileGeneration }) => `${fileGeneration}`);
-  const partly = invalidations
-    .filter(({ fromLine }) => fromLine)
-    .map((it) => `(reading = ${it.fileGeneration} AND line >= ${it.fromLine})`);
-  return `(${[`reading IN (${list('-1', whole)})`, ...partly].join(' OR ')})`;
+  const pairs = JSON.stringify(invalidations.map(({ fileGeneration, fromLine = 0 }) => [fileGeneration, fromLine]));
+  return `EXISTS (FROM (SELECT unnest(from_json('${pairs}', '[["BIGINT"]]')) AS pair) WHERE reading = pair[1] AND line >= pair[2])`;
 }

@@ -43,7 +43,7 @@ export function resume(
   if (!wasMisread) return fromCursor(cursor);
   const replaced = { fileGeneration: cursor.fileGeneration };
   return {
-    ...fromStart(sniffed, content, unopened(newGeneration(), before.origin)),
+    ...fromStart(sniffed, content, { ...unopened(newGeneration(), before.origin), endsLines: before.endsLines }),
     replaces: replaced.fileGeneration,
     withdrawal: replaced,
     invalidation: replaced,
@@ -66,9 +66,13 @@ function fromCursor(cursor: Resumption['cursor']): Resumption {
 }
 
 /** Starts at the first record. */
-function fromStart({ layout, guesses }: Sniffed, content: Content, { fileGeneration, origin }: Cursor): Resumption {
+function fromStart({ layout, guesses }: Sniffed, content: Content, before: Cursor): Resumption {
+  const { fileGeneration, origin, endsLines } = before;
   const afterCr = followsCr(content, layout.start) || undefined;
-  return { cursor: { fileGeneration, origin, layout, offset: layout.start, line: layout.startLine, afterCr }, guesses };
+  return {
+    cursor: { fileGeneration, origin, layout, offset: layout.start, line: layout.startLine, afterCr, endsLines },
+    guesses,
+  };
 }
 
 function followsCr(content: Content, offset: number): boolean {

@@ -1,7 +1,9 @@
 import type { Catalog, SourceRecord } from '../catalog/catalog.js';
 import { FreshetError, type Notice } from '../errors.js';
 import type { SourceConfig } from '../project/types.js';
-import type { Sizes } from '../read/limits.js';
+import type { Slice } from '../read/cursor.js';
+import { MAX_FILES_PER_BATCH, type Sizes } from '../read/limits.js';
+import { numberSet } from '../read/number-set.js';
 import type { ReadResult } from '../read/read-result.js';
 import { Reader } from '../read/reader.js';
 import { type RejectInvalidation, RejectLog } from '../read/rejects.js';
@@ -42,6 +44,8 @@ export class Ingestor {
   private readonly history: History;
   private readonly rejects: RejectLog;
   private readonly reader: Reader;
+  /** About how many bytes were waiting after the last batch. */
+  private bytesLeft = 0;
 
   private constructor(
     readonly config: SourceConfig,
@@ -81,18 +85,22 @@ export class Ingestor {
   async read(maxFiles: number): Promise<SourceBatch> {
     const { source, history, context } = this;
     const columnsBefore = this.record.columns;
-    const retracted = source.corrections?.takeRetracted() ?? [];
-    if (this.hasChangedSettings) await this.applyChangedSettings(retracted);
-    const invalidations: RejectInvalidation[] = retracted.map((fileGeneration) => ({ fileGeneration }));
+    let retracted = source.corrections?.takeRetracted() ?? [];
+    if (this.hasChangedSettings) retracted = await this.applyChangedSettings(retracted);
     const { mustRetryRejects } = this.record;
-    if (mustRetryRejects) invalidations.push(...(source.corrections?.retryLastLines() ?? []));
+    const invalidations: RejectInvalidation[] = [
+      ...retracted.map((fileGeneration) => ({ fileGeneration })),
+      ...((mustRetryRejects && source.corrections?.retryLastLines()) || []),
+    ];
     const retries = mustRetryRejects ? await this.rejects.toRetry(invalidations) : { recordSets: [], ids: [] };
 
     // Rejects are tried again in a batch of their own. A file in the same batch could withdraw their generation.
     const isRetry = retries.recordSets.length > 0;
-    const offered = await source.offer((fileGeneration) => !history.canWithdraw({ fileGeneration }));
+    const fileLimit = isRetry ? 0 : Math.min(maxFiles, MAX_FILES_PER_BATCH);
+    const offered = await source.offer(fileLimit, (fileGeneration) => !history.canWithdraw({ fileGeneration }));
+    const bytesWaiting = this.estimateBytesWaiting(offered, fileLimit);
     const schemaBefore = releaseColumns(this.record.schema, new Set(retracted));
-    const result = await this.reader.read(schemaBefore, isRetry ? [] : offered.slice(0, maxFiles), retries.recordSets, {
+    const result = await this.reader.read(schemaBefore, offered.slice(0, fileLimit), retries.recordSets, {
       seq: history.nextSeq,
       batch: context.store.journal.counter('batch') + 1,
     });
@@ -103,7 +111,7 @@ export class Ingestor {
     const notices = this.learnFrom(result, schemaBefore);
 
     const isDeclared = (name: string): boolean => fieldNamed(this.settings.declared, name) !== undefined;
-    const unread = offered.reduce((sum, { size, cursor }) => sum + Math.max(0, size - (cursor?.offset ?? 0)), 0);
+    this.bytesLeft = this.hasWork ? Math.max(0, bytesWaiting - result.bytes) : 0;
     const rejectedFiles = new Set(result.rejects.map(({ file }) => file));
     return {
       source: this.record,
@@ -116,7 +124,7 @@ export class Ingestor {
       invalidations: [...invalidations, ...result.invalidations],
       notices: [...notices, ...columnNotice(this.config.name, columnsBefore, this.record.columns, isDeclared)],
       bytes: result.bytes,
-      bytesLeft: this.hasWork ? Math.max(0, unread - result.bytes) : 0,
+      bytesLeft: this.bytesLeft,
     };
   }
 
@@ -135,18 +143,25 @@ export class Ingestor {
     this.source.corrections?.forgetDeleted(this.config.retainMs ?? 0);
   }
 
+  /** Adding up a long backlog takes time, so that is done once, and again only when the sum has been used up. */
+  private estimateBytesWaiting(offered: readonly Slice[], fileLimit: number): number {
+    const bytes = offered.reduce((sum, { size, cursor }) => sum + Math.max(0, size - (cursor?.offset ?? 0)), 0);
+    if (offered.length < fileLimit) return bytes;
+    return this.bytesLeft > bytes ? this.bytesLeft : this.source.backlog.bytes();
+  }
+
   private get hasChangedSettings(): boolean {
     return this.record.options !== describeSettings(this.config);
   }
 
-  /** Has the files read again under the new settings, if history allows it. Adds their old generations to `retracted`. */
-  private async applyChangedSettings(retracted: number[]): Promise<void> {
+  /** Has the files read again under the new settings, if history allows it. Gives all generations to withdraw. */
+  private async applyChangedSettings(retractedBefore: readonly number[]): Promise<number[]> {
     const { config, record, history, context } = this;
     const { corrections } = this.source;
     const isHistoryWhole = !history.expired;
-    if (isHistoryWhole) retracted.push(...(corrections?.readAllAgain() ?? []));
-    else corrections?.retryStopped();
-    const keptRows = `(SELECT * FROM ${history.current(record.columns)} WHERE ${FILE_GENERATION} NOT IN (${[-1, ...retracted]}))`;
+    const retracted = retractedBefore.concat((isHistoryWhole && corrections?.readAllAgain()) || []);
+    if (!isHistoryWhole) corrections?.retryStopped();
+    const keptRows = `(SELECT * FROM ${history.current(record.columns)} WHERE ${FILE_GENERATION} NOT IN ${numberSet(retracted)})`;
     const schema = await schemaAfterChange(context.store.db, {
       config,
       record,
@@ -156,6 +171,7 @@ export class Ingestor {
     });
     this.save({ ...this.withColumns(schema), options: describeSettings(config), mustRetryRejects: true });
     if (!isHistoryWhole || retracted.length > 0) context.notify(changedSettingsNotice(config.name, { isHistoryWhole }));
+    return retracted;
   }
 
   /** Keeps what a batch has shown of the source's columns and conventions, and gives what the user should hear of it. */

@@ -53,6 +53,15 @@ export function shortRowsNotice(file: string): Notice {
   };
 }
 
+export function leftLineNotice(file: string, line: number | undefined): Notice {
+  return {
+    level: 'note',
+    place: { file, line },
+    message: 'Its last line has no newline and may still be being written, so it is left for a later run.',
+    hint: 'It is read once it has its newline, or the file has rested for the time that "settle" gives.',
+  };
+}
+
 export function stoppedFileNotice(file: string, { kind, message, hint, line }: StopReason): Notice {
   return {
     level: 'warning',

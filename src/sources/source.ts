@@ -28,8 +28,11 @@ export interface Source {
   /** Finds out what has really changed. */
   scan(events: readonly SourceEvent[]): Promise<void>;
   readonly backlog: Backlog;
-  /** The files with bytes to read, oldest first. `isFinal` says whether a file generation can no longer be withdrawn. */
-  offer(isFinal: (fileGeneration: number) => boolean): Promise<Slice[]>;
+  /**
+   * Up to `maxFiles` of the files with bytes to read, oldest first. `isFinal` says whether a file generation can no
+   * longer be withdrawn.
+   */
+  offer(maxFiles: number, isFinal: (fileGeneration: number) => boolean): Promise<Slice[]>;
   /** Notes how far the reader has come in those slices that it has taken. */
   advance(outcomes: ReadonlyMap<Slice, Outcome>): void;
   /** All that `advance` has noted is now on disk. */
@@ -49,7 +52,7 @@ export interface Backlog {
   /** Remembers what is waiting now. Watermarks stand still until `hasMarkedWork` says that all of that has been read. */
   mark(): void;
   readonly hasMarkedWork: boolean;
-  /** Whether the last line of a file is being given time to be completed. */
+  /** Whether the last line of a file is being given a moment to be completed. A wait for `settle` does not count. */
   readonly awaitsLastLine: boolean;
   /** Whether more is sure to come, as on a pipe that is still open. */
   readonly isOpen: boolean;

@@ -42,7 +42,7 @@ describe.for([{ isDown: false }, { isDown: true }])('down: $isDown', ({ isDown }
   });
 
   test('a last line with no newline is replaced if it grows, and not if it only ends', async () => {
-    const [scenario, ids] = await begin({ 'a.csv': 'tag,id\nx,1\n' });
+    const [scenario, ids] = await begin({ 'a.csv': 'tag,id\nx,1\n' }, { settle: '1ms' });
     scenario.append('drop/a.csv', 'x,2');
     expect(await ids()).toEqual([1, 2]);
     scenario.append('drop/a.csv', '5');

@@ -4,6 +4,7 @@ import { closeSync, constants, openSync, statSync, writeSync } from 'node:fs';
 import { blocksOf, extend, extendTo, type Fingerprint, readRange } from '../../store/fingerprint.js';
 import type { Cursor, Slice } from '../cursor.js';
 import type { Content } from '../file/content.js';
+import { endingAtNewline } from '../file/ending.js';
 import type { FileRead } from '../file/read-file.js';
 import { LineCounter } from '../formats/records.js';
 import { formatByName } from '../formats/registry.js';
@@ -52,8 +53,10 @@ export function firstRange(
   const to = searchFrom + length;
   const inPlace = bulk.readsInPlace(layout) && !content.packed && isAtStart && to === content.size;
   const { depth, inArray, isUtf8 } = chunk.to;
-  const end = { ...cursor, offset: to, line: undefined, afterCr: undefined, depth, inArray, isUtf8 };
-  return { slice, from, cursor: end, isLast: to === content.size, inPlace };
+  const isLast = to === content.size;
+  const ending = isLast ? endingAtNewline(content) : { ending: undefined };
+  const end = { ...cursor, offset: to, line: undefined, afterCr: undefined, depth, inArray, isUtf8, ...ending };
+  return { slice, from, cursor: end, isLast, inPlace };
 }
 
 /** The new files after the first that begin with the same bytes, `head`. They share its layout, and are not sniffed. */
@@ -73,7 +76,14 @@ export function followingRanges(
       formatByName(slice.name, options) === formatByName(first.slice.name, options) && slice.size > head.length;
     if (bytes > maxBytes || slice.cursor?.layout || !isAlike || !hasSameHeaderAndLastNewline(slice, head)) break;
     const start = slice.cursor ?? unopened(context.newGeneration());
-    const cursor = { ...start, layout: first.cursor.layout, offset: slice.size, line: undefined, stop: undefined };
+    const cursor = {
+      ...start,
+      layout: first.cursor.layout,
+      offset: slice.size,
+      line: undefined,
+      stop: undefined,
+      ...endingAtNewline({ isComplete: true, size: slice.size }),
+    };
     ranges.push({ slice, from: head.length, cursor, isLast: true, inPlace: true });
   }
   return ranges;

@@ -1,7 +1,7 @@
 // Cuts the next chunk of bytes from a file, and has its format divide them into records.
 
 import { blocksOf, extend, type Fingerprint } from '../../store/fingerprint.js';
-import { type Layout, type Position, UnreadableFile } from '../cursor.js';
+import { type LastLine, type Layout, type Position, UnreadableFile } from '../cursor.js';
 import { TextView } from '../formats/encoding.js';
 import { type Framed, type FrameInput, firstIndex, LineCounter, lineAt, positionAt } from '../formats/records.js';
 import { formatOfLayout } from '../formats/registry.js';
@@ -18,6 +18,8 @@ export interface Chunk extends Framed {
   readonly end: number;
   /** Nothing more can be read from the file as it is now. */
   readonly atEnd: boolean;
+  /** The bytes end neither inside a character nor inside a packed stream. */
+  readonly endsWhole: boolean;
   /** Extends a file's fingerprint to `end`. It hashes the bytes that were framed, in case the file has changed. */
   extend(seen: Fingerprint): Fingerprint;
 }
@@ -28,7 +30,7 @@ export function readChunk(
   layout: Layout,
   position: Position,
   budget: number,
-  isQuiet: () => boolean,
+  takesLastLine: (line: Omit<LastLine, 'origin'>) => boolean,
 ): Chunk {
   const format = formatOfLayout(layout);
   const from = { ...position, line: position.line ?? lineNumberAt(content, layout, position.offset) };
@@ -37,7 +39,11 @@ export function readChunk(
     const atEnd = bytes.length < size || from.offset + size >= content.size;
     const view = new TextView(bytes, layout.encoding, from.isUtf8);
     const endsWhole = content.isComplete && bytes.length % view.unit === 0 && !view.endsInsideCharacter;
-    const input = { view, from, atEnd, takesTail: () => atEnd && endsWhole && isQuiet() };
+    const takesTail: FrameInput['takesTail'] = ({ start, looksCut }) =>
+      atEnd &&
+      endsWhole &&
+      takesLastLine({ offset: from.offset + start * view.unit, text: view.text.slice(start), looksCut });
+    const input = { view, from, atEnd, takesTail };
     let framed = from.skipping ? skipLine(input) : format.frame(input, layout);
     // Not even one record fits into these bytes, so more are read, up to the limit on a record.
     const isStuck = framed.records.length === 0 && framed.to.offset <= from.offset + view.unit && !from.skipping;
@@ -57,6 +63,7 @@ export function readChunk(
       view,
       layout,
       end,
+      endsWhole,
       atEnd: atEnd && !framed.nextLayout && !hasMoreAfterSkip,
       extend: extendToEnd,
     };

@@ -1,7 +1,7 @@
 // One step through one file: open its content, find where to resume, and frame the next chunk of records.
 
 import { codeOf } from '../../errors.js';
-import { type Outcome, type Position, type Slice, UnreadableFile } from '../cursor.js';
+import { type Cursor, type Outcome, type Position, type Slice, UnreadableFile } from '../cursor.js';
 import type { SourceHints } from '../formats/format.js';
 import type { Framed } from '../formats/records.js';
 import { formatByName, listExtensions } from '../formats/registry.js';
@@ -11,6 +11,7 @@ import type { RecordSet } from '../schema/column-set.js';
 import { allFields, fieldNamed, NO_OWNER, type Schema, type Settings } from '../schema/schema.js';
 import { type Chunk, readChunk } from './chunk.js';
 import type { Content } from './content.js';
+import { endingOf, endsAtWriteBuffer } from './ending.js';
 
 /** The next records of a file, with what is needed to move its cursor past them. */
 export interface FileRead extends Resumption {
@@ -19,6 +20,9 @@ export interface FileRead extends Resumption {
   readonly recordSet: RecordSet;
   /** The file's fingerprint up to the end of the chunk. */
   readonly seen: Slice['seen'];
+  /** The file ends in a line that could be a record, and that is being given time. */
+  readonly awaitsLastLine: boolean;
+  readonly atChunkEnd: Pick<Cursor, 'ending' | 'endsLines'>;
 }
 
 /** Reads about `budget` bytes of a file. If the file is empty, held, skipped or fails, returns that outcome instead. */
@@ -56,9 +60,15 @@ function readContent(
   budget: number,
 ): FileRead | Outcome {
   const resumed = resume(slice, content, sourceHintsFor(schema, context.settings, slice), context.newGeneration);
-  if (!resumed) return { next: 'done', cursor: slice.cursor && { ...slice.cursor, stop: undefined }, seen: slice.seen };
+  if (!resumed) return { next: 'done', cursor: slice.cursor && unmoved(slice.cursor, content), seen: slice.seen };
   const { cursor, replaces } = resumed;
-  const chunk = readChunk(content, cursor.layout, cursor, budget, slice.isQuiet);
+  let awaitsLastLine = false;
+  const chunk = readChunk(content, cursor.layout, cursor, budget, (line) => {
+    // A packed file that is complete was closed by its writer, whatever its last line looks like.
+    const looksCut = cursor.endsLines === true || (line.looksCut && !content.packed) || endsAtWriteBuffer(content);
+    awaitsLastLine = !slice.takesLastLine({ ...line, origin: cursor.origin, looksCut });
+    return !awaitsLastLine;
+  });
   const recordSet: RecordSet = {
     file: slice.name,
     fileGeneration: cursor.fileGeneration,
@@ -72,7 +82,22 @@ function readContent(
     types: content.types,
     lookAhead: (isEnough) => lookAhead(context, slice, cursor, chunk, isEnough),
   };
-  return { ...resumed, slice, chunk, recordSet, seen: chunk.extend(slice.seen) };
+  return {
+    ...resumed,
+    slice,
+    chunk,
+    recordSet,
+    seen: chunk.extend(slice.seen),
+    awaitsLastLine,
+    atChunkEnd: endingOf(content, cursor, chunk),
+  };
+}
+
+/** The cursor of a file that has nothing new to read. */
+function unmoved(cursor: Cursor, { isComplete }: Content): Cursor {
+  // Release 1 did not note whether the last line that it took was half a row, only whether any row was short.
+  const ending = cursor.ending ?? (cursor.hadShortRows ? 'open' : 'doubtful');
+  return { ...cursor, stop: undefined, ending: isComplete ? ending : 'open' };
 }
 
 /** Shows `isEnough` the chunks after `first`, which began at `start`, until it returns true. No cursor moves. */

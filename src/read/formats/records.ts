@@ -1,6 +1,6 @@
 // What a format takes and gives when it frames bytes (divides them into records), and helpers for finding lines.
 
-import type { Layout, Position } from '../cursor.js';
+import type { Ending, Layout, Position } from '../cursor.js';
 import type { TextView } from './encoding.js';
 
 /** A value as the file has it, before it is given its column's type. */
@@ -27,8 +27,11 @@ export interface FrameInput {
   readonly from: Position & { readonly line: number };
   /** The bytes reach the end of the file. */
   readonly atEnd: boolean;
-  /** Whether a last line with no newline counts as a record. Call it only if there is such a line. */
-  takesTail(): boolean;
+  /**
+   * Whether a last line with no newline counts as a record. Call it only if there is such a line, with the index at
+   * which it begins, and say whether the line itself looks cut.
+   */
+  takesTail(tail: { readonly start: number; readonly looksCut: boolean }): boolean;
 }
 
 export interface Framed {
@@ -38,6 +41,8 @@ export interface Framed {
   readonly to: Position & { readonly line: number };
   /** What follows it: nothing, half a record, or a last line that is `taken` as the last of `records`. */
   readonly rest: 'none' | 'half' | 'taken';
+  /** Set if the format sees that the text is or may be unfinished, although it does not end in half a record. */
+  readonly ending?: Exclude<Ending, 'whole'> | undefined;
   /** How many records have fewer fields than the header has names. */
   readonly shortRows?: number;
   /** Set if framing stopped at a new header. The file goes on from `to` in this layout. */

@@ -29,7 +29,7 @@ function frameLines(input: FrameInput): Framed {
     line++;
   }
   let rest: Framed['rest'] = 'none';
-  if (index !== view.text.length) rest = input.takesTail() ? 'taken' : 'half';
+  if (index !== view.text.length) rest = input.takesTail({ start: index, looksCut: false }) ? 'taken' : 'half';
   if (rest === 'taken') addRecord(view.text.length);
   return { names: ['line'], records, to: positionAt(input, index, line), rest };
 }

@@ -2,7 +2,7 @@
 
 import { isObject, type Value } from '../formats/records.js';
 import { classify, type Kind } from './classify.js';
-import { nameKey } from './column-names.js';
+import { cleanName, nameKey } from './column-names.js';
 import { type DecimalMark, isFaultMark, isIdentifier, isWhole, magnitude, plainNumber } from './numbers.js';
 import { type Field, type Shape, TEXT, UNKNOWN } from './shapes.js';
 import { isUsualTimestamp, parseMoment } from './times.js';
@@ -154,7 +154,7 @@ function refineFields(fields: readonly Field[], samples: readonly Sample[], allo
     const own = new Map<string, Value[]>();
     for (const [name, value] of sample.values.filter(isObject).flatMap((object) => Object.entries(object))) {
       const key = nameKey(name);
-      const entry = gathered.get(key) ?? { field: { name: name.trim() || ' ', shape: UNKNOWN }, samples: [] };
+      const entry = gathered.get(key) ?? { field: { name: cleanName(name) || ' ', shape: UNKNOWN }, samples: [] };
       gathered.set(key, entry);
       const values = own.get(key) ?? [];
       if (!own.has(key)) entry.samples.push({ ...sample, values });

@@ -1,20 +1,27 @@
 import { existsSync } from 'node:fs';
-import { map, type Observable } from 'rxjs';
+import { BehaviorSubject, EMPTY, map, merge, type Observable, switchMap, timer } from 'rxjs';
 import { usageError } from '../../errors.js';
 import { isUri } from '../../project/sources.js';
 import type { SourceConfig } from '../../project/types.js';
 import type { Cursor, Outcome, Slice } from '../../read/cursor.js';
+import { timerDelay } from '../../timers.js';
+import { leftLineNotice } from '../notices.js';
 import type { Source, SourceContext, SourceEvent, SourceKind } from '../source.js';
 import { Archiver } from './archiver.js';
+import { Debouncer } from './debouncer.js';
 import { FolderBacklog } from './folder-backlog.js';
 import { FolderCorrections } from './folder-corrections.js';
 import { folderEvents } from './folder-events.js';
 import type { FileRecord } from './identity.js';
+import { LastLines, withLeftLine } from './last-lines.js';
 import { Ledger } from './ledger.js';
 import { SourceFolder } from './listing.js';
+import { OpenWriters } from './open-writers.js';
 
 /** With more changed files than this, one scan of the whole folder is cheaper than a check of each. */
 const NAMES_PER_SCAN = 2000;
+/** How many ended waits one scan takes from each debouncer. A backlog of them must not force full scans. */
+const DUE_PER_SCAN = 950;
 /** How many of the files that were read last are checked again whenever any other is. */
 const LATEST_FILES = 16;
 
@@ -28,6 +35,16 @@ class FolderSource implements Source {
   private readonly folder: SourceFolder;
   private readonly ledger: Ledger<Cursor>;
   private readonly archiver: Archiver;
+  private readonly lastLines: LastLines;
+  private readonly writers = new OpenWriters();
+  /**
+   * The waits that may take as long as `settle`, or longer. Unlike those of the ledger's debouncer, they are no part
+   * of the backlog, so they hold back neither watermarks nor the library's `idle`. They end through `events`.
+   */
+  private readonly longWaits: Debouncer;
+  private readonly longWaitsChanged = new BehaviorSubject<void>(undefined);
+  /** The offered files whose last line was not taken. */
+  private readonly withWaitingLine = new Set<Slice>();
   /** The names for the next scan to check, or undefined if it is to check all of them, as the first does. */
   private dirtyNames: Set<string> | undefined;
   private fullScanMs = 0;
@@ -47,7 +64,18 @@ class FolderSource implements Source {
     this.ledger = new Ledger(journal, id, options);
     this.backlog = new FolderBacklog(this.ledger);
     this.corrections = new FolderCorrections(this.ledger, folder, journal);
-    this.archiver = new Archiver(this.ledger, journal, options);
+    this.longWaits = new Debouncer(live);
+    const { longWaits, writers } = this;
+    this.archiver = new Archiver(this.ledger, journal, { ...options, longWaits, writers });
+    this.lastLines = new LastLines({
+      live,
+      settleMs: config.settleMs,
+      isLastRun: !store.durable || project.flush,
+      longWaits,
+      writers,
+      isQuiet: (record) => this.ledger.isQuiet(record),
+      pathOf: (name) => folder.pathOf(name),
+    });
 
     // A path that has never been there is most likely misspelt. A watcher may wait for a single file, though.
     const isAwaitedFile = live && folder.root !== config.path && existsSync(folder.root);
@@ -62,14 +90,24 @@ class FolderSource implements Source {
 
   events(): Observable<SourceEvent> {
     const { name: source, pollMs } = this.config;
-    return folderEvents(this.folder, pollMs, () => this.fullScanMs, this.context.notify).pipe(
-      map((file) => ({ source, file })),
+    const changes = folderEvents(this.folder, pollMs, () => this.fullScanMs, this.context.notify);
+    const endedWaits = this.longWaitsChanged.pipe(
+      switchMap(() => {
+        const { nextDue, nextName } = this.longWaits;
+        return nextDue === undefined ? EMPTY : timer(timerDelay(nextDue)).pipe(map(() => nextName));
+      }),
     );
+    return merge(changes, endedWaits).pipe(map((file) => ({ source, file })));
   }
 
   async scan(events: readonly SourceEvent[]): Promise<void> {
     for (const { file } of events) this.markDirty(file);
-    for (const name of this.ledger.debouncer.takeDue()) this.markDirty(name);
+    const due = [this.ledger.debouncer, this.longWaits].flatMap((waits) => waits.takeDue(DUE_PER_SCAN));
+    for (const name of due) {
+      this.markDirty(name);
+      this.archiver.consider(name);
+    }
+    this.lastLines.forgetOld();
     // A logger's last lines in one file must not be read after its first in the next, even if their event is missed.
     if (this.dirtyNames?.size) for (const name of this.latestNames) this.markDirty(name);
     const names = this.dirtyNames;
@@ -78,10 +116,14 @@ class FolderSource implements Source {
     const startedAt = performance.now();
     await this.ledger.scan(names);
     if (!names) this.fullScanMs = performance.now() - startedAt;
+    if (!names) this.writers.invalidate();
+    for (const name of due) if (!this.ledger.index.named(name) && !existsSync(this.pathOf(name))) this.forget(name);
   }
 
-  async offer(isFinal: (fileGeneration: number) => boolean): Promise<Slice[]> {
-    this.offered = new Map(this.ledger.waiting().map((record) => [this.sliceOf(record, isFinal), record]));
+  async offer(maxFiles: number, isFinal: (fileGeneration: number) => boolean): Promise<Slice[]> {
+    this.withWaitingLine.clear();
+    const records = this.ledger.waiting().slice(0, maxFiles);
+    this.offered = new Map(records.map((record) => [this.sliceOf(record, isFinal), record]));
     return [...this.offered.keys()];
   }
 
@@ -90,24 +132,39 @@ class FolderSource implements Source {
     for (const [slice, outcome] of outcomes) {
       const record = this.offered.get(slice);
       if (!record) continue;
-      if (outcome.next === 'later') this.backlog.unfinished.add(record.id);
+      if (outcome.next === 'later' && !slice.isQuiet()) this.backlog.unfinished.add(record.id);
       else this.backlog.unfinished.delete(record.id);
       if (outcome.next === 'failed') {
         this.ledger.postpone(record, outcome.error);
         continue;
       }
-      this.ledger.advance(record, outcome.cursor, outcome.seen, outcome.next);
+      let { cursor } = outcome;
+      if (cursor && !this.context.live && this.withWaitingLine.has(slice)) {
+        cursor = withLeftLine(cursor, record);
+        this.context.notify(leftLineNotice(slice.path, cursor.line));
+      }
+      this.ledger.advance(record, cursor, outcome.seen, outcome.next);
+      if (outcome.next === 'done') this.archiver.consider(record.name);
+      if (cursor?.ending === 'whole' && !cursor.tail) this.lastLines.forget(record.name);
       const hasNewStop = JSON.stringify(outcome.cursor?.stop) !== JSON.stringify(record.cursor?.stop);
       if (hasNewStop) this.corrections.unreported.add(record.id);
     }
+    this.offered.clear();
   }
 
   async committed(): Promise<void> {
-    for (const name of await this.archiver.archiveFinishedFiles()) this.markDirty(name);
+    const { gone, stayed } = await this.archiver.archiveFinishedFiles();
+    for (const name of gone) this.forget(name);
+    for (const name of stayed) this.markDirty(name);
+    this.longWaitsChanged.next();
   }
 
   pathOf(name: string): string {
     return this.folder.pathOf(name);
+  }
+
+  private forget(name: string): void {
+    for (const memory of [this.ledger.debouncer, this.longWaits, this.lastLines, this.archiver]) memory.forget(name);
   }
 
   private markDirty(name: string | undefined): void {
@@ -117,13 +174,14 @@ class FolderSource implements Source {
 
   private sliceOf(record: FileRecord<Cursor>, isFinal: (fileGeneration: number) => boolean): Slice {
     const { name, stamp, cursor, seen } = record;
-    // The reader may ask more than once, and the answer must not change in the middle of a batch.
+    // The reader may ask more than once, and the answers must not change in the middle of a batch.
     let isQuiet: boolean | undefined;
     const askOnce = (): boolean => {
       isQuiet ??= this.ledger.isQuiet(record);
       return isQuiet;
     };
-    return {
+    let takesLine: boolean | undefined;
+    const slice: Slice = {
       path: this.folder.pathOf(name),
       name,
       size: stamp.size,
@@ -131,7 +189,13 @@ class FolderSource implements Source {
       cursor,
       seen,
       isQuiet: askOnce,
+      takesLastLine: (line) => {
+        takesLine ??= this.lastLines.takes(record, line);
+        if (!takesLine) this.withWaitingLine.add(slice);
+        return takesLine;
+      },
       isFinal: cursor !== undefined && isFinal(cursor.fileGeneration),
     };
+    return slice;
   }
 }

@@ -57,6 +57,7 @@ class StreamSource implements Source {
         cursor: { ...this.cursor, offset: 0, line: this.buffer.line },
         seen: NOTHING_SEEN,
         isQuiet: () => true,
+        takesLastLine: () => true,
         isStream: true,
       },
     ];

@@ -1,5 +1,5 @@
 import { plural } from '../../../errors.js';
-import type { CsvLayout } from '../../cursor.js';
+import type { CsvLayout, RowEnd } from '../../cursor.js';
 import { MAX_RECORD_BYTES } from '../../limits.js';
 import { nameKey } from '../../schema/column-names.js';
 import {
@@ -15,6 +15,8 @@ import {
 import { type Fields, splitFields } from './csv-fields.js';
 
 const MISQUOTED = 'A quoted field is not closed, or has text after its closing quote.';
+/** An empty field, or a number that stops at its decimal mark. */
+const UNFINISHED_FIELD = /^\s*([-+]?\d+[.,])?$/;
 
 /** Divides CSV into records. It passes over blank lines, comments and repeated headers, and stops at a new header. */
 export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
@@ -54,6 +56,8 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
   };
 
   let rest: Framed['rest'] = 'none';
+  let ending: Framed['ending'];
+  let usualRowEnd: RowEnd | undefined;
   let nextLayout: CsvLayout | undefined;
   while (index < text.length && !nextLayout) {
     const record = splitFields(text, index, layout);
@@ -65,6 +69,7 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
     ) {
       // Only its first line is rejected: the lines after a stray quote are records of their own.
       records.push({ line, start: index, end: firstLine.end, values: [], problem: MISQUOTED });
+      if (record.state === 'open') ending = 'doubtful';
       index = firstLine.next;
       line++;
     } else if (record.state === 'whole') {
@@ -74,14 +79,32 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
       index = record.next;
     } else {
       // The text ends in this record.
-      rest = record.state !== 'open' && input.takesTail() ? 'taken' : 'half';
+      const end = rowEndOf(record.fields);
+      const isOdd = end.fields < named || end.isUnfinished;
+      if (isOdd && isUsual(end, input, records)) usualRowEnd = end;
+      const looksCut = isOdd && !usualRowEnd;
+      rest = record.state !== 'open' && input.takesTail({ start: index, looksCut }) ? 'taken' : 'half';
       if (rest === 'taken' && record.state === 'misquoted')
         records.push({ line, start: index, end: text.length, values: [], problem: MISQUOTED });
       else if (rest === 'taken' && !addRecord(record)) rest = 'none';
+      if (rest === 'taken' && looksCut && end.fields < named) ending = 'open';
       break;
     }
   }
-  return { names: layout.names, records, to: positionAt(input, index, line), rest, shortRows, nextLayout };
+  const to = { ...positionAt(input, index, line), usualRowEnd };
+  return { names: layout.names, records, to, rest, ending, shortRows, nextLayout };
+}
+
+/** How a row ends: after how many fields, and whether in one that looks unfinished. */
+function rowEndOf(values: RawRecord['values']): RowEnd {
+  return { fields: values.length, isUnfinished: UNFINISHED_FIELD.test(`${values.at(-1)}`) };
+}
+
+/** Whether an earlier row ends in this way too. That makes it the writer's habit, and no sign that a line is cut. */
+function isUsual(end: RowEnd, { from }: FrameInput, above: readonly RawRecord[]): boolean {
+  const isSame = (other: RowEnd | undefined): boolean =>
+    other?.fields === end.fields && (other.isUnfinished || !end.isUnfinished);
+  return isSame(from.usualRowEnd) || above.some(({ values, problem }) => !problem && isSame(rowEndOf(values)));
 }
 
 /** A row in a form that ignores letter case, spaces, empty last fields, and the byte-order mark of a joined file. */

@@ -84,7 +84,16 @@ export function frameNdjson(input: FrameInput): Framed {
     index = found?.next ?? end;
     if (found) line++;
   }
-  return { names: collector.rows.names, records: collector.records, to: positionAt(input, index, line), rest };
+  const { rows, records } = collector;
+  return { names: rows.names, records, to: positionAt(input, index, line), rest, ending: endingOfLines(text, records) };
+}
+
+/** A document that has only just been begun, such as "{" and a newline, reads like broken lines that are never closed. */
+function endingOfLines(text: string, records: readonly RawRecord[]): Framed['ending'] {
+  const [first] = records;
+  if (!first || !records.at(-1)?.problem) return undefined;
+  const isOpen = first.line === 1 && records.every(({ problem }) => problem) && /[[{]/.test(text.charAt(first.start));
+  return isOpen && endOfValue(text, first.start) < 0 ? 'open' : 'doubtful';
 }
 
 /**
@@ -139,7 +148,9 @@ export function frameJsonDocument(input: FrameInput, { path }: JsonLayout): Fram
     }
   }
   if (index >= text.length && !input.atEnd) to = here(text.length);
-  return { names: collector.rows.names, records: collector.records, to, rest: index < text.length ? 'half' : 'none' };
+  const rest = index < text.length ? 'half' : 'none';
+  const ending = inArray || depth > 0 ? 'open' : undefined;
+  return { names: collector.rows.names, records: collector.records, to, rest, ending };
 }
 
 /** The key at `start`, and where its value begins. Null if the text ends first, and undefined if no colon follows. */

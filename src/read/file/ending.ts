@@ -1,0 +1,44 @@
+// Judges by the end of a file whether its writer has finished.
+
+import type { Cursor, Ending } from '../cursor.js';
+import type { Chunk } from './chunk.js';
+import type { Content } from './content.js';
+
+/** Programs write through buffers of this size or a multiple of it, so an upload that stalls often ends at one. */
+const WRITE_BUFFER_BYTES = 4096;
+
+export function endsAtWriteBuffer({ size, packed }: Pick<Content, 'size' | 'packed'>): boolean {
+  return !packed && size % WRITE_BUFFER_BYTES === 0;
+}
+
+/** What a cursor remembers of a file whose last whole record is followed by a newline and nothing else. */
+export function endingAtNewline(
+  content: Pick<Content, 'isComplete' | 'size' | 'packed'>,
+): Pick<Cursor, 'ending' | 'endsLines'> {
+  if (!content.isComplete) return { ending: 'open' };
+  return { ending: endsAtWriteBuffer(content) ? 'doubtful' : 'whole', endsLines: true };
+}
+
+/** What the cursor should remember about the end of a file, once `chunk` has been read from `before`. */
+export function endingOf(content: Content, before: Cursor, chunk: Chunk): Pick<Cursor, 'ending' | 'endsLines'> {
+  if (!chunk.atEnd) return { endsLines: before.endsLines };
+  // With no new text, the file ends where a record begins. In a table or in plain text, that is after a newline.
+  const hasNewline = chunk.view.text === '' || /[\r\n]\x1a?$/.test(chunk.view.text.slice(-2));
+  const isAtNewline = hasNewline && chunk.rest === 'none' && chunk.endsWhole;
+  return {
+    ending: judge(content, before, chunk, { hasNewline }),
+    endsLines: before.endsLines || isAtNewline || undefined,
+  };
+}
+
+function judge(content: Content, before: Cursor, chunk: Chunk, { hasNewline }: { hasNewline: boolean }): Ending {
+  const { layout, records } = chunk;
+  // Some programs give a file its full size first, filled with NULs, and write its content afterwards.
+  const isPadded = chunk.view.text.endsWith('\0');
+  if (chunk.rest === 'half' || !chunk.endsWhole || isPadded) return 'open';
+  if (chunk.ending) return chunk.ending;
+  if (content.packed || layout.format === 'json') return 'whole';
+  const isHeaderAlone = records.length === 0 && before.offset <= layout.start;
+  const mayLackNewline = layout.format === 'ndjson' && !before.endsLines;
+  return isHeaderAlone || endsAtWriteBuffer(content) || !(hasNewline || mayLackNewline) ? 'doubtful' : 'whole';
+}
