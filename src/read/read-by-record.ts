@@ -1,8 +1,9 @@
 // The path that can read any file: frame its records, infer the schema, convert the values, and stage the rows.
 
-import type { Cursor, Outcome, Slice, Tail } from './cursor.js';
+import type { Cursor, Outcome, Slice, Tail, UnreadableFile } from './cursor.js';
 import { type FileRead, readFile, stopped } from './file/read-file.js';
 import type { RawRecord } from './formats/records.js';
+import { isolateFaults } from './isolate-faults.js';
 import type { ReadContext, ReadResult } from './read-result.js';
 import { type Reject, rejectOf } from './rejects.js';
 import type { RecordSet } from './schema/column-set.js';
@@ -19,6 +20,14 @@ const HALF = {
   hint: 'That record is read when the rest of it arrives.',
 } as const;
 
+/** The bytes of one batch, divided into records. */
+interface FramedBatch {
+  readonly reads: readonly FileRead[];
+  /** The files that gave no records. */
+  readonly outcomes: ReadonlyMap<Slice, Outcome>;
+  readonly bytes: number;
+}
+
 /** Reads up to the budget of one batch. `retries` are earlier rejects, and come first. */
 export async function readByRecord(
   context: ReadContext,
@@ -27,18 +36,52 @@ export async function readByRecord(
   retries: readonly RecordSet[],
   start: RowNumbering,
 ): Promise<ReadResult> {
+  const batch = await readFiles(context, before, slices);
+  const recordSets = [...retries, ...batch.reads.map(({ recordSet }) => recordSet)];
+  return isolateFaults(
+    recordSets,
+    (unfit) => stageBatch(context, before, { ...batch, recordSets, unfit }, start),
+    (some) => tryStaging(context, before, some, start),
+  );
+}
+
+/** Takes records as far as `stageBatch` does, only to see whether that fails. */
+async function tryStaging(
+  { store, source, settings }: ReadContext,
+  before: Schema,
+  recordSets: readonly RecordSet[],
+  start: RowNumbering,
+): Promise<void> {
+  const { schema, columnSets } = await interpret(recordSets, before, settings);
+  const lines: string[] = [];
+  for (const [columnSet, orders] of columnSets) {
+    const rows = await convertRecords(store.db, columnSet, schema.fields, orders.use);
+    for (const row of rows.values()) if (typeof row === 'string') lines.push(row);
+  }
+  await stageRows(store.db, `staged_${source}`, lines, schema.fields, settings.timezone, start);
+}
+
+/** Gives the records their types and stages them, except for those of the `unfit` files. */
+async function stageBatch(
+  context: ReadContext,
+  before: Schema,
+  batch: FramedBatch & { recordSets: readonly RecordSet[]; unfit: ReadonlyMap<RecordSet, UnreadableFile> },
+  start: RowNumbering,
+): Promise<ReadResult> {
   const { store, source, settings } = context;
-  const { reads, outcomes, bytes } = await readFiles(context, before, slices);
+  const { reads, recordSets, unfit, bytes } = batch;
+  const outcomes = new Map(batch.outcomes);
   // A retried reject comes from no file, so it has no entry here.
   const readOf = new Map(reads.map((read) => [read.recordSet, read]));
-  const { schema, columnSets, held } = await interpret([...retries, ...readOf.keys()], before, settings);
+  const fit = recordSets.filter((recordSet) => !unfit.has(recordSet));
+  const { schema, columnSets, held } = await interpret(fit, before, settings);
   const schemaChanged = describeColumns(schema) !== describeColumns(before);
   const lines: string[] = [];
   const rejects: Reject[] = [];
   const accepted: FileRead[] = [];
   const short: string[] = [];
 
-  for (const [recordSet, reason] of held) {
+  for (const [recordSet, reason] of [...held, ...unfit]) {
     const read = readOf.get(recordSet);
     if (read && !read.slice.isStream) {
       outcomes.set(read.slice, stopped(context, read.slice, reason));
@@ -98,12 +141,8 @@ export async function readByRecord(
   };
 }
 
-/** Reads the slices in order until the batch is full. `outcomes` has the files that gave no records. */
-async function readFiles(
-  context: ReadContext,
-  schema: Schema,
-  slices: readonly Slice[],
-): Promise<{ reads: FileRead[]; outcomes: Map<Slice, Outcome>; bytes: number }> {
+/** Reads the slices in order until the batch is full. */
+async function readFiles(context: ReadContext, schema: Schema, slices: readonly Slice[]): Promise<FramedBatch> {
   const { byRecordBytes, bulkFromBytes } = context.sizes;
   const reads: FileRead[] = [];
   const outcomes = new Map<Slice, Outcome>();

@@ -10,6 +10,7 @@ import { readInBulk } from './bulk/read-in-bulk.js';
 import type { Slice } from './cursor.js';
 import { ContentOpener } from './file/content.js';
 import { hasPackedExtension } from './formats/registry.js';
+import { isDataError } from './isolate-faults.js';
 import type { Sizes } from './limits.js';
 import { readByRecord } from './read-by-record.js';
 import type { ReadContext, ReadResult } from './read-result.js';
@@ -58,7 +59,7 @@ export class Reader {
       return undefined;
     }
     for (;;) {
-      const result = await readInBulk(this.context, schema, slices, this.bulkBytes);
+      const result = await readInBulk(this.context, schema, slices, this.bulkBytes).catch(unsuitableIfData);
       if (result === 'unsuitable') return undefined;
       if (result !== 'failed') {
         this.bulkBytes = Math.min(sizes.bulkBytes, this.bulkBytes * 2);
@@ -71,6 +72,12 @@ export class Reader {
     this.backoff = { left: this.backoff.next, next: Math.min(MAX_BACKOFF_BATCHES, this.backoff.next * 2 + 1) };
     return undefined;
   }
+}
+
+/** Reading record by record can find the record that is at fault. */
+function unsuitableIfData(error: unknown): 'unsuitable' {
+  if (!isDataError(error)) throw error;
+  return 'unsuitable';
 }
 
 function estimateUnreadBytes({ size, cursor, name }: Slice): number {

@@ -112,7 +112,14 @@ export class RejectLog {
     // Many rejects share a layout, so each row holds only its place in this list.
     const layouts = [...new Set(rejects.map(({ layout }) => layout))];
     const places = new Map(layouts.map((layout, index) => [layout, index + 1]));
-    const rows = rejects.map((it) => [it.origin, it.fileGeneration, it.file, it.line, it.raw, places.get(it.layout)]);
+    const rows = rejects.map((it) => [
+      it.origin,
+      it.fileGeneration,
+      Buffer.from(it.file).toString(),
+      it.line,
+      it.raw,
+      places.get(it.layout),
+    ]);
     await db.run(
       `INSERT INTO freshet_rejects SELECT ${source}, r[1], r[2], r[3], r[4], r[5], from_json($2, '["VARCHAR"]')[r[6]::BIGINT], true
        FROM (SELECT unnest(from_json($1, '[["VARCHAR"]]')) AS r)`,

@@ -9,6 +9,9 @@ import { type Shape, storedType } from '../schema/shapes.js';
 /** Ends the bulk read, so that the same bytes are read record by record. */
 export const GIVE_UP = `error('not for the bulk path')`;
 
+/** DuckDB takes minutes to plan the guards of a value that is nested very deeply. */
+const MAX_GUARDED_DEPTH = 10;
+
 const ISO_DAY = String.raw`[12]\d{3}-\d\d-\d\d`;
 const ISO_CLOCK = String.raw`[T ]([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,6})?)?`;
 const USUAL_TIMES = ['Z', '', '.___Z'].map((end) => `2___-__-_____:__:__${end}`);
@@ -25,6 +28,7 @@ export function guardedCast(
   depth = 0,
   numberCast = numberCastSql(shape, value),
 ): string | undefined {
+  if (depth > MAX_GUARDED_DEPTH) return undefined;
   const type = storedType(shape, settings.timezone);
   if (shape.kind === 'list') {
     const item = guardedCast(shape.item, `item${depth}`, settings, depth + 1);

@@ -6,9 +6,12 @@ import { type Field, storedType } from '../schema/shapes.js';
 import type { BulkInput, BulkScan } from './bulk-support.js';
 import { GIVE_UP, guardedCast, numberCastSql } from './guards.js';
 
+/** A column with one of these names would hide one that this query, or the reading of a history part, depends on. */
+const HIDES_OWN_COLUMN = /^(file_index|file_row_number|__attempt\d+)$/;
+
 /**
  * The query that gives the typed rows of a scan, ready for history. It fails on any value that might be read
- * differently record by record. Undefined if some column has a type that cannot be read in bulk.
+ * differently record by record. Undefined if some column has a name or type that cannot be read in bulk.
  */
 export function bulkSelect(
   scan: BulkScan,
@@ -16,6 +19,7 @@ export function bulkSelect(
   fields: readonly Field[],
   settings: Settings,
 ): string | undefined {
+  if (fields.some(({ name }) => HIDES_OWN_COLUMN.test(nameKey(name)))) return undefined;
   // A guard both tests and returns the cast of a number, so the inner query works it out once.
   const numberCasts: string[] = [];
   const values = fields.map(({ name, shape }, index) => {

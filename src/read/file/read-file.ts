@@ -5,6 +5,7 @@ import { type Cursor, type Outcome, type Position, type Slice, UnreadableFile } 
 import type { SourceHints } from '../formats/format.js';
 import type { Framed } from '../formats/records.js';
 import { formatByName, listExtensions } from '../formats/registry.js';
+import { isDataError, unreadableBecauseOf } from '../isolate-faults.js';
 import type { ReadContext } from '../read-result.js';
 import { type Resumption, resume, unopened } from '../resume.js';
 import type { RecordSet } from '../schema/column-set.js';
@@ -40,6 +41,7 @@ export async function readFile(
     return await context.contents.use(slice, (content) => readContent(context, schema, slice, content, budget));
   } catch (error) {
     if (error instanceof UnreadableFile) return stopped(context, slice, error);
+    if (isDataError(error)) return stopped(context, slice, unreadableBecauseOf(error));
     // An error such as EACCES concerns this file alone, but a full disk concerns the whole batch.
     if (codeOf(error)?.match(/^E[A-Z]+$/) && codeOf(error) !== 'ENOSPC') return { next: 'failed', error };
     throw error;

@@ -55,11 +55,11 @@ export async function chooseOrders(
   fields: readonly Field[],
   known: Schema['orders'],
 ): Promise<{ orders: Schema['orders']; chosen: Map<ColumnSet, ChosenOrders>; held: Map<ColumnSet, UnreadableFile> }> {
-  const orders = { ...known };
+  const orders = byColumn(known);
   const chosen = new Map(
     columnSets.map((columnSet): [ColumnSet, ChosenOrders] => [
       columnSet,
-      { use: new Map(), keep: { ...columnSet.recordSet.orders } },
+      { use: new Map(), keep: byColumn(columnSet.recordSet.orders) },
     ]),
   );
   const held = new Map<ColumnSet, UnreadableFile>();
@@ -76,7 +76,7 @@ export async function chooseOrders(
   // First, each file is judged by its own dates.
   const undecided: AmbiguousDates[] = [];
   for (const dates of columnSets.flatMap((columnSet) => ambiguousDatesIn(columnSet, fields))) {
-    const fromCursor = dates.columnSet.recordSet.orders?.[dates.path];
+    const fromCursor = byColumn(dates.columnSet.recordSet.orders)[dates.path];
     if (!fromCursor && !remembered(dates)) await lookAhead(dates, fields);
     const leavesItToSource = dates.evidence.best.length > 1 && remembered(dates) !== undefined;
     const order = fromCursor ?? (leavesItToSource ? undefined : dates.evidence.settled);
@@ -94,6 +94,11 @@ export async function chooseOrders(
     else held.set(columnSet, askForFormat(dates));
   }
   return { orders, chosen, held };
+}
+
+/** A copy that inherits nothing, since a column may be called "constructor" or "__proto__". */
+function byColumn<T>(values: Readonly<Record<string, T>> | undefined): Record<string, T> {
+  return Object.assign(Object.create(null), values);
 }
 
 /** Reads on in the file until some date, such as 13/02/2026, shows the order. */

@@ -28,22 +28,23 @@ export async function interpret(
   const held = new Map<RecordSet, UnreadableFile>();
   let columnSets = recordSets.map((recordSet) => toColumnSet(recordSet, settings.options.nulls));
   /** Takes the given files out of the batch, and returns whether there were any. */
-  const fillTempTable = (stops: ReadonlyMap<ColumnSet, UnreadableFile>): boolean => {
+  const holdFiles = (stops: ReadonlyMap<ColumnSet, UnreadableFile>): boolean => {
     for (const [{ recordSet }, stop] of stops) held.set(recordSet, stop);
     columnSets = columnSets.filter((columnSet) => !stops.has(columnSet));
     return stops.size > 0;
   };
-  fillTempTable(findUnsuitable(columnSets, before));
+  holdFiles(findUnsuitable(columnSets, before));
 
   // Whenever a file is held, the work starts again without it, so that its values leave no trace in the schema.
   for (;;) {
     const replaced = new Set(columnSets.flatMap(({ recordSet }) => recordSet.replaces ?? []));
     const kept = before.fields.filter(({ owner }) => owner === undefined || !replaced.has(owner));
     const marks = chooseDecimals(columnSets, { ...before, fields: kept }, settings);
-    if (fillTempTable(marks.held)) continue;
+    if (holdFiles(marks.held)) continue;
     const fields = refineFields(kept, columnSets, settings);
+    if (hasTooManyLeaves(fields, kept) && holdFiles(findTooWide(kept, columnSets, settings))) continue;
     const dates = await chooseOrders(columnSets, fields, before.orders);
-    if (fillTempTable(dates.held)) continue;
+    if (holdFiles(dates.held)) continue;
     const formats = columnSets.map(({ recordSet }) => recordSet.layout.format);
     const isText = formats.length === 0 ? before.isText : formats.every((it) => it === 'text') && fields.length <= 1;
     const schema = { ...before, fields, decimals: marks.decimals, orders: dates.orders, isText };
@@ -65,9 +66,40 @@ function findUnsuitable(columnSets: readonly ColumnSet[], schema: Schema): Map<C
       const hint = 'Set "format" or "delimiter" if it is a table, or give it a source of its own.';
       stops.set(columnSet, new UnreadableFile('skipped', 'Not read: it is plain text, in a source of tables.', hint));
     } else if (names.size + added.length > MAX_COLUMNS) {
-      const message = `It would give the source more than ${plural(MAX_COLUMNS, 'column')}.`;
-      stops.set(columnSet, new UnreadableFile('held', message, 'Write changing names as values, not as keys.'));
+      stops.set(columnSet, tooManyColumns());
     } else for (const name of added) names.add(name);
+  }
+  return stops;
+}
+
+function tooManyColumns(): UnreadableFile {
+  const message = `It would give the source more than ${plural(MAX_COLUMNS, 'column')}.`;
+  return new UnreadableFile('held', message, 'Write changing names as values, not as keys.');
+}
+
+/** The fields of nested objects count as columns too, since each slows down every later batch of the source. */
+function hasTooManyLeaves(fields: readonly SourceField[], before: readonly SourceField[]): boolean {
+  const count = countLeaves({ kind: 'struct', fields });
+  return count > MAX_COLUMNS && count > countLeaves({ kind: 'struct', fields: before });
+}
+
+function countLeaves(shape: Shape): number {
+  if (shape.kind === 'list') return countLeaves(shape.item);
+  return shape.kind === 'struct' ? shape.fields.reduce((sum, field) => sum + countLeaves(field.shape), 0) : 1;
+}
+
+/** Adds the files to the schema one by one, to find those whose nested keys take it past the limit. */
+function findTooWide(
+  before: readonly SourceField[],
+  columnSets: readonly ColumnSet[],
+  settings: Settings,
+): Map<ColumnSet, UnreadableFile> {
+  const stops = new Map<ColumnSet, UnreadableFile>();
+  let fields = before;
+  for (const columnSet of columnSets) {
+    const next = refineFields(fields, [columnSet], settings);
+    if (hasTooManyLeaves(next, fields)) stops.set(columnSet, tooManyColumns());
+    else fields = next;
   }
   return stops;
 }

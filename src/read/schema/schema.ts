@@ -44,7 +44,8 @@ export interface Settings {
 }
 
 export function fieldNamed<F extends Field>(fields: readonly F[], name: string): F | undefined {
-  return fields.find((field) => nameKey(field.name) === nameKey(name));
+  const key = nameKey(name);
+  return fields.find((field) => nameKey(field.name) === key);
 }
 
 /** The columns that files have had, in their order, and then the declared ones that none has had yet. */

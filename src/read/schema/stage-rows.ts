@@ -41,7 +41,8 @@ export async function convertRecords(
     converters.push({ label: `,"c${index}":`, values, convert });
   }
 
-  const start = `{"file":${JSON.stringify(recordSet.file)},"fileGeneration":${recordSet.fileGeneration}`;
+  // On Windows a file's name may have half of a character, which the way through UTF-8 replaces.
+  const start = `{"file":${JSON.stringify(Buffer.from(recordSet.file).toString())},"fileGeneration":${recordSet.fileGeneration}`;
   const rows = new Map<RawRecord, string | TypeMismatch>();
   for (const [row, record] of records.entries()) {
     let line: string | TypeMismatch = start;

@@ -25,10 +25,8 @@ function lastItemEnd(text: string, sample: string, afterSample: Position): numbe
   return gap ? next - gap[0].length + 1 : 0;
 }
 
-function scanJson(input: BulkInput<JsonLayout>, fields: readonly Field[]): BulkScan | undefined {
+function scanJson(input: BulkInput<JsonLayout>, fields: readonly Field[]): BulkScan {
   const { layout, files, spellings, templatePath } = input;
-  // A key of this name would hide DuckDB's own column.
-  if (fields.some(({ name }) => nameKey(name) === 'file_index')) return undefined;
   const paths = [templatePath, ...files.map(({ path }) => path)].map((path) => pathLiteral(path));
   const from = `read_json([${list(paths)}],
     format = '${layout.format === 'json' ? 'array' : 'newline_delimited'}', records = true, sample_size = 1, maximum_sample_files = 1,
