@@ -122,7 +122,7 @@ class FolderSource implements Source {
 
   async offer(maxFiles: number, isFinal: (fileGeneration: number) => boolean): Promise<Slice[]> {
     this.withWaitingLine.clear();
-    const records = this.ledger.waiting().slice(0, maxFiles);
+    const records = this.ledger.waiting(maxFiles);
     this.offered = new Map(records.map((record) => [this.sliceOf(record, isFinal), record]));
     return [...this.offered.keys()];
   }
