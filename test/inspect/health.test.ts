@@ -106,3 +106,11 @@ test('a sink that is behind shows everywhere, and a backup keeps what waits for 
   expect(scenario.lines('out/all.ndjson').map(({ n }) => n)).toEqual([1, 2]);
   expect((await statusOf(state)).faults).toEqual([]);
 });
+
+test('status lists files that have been deleted, with their rows', async () => {
+  const { scenario, state, supervisor } = await watched();
+  scenario.remove('drop/1.csv');
+  await supervisor.idle();
+  const gone = { files: 1, by_file: [{ file: '1.csv', rows: 1, state: 'gone' }] };
+  await expect.poll(async () => (await statusOf(state)).sources[0]).toMatchObject(gone);
+});

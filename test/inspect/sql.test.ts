@@ -72,7 +72,7 @@ test('a snapshot has only what the query reads, also through macros and quoted n
     queries: {
       total:
         'CREATE MACRO inner_n() AS (SELECT max(n) FROM events); CREATE MACRO top() AS inner_n(); SELECT sum(n) AS s FROM events',
-      other: 'SELECT count(*) AS c FROM events',
+      other: 'SELECT top() AS c FROM total',
     },
   });
   const { supervisor } = await startWatcher(scenario);
