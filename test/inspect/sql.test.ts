@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { connect } from 'node:net';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { askWatcher, serveQuestions } from '../../src/inspect/control-socket.js';
+import { reachState } from '../../src/inspect/reach-state.js';
 import { takeSnapshot } from '../../src/inspect/take-snapshot.js';
 import { SIZES } from '../../src/read/limits.js';
 import { Store } from '../../src/store/store.js';
@@ -167,4 +168,25 @@ test('a part that is lost under a watcher is named by sql, verify and status', a
   expect((await freshet(scenario, 'sql', 'FROM events')).stderr).toContain(`left out, because the part ${part}`);
   expect((await askState(state, { command: 'verify' })).text).toContain(`not checked, since the part ${part}`);
   expect((await askState(state, { command: 'status', json: false })).text).toMatch(/is missing, with 1 row.\n$/);
+});
+
+test('a watcher that starts while a command has the state open waits for it, however long that takes', async () => {
+  const scenario = new Scenario({ files: { 'drop/a.csv': 'n\n2\n' } });
+  await (await scenario.readAll()).stop();
+  const open = vi.spyOn(Store, 'open');
+  onTestFinished(() => vi.restoreAllMocks());
+  const started = await reachState(scenario.path('state'), scenario.options.notify, {
+    journalEntries: 'true',
+    throughWatcher: async () => undefined,
+    async directly() {
+      const starting = startWatcher(scenario);
+      await expect.poll(() => open.mock.calls.length).toBeGreaterThan(0);
+      const now = performance.now.bind(performance);
+      vi.spyOn(performance, 'now').mockImplementation(() => now() + 60_000);
+      open.mockClear();
+      await expect.poll(() => open.mock.calls.length).toBeGreaterThan(1);
+      return () => starting;
+    },
+  });
+  expect(started.monitor.isRunning).toBe(true);
 });
