@@ -39,6 +39,9 @@ const REUSE_LIMIT = { rows: 500_000, usesOfOne: 500 };
 const FEW_ROWS = 4000;
 const INTERRUPT_MS = 20;
 
+/** An appender is flushed this often, or it would hold a second copy of many rows. */
+const APPENDED_AT_ONCE = 2048;
+
 const CACHED_VERBS = ['SELECT', 'WITH', 'INSERT', 'DELETE', 'MERGE'];
 
 /** One connection to the embedded DuckDB. Every failure is a `SqlError`. */
@@ -102,6 +105,30 @@ export class Database {
   async describe(select: string): Promise<Column[]> {
     const rows = await this.rows<[string, string]>(`DESCRIBE ${select}`);
     return rows.map(([name, type]) => ({ name, type }));
+  }
+
+  /** Adds rows of BIGINT and VARCHAR values to a table, as part of the open transaction, and returns their number. */
+  append(table: string, rows: Iterable<readonly (number | string | null)[]>): Promise<number> {
+    const appendAll = async (): Promise<number> => {
+      const appender = await this.connection.createAppender(table);
+      let count = 0;
+      try {
+        for (const row of rows) {
+          for (const value of row) {
+            if (value === null) appender.appendNull();
+            else if (typeof value === 'string') appender.appendVarchar(value);
+            else appender.appendBigInt(BigInt(value));
+          }
+          appender.endRow();
+          if (++count % APPENDED_AT_ONCE === 0) appender.flushSync();
+        }
+        appender.flushSync();
+        return count;
+      } finally {
+        appender.closeSync();
+      }
+    };
+    return SqlError.wrap(appendAll());
   }
 
   /** The structure of each named type. */

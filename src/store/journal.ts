@@ -23,10 +23,12 @@ interface Write {
 /** Superseded entries are dropped once there are this many more of them than current ones. */
 const COMPACTION_SLACK = 5000;
 
-/** Entries are loaded and stored this many at a time, so that a large journal is never in memory as text as well. */
+/** Entries are loaded this many at a time, so that a large journal is never in memory as text as well. */
 const PAGE_ENTRIES = 2000;
 
 type Entry = [kind: string, key: string, value: string | null];
+
+type KeysByKind = ReadonlyMap<string, { keys(): Iterable<string> }>;
 
 /** An entry of the stored journal cannot be read. */
 export class JournalDamaged extends Error {}
@@ -36,7 +38,7 @@ export class JournalDamaged extends Error {}
  *
  * Bookkeeping must commit in the same transaction as the rows that it describes, or a crash would lose rows or read
  * them twice. But a statement for each small change would make batches slow. So all values are kept in memory, and
- * `commit` appends the changed ones to the table `freshet_journal` with one INSERT for each page. `load` replays that log, in which
+ * `commit` appends the changed ones to the table `freshet_journal` all at once. `load` replays that log, in which
  * the last entry for a key wins and NULL means that the key was deleted.
  *
  * For example:
@@ -159,27 +161,16 @@ export class Journal {
     await this.store(this.byKind);
   }
 
-  /** Appends the current values of these keys to the table. */
-  private async store(keysByKind: ReadonlyMap<string, { keys(): Iterable<string> }>): Promise<void> {
-    let page: Entry[] = [];
-    for (const [kind, keys] of keysByKind) {
-      const values = this.valuesOf(kind);
-      for (const key of keys.keys()) {
-        page.push([kind, key, JSON.stringify(values.get(key)) ?? null]);
-        if (page.length < PAGE_ENTRIES) continue;
-        await this.insert(page);
-        page = [];
-      }
-    }
-    if (page.length > 0) await this.insert(page);
+  private async store(keysByKind: KeysByKind): Promise<void> {
+    this.storedEntries += await this.db.append('freshet_journal', this.rowsOf(keysByKind));
   }
 
-  private async insert(entries: readonly Entry[]): Promise<void> {
-    this.storedEntries += await this.db.run(
-      `INSERT INTO freshet_journal SELECT $1::BIGINT, entry[1], entry[2], entry[3]
-       FROM (SELECT unnest(from_json($2::VARCHAR, '[["VARCHAR"]]')) AS entry)`,
-      [this.version, JSON.stringify(entries)],
-    );
+  /** The rows for the current values of these keys. They are made one at a time, so that they need little memory. */
+  private *rowsOf(keysByKind: KeysByKind): Generator<[version: number, ...Entry]> {
+    for (const [kind, keys] of keysByKind) {
+      const values = this.valuesOf(kind);
+      for (const key of keys.keys()) yield [this.version, kind, key, JSON.stringify(values.get(key)) ?? null];
+    }
   }
 
   private valuesOf(kind: string): Map<string, unknown> {
