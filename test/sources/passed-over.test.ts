@@ -23,6 +23,21 @@ test('conflict copies and bins are named once, however many runs see them', asyn
   expect(files.warnings).toHaveLength(CONFLICT_COPIES.length + BINS.length);
 });
 
+test.for([CONFLICT_COPIES[0], '#recycle/a.csv'])(
+  '%s keeps its rows if an earlier release has read it',
+  async (name) => {
+    const files = await new SourceFiles({}, { 'drop/a.csv': csv(1) }, { on_delete: 'retract' }).readAll();
+    const records = files.engine.store.journal.collection('file 1');
+    records.set('1', { ...records.get('1'), name, sketch: undefined });
+    await files.stop();
+    files.move('drop/a.csv', `drop/${name}`);
+    files.append(`drop/${name}`, '2,x\n');
+    await files.ids();
+    await files.ids();
+    expect(files.changes).toEqual([1, 2]);
+  },
+);
+
 test('a file that loses a conflict is replaced by the winner', async () => {
   const files = new SourceFiles({}, { 'drop/a.csv': csv(1, 2) });
   await files.ids();

@@ -13,6 +13,7 @@ export class FileIndex<Cursor> {
   private readonly goneRecords = new Set<FileRecord<Cursor>>();
   /** By id, the records that the journal does not have yet. */
   private readonly unsaved = new Map<number, FileRecord<Cursor>>();
+  private lastLayout: unknown;
 
   /** `onGone` is called when a record is saved as gone, and no other such record is here. */
   constructor(
@@ -61,7 +62,8 @@ export class FileIndex<Cursor> {
     return this.records.get(`${id}`) ?? this.unsaved.get(id);
   }
 
-  save(record: FileRecord<Cursor>): void {
+  save(changed: FileRecord<Cursor>): void {
+    const record = this.compacted(changed);
     this.unlink(record.id);
     this.records.set(`${record.id}`, record);
     this.link(record);
@@ -77,6 +79,19 @@ export class FileIndex<Cursor> {
   remove(id: number): void {
     this.unlink(id);
     this.records.delete(`${id}`);
+  }
+
+  /**
+   * Gives an equal record that takes about half the memory. V8 gives each object that was built with `...` a hidden class
+   * of its own, whereas parsed objects share theirs. Files that are read one after another often have the same layout.
+   */
+  private compacted(record: FileRecord<Cursor>): FileRecord<Cursor> {
+    const copy: FileRecord<Cursor> & { cursor?: { layout?: unknown } } = JSON.parse(JSON.stringify(record));
+    const { cursor } = copy;
+    if (!cursor?.layout) return copy;
+    if (JSON.stringify(cursor.layout) === JSON.stringify(this.lastLayout)) cursor.layout = this.lastLayout;
+    this.lastLayout = cursor.layout;
+    return copy;
   }
 
   private link(record: FileRecord<Cursor>): void {

@@ -5,6 +5,7 @@ import { FileIndex } from './file-index.js';
 import { FolderProblems } from './folder-problems.js';
 import { FullChecks } from './full-checks.js';
 import { GoneFiles } from './gone-files.js';
+import { limitHeapGrowth } from './heap-growth.js';
 import type { FileRecord } from './identity.js';
 import type { LedgerOptions } from './ledger-options.js';
 import type { SourceFolder } from './listing.js';
@@ -88,6 +89,7 @@ export class Ledger<Cursor extends ReadPosition> {
       problems.folderIsMissing();
       return;
     }
+    limitHeapGrowth(walk.listing.files.size);
     if (!names) shares.update(walk.listing);
     const survey = new Survey({ folder, index, shares, fullChecks }, walk, names);
     if (names && survey.mayHaveMoved) {

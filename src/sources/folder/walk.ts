@@ -85,7 +85,7 @@ export class Walk {
 
   private isInSource(name: string, { mayBeClutter }: { readonly mayBeClutter: boolean }): boolean {
     const { onlyFile, filter } = this.options;
-    if (onlyFile !== undefined) return name === onlyFile;
+    if (onlyFile !== undefined) return name === onlyFile && !filter.excludes(name);
     const isSkipped = (it: string): boolean => filter.skips(it) || (!mayBeClutter && isSystemFolder(baseNameOf(it)));
     return filter.matchesGlob(name) && !withFoldersAbove(name).some(isSkipped);
   }
