@@ -3,6 +3,14 @@
 export const MAX_RECORD_BYTES = 16 * 2 ** 20;
 export const MAX_DEPTH = 64;
 export const MAX_COLUMNS = 10_000;
+/** A name stays in the schema, and is written with every later row of its source. */
+export const MAX_NAME_LENGTH = 10_000;
+
+/**
+ * How many levels of a nested value become structs and lists, and how many of them may be lists. What lies deeper is
+ * kept as JSON text, because the time to plan a statement grows steeply with the depth, and doubles with each list.
+ */
+export const MAX_TYPED_NESTING = { levels: 16, lists: 6 };
 
 /** The most files that one batch reads from a source. DuckDB's memory grows much faster than their number. */
 export const MAX_FILES_PER_BATCH = 1000;

@@ -148,7 +148,7 @@ test.for([
   ['deep lists', [nest(62, (inner) => [inner]), nest(62, (inner) => [inner === 1 ? 0.5 : inner])]],
   ['deep lists of objects', [nest(31, (inner) => [{ a: inner }]), nest(31, (inner) => [{ a: inner, b: 1 }])]],
   ['wide objects', [wide('a', 300), wide('b', 9900)]],
-  ['a huge key', [{ ['k'.repeat(2e6)]: 1 }, { k: 1 }]],
+  ['a huge key', [{ ['k'.repeat(2e5)]: 1 }, { k: 1 }]],
 ])('%s stop nothing', async ([, values]) => {
   for (const sizes of [undefined, BULK_SIZES]) {
     const files = values.map((o, index) => [`${index}.json`, `${JSON.stringify({ id: 1, o })}\n`.repeat(2)]);
@@ -159,4 +159,14 @@ test.for([
 test('a NUL or half a character in a nested key is replaced, as in a column name', async () => {
   const scenario = new Scenario({ files: { 'drop/a.json': '{"o":{"k\\u0000":2,"\\ud800":3}}\n' } });
   expect(await scenario.rows()).toEqual([{ o: { 'k\ufffd': 2, '\ufffd': 3 } }]);
+});
+
+test('what is nested too deeply for a type is kept as JSON text', async () => {
+  const scenario = new Scenario({ files: { 'drop/a.json': '{"o":[[[[[[[[1,2]]]]]]]]}\n' } });
+  expect(await scenario.rows()).toEqual([{ o: [[[[[['[[1,2]]']]]]]] }]);
+});
+
+test('dates are read in a column that is named like a member of every object', async () => {
+  const scenario = new Scenario({ files: { 'drop/a.csv': 'id,constructor\n1,25/01/2026\n2,01/02/2026\n' } });
+  expect((await scenario.rows()).map((row) => row.constructor)).toEqual(['2026-01-25', '2026-02-01']);
 });

@@ -1,6 +1,7 @@
 // Type inference. A column's first values choose its shape, and later values can only widen it.
 
 import { isObject, type Value } from '../formats/records.js';
+import { MAX_TYPED_NESTING } from '../limits.js';
 import { classify, type Kind } from './classify.js';
 import { cleanName, nameKey } from './column-names.js';
 import { type DecimalMark, isFaultMark, isIdentifier, isWhole, magnitude, plainNumber } from './numbers.js';
@@ -12,6 +13,14 @@ export interface Sample {
   readonly values: readonly Value[];
   readonly decimal: DecimalMark;
 }
+
+/** How many structs and lists lie around a value, and how many of those are lists. */
+interface Nesting {
+  readonly levels: number;
+  readonly lists: number;
+}
+
+const TOP: Nesting = { levels: 0, lists: 0 };
 
 /** Letters and digits together, like C536379 or 85123A: an identifier rather than an error word. */
 const CODE = /^(?:[A-Za-z]+[-_]?\d+[A-Za-z]*|\d+[-_]?[A-Za-z]+\d*)$/;
@@ -31,20 +40,22 @@ const SIZES = ['small', 'big', 'huge'] as const;
  * The shape that holds a column's old values and as many of the new as it can without loss.
  * What still does not fit is rejected when it is converted. `allowsNanos` lets timestamps widen to nanoseconds.
  */
-export function refine(shape: Shape, samples: readonly Sample[], allowsNanos: boolean): Shape {
-  if (shape.kind === 'struct') return { ...shape, fields: refineFields(shape.fields, samples, allowsNanos) };
+export function refine(shape: Shape, samples: readonly Sample[], allowsNanos: boolean, nesting = TOP): Shape {
+  const levels = nesting.levels + 1;
+  if (shape.kind === 'struct')
+    return { ...shape, fields: refineFields(shape.fields, samples, allowsNanos, { ...nesting, levels }) };
   if (shape.kind === 'list') {
     const items = samples.map((sample) => ({ ...sample, values: sample.values.filter(Array.isArray).flat() }));
-    return { ...shape, item: refine(shape.item, items, allowsNanos) };
+    return { ...shape, item: refine(shape.item, items, allowsNanos, { levels, lists: nesting.lists + 1 }) };
   }
   if (shape.declared) return shape;
   if (shape.kind === 'integer') return refineInteger(shape, samples, { isFirst: false });
   if (shape.kind === 'moment') return refineMoment(shape, samples, allowsNanos);
-  return shape.kind === 'unknown' ? firstShape(samples, allowsNanos) : shape;
+  return shape.kind === 'unknown' ? firstShape(samples, allowsNanos, nesting) : shape;
 }
 
 /** Chooses a new column's shape by the majority of its values, so that one stray word does not make it text. */
-function firstShape(samples: readonly Sample[], allowsNanos: boolean): Shape {
+function firstShape(samples: readonly Sample[], allowsNanos: boolean, nesting: Nesting): Shape {
   const counts = new Map<Kind, number>();
   for (const { values, decimal } of samples) {
     for (const value of values) {
@@ -57,6 +68,7 @@ function firstShape(samples: readonly Sample[], allowsNanos: boolean): Shape {
   const faults = samples.reduce((sum, { values }) => sum + values.filter(isFaultMark).length, 0);
   if (total === faults) return UNKNOWN;
   const [kind] = [...counts].find(([family, count]) => family !== 'word' && count * 2 >= total - faults) ?? ['word'];
+  const mayNest = nesting.levels < MAX_TYPED_NESTING.levels;
   switch (kind) {
     case 'whole':
       return looksLikeText(samples, total)
@@ -68,9 +80,10 @@ function firstShape(samples: readonly Sample[], allowsNanos: boolean): Shape {
     case 'time':
       return { kind };
     case 'struct':
-      return refine({ kind, fields: [] }, samples, allowsNanos);
+      return mayNest ? refine({ kind, fields: [] }, samples, allowsNanos, nesting) : TEXT;
     case 'list':
-      return refine({ kind, item: UNKNOWN }, samples, allowsNanos);
+      if (!mayNest || nesting.lists >= MAX_TYPED_NESTING.lists) return TEXT;
+      return refine({ kind, item: UNKNOWN }, samples, allowsNanos, nesting);
     default:
       return TEXT;
   }
@@ -148,7 +161,12 @@ function refineMoment(shape: Shape & { kind: 'moment' }, samples: readonly Sampl
 }
 
 /** Refines each field of a struct with the values under its key, and adds the keys that are new. */
-function refineFields(fields: readonly Field[], samples: readonly Sample[], allowsNanos: boolean): Field[] {
+function refineFields(
+  fields: readonly Field[],
+  samples: readonly Sample[],
+  allowsNanos: boolean,
+  nesting: Nesting,
+): Field[] {
   const gathered = new Map(fields.map((field) => [nameKey(field.name), { field, samples: [] as Sample[] }]));
   for (const sample of samples) {
     const own = new Map<string, Value[]>();
@@ -164,7 +182,7 @@ function refineFields(fields: readonly Field[], samples: readonly Sample[], allo
   }
   return [...gathered.values()].map(({ field, samples: own }) => ({
     ...field,
-    shape: refine(field.shape, own, allowsNanos),
+    shape: refine(field.shape, own, allowsNanos, nesting),
   }));
 }
 

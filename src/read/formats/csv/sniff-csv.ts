@@ -3,7 +3,7 @@
 import { plural } from '../../../errors.js';
 import type { ReadOptions } from '../../../project/types.js';
 import { type CsvLayout, UnreadableFile } from '../../cursor.js';
-import { MAX_COLUMNS } from '../../limits.js';
+import { MAX_COLUMNS, MAX_NAME_LENGTH } from '../../limits.js';
 import type { TextView } from '../encoding.js';
 import type { Sniffed } from '../format.js';
 import { countLines, lineAt } from '../records.js';
@@ -45,6 +45,10 @@ export function sniffCsv(
     : { names: knownNames(table.width) ?? numbered(table.width), guess: '' };
   if (names.length > MAX_COLUMNS)
     throw new UnreadableFile('held', `It has more than ${plural(MAX_COLUMNS, 'column')}.`, 'Check "delimiter".');
+  if (names.some((name) => name.length > MAX_NAME_LENGTH)) {
+    const message = `Its header has a name of more than ${plural(MAX_NAME_LENGTH, 'character')}.`;
+    throw new UnreadableFile('held', message, 'Check "delimiter" and "header".');
+  }
   const start = starts[data] ?? from;
   // A header with no newline may yet grow, so the layout waits until the newline comes.
   const isOpen = written !== undefined && start === view.text.length && !/[\r\n]$/.test(view.text);

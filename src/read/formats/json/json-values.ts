@@ -1,6 +1,6 @@
 // JSON values: parsing them without losing digits, finding where they end, and laying objects out as rows.
 
-import { MAX_COLUMNS, MAX_DEPTH } from '../../limits.js';
+import { MAX_COLUMNS, MAX_DEPTH, MAX_NAME_LENGTH } from '../../limits.js';
 import { nameKey } from '../../schema/column-names.js';
 import { isObject, type Value } from '../records.js';
 
@@ -31,6 +31,7 @@ function problemIn(value: Value, depth: number): string | undefined {
   if (isObject(value)) {
     const keys = Object.keys(value);
     if (keys.length > MAX_COLUMNS) return `It has more than ${MAX_COLUMNS} keys.`;
+    if (keys.some(isTooLong)) return `It has a key of more than ${MAX_NAME_LENGTH} characters.`;
     if (new Set(keys.map(nameKey)).size < keys.length)
       return 'It has two keys that differ only in letter case or spaces.';
   }
@@ -39,6 +40,10 @@ function problemIn(value: Value, depth: number): string | undefined {
     if (problem) return problem;
   }
   return undefined;
+}
+
+function isTooLong(key: string): boolean {
+  return key.length > MAX_NAME_LENGTH;
 }
 
 /** Lays JSON objects out as rows, with a place for each key that any of them has. */
@@ -52,7 +57,7 @@ export class KeyedRows {
     if (record === undefined) return { values: [], problem: 'It is not valid JSON.' };
     if (!isObject(record)) return { values: [], problem: 'It is JSON, but not an object.' };
     const keys = Object.keys(record);
-    if (keys.length > MAX_COLUMNS) return { values: [], problem: problemIn(record, 1) };
+    if (keys.length > MAX_COLUMNS || keys.some(isTooLong)) return { values: [], problem: problemIn(record, 1) };
     const values: Value[] = [];
     for (const key of keys) {
       const value = record[key];
