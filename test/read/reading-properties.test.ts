@@ -63,7 +63,7 @@ function bytesOf(text, { encoding, isPacked }) {
 test('a table in any form, cut at any bytes with restarts between, comes back', async () => {
   const cuts = fc.array(fc.tuple(fc.nat(1000), fc.boolean()), { minLength: 1, maxLength: 4 });
   const property = fc.asyncProperty(TABLE, FORM, cuts, async (rows, form, places) => {
-    const scenario = new Scenario();
+    const scenario = new Scenario({ source: { settle: '1ms' } });
     const name = `drop/a.${form.format === 'csv' ? 'csv' : 'json'}${form.isPacked ? '.gz' : ''}`;
     const bytes = bytesOf(textOf(rows, form), form);
     let written = 0;

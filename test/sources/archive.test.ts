@@ -16,6 +16,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { constants, gzipSync } from 'node:zlib';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { partialCopyPath } from '../../src/sources/folder/archive.js';
 import { Debouncer } from '../../src/sources/folder/debouncer.js';
 import { Scenario } from '../support/scenario.js';
 
@@ -125,6 +126,14 @@ describe.runIf(existsSync(OTHER_DISK) && statSync(OTHER_DISK).dev !== statSync(t
     for (const path of [join(archive, 'a.csv'), scenario.path('drop/a.csv')]) utimesSync(path, 1e9, 1e9);
     expect(await leftAfter(3000)).toEqual([]);
     expect(readdirSync(archive)).toEqual(['a.csv']);
+  });
+
+  test('the partial copy that a crash has left is removed, even if its original has gone', async () => {
+    const { archive, scenario } = beginWithArchive();
+    writeFileSync(partialCopyPath(archive, { path: scenario.path('drop'), name: 'events' }), 'id,v');
+    scenario.remove('drop/a.csv');
+    await scenario.readAll();
+    expect(readdirSync(archive)).toEqual([]);
   });
 
   test.skipIf(process.getuid?.() === 0)('no copy is left if the original cannot be deleted', async () => {

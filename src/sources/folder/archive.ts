@@ -52,7 +52,7 @@ export function removePartialCopy(source: SourceConfig): void {
 }
 
 /** The hidden file into which a source copies. Its name is the same at each start, and differs between sources. */
-function partialCopyPath(archive: string, { path, name }: SourceConfig): string {
+export function partialCopyPath(archive: string, { path, name }: Pick<SourceConfig, 'path' | 'name'>): string {
   return join(archive, `.freshet-${crc32(`${path}\n${name}`).toString(16)}.part`);
 }
 
