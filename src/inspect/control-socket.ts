@@ -2,7 +2,6 @@
 // A request is a line of JSON. The reply is a line of JSON, followed by the text for standard output.
 // A command may reach a watcher of another release, so the field names and the framing must not change.
 
-import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import {
   appendFileSync,
@@ -11,7 +10,6 @@ import {
   existsSync,
   mkdirSync,
   mkdtempSync,
-  realpathSync,
   statSync,
   symlinkSync,
   writeFileSync,
@@ -33,6 +31,7 @@ import {
 import type { Output } from '../sinks/printer.js';
 import { remove } from '../store/disk.js';
 import { parseJsonLines, toJsonLine } from './json-lines.js';
+import { pipeName, recordSpelling } from './pipe-name.js';
 import type { Question, SnapshotRequest, SnapshotSettings } from './question.js';
 
 const LONGEST_SOCKET_PATH = 100;
@@ -58,8 +57,7 @@ interface Reply {
 
 /** A socket's path must be short, so a deep folder is reached through a link that lasts only while it is needed. */
 async function withAddress<T>(state: string, use: (address: string) => Promise<T>): Promise<T> {
-  if (process.platform === 'win32')
-    return use(`\\\\.\\pipe\\freshet-${createHash('sha256').update(realpathSync(state)).digest('hex')}`);
+  if (process.platform === 'win32') return use(pipeName(state));
   const direct = join(state, 'control', 'socket');
   if (Buffer.byteLength(direct) <= LONGEST_SOCKET_PATH) return use(direct);
   const linkFolder = mkdtempSync(join(tmpdir(), 'freshet-'));
@@ -83,6 +81,7 @@ export async function serveQuestions(
   const folder = join(state, 'control');
   remove(folder, { recursive: true });
   mkdirSync(folder, { mode: 0o700 });
+  if (process.platform === 'win32') recordSpelling(state);
   const hangUps = new Set<() => void>();
   const server = createServer((socket) => {
     const connection = new AbortController();
