@@ -51,8 +51,8 @@ const LOCKED_CODES = ['EPERM', 'EACCES', 'EBUSY', 'ENOTEMPTY'];
 const RETRY_DELAYS_MS = process.platform === 'win32' ? [10, 20, 50, 100, 200, 400, 800] : [];
 
 /** Renames a file or a folder. On Windows it keeps trying for a second or two while another program has it open. */
-export async function rename(from: string, to: string): Promise<void> {
-  for (const delay of retriesOf(() => renameSync(from, to))) await setTimeout(delay);
+export function rename(from: string, to: string): Promise<void> {
+  return retryWhileLocked(() => renameSync(from, to));
 }
 
 /**
@@ -62,6 +62,11 @@ export async function rename(from: string, to: string): Promise<void> {
 export function remove(path: string, { recursive = false } = {}): void {
   for (const delay of retriesOf(() => rmSync(path, { recursive, force: true })))
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, delay);
+}
+
+/** Repeats `action` as `rename` does. It suits an action that must check something again before each try. */
+export async function retryWhileLocked(action: () => void): Promise<void> {
+  for (const delay of retriesOf(action)) await setTimeout(delay);
 }
 
 /** Tries `action` until it succeeds. After each try that meets a locked file, it yields how long to wait. */

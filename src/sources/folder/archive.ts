@@ -1,10 +1,10 @@
-import { createReadStream, mkdirSync, rmSync, type Stats, statSync } from 'node:fs';
+import { createReadStream, mkdirSync, renameSync, rmSync, type Stats, statSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { dirname, join, parse } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { codeOf } from '../../errors.js';
 import type { SourceConfig } from '../../project/types.js';
-import { freeName, rename, sync } from '../../store/disk.js';
+import { freeName, remove, rename, retryWhileLocked, sync } from '../../store/disk.js';
 import { blocksOf, readRange } from '../../store/fingerprint.js';
 import { withFile } from './identity.js';
 import { type Stamp, sameStamp, stampOf } from './listing.js';
@@ -27,25 +27,34 @@ export async function archiveFile(
   stampWhenRead: Stamp,
 ): Promise<boolean> {
   if (!source.archive || !isAsRead(path, stampWhenRead)) return false;
-  if (source.archive.kind !== 'move') {
-    rmSync(path);
-    return true;
-  }
+  if (source.archive.kind !== 'move') return ifAsRead(path, stampWhenRead, () => rmSync(path));
   const wanted = join(source.archive.to, name);
   mkdirSync(dirname(wanted), { recursive: true });
   try {
-    await rename(path, freeName(wanted));
-    return true;
+    return await ifAsRead(path, stampWhenRead, () => renameSync(path, freeName(wanted)));
   } catch (error) {
     if (codeOf(error) !== 'EXDEV') throw error;
   }
   return moveToOtherDisk(path, wanted, partialCopyPath(source.archive.to, source), stampWhenRead);
 }
 
+/**
+ * Takes a file away unless it has changed, and returns whether it did. On Windows it waits for a program that has the
+ * file open. That may be a logger that is adding rows, so the file is checked again before each try.
+ */
+async function ifAsRead(path: string, stampWhenRead: Stamp, takeAway: () => void): Promise<boolean> {
+  let isUnchanged = false;
+  await retryWhileLocked(() => {
+    isUnchanged = isAsRead(path, stampWhenRead);
+    if (isUnchanged) takeAway();
+  });
+  return isUnchanged;
+}
+
 /** Removes what a crash in the middle of a copy has left in the archive. */
 export function removePartialCopy(source: SourceConfig): void {
   try {
-    if (source.archive?.kind === 'move') rmSync(partialCopyPath(source.archive.to, source), { force: true });
+    if (source.archive?.kind === 'move') remove(partialCopyPath(source.archive.to, source));
   } catch {
     // An archive that cannot be reached is reported when a file is to be moved there.
   }
@@ -69,20 +78,18 @@ async function moveToOtherDisk(path: string, wanted: string, partial: string, st
       newCopy = target;
       await syncFolderIfPossible(dirname(target));
     }
-    if (!isAsRead(path, stampWhenRead)) return false;
-    rmSync(path);
-    hasMoved = true;
-    return true;
+    hasMoved = await ifAsRead(path, stampWhenRead, () => rmSync(path));
+    return hasMoved;
   } finally {
-    rmSync(partial, { force: true });
-    if (newCopy && !hasMoved) rmSync(newCopy, { force: true });
+    remove(partial);
+    if (newCopy && !hasMoved) remove(newCopy);
   }
 }
 
 /** The copy is synced through the descriptor that wrote it, since a read-only file cannot be opened for that again. */
 async function copyAndSync(from: string, to: string): Promise<void> {
   const { mode, atime, mtime } = statSync(from);
-  rmSync(to, { force: true });
+  remove(to);
   const copy = await open(to, 'wx', mode);
   try {
     for await (const block of createReadStream(from, { highWaterMark: COPY_BLOCK_BYTES })) await copy.writeFile(block);
