@@ -9,7 +9,12 @@ export default defineConfig({
     maxWorkers: 2,
     projects: [
       {
-        test: { ...common, name: 'core', include: ['test/**/*.test.ts'], exclude: ['test/{data,ui,spark,upgrade}/**'] },
+        test: {
+          ...common,
+          name: 'core',
+          include: ['test/**/*.test.ts'],
+          exclude: ['test/{data,ui,spark,upgrade,windows}/**'],
+        },
       },
       { test: { ...common, name: 'spark', include: ['test/spark/*.test.ts'], testTimeout: 1_800_000 } },
       {
@@ -19,6 +24,14 @@ export default defineConfig({
           include: ['test/upgrade/*.test.ts'],
           globalSetup: 'test/upgrade/build-releases.ts',
           testTimeout: 600_000,
+        },
+      },
+      {
+        test: {
+          ...common,
+          name: 'windows',
+          include: ['test/windows/*.test.ts'],
+          globalSetup: 'test/windows/start-wine.ts',
         },
       },
       { test: { ...common, name: 'ui', include: ['test/ui/*.test.ts'] } },

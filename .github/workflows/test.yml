@@ -29,6 +29,7 @@ jobs:
           - { script: "test:upgrade", node: "20.19" }
           - { script: "test:install", node: "20.19" }
           - { script: "test:ui", node: "20.19" }
+          - { script: "test:windows", node: "20.19" }
     env:
       # The runner's image comes with Chrome.
       CHROMIUM: /usr/bin/google-chrome
@@ -41,6 +42,8 @@ jobs:
         with:
           node-version: ${{ matrix.node }}
           cache: npm
+      - if: matrix.script == 'test:windows'
+        run: sudo apt-get update && sudo apt-get install --yes --no-install-recommends wine wine64
       - run: npm ci
       - run: npm run ${{ matrix.script }}
 
