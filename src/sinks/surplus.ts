@@ -98,9 +98,12 @@ export class Surplus {
 
   /** Gives a query for the changes that make the folded sink equal the result, deletes first, and drops the surplus. */
   async takeDifference({ content, key }: RowComparison): Promise<string> {
+    // Nearly all rows cancel out. Finding those by their hashes keeps their text out of memory.
+    const hash = hashOf({ content, key: undefined });
+    const unbalanced = `SELECT ${hash} FROM ${this.table} GROUP BY 1 HAVING sum(weight) <> 0`;
     // A delete must repeat the row as the sink has it, which is the version with the higher weight.
     const net = `SELECT arg_max(body, weight) AS body, -sum(weight)::BIGINT AS net, min(rowid) AS position
-      FROM ${this.table} GROUP BY ${content} HAVING net <> 0`;
+      FROM ${this.table} WHERE ${hash} IN (${unbalanced}) GROUP BY ${content} HAVING net <> 0`;
     const changes =
       key === undefined
         ? `SELECT body, if(net < 0, 'delete', 'insert') AS op FROM (SELECT *, unnest(range(abs(net))) FROM (${net}))`
