@@ -4,6 +4,9 @@ import { type FileRecord, unrotated } from './identity.js';
 /** Names such as `log-1` to `log-90000` are a series and no rotation, so only the latest of them are compared. */
 const MAX_ROTATIONS = 64;
 
+/** The records of more files than this enter the journal as the files are read, and not all in one commit. */
+export const MAX_SAVED_AT_ONCE = 5000;
+
 /** The records of a source's files that are there, and of those that have only just gone (see `GoneFiles`). */
 export class FileIndex<Cursor> {
   private readonly byName = new Map<string, FileRecord<Cursor>>();
@@ -70,8 +73,9 @@ export class FileIndex<Cursor> {
     if (record.gone && this.goneRecords.size === 1) this.onGone();
   }
 
-  /** Adds the record of a file that has not been read yet, in memory only. After a crash, the file is found again. */
+  /** Keeps the record of a file that has no rows in memory only. After a crash, the file is found again as a new one. */
   addUnsaved(record: FileRecord<Cursor>): void {
+    this.remove(record.id);
     this.unsaved.set(record.id, record);
     this.link(record);
   }

@@ -57,10 +57,11 @@ export class FolderCorrections implements Corrections {
   }
 
   readAllAgain(): number[] {
-    return this.existingFiles().flatMap((record) => {
+    const records = this.existingFiles();
+    return records.flatMap((record) => {
       const { cursor } = record;
       if (!cursor) return [];
-      this.ledger.reopen(record, unopened(this.journal.take('reading'), cursor.origin));
+      this.ledger.restart(record, unopened(this.journal.take('reading'), cursor.origin), records.length);
       return [cursor.fileGeneration];
     });
   }

@@ -1,7 +1,7 @@
 import { type Fingerprint, NOTHING_SEEN } from '../../store/fingerprint.js';
 import type { Journal } from '../../store/journal.js';
 import { Debouncer } from './debouncer.js';
-import { FileIndex } from './file-index.js';
+import { FileIndex, MAX_SAVED_AT_ONCE } from './file-index.js';
 import { FolderProblems } from './folder-problems.js';
 import { FullChecks } from './full-checks.js';
 import { GoneFiles } from './gone-files.js';
@@ -148,6 +148,18 @@ export class Ledger<Cursor extends ReadPosition> {
     const reopened = { ...record, cursor, seen: cursor === undefined ? NOTHING_SEEN : record.seen, done: false };
     this.index.save(reopened);
     this.queue.add(reopened);
+  }
+
+  /** Queues a file whose rows are being withdrawn to be read from `start`. It is one of `fileCount` such files. */
+  restart(record: FileRecord<Cursor>, start: Cursor, fileCount: number): void {
+    const { id, name, stamp, seen, earlier, outside, target, coarseSince } = record;
+    if (fileCount <= MAX_SAVED_AT_ONCE || (earlier ?? outside ?? target ?? coarseSince)) {
+      this.reopen(record, start);
+      return;
+    }
+    const restarted = { id, name, stamp, seen, cursor: start, done: false };
+    this.index.addUnsaved(restarted);
+    this.queue.add(restarted);
   }
 
   private dropGoneRecords(): void {

@@ -3,7 +3,7 @@ import { NOTHING_SEEN } from '../../store/fingerprint.js';
 import { Copies } from './copies.js';
 import type { Debouncer } from './debouncer.js';
 import { Deletions } from './deletions.js';
-import type { FileIndex } from './file-index.js';
+import { type FileIndex, MAX_SAVED_AT_ONCE } from './file-index.js';
 import type { FolderProblems } from './folder-problems.js';
 import type { FullChecks } from './full-checks.js';
 import type { GoneFiles } from './gone-files.js';
@@ -16,9 +16,6 @@ import { rotatedNames } from './rotated-files.js';
 import { sameStamp } from './stamp.js';
 import type { Survey } from './survey.js';
 import type { Uploads } from './uploads.js';
-
-/** With more changed files than this, the new ones enter the journal as they are read, and not all in one commit. */
-const MAX_SAVED_AT_ONCE = 5000;
 
 export interface LedgerParts<Cursor> {
   readonly index: FileIndex<Cursor>;
