@@ -92,6 +92,12 @@ export class Catalog {
     return source !== undefined && new History(this.store, source.id).expired !== undefined;
   }
 
+  /** Why a source's history is not whole, as a clause such as `"retain" has dropped rows of events`. */
+  whyPartial(relation: string): string | undefined {
+    const source = this.source(withoutProvenance(relation));
+    return source && new History(this.store, source.id).whyNotWhole(source.name);
+  }
+
   /** Whether `retain` has dropped some of a source's rows, or is going to. */
   forgets(relation: string): boolean {
     return this.source(withoutProvenance(relation))?.retainMs !== undefined || this.isPartial(relation);

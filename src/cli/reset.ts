@@ -26,7 +26,7 @@ export async function reset(query: string | undefined, options: Options & { read
     }
     // Opening it for reading first gives the usual error if there is no state, where opening it to write would make one.
     (await Store.openReadOnly(state)).close();
-    const store = await Store.open(state);
+    const store = await Store.open(state, undefined, notify);
     try {
       const outcome = await resetQuery(store, query, { isConfirmed, notify });
       notify({ level: 'note', message: `The query ${query} ${OUTCOMES[outcome]}` });

@@ -92,6 +92,8 @@ function hintFor({ kind, message }: SqlError): string {
   if (/Table with name/.test(message)) return 'Name a source or a query directly, with no schema before it.';
   if (advice) return advice;
   if (kind === 'Parser') return 'Check the SQL just before this place. Queries are in DuckDB’s dialect.';
+  if (kind === 'INTERNAL')
+    return 'This is a fault in DuckDB or in Freshet. Please report it. Another way of writing the query may avoid it.';
   if (kind === 'Out of Memory') return 'Raise --memory-limit, or make the query keep less.';
   if (/GROUP BY/.test(message))
     return 'Add it to GROUP BY, or put it in an aggregate. GROUP BY ALL lists the columns for you.';

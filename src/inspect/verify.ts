@@ -5,7 +5,6 @@ import { environmentOf } from '../catalog/open-state.js';
 import { plainMessage } from '../compiler/sql-problems.js';
 import { plural, usageError } from '../errors.js';
 import { escapeControls } from '../sinks/escapes.js';
-import { withoutProvenance } from '../sql/provenance.js';
 import { SqlError, withTables } from '../sql/text.js';
 import { compareRows } from './compare.js';
 import type { InspectContext } from './inspect-context.js';
@@ -39,7 +38,7 @@ export async function verify(context: InspectContext): Promise<boolean> {
 
 async function check(context: InspectContext, name: string, build: Build): Promise<[agrees: boolean, verdict: string]> {
   const { reads, result, isVolatile } = build;
-  const gap = reads.map((it) => context.historyOf(it)?.whyNotWhole(withoutProvenance(it))).find(Boolean);
+  const gap = reads.map((it) => context.catalog.whyPartial(it)).find(Boolean);
   if (gap) return [true, `not checked, since ${gap}`];
   if (isVolatile) return [true, 'not checked, since it reads the clock or draws random numbers'];
   const { db } = context.store;

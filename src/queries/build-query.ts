@@ -17,7 +17,7 @@ export interface Built {
   readonly run: QueryRun;
 }
 
-/** The first source of a query from which `retain` has dropped rows, if there is one. */
+/** The first source of a query whose history is not whole, if there is one. */
 export function partialSourceOf({
   definition,
   catalog,
@@ -35,7 +35,7 @@ export async function buildFromHistory(id: number, planned: RunnablePlan, contex
   const build = describeBuild({ ...tablesOf(id, run, context), lacks }, planned, definition);
   await checkResult(build, planned, context);
   if (lacks && !definition.hidden) {
-    const message = `The query ${definition.name} is built from the rows of ${lacks} that history still has. Those that "retain" has dropped are not in it.`;
+    const message = `The query ${definition.name} is built from the rows of ${lacks} that history still has. It lacks the others, because ${context.catalog.whyPartial(lacks)}.`;
     attempt.notices.push({ level: 'warning', message });
   }
   return { build, run };

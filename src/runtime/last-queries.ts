@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { relative, resolve } from 'node:path';
 import { namedQuery } from '../project/query-files.js';
 import type { QueryFile } from '../project/types.js';
@@ -11,9 +12,17 @@ export interface LastQueries {
   readonly out: string | undefined;
 }
 
-/** The same as the journal has it. Its paths are relative to the state folder, so that a project can be moved. */
-interface StoredQueries extends Omit<LastQueries, 'files'> {
-  readonly files: readonly Omit<QueryFile, 'settings'>[];
+/** A path that can be found again after the whole project has been moved, or only its state. */
+interface StoredPath {
+  readonly fromState: string;
+  readonly absolute: string;
+}
+
+/** `LastQueries` as the journal has it. */
+interface StoredQueries {
+  readonly files: readonly (Omit<QueryFile, 'settings' | 'path'> & { readonly path?: StoredPath | undefined })[];
+  readonly leftOut: readonly string[];
+  readonly out?: StoredPath | undefined;
 }
 
 /** Undefined for a new state, and for one that only release 1 has run on. */
@@ -22,17 +31,27 @@ export function loadLastQueries({ journal, folder }: Store): LastQueries | undef
   if (!stored) return undefined;
   const files = stored.files.map(({ name, text, file, path }) => ({
     ...namedQuery(name, text, file),
-    path: path && resolve(folder, path),
+    path: findAgain(folder, path),
   }));
-  return { files, leftOut: stored.leftOut, out: stored.out === undefined ? undefined : resolve(folder, stored.out) };
+  return { files, leftOut: stored.leftOut, out: findAgain(folder, stored.out) };
 }
 
 export function saveLastQueries({ journal, folder }: Store, { files, leftOut, out }: LastQueries): void {
   const next: StoredQueries = {
-    files: files.map(({ name, text, file, path }) => ({ name, text, file, path: path && relative(folder, path) })),
+    files: files.map(({ name, text, file, path }) => ({ name, text, file, path: storedPath(folder, path) })),
     leftOut,
-    out: out && relative(folder, out),
+    out: storedPath(folder, out),
   };
   const records = journal.collection<StoredQueries>('project');
   if (JSON.stringify(next) !== JSON.stringify(records.get('queries'))) records.set('queries', next);
+}
+
+function storedPath(state: string, path: string | undefined): StoredPath | undefined {
+  return path === undefined ? undefined : { fromState: relative(state, path), absolute: path };
+}
+
+function findAgain(state: string, path: StoredPath | undefined): string | undefined {
+  if (!path) return undefined;
+  const besideState = resolve(state, path.fromState);
+  return !existsSync(besideState) && existsSync(path.absolute) ? path.absolute : besideState;
 }

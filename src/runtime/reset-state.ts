@@ -4,11 +4,12 @@ import { Catalog, type SourceRecord } from '../catalog/catalog.js';
 import { FreshetError, plural, usageError } from '../errors.js';
 import { remove } from '../store/disk.js';
 import { History } from '../store/history.js';
+import { REPAIRS } from '../store/open-database.js';
 import { FILE_GENERATION } from '../store/segments.js';
 import { StateInUse, Store } from '../store/store.js';
 
 /** What Freshet puts into a state folder. The user may keep other things there, which are left alone. */
-const OWN_FOLDERS = ['history', 'outbox', 'scratch', 'control', 'spark'];
+const OWN_FOLDERS = ['history', 'outbox', 'scratch', 'control', 'spark', REPAIRS];
 const DATABASE_FILES = /^state\.duckdb/;
 
 /** Empties a state folder, also a damaged one. Without `isConfirmed`, it refuses if anything would be gone for good. */
@@ -43,8 +44,10 @@ async function lossByReset(folder: string): Promise<string | undefined> {
       const loss = await lossOfSource(store, source);
       if (loss) return loss;
     }
-    const hasPendingOutput =
-      readdirSync(join(folder, 'outbox')).length > 0 || !store.journal.collection('outbox').values().next().done;
+    const { journal } = store;
+    const hasPendingOutput = ['outbox', 'outbox overflow'].some(
+      (kind) => !journal.collection(kind).values().next().done,
+    );
     return hasPendingOutput ? 'the state holds output that may not have reached its sinks.' : undefined;
   } catch (error) {
     if (error instanceof StateInUse) throw error;

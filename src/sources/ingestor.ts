@@ -170,7 +170,8 @@ export class Ingestor {
       isHistoryWhole,
     });
     this.save({ ...this.withColumns(schema), options: describeSettings(config), mustRetryRejects: true });
-    if (!isHistoryWhole || retracted.length > 0) context.notify(changedSettingsNotice(config.name, { isHistoryWhole }));
+    if (!isHistoryWhole || retracted.length > 0)
+      context.notify(changedSettingsNotice(config.name, history.whyNotWhole(config.name)));
     return retracted;
   }
 

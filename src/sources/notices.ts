@@ -35,13 +35,11 @@ export function guessNotice(file: string, guess: string): Notice {
   return { level: 'note', place: { file }, message: `Guessed that ${guess}.` };
 }
 
-export function changedSettingsNotice(
-  source: string,
-  { isHistoryWhole }: { readonly isHistoryWhole: boolean },
-): Notice {
-  if (isHistoryWhole)
-    return { level: 'note', message: `The settings of ${source} have changed, so its files are read again.` };
-  const message = `The settings of ${source} have changed. They hold for what is read from now on: "retain" has dropped rows, so files cannot be read again.`;
+/** `whyNotWhole` is the reason why the source's history is not whole, if it is not. */
+export function changedSettingsNotice(source: string, whyNotWhole: string | undefined): Notice {
+  const changed = `The settings of ${source} have changed`;
+  if (whyNotWhole === undefined) return { level: 'note', message: `${changed}, so its files are read again.` };
+  const message = `${changed}. They hold for what is read from now on: ${whyNotWhole}, so files cannot be read again.`;
   return { level: 'warning', message };
 }
 

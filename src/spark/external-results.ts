@@ -47,7 +47,7 @@ export class ExternalResults {
   }
 
   static async open(project: Project, notify: Notify, output: Output | undefined): Promise<ExternalResults> {
-    const store = await Store.open(project.state);
+    const store = await Store.open(project.state, undefined, notify);
     try {
       await prepareState(store, project, 'spark');
       const program = await compile(store.db, project, notify);
@@ -208,8 +208,8 @@ export class ExternalResults {
     });
   }
 
-  /** Sinks that are behind are tried once more. If any still cannot be written, this throws, so that `run` exits 1. */
-  async close(): Promise<void> {
+  /** Sinks that are behind are tried once more. If any still cannot be written, a `run` must exit 1, so this throws. */
+  async close({ live }: { readonly live: boolean }): Promise<void> {
     this.isClosed = true;
     clearTimeout(this.retryTimer);
     await this.stopServing?.();
@@ -218,7 +218,7 @@ export class ExternalResults {
       await this.mutex.run(() => this.sinks.deliver({ isLastChance: true }));
       await this.commit(async () => undefined);
       const verdict = this.sinks.verdict();
-      if (verdict) throw verdict;
+      if (verdict && !live) throw verdict;
     } finally {
       await this.mutex.run(async () => this.store.close());
     }

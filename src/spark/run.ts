@@ -67,7 +67,7 @@ export async function explainOnSpark(
       );
     }
   } finally {
-    await results.close();
+    await results.close({ live: false });
   }
 }
 
@@ -79,7 +79,7 @@ export async function runOnSpark(project: Project, options: SparkOptions): Promi
   try {
     await new SparkRun(await inputsOf(project, results), results, options).run(submit);
   } finally {
-    await results.close();
+    await results.close(options);
   }
 }
 

@@ -64,6 +64,13 @@ describe('a state that is older than its sinks', () => {
     expect(sinkWarnings(scenario)).toEqual([expect.stringContaining('an older state is restored')]);
   });
 
+  test('does not repeat a reject whose file has been rotated since', async () => {
+    const scenario = await afterRestoring('state');
+    scenario.move('drop/2.json', 'drop/2.json.1');
+    await scenario.readAll();
+    expect(scenario.rejects.map(({ file, raw }) => [file, raw])).toEqual([['2.json', 'broken']]);
+  });
+
   test('catches up over several runs that are killed, with new input among the old', async () => {
     const scenario = await afterRestoring('state');
     const { 'whole.ndjson': _, ...before } = bytesOfSinks(scenario);

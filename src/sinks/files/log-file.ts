@@ -9,8 +9,9 @@ import { linesIn, type SplitLine, splitLine, withLinesTable } from './read-lines
 import { type SinkContent, sinkContents } from './sink-records.js';
 import { cutZeroTail } from './write-file.js';
 
-/** A correction that is made again has another batch number, so that is left out. */
-const SAME_LINE: RowComparison = { content: String.raw`regexp_replace(body, ',"_batch":\d+\}$', '')`, key: undefined };
+/** A line that is made again has another batch number, and another file name if its log has been rotated since. */
+const VARYING_FIELDS = String.raw`,"_batch":\d+\}$|,"_?file":"(?:[^"\\]|\\.)*"`;
+const SAME_LINE: RowComparison = { content: `regexp_replace(body, '${VARYING_FIELDS}', '', 'g')`, key: undefined };
 
 /** An NDJSON file that only grows and is no query's result: a late file, or the rejects file. */
 export class LogFile {
