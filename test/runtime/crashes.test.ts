@@ -47,9 +47,9 @@ test('after a crash at any step of the commit path, the sinks come out byte for 
   }
 });
 
-test('20 kills at random instants under steady input lose, double and rewrite nothing', async () => {
-  const { stdout } = await promisify(execFile)(process.execPath, [`${REPOSITORY}scripts/kill-loop.js`, '20']);
-  expect(stdout).toContain('20 kills');
+test('20 kills, stalls, rotations, restores and clock jumps under steady input lose, double and rewrite nothing', async () => {
+  const { stdout } = await promisify(execFile)(process.execPath, [`${REPOSITORY}scripts/kills/main.js`, '20']);
+  expect(stdout).toContain('20 events');
 });
 
 test('a killed watcher leaves nothing that blocks the other commands', async () => {
