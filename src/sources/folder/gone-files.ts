@@ -1,4 +1,5 @@
 import { crc32 } from 'node:zlib';
+import type { Cursor as ReaderCursor } from '../../read/cursor.js';
 import { literal } from '../../store/quote.js';
 import type { Store } from '../../store/store.js';
 import type { FileIndex } from './file-index.js';
@@ -31,7 +32,7 @@ export class GoneFiles<Cursor> {
     private readonly sourceId: number,
     private readonly index: FileIndex<Cursor>,
   ) {
-    this.counterName = `gone file ${sourceId}`;
+    this.counterName = counterOf(sourceId);
   }
 
   /** Moves the index's records of gone files to the table. `find` has them again after the next commit. */
@@ -111,6 +112,35 @@ export class GoneFiles<Cursor> {
   private runOnce(sql: string): void {
     this.store.journal.runWithNextCommit(`/* once */ ${sql}`);
   }
+}
+
+/** What `status` shows of a file. */
+export type FileSummary = Pick<
+  FileRecord<Pick<ReaderCursor, 'fileGeneration' | 'stop'>>,
+  'id' | 'name' | 'cursor' | 'gone' | 'done'
+>;
+
+/** All the files that a source remembers, whether they are there or have gone, in the order in which they were found. */
+export async function rememberedFiles({ db, journal }: Store, sourceId: number): Promise<FileSummary[]> {
+  const files = [...journal.collection<FileSummary>(`file ${sourceId}`).values()];
+  const hasTable =
+    journal.counter(counterOf(sourceId)) > 0 && (await db.count(`duckdb_tables() WHERE table_name = '${TABLE}'`)) > 0;
+  if (hasTable) {
+    const rows = await db.rows<[number, number, string, number | null, string | null]>(
+      `SELECT id::DOUBLE, gone::DOUBLE, record->>'name', (record->>'$.cursor.fileGeneration')::DOUBLE, record->>'$.cursor.stop'
+       FROM ${TABLE} WHERE source = ${sourceId}`,
+    );
+    for (const [id, gone, name, fileGeneration, stop] of rows) {
+      const cursor =
+        fileGeneration === null ? undefined : { fileGeneration, stop: stop ? JSON.parse(stop) : undefined };
+      files.push({ id, gone, name, cursor, done: true });
+    }
+  }
+  return files.sort((a, b) => a.id - b.id);
+}
+
+function counterOf(sourceId: number): string {
+  return `gone file ${sourceId}`;
 }
 
 /** A hash for each way in which `recognize` may match a file with a record. It checks each match, so hashes may collide. */
