@@ -1,3 +1,7 @@
+import { codeOf } from '../../errors.js';
+
+const LOCKED_RETRY_MS = 1000;
+
 /** A finished wait is dropped after this long, to save memory. At worst, its file has to wait once more. */
 const FORGET_MS = 600_000;
 
@@ -44,6 +48,11 @@ export class Debouncer {
     if (!this.live) return;
     const wait = this.waitFor(name, state, purpose);
     this.schedule(wait, Math.min(wait.due ?? Infinity, performance.now() + ms));
+  }
+
+  /** Windows sends no event when a program lets go of a file, and the next scan of a large folder may be minutes away. */
+  remindIfLocked(name: string, error: unknown): void {
+    if (codeOf(error) === 'EBUSY') this.remind(name, 'locked', LOCKED_RETRY_MS, 'change');
   }
 
   /** Milliseconds until the next name is due. */

@@ -77,7 +77,7 @@ export class Ledger<Cursor extends ReadPosition> {
   }
 
   /** Compares the folder, or only `dirtyNames` in it, with the records, and brings the records up to date. */
-  async scan(dirtyNames?: ReadonlySet<string>): Promise<void> {
+  async scan(dirtyNames?: ReadonlySet<string>, { isLastTry = false } = {}): Promise<void> {
     const { index, shares, fullChecks, problems, reconciler } = this;
     const { folder } = this.options;
     const names = dirtyNames && !problems.isMissing ? this.withRelatedNames(dirtyNames) : undefined;
@@ -97,7 +97,10 @@ export class Ledger<Cursor extends ReadPosition> {
       return;
     }
     problems.listed(survey.listing, names);
-    await reconciler.reconcile(survey);
+    if (!(await reconciler.reconcile(survey, { isLastTry }))) {
+      await this.scan(undefined, { isLastTry: true });
+      return;
+    }
     for (const record of survey.unread) this.queue.add(record);
     if (fullChecks.isFirstScan) this.addMissingSketches();
     fullChecks.isFirstScan = false;
@@ -141,6 +144,7 @@ export class Ledger<Cursor extends ReadPosition> {
   postpone(record: FileRecord<Cursor>, error: unknown): void {
     this.queue.delete(record.id);
     this.problems.cannotOpen(record.name, error);
+    this.debouncer.remindIfLocked(record.name, error);
   }
 
   /** Queues a file to be read again, from `cursor`, or from its start if there is none. */

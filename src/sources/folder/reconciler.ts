@@ -12,7 +12,7 @@ import type { LedgerOptions } from './ledger-options.js';
 import { folderOf } from './name-filter.js';
 import type { ReadPosition, ReadQueue } from './read-queue.js';
 import { type ChangedFile, type Recognized, recognize } from './recognize.js';
-import { rotatedNames } from './rotated-files.js';
+import { hasUnlistedRotation, rotatedNames } from './rotated-files.js';
 import { sameStamp } from './stamp.js';
 import type { Survey } from './survey.js';
 import type { Uploads } from './uploads.js';
@@ -42,13 +42,20 @@ export class Reconciler<Cursor extends ReadPosition> {
     this.deletions = new Deletions(ledger.debouncer, options);
   }
 
-  async reconcile(survey: Survey<Cursor>): Promise<void> {
+  /**
+   * Returns false, with no record changed, if the folder must be scanned again first. That is when a file has lost its
+   * content, and rotation may have copied it to a file that the survey did not cover. With `isLastTry` it goes ahead.
+   */
+  async reconcile(survey: Survey<Cursor>, { isLastTry }: { readonly isLastTry: boolean }): Promise<boolean> {
     const { index, goneFiles, queue } = this.ledger;
     const { unmatched, changedFiles } = survey;
     const gone = [...index.gone(), ...(await goneFiles.find(survey.strangers))];
     const available = [...unmatched, ...survey.movedFromExcluded, ...gone];
     const failed = new Set<ChangedFile>();
     const found = this.recognize(changedFiles, available, failed);
+    const continued = new Set([...found.values()].map(({ record }) => record));
+    const replaced = [...unmatched].filter((record) => !continued.has(record) && survey.listing.files.has(record.name));
+    if (!isLastTry && hasUnlistedRotation(replaced, this.options.folder, survey.listing.files)) return false;
     const outsiders = this.recognizeOutsiders(survey, found, failed);
 
     // These are the unmatched records that no file continues, by name.
@@ -84,6 +91,7 @@ export class Reconciler<Cursor extends ReadPosition> {
     }
     const revived = gone.filter(({ id }) => index.get(id) !== undefined);
     goneFiles.remove(revived.map(({ id }) => id));
+    return true;
   }
 
   private recognize(
@@ -99,6 +107,7 @@ export class Reconciler<Cursor extends ReadPosition> {
       onError: (file, error) => {
         failed.add(file);
         this.ledger.problems.cannotOpen(file.name, error);
+        this.ledger.debouncer.remindIfLocked(file.name, error);
       },
     });
   }

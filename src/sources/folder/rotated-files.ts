@@ -38,6 +38,18 @@ export function rotatedNames(
   return names;
 }
 
+/** Whether the source has a file that is named like a rotation of one of `records`, and that `listed` lacks. */
+export function hasUnlistedRotation(
+  records: readonly FileRecord<unknown>[],
+  folder: SourceFolder,
+  listed: ReadonlyMap<string, unknown>,
+): boolean {
+  const originals = new Set(records.map(({ name }) => name));
+  return [...new Set([...originals].map(folderOf))]
+    .flatMap((parent) => namesIn(parent, folder))
+    .some((name) => originals.has(unrotated(name)) && !listed.has(name) && folder.selects(name));
+}
+
 function namesIn(parent: string, folder: SourceFolder): string[] {
   try {
     return readdirSync(folder.pathOf(parent)).map((baseName) => nameIn(parent, baseName));
