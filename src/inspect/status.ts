@@ -4,10 +4,9 @@ import { isoTime, timeRecords, watermarkOf } from '../catalog/event-time.js';
 import { environmentOf } from '../catalog/open-state.js';
 import type { SourceHealth } from '../catalog/source-health.js';
 import type { Problem } from '../errors.js';
-import type { Cursor } from '../read/cursor.js';
 import { RejectLog } from '../read/rejects.js';
 import type { SinkBehind } from '../sinks/sink-health.js';
-import type { FileRecord } from '../sources/folder/identity.js';
+import { rememberedFiles } from '../sources/folder/gone-files.js';
 import { baseTable, call, operator, selectAll } from '../sql/build.js';
 import { inScopes, rewriteQueries, rewriteTables } from '../sql/relations.js';
 import type { Query } from '../sql/syntax.js';
@@ -108,7 +107,7 @@ async function sourceStatus(
     store.db.rows(
       `SELECT ${fileGeneration}::DOUBLE, any_value(${file}), count(*)::DOUBLE FROM ${rows} GROUP BY 1 ORDER BY 1`,
     );
-  const records = [...store.journal.collection<FileRecord<Cursor>>(`file ${id}`).values()];
+  const records = await rememberedFiles(store, id);
   const files = new Map<number, FileStatus>(
     records.map(({ id: file, name: own, cursor, gone, done }) => {
       const state = gone ? 'gone' : (cursor?.stop?.kind ?? (done ? 'read' : 'reading'));

@@ -1,6 +1,6 @@
 import { runtimeError } from '../errors.js';
 import type { Database } from './database.js';
-import { Journal } from './journal.js';
+import { JOURNAL_TABLE, Journal } from './journal.js';
 import { MIGRATIONS } from './migrations.js';
 
 /**
@@ -30,7 +30,7 @@ export async function createFormat(db: Database): Promise<number> {
   await db.transaction(() =>
     db.run(`
       CREATE TABLE freshet_format AS SELECT ${FORMAT_VERSION} AS version;
-      CREATE TABLE freshet_journal (version BIGINT, kind VARCHAR, key VARCHAR, value VARCHAR);
+      CREATE TABLE ${JOURNAL_TABLE};
       CREATE TABLE freshet_withdrawn (source INTEGER, reading BIGINT, seq BIGINT, batch BIGINT);
       CREATE TABLE freshet_late (query VARCHAR, site VARCHAR, fields VARCHAR, began BIGINT, ended BIGINT, weight INTEGER);
       CREATE TABLE freshet_rejects (

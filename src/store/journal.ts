@@ -20,6 +20,10 @@ interface Write {
   readonly before: unknown;
 }
 
+/** Without a named compression, DuckDB tries all of them at each checkpoint, which takes much memory for a large journal. */
+export const JOURNAL_TABLE =
+  'freshet_journal (version BIGINT, kind VARCHAR, key VARCHAR, value VARCHAR USING COMPRESSION fsst)';
+
 /** Superseded entries are dropped once there are this many more of them than current ones. */
 const COMPACTION_SLACK = 5000;
 
@@ -156,7 +160,7 @@ export class Journal {
     if (this.storedEntries + added <= 2 * live + COMPACTION_SLACK) return this.store(changed);
 
     // Writing the current values afresh takes less memory than having DuckDB pick them out of the table.
-    await this.db.run('CREATE OR REPLACE TABLE freshet_journal AS FROM freshet_journal LIMIT 0');
+    await this.db.run(`CREATE OR REPLACE TABLE ${JOURNAL_TABLE}`);
     this.storedEntries = 0;
     await this.store(this.byKind);
   }

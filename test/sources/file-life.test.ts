@@ -256,3 +256,12 @@ test('the end of a log is read with the start of the next, even if only the next
   await scenario.engine.step([{ source: 'events', file: '2.csv' }]);
   expect((await scenario.result()).map(({ id }) => id)).toEqual([1, 2, 3]);
 });
+
+test('a file that is rewritten again and again is warned of once', async () => {
+  const scenario = new Scenario();
+  for (const v of [1, 2, 3, 4]) {
+    scenario.write('drop/latest.json', `{"v":${v}}\n`);
+    expect(await scenario.rows()).toEqual([{ v }]);
+  }
+  expect(scenario.warnings).toEqual([expect.stringContaining('Its content was replaced')]);
+});

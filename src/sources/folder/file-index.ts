@@ -91,7 +91,9 @@ export class FileIndex<Cursor> {
    */
   private compacted(record: FileRecord<Cursor>): FileRecord<Cursor> {
     const copy: FileRecord<Cursor> & { cursor?: { layout?: unknown } } = JSON.parse(JSON.stringify(record));
-    const { cursor } = copy;
+    const { cursor, seen } = copy;
+    // The two ends of a small file are one and the same sample.
+    if (`${seen.head}` === `${seen.tail}`) Object.assign(seen, { tail: seen.head });
     if (!cursor?.layout) return copy;
     if (JSON.stringify(cursor.layout) === JSON.stringify(this.lastLayout)) cursor.layout = this.lastLayout;
     this.lastLayout = cursor.layout;

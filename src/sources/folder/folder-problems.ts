@@ -10,6 +10,9 @@ export const WHOLE_FOLDER = '';
 /** The health record names no more files than this. */
 const MAX_NAMED = 1000;
 
+/** A file that is rewritten again and again would fill the log, so it is warned of only so often. */
+const REWRITE_WARNING_MS = 3_600_000;
+
 /** Warns once about each file that is not read, and keeps the source's health record up to date. */
 export class FolderProblems {
   /** The last warning about each name, so that it is not repeated at every scan. */
@@ -19,6 +22,8 @@ export class FolderProblems {
   /** By name, the reasons why entries could not be listed, and why files could not be opened. */
   private readonly unlisted = new Map<string, string>();
   private readonly unopened = new Map<string, string>();
+  /** By name, when the user was last told that a file was rewritten. The oldest is first. */
+  private readonly rewritesReportedAt = new Map<string, number>();
   private isFolderMissing = false;
 
   constructor(
@@ -66,6 +71,22 @@ export class FolderProblems {
     if (this.unopened.get(name) === reason || this.unopened.size >= MAX_NAMED) return;
     this.unopened.set(name, reason);
     this.saveHealth();
+  }
+
+  wasRewritten(name: string): void {
+    const now = performance.now();
+    for (const [other, at] of this.rewritesReportedAt) {
+      if (now - at < REWRITE_WARNING_MS) break;
+      this.rewritesReportedAt.delete(other);
+    }
+    if (this.rewritesReportedAt.has(name)) return;
+    this.rewritesReportedAt.set(name, now);
+    this.notify({
+      level: 'warning',
+      place: { file: this.folder.pathOf(name) },
+      message: 'Its content was replaced, so its old rows are withdrawn.',
+      hint: 'To count both, set "on_rewrite: append" for the source. This is said at most once an hour for each file.',
+    });
   }
 
   opened(name: string): void {

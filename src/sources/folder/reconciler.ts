@@ -191,18 +191,13 @@ export class Reconciler<Cursor extends ReadPosition> {
 
   private onRewritten(record: FileRecord<Cursor>, file: ChangedFile): void {
     const { ledger } = this;
-    const { source, notify } = this.options;
-    const { path, stamp, target } = file;
+    const { source } = this.options;
+    const { stamp, target } = file;
     if (ledger.uploads.mustWait(record, file)) return;
     const generations = generationsOf(record);
     if (source.onRewrite === 'replace') {
       for (const generation of generations) ledger.retracted.push(generation);
-      notify({
-        level: 'warning',
-        place: { file: path },
-        message: 'Its content was replaced, so its old rows are withdrawn.',
-        hint: 'To count both, set "on_rewrite: append" for the source.',
-      });
+      ledger.problems.wasRewritten(file.name);
     }
     // Old rows that still count are remembered only if deleting the file will have to withdraw them.
     const earlier = source.onRewrite === 'replace' || source.onDelete === 'keep' ? undefined : generations;
