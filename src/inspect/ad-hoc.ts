@@ -3,6 +3,7 @@ import { parseSelect } from '../compiler/parse-select.js';
 import { withPivotValues } from '../compiler/pivot-values.js';
 import { explainSqlError, placeOfError } from '../compiler/sql-problems.js';
 import { FreshetError, usageError } from '../errors.js';
+import { plainResult } from '../sinks/result.js';
 import { nameOpenPivotInputs } from '../sql/open-pivots.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { freeRelations } from '../sql/relations.js';
@@ -59,14 +60,7 @@ export async function runAdHoc(context: InspectContext, text: string): Promise<v
     if (renaming) sql = `SELECT ${renaming} FROM (${sql})`;
     const columns = await parser.describe(sql);
     const rows = `(SELECT *, row_number() OVER () AS ${POSITION} FROM (${sql}))`;
-    await context.printer.printWhole({
-      columns,
-      rows,
-      stored: columns.map(({ name }) => name),
-      order: [],
-      key: undefined,
-      isSequential: false,
-    });
+    await context.printer.printWhole(plainResult(columns, rows));
   } catch (error) {
     if (!(error instanceof SqlError)) throw error;
     const columns = reads.flatMap((name) => catalog.columnsOf(name) ?? []).map(({ name }) => name);

@@ -9,7 +9,7 @@ import type { Batch } from '../runtime/committer.js';
 import type { Engine } from '../runtime/engine.js';
 import type { Op } from '../sinks/changes-in-memory.js';
 import { parseLine, type Row } from '../sinks/objects.js';
-import type { Result } from '../sinks/result.js';
+import { plainResult, type Result } from '../sinks/result.js';
 import type { Report } from '../sinks/sink.js';
 import { fold } from '../sql/text.js';
 import { WEIGHT } from '../store/change.js';
@@ -62,14 +62,7 @@ export async function eachNewRow(
   const [change, columns] = [changes.get(fold(source)), new Catalog(engine.store).source(source)?.columns];
   if (!change || !columns?.length) return;
   const rows = `(SELECT * FROM ${change.rows} WHERE ${WEIGHT} > 0)`;
-  const result = {
-    columns,
-    rows,
-    stored: columns.map(({ name }) => name),
-    order: [],
-    key: undefined,
-    isSequential: false,
-  };
+  const result = plainResult(columns, rows);
   await eachRow(
     engine,
     result,

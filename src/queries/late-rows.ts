@@ -1,5 +1,5 @@
 import { LATE_END, LATE_START, type LateRows } from '../operators/operator.js';
-import type { Result } from '../sinks/result.js';
+import { plainResult, type Result } from '../sinks/result.js';
 import { fold, identifier, identifiers, list, literal, NO_TYPE } from '../sql/text.js';
 import { POSITION, WEIGHT } from '../store/change.js';
 import type { Column, Database } from '../store/database.js';
@@ -47,12 +47,5 @@ export async function asResult(db: Database, { columns: own, rows }: LateRows, b
   ];
   const select = `SELECT ${list(named, added, `rowid AS ${POSITION}`)} FROM ${rows}`;
   const columns = (await db.describe(select)).slice(0, -1);
-  return {
-    columns,
-    rows: `(${select})`,
-    stored: columns.map(({ name }) => name),
-    order: [],
-    key: undefined,
-    isSequential: false,
-  };
+  return plainResult(columns, `(${select})`);
 }

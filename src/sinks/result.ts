@@ -138,3 +138,8 @@ export function alignPrevious(delta: Delta, now: Result): Delta {
 export function firstRows(result: Result, count: number, offset = 0): Result {
   return { ...result, rows: `(SELECT * FROM ${result.rows} ${orderBy(result)} LIMIT ${count} OFFSET ${offset})` };
 }
+
+/** Rows that no query owns, as a result. `rows` has the columns under their own names, and POSITION. */
+export function plainResult(columns: readonly Column[], rows: string): Result {
+  return { columns, rows, stored: columns.map(({ name }) => name), order: [], key: undefined, isSequential: false };
+}
