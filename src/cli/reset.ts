@@ -19,8 +19,10 @@ export async function reset(query: string | undefined, options: Options & { read
   const isConfirmed = options.yes ?? false;
   try {
     if (query === undefined) {
-      await resetState(state, { isConfirmed });
-      const message = `The state in ${shortPath(state)} is empty. The next run reads all files again, and renames the old sink files.`;
+      const hadState = await resetState(state, { isConfirmed });
+      const message = hadState
+        ? `The state in ${shortPath(state)} is empty. The next run reads all files again, and renames the old sink files.`
+        : `The state in ${shortPath(state)} is empty already, so there is nothing to reset.`;
       notify({ level: 'note', message });
       return;
     }

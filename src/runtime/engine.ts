@@ -12,11 +12,20 @@ import type { Backlog, SourceEvent } from '../sources/source.js';
 import { hasNews, type SourceBatch } from '../sources/source-batch.js';
 import type { RowBuffer } from '../sources/stream/row-buffer.js';
 import type { ExecutionMode } from '../store/database.js';
+import {
+  assignId,
+  checkIdentity,
+  databaseFileId,
+  identityOf,
+  type StateIdentity,
+  stateGone,
+} from '../store/state-identity.js';
 import { Store } from '../store/store.js';
 import { conditionsOf } from './batch-conditions.js';
 import { type Batch, Committer, type Transaction } from './committer.js';
 import { explainFailure } from './explain-failure.js';
 import { compileWithLeftOut } from './left-out-queries.js';
+import { renameOldLogs } from './rename-old-logs.js';
 
 /** With `--trigger` the batches are few, so each may be larger. */
 const TRIGGERED_SIZES: Sizes = { ...SIZES, byRecordBytes: 8 * SIZES.byRecordBytes };
@@ -31,6 +40,8 @@ export interface EngineOptions {
   /** The project has just been edited, and there is an earlier version to go back to. */
   readonly isEdit?: boolean;
   readonly sizes?: Sizes;
+  /** The states that a watcher has worked on, by their folders. No other state is created or used in such a folder. */
+  readonly knownStates?: Map<string, StateIdentity> | undefined;
   /** The rows of a source that is a stream. */
   bufferOf?(source: SourceConfig): RowBuffer | undefined;
 }
@@ -83,11 +94,12 @@ export class Engine {
 
   static async open(project: Project, options: EngineOptions): Promise<Engine> {
     const { live, notify, bufferOf = () => undefined, sizes = project.triggerMs ? TRIGGERED_SIZES : SIZES } = options;
-    const store = await Store.open(project.state, project.memoryLimitBytes, notify);
+    const store = await openStore(project, options);
     try {
       await prepareState(store, project, 'embedded');
       const program = await compileWithLeftOut(store, project, notify);
       const catalog = new Catalog(store);
+      await renameOldLogs(store, project, notify);
       const sinks = new SinkSet(store, project, { notify, live });
       // This may commit, so it comes before all that must be committed only together with the first batch.
       await sinks.recover(catalog.queries.values());
@@ -157,6 +169,7 @@ export class Engine {
   scan(events: readonly SourceEvent[]): Promise<Scan> {
     return this.stage(async () => {
       this.isBetweenSteps = false;
+      if (this.store.isDisplaced) throw stateGone(this.store.folder);
       this.committer.removeUnusedParts();
       const startedAt = performance.now();
       const isInBacklog = this.backlogs.some(({ hasMarkedWork }) => hasMarkedWork);
@@ -199,7 +212,10 @@ export class Engine {
         return { startedAt, readMs, transaction: undefined };
       }
       this.lastRead = conditions.read;
-      return { startedAt, readMs, transaction: await this.committer.commitBatch(sourceBatches, conditions) };
+      const transaction = await this.committer.commitBatch(sourceBatches, conditions);
+      const { state } = this.project;
+      if (state !== undefined) this.options.knownStates?.set(state, identityOf(this.store.journal));
+      return { startedAt, readMs, transaction };
     });
   }
 
@@ -224,7 +240,8 @@ export class Engine {
     const mayCommit = this.isBetweenSteps && !this.isFirstStep && this.store.durable;
     this.isBetweenSteps = false;
     try {
-      if (mayCommit) await this.stage(() => this.finishBookkeeping());
+      if (this.store.isDisplaced) await this.store.skipCheckpointOnClose();
+      else if (mayCommit) await this.stage(() => this.finishBookkeeping());
     } finally {
       this.store.close();
     }
@@ -238,7 +255,7 @@ export class Engine {
     try {
       return await work();
     } catch (error) {
-      throw explainFailure(error, this.store.folder);
+      throw this.store.isDisplaced ? stateGone(this.store.folder) : explainFailure(error, this.store.folder);
     }
   }
 
@@ -278,6 +295,24 @@ export class Engine {
       ...this.queries.eventTimes.flatMap((time) => time.explainWait(live)),
     ];
     for (const notice of notices) notify(notice);
+  }
+}
+
+/** Opens the project's state. If a watcher has had a state in that folder and it is not there, this throws an outage. */
+async function openStore({ state, memoryLimitBytes }: Project, { knownStates, notify }: EngineOptions): Promise<Store> {
+  if (state === undefined || !knownStates) return Store.open(state, memoryLimitBytes, notify);
+  const expected = knownStates.get(state);
+  let store: Store | undefined;
+  try {
+    if (expected && databaseFileId(state) === undefined) throw stateGone(state);
+    store = await Store.open(state, memoryLimitBytes, notify);
+    if (expected) checkIdentity(store.journal, expected, state);
+    knownStates.set(state, identityOf(store.journal));
+    assignId(store.journal);
+    return store;
+  } catch (error) {
+    store?.close();
+    throw explainFailure(error, state);
   }
 }
 

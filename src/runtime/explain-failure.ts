@@ -31,6 +31,11 @@ export function explainFailure(error: unknown, stateFolder: string): unknown {
   return new FreshetError('runtime', problem, { cause: error });
 }
 
+/** Is the same for all tries that fail for one reason. It goes by the cure, since each message may name another file. */
+export function causeOf(error: FreshetError): string {
+  return cureFor(error.cause) ?? error.problem.hint ?? error.message;
+}
+
 /** The file of the outbox that an error says is missing. If the whole folder is gone, its disk may only be away. */
 function missingPayload(error: unknown, stateFolder: string): string | undefined {
   const message = messageOf(error);

@@ -56,17 +56,24 @@ function findQuery(catalog: Catalog, name: string, state: string): QueryRecord {
 
 /** What a rebuild would lose for good, of this query or of those that read it and are rebuilt with it. */
 function lossByRebuild(store: Store, catalog: Catalog, record: QueryRecord): string | undefined {
-  for (const { name, build } of [...partsOf(catalog, record), record]) {
+  for (const { build } of [...partsOf(catalog, record), record]) {
     const partial = build?.reads.find((relation) => catalog.isPartial(relation));
     if (partial)
       return `${record.name} has rows of ${withoutProvenance(partial)} in it that history no longer has. They would be gone for good.`;
-    if ((timeRecords(store.journal).get(fold(name))?.late ?? 0) > 0)
-      return `the rows that came too late for ${record.name} would now count, and change windows that were final.`;
   }
+  const lateLoss = lossByLateRows(store, catalog, record);
+  if (lateLoss) return lateLoss;
   const readers = [...catalog.queries.values()].filter(
     ({ build, failure }) => failure?.kind !== 'removed' && build?.reads.includes(fold(record.name)),
   );
   return readers.map((reader) => lossByRebuild(store, catalog, reader)).find(Boolean);
+}
+
+/** A query that is built again takes in the rows that it had refused as late. */
+export function lossByLateRows({ journal }: Store, catalog: Catalog, record: QueryRecord): string | undefined {
+  const hasLateRows = ({ name }: QueryRecord): boolean => (timeRecords(journal).get(fold(name))?.late ?? 0) > 0;
+  if (![...partsOf(catalog, record), record].some(hasLateRows)) return undefined;
+  return `the rows that came too late for ${record.name} would now count, and change windows that were final.`;
 }
 
 /** The hidden queries that Freshet has split off from a query. */

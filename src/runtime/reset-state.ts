@@ -7,22 +7,32 @@ import { History } from '../store/history.js';
 import { REPAIRS } from '../store/open-database.js';
 import { FILE_GENERATION } from '../store/segments.js';
 import { StateInUse, Store } from '../store/store.js';
+import { lossByLateRows } from './reset-query.js';
 
 /** What Freshet puts into a state folder. The user may keep other things there, which are left alone. */
 const OWN_FOLDERS = ['history', 'outbox', 'scratch', 'control', 'spark', REPAIRS];
 const DATABASE_FILES = /^state\.duckdb/;
 
-/** Empties a state folder, also a damaged one. Without `isConfirmed`, it refuses if anything would be gone for good. */
-export async function resetState(folder: string, { isConfirmed }: { readonly isConfirmed: boolean }): Promise<void> {
-  const names = existsSync(folder) ? readdirSync(folder) : [];
+/** Why a reset needs --yes, and how to keep a copy of the state first. */
+interface Loss {
+  readonly reason: string;
+  readonly wayToCopy: string;
+}
+
+/**
+ * Empties a state folder, also a damaged one. Without `isConfirmed`, it refuses if anything would be gone for good.
+ * Gives false if the folder held no state.
+ */
+export async function resetState(folder: string, { isConfirmed }: { readonly isConfirmed: boolean }): Promise<boolean> {
+  if (!existsSync(folder)) throw usageError(`There is no state in ${folder}.`, 'Name the state folder with --state.');
+  const names = readdirSync(folder);
   const hasParts =
     names.includes('history') && readdirSync(join(folder, 'history')).some((name) => name.startsWith('part-'));
-  if (!hasParts && !names.some((name) => DATABASE_FILES.test(name)))
-    throw usageError(`There is no state in ${folder}.`, 'Name the state folder with --state.');
+  if (!hasParts && !names.some((name) => DATABASE_FILES.test(name))) return false;
   const loss = await lossByReset(folder);
   if (loss && !isConfirmed) {
-    const hint = 'To go ahead all the same, add --yes. "freshet backup DIR" keeps a copy first.';
-    throw usageError(`Nothing was reset, because ${loss}`, hint);
+    const hint = `To go ahead all the same, add --yes. ${loss.wayToCopy}`;
+    throw usageError(`Nothing was reset, because ${loss.reason}`, hint);
   }
   // The database goes last. If this is interrupted, what is left is still known as a state, and can be reset again.
   const own = [
@@ -33,29 +43,42 @@ export async function resetState(folder: string, { isConfirmed }: { readonly isC
       .reverse(),
   ];
   for (const name of own) remove(join(folder, name), { recursive: true });
+  return true;
 }
 
 /** Throws if a watcher has the state open. */
-async function lossByReset(folder: string): Promise<string | undefined> {
+async function lossByReset(folder: string): Promise<Loss | undefined> {
   let store: Store | undefined;
   try {
     store = await Store.openReadOnly(folder);
-    for (const source of new Catalog(store).sources.values()) {
-      const loss = await lossOfSource(store, source);
-      if (loss) return loss;
-    }
-    const { journal } = store;
-    const hasPendingOutput = ['outbox', 'outbox overflow'].some(
-      (kind) => !journal.collection(kind).values().next().done,
-    );
-    return hasPendingOutput ? 'the state holds output that may not have reached its sinks.' : undefined;
+    const reason = await lossOfState(store);
+    return reason === undefined ? undefined : { reason, wayToCopy: '"freshet backup DIR" keeps a copy first.' };
   } catch (error) {
     if (error instanceof StateInUse) throw error;
     const cause = error instanceof FreshetError ? ` ${error.message}` : '';
-    return `the state cannot be read, so there is no telling what would be gone for good.${cause}`;
+    return {
+      reason: `the state cannot be read, so there is no telling what would be gone for good.${cause}`,
+      wayToCopy: `To keep what is left of it, first copy the folder ${folder} as you would any other.`,
+    };
   } finally {
     store?.close();
   }
+}
+
+async function lossOfState(store: Store): Promise<string | undefined> {
+  const catalog = new Catalog(store);
+  for (const source of catalog.sources.values()) {
+    const loss = await lossOfSource(store, source);
+    if (loss) return loss;
+  }
+  const hasPendingOutput = ['outbox', 'outbox overflow'].some(
+    (kind) => !store.journal.collection(kind).values().next().done,
+  );
+  if (hasPendingOutput) return 'the state holds output that may not have reached its sinks.';
+  return catalog
+    .visibleQueries()
+    .map((record) => lossByLateRows(store, catalog, record))
+    .find(Boolean);
 }
 
 /** A source can be read again only if every file that gave it rows is still there, with those rows in it. */

@@ -5,11 +5,13 @@ import { isServed } from '../inspect/control-socket.js';
 import type { Activity, RunningBatch } from '../inspect/health.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import { RowBuffer } from '../sources/stream/row-buffer.js';
+import type { StateIdentity } from '../store/state-identity.js';
 import { StateInUse } from '../store/store.js';
 import { removeAbandonedWorkFolders, workFoldersIn } from '../store/work-folder.js';
 import { type Held, hold } from './backpressure.js';
 import { editsOf, withoutBrokenEdit } from './edits.js';
 import { Engine, type EngineOptions } from './engine.js';
+import { causeOf } from './explain-failure.js';
 import { type CommittedBatch, Pipeline } from './pipeline.js';
 import { serveCommands } from './serve-commands.js';
 
@@ -44,7 +46,9 @@ export class Supervisor {
   private lastGood: Project | undefined;
   /** Whether `project` is newer than the one that the engine is running. */
   private isEdited = false;
-  private outage: { readonly message: string; readonly waitMs: number } | undefined;
+  private readonly knownStates = new Map<string, StateIdentity>();
+  /** `causes` are those that the user has been told of since the last batch. */
+  private outage: { readonly causes: Set<string>; readonly waitMs: number } | undefined;
 
   constructor(
     private project: Project,
@@ -144,6 +148,7 @@ export class Supervisor {
     const options = {
       ...this.options,
       bufferOf: (source: SourceConfig) => this.bufferOf(source),
+      knownStates: this.options.live ? this.knownStates : undefined,
       isEdit: this.lastGood !== undefined && this.lastGood !== project,
     };
     while (true) {
@@ -194,10 +199,12 @@ export class Supervisor {
     // During an outage, a state that cannot be opened again has the same cause as the write that failed.
     const continuesOutage = this.outage !== undefined && error.kind === 'runtime' && !error.problem.place;
     if (error.kind !== 'outage' && !continuesOutage) throw error;
-    if (this.outage?.message !== error.message)
+    const cause = causeOf(error);
+    const causes = this.outage?.causes ?? new Set<string>();
+    if (!causes.has(cause))
       notify({ ...error.problem, level: 'warning', hint: `${error.problem.hint} The watcher keeps trying.` });
     const waitMs = this.outage ? Math.min(RETRY_MS.longest, this.outage.waitMs * 2) : RETRY_MS.first;
-    this.outage = { message: error.message, waitMs };
+    this.outage = { causes: causes.add(cause), waitMs };
     await setTimeout(waitMs, undefined, { signal: this.stopping.signal }).catch(() => undefined);
   }
 

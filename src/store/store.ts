@@ -13,6 +13,7 @@ import { openDatabase } from './open-database.js';
 import { emitWarning, explainOpening, partsIn, refuseIfDatabaseIsGone, setHistoryAside } from './opening-checks.js';
 import { PartFiles } from './part-files.js';
 import { SqlError } from './sql-error.js';
+import { databaseFileId } from './state-identity.js';
 import { isWorkFolderName } from './work-folder.js';
 
 export { DATABASE_FILE };
@@ -48,6 +49,7 @@ export interface ReadOnlyOptions {
 /** A state folder: the database, the journal in it, and the files beside it. */
 export class Store {
   readonly parts: PartFiles;
+  private readonly databaseFileId: string | undefined;
   private openViews = 0;
   /** The parts that are no longer needed, but that an open view may still refer to. */
   private readonly partsToRemove = new Set<string>();
@@ -64,6 +66,17 @@ export class Store {
     readonly notify: Notify,
   ) {
     this.parts = new PartFiles(join(folder, 'history'));
+    this.databaseFileId = databaseFileId(folder);
+  }
+
+  /** Whether the folder has been moved, deleted, replaced or unmounted since it was opened. */
+  get isDisplaced(): boolean {
+    try {
+      return databaseFileId(this.folder) !== this.databaseFileId;
+    } catch {
+      // A folder that cannot be looked at may still be in its place. The next write to it reports the cause.
+      return false;
+    }
   }
 
   /** Opens a state folder for writing, creating it if need be. Without a folder, nothing is kept. */
@@ -183,6 +196,12 @@ export class Store {
   /** The total size of the files in the state folder, without the work folders of commands. */
   bytes(): number {
     return bytesIn(this.folder);
+  }
+
+  /** Call it before closing a displaced state. A checkpoint deletes the log by its path, where another state's may be. */
+  async skipCheckpointOnClose(): Promise<void> {
+    // This fails only on a database that an error has invalidated, and that makes no checkpoint either.
+    await this.db.run('PRAGMA disable_checkpoint_on_shutdown').catch(() => undefined);
   }
 
   close(): void {

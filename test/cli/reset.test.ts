@@ -76,7 +76,7 @@ test('reset --yes empties a state that is damaged', async () => {
   scenario.write('state/state.duckdb', 'not a database');
   expect(await freshet(scenario, 'reset')).toMatchObject({
     code: 2,
-    stderr: expect.stringContaining('cannot be read'),
+    stderr: expect.stringMatching(/cannot be read.*first copy the folder/s),
   });
   expect(await freshet(scenario, 'reset', '--yes')).toMatchObject({ code: 0 });
   expect(await scenario.rows('total')).toEqual([{ total: 3 }]);
@@ -94,4 +94,28 @@ test('reset is refused while a watcher runs, and names a query that is not there
       code: 1,
       stderr: expect.stringContaining('Stop it first'),
     });
+});
+
+test('reset needs --yes if late rows would count, and the rejects file and the late files then start over', async () => {
+  const windows =
+    '-- @mode append\n-- @watermark 1 minute\nSELECT window_start, count(*) AS n FROM tumble(events, ts, INTERVAL 5 MINUTES) GROUP BY ALL';
+  const scenario = new Scenario({ queries: { windows }, files: { 'drop/broken.json': '{broken\n' } });
+  for (const [name, hour] of Object.entries({ first: '08', later: '10', tardy: '08' })) {
+    scenario.write(`drop/${name}.json`, `{"ts":"2026-03-01T${hour}:00:00Z","name":"${name}"}\n`);
+    await scenario.readAll();
+  }
+  await scenario.stop();
+  expect(await freshet(scenario, 'reset')).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/too late for windows.*--yes/s),
+  });
+  expect(await freshet(scenario, 'reset', '--yes')).toMatchObject({ code: 0 });
+  expect(await freshet(scenario, 'reset')).toMatchObject({ code: 0, stderr: expect.stringContaining('empty already') });
+
+  await (await scenario.readAll()).stop();
+  await scenario.readAll();
+  const counts = ['_rejects', '_rejects.1', 'windows.late.1'].map(
+    (name) => scenario.lines(`out/${name}.ndjson`).length,
+  );
+  expect(counts).toEqual([1, 1, 1]);
 });

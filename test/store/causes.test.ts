@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { explainFailure } from '../../src/runtime/explain-failure.js';
+import type { FreshetError } from '../../src/errors.js';
+import { causeOf, explainFailure } from '../../src/runtime/explain-failure.js';
 import { SqlError } from '../../src/store/sql-error.js';
 import { Folder } from '../support/folder.js';
 import { Scenario } from '../support/scenario.js';
@@ -39,6 +40,13 @@ test.each([
     kind: 'runtime',
     problem: { hint: expect.stringContaining(hint) },
   });
+});
+
+test('tries that fail on different files of a full disk have one cause, so a watcher warns once', () => {
+  const causeAt = (file, text) =>
+    causeOf(explainFailure(ofDuckDb('IO', `Could not write file "${file}": ${text}`), 'state') as FreshetError);
+  expect(causeAt('a', 'No space left on device')).toBe(causeAt('b', 'No space left on device'));
+  expect(causeAt('a', 'No space left on device')).not.toBe(causeAt('a', 'Permission denied'));
 });
 
 test('a missing file of the outbox is damage', async () => {
