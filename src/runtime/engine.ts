@@ -1,5 +1,6 @@
 import { Catalog } from '../catalog/catalog.js';
 import { prepareState, saveEnvironment } from '../catalog/open-state.js';
+import { sourceHealthRecords } from '../catalog/source-health.js';
 import type { FreshetError, Notify } from '../errors.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import type { BatchConditions } from '../queries/batch-attempt.js';
@@ -206,7 +207,8 @@ export class Engine {
   /** Stores the rows, brings the queries up to date and fills the outbox, in one transaction. */
   commit({ startedAt, readMs, sourceBatches, conditions }: BatchInput): Promise<Commit> {
     return this.stage(async () => {
-      const sinksAreDue = this.sinks.noteBacklog({ isRead: this.isBacklogRead(conditions) });
+      const isRead = this.isBacklogRead(conditions);
+      const sinksAreDue = this.sinks.noteBacklog({ isRead, missingSource: this.missingSource() });
       if (!this.isFirstStep && !sinksAreDue && !sourceBatches.some(hasNews) && !this.mayMoveWatermark(conditions)) {
         await this.committer.commitBookkeeping();
         return { startedAt, readMs, transaction: undefined };
@@ -276,6 +278,13 @@ export class Engine {
   private isBacklogRead({ read, isLive }: BatchConditions): boolean {
     if (read === 'part') return false;
     return !isLive || !this.awaitsFiles || msSince(this.openedAt) > WAIT_FOR_UNFINISHED_FILES_MS;
+  }
+
+  /** The name of the first source whose folder was not there at the last scan. */
+  private missingSource(): string | undefined {
+    const catalog = new Catalog(this.store);
+    const health = sourceHealthRecords(this.store.journal);
+    return this.project.sources.find(({ name }) => health.get(`${catalog.source(name)?.id}`)?.isMissing)?.name;
   }
 
   /** A watermark can move with no new rows: through `--flush` or `@idle`, or because a backlog has just ended. */

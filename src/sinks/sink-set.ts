@@ -10,11 +10,17 @@ import { checkSinkNames, SINK_REGISTRY } from './registry.js';
 import type { Result } from './result.js';
 import type { FoundSurplus, Report, Sink, SinkContext, SinkWriter } from './sink.js';
 import { Spool } from './spool.js';
-import { holdsBackChanges } from './surplus.js';
+import { hasAnySurplus, holdsBackChanges } from './surplus.js';
 
 /** The names under which the outbox stores entries for the two sinks that `@sink` does not choose. */
 const LATE = 'late';
 const REJECTS = 'rejects';
+
+interface BacklogProgress {
+  readonly isRead: boolean;
+  /** The name of a source whose folder is not there, if there is one. */
+  readonly missingSource: string | undefined;
+}
 
 /** A query as the state has it. */
 interface StoredQuery {
@@ -37,6 +43,7 @@ export class SinkSet {
   private readonly rejects: RejectsSink;
   private readonly outbox: Outbox;
   private isBacklogRead = true;
+  private hasWarnedOfMissingSource = false;
 
   constructor(
     private readonly store: Store,
@@ -79,11 +86,23 @@ export class SinkSet {
     await this.recordSurplus(found.filter((surplus) => surplus !== undefined));
   }
 
-  /** Tells the sinks whether the backlog has been read. Returns whether any needs a batch for that, even an empty one. */
-  noteBacklog({ isRead }: { readonly isRead: boolean }): boolean {
-    const hasJustEnded = isRead && !this.isBacklogRead;
-    this.isBacklogRead = isRead;
-    return hasJustEnded && holdsBackChanges(this.store.journal);
+  /**
+   * Tells the sinks whether the backlog has been read. It has not while a source's folder is missing, because the rows
+   * that the sinks have from it may yet come again. Returns whether any sink needs a batch for that, even an empty one.
+   */
+  noteBacklog({ isRead, missingSource }: BacklogProgress): boolean {
+    const { journal } = this.store;
+    const wasRead = this.isBacklogRead;
+    this.isBacklogRead = isRead && missingSource === undefined;
+    if (missingSource !== undefined && !this.hasWarnedOfMissingSource && holdsBackChanges(journal)) {
+      this.hasWarnedOfMissingSource = true;
+      this.options.notify({
+        level: 'warning',
+        message: `Sinks in update mode that are ahead of the state get nothing until the source ${missingSource} is back.`,
+        hint: 'If it is gone for good, point the source at an empty folder. Its rows since the backup are then deleted.',
+      });
+    }
+    return this.isBacklogRead && !wasRead && hasAnySurplus(journal);
   }
 
   /**
@@ -112,6 +131,7 @@ export class SinkSet {
     const entry = await this.rejects.prepare(rejects);
     // Rejects belong to no query, so they all share one queue.
     if (entry) await this.outbox.enqueue(REJECTS, '', entry);
+    if (this.isBacklogRead) await this.rejects.forgetSurplus();
   }
 
   /** Writes what has been committed. Call it after each commit. At the last chance, no sink's backoff is waited for. */
@@ -144,7 +164,7 @@ export class SinkSet {
       level: 'warning',
       place: first.place,
       message: `${subject} output that the state does not know of, as happens when an older state is restored.`,
-      hint: 'The input is read again, and rows that a sink already has are not written twice.',
+      hint: 'The input is read again, and rows that are recognised in a sink are not written twice.',
     });
   }
 }

@@ -21,6 +21,11 @@ function surplusRecords(journal: Journal): Collection<SurplusRecord> {
   return journal.collection('sink surplus');
 }
 
+/** Whether any sink has a surplus, which the end of the backlog may settle. */
+export function hasAnySurplus(journal: Journal): boolean {
+  return !surplusRecords(journal).values().next().done;
+}
+
 /** Whether any sink waits for the end of the backlog. */
 export function holdsBackChanges(journal: Journal): boolean {
   return [...surplusRecords(journal).values()].some(({ holdsBack }) => holdsBack);
@@ -33,6 +38,7 @@ export function holdsBackChanges(journal: Journal): boolean {
  *
  * It is a table in the state, so it takes no memory and commits with each batch. There are two ways to use it up:
  * - In append mode it has a hash for each row. A new row that is found there is crossed off, and is not written.
+ *   Rows that have no key are forgotten once the backlog has been read, because an equal row may then be a new one.
  * - In update mode it has rows with weights. Changes are subtracted from it instead of being written. Once the backlog
  *   has been read, the sink gets whatever difference is left, which makes it independent of how batches were cut.
  *
@@ -55,23 +61,35 @@ export class Surplus {
 
   /** Notes rows that a sink in append mode already has. */
   async addAppended(rows: string, comparison: RowComparison): Promise<void> {
-    const hashes = `SELECT ${hashOf(comparison)} AS hash FROM (${rows})`;
+    const hashes = `SELECT ${hashesOf(comparison)} FROM (${rows})`;
     await this.store.db.run(`INSERT INTO ${await this.create(hashes, { holdsBack: false })} ${hashes}`);
   }
 
-  /** Gives a query for those of `rows` that the sink does not have yet, in their order, and crosses off the others. */
-  async withoutAppended(rows: string, comparison: RowComparison): Promise<string> {
+  /**
+   * Gives a query for those of `rows` that the sink does not have yet, in their order, and crosses off the others.
+   * `differing` counts the rows that were left out because the sink has their key with other values.
+   */
+  async withoutAppended(rows: string, comparison: RowComparison): Promise<{ rows: string; differing: number }> {
     const { db } = this.store;
     const { table } = this;
-    await db.run(`CREATE OR REPLACE TEMP TABLE sink_rows AS SELECT *, ${hashOf(comparison)} AS hash FROM (${rows})`);
+    await db.run(`CREATE OR REPLACE TEMP TABLE sink_rows AS SELECT *, ${hashesOf(comparison)} FROM (${rows})`);
     // Equal rows can repeat, so the first copy in the batch is paired with the first in the sink, and so on.
     const numbered = (from: string): string =>
-      `(SELECT rowid AS id, hash, row_number() OVER (PARTITION BY hash ORDER BY rowid) AS copy FROM ${from})`;
-    await db.run(`CREATE OR REPLACE TEMP TABLE sink_pairs AS SELECT batch.id AS in_batch, sink.id AS in_sink
+      `(SELECT rowid AS id, hash, content_hash, row_number() OVER (PARTITION BY hash ORDER BY rowid) AS copy FROM ${from})`;
+    await db.run(`CREATE OR REPLACE TEMP TABLE sink_pairs AS SELECT batch.id AS in_batch, sink.id AS in_sink,
+        batch.content_hash <> sink.content_hash AS differs
       FROM ${numbered('sink_rows')} batch JOIN ${numbered(`${table} WHERE hash IN (SELECT hash FROM sink_rows)`)} sink USING (hash, copy)`);
     await db.run(`DELETE FROM ${table} WHERE rowid IN (SELECT in_sink FROM sink_pairs)`);
-    if ((await db.count(table)) === 0) await this.drop();
-    return 'SELECT * EXCLUDE (hash) FROM sink_rows WHERE rowid NOT IN (SELECT in_batch FROM sink_pairs) ORDER BY rowid';
+    if ((await this.count()) === 0) await this.drop();
+    return {
+      rows: 'SELECT * EXCLUDE (hash, content_hash) FROM sink_rows WHERE rowid NOT IN (SELECT in_batch FROM sink_pairs) ORDER BY rowid',
+      differing: await db.count('sink_pairs WHERE differs'),
+    };
+  }
+
+  /** The number of appended rows that have not been crossed off. */
+  async count(): Promise<number> {
+    return this.exists ? this.store.db.count(this.table) : 0;
   }
 
   /** Notes changes that a sink in update mode has got on top of `result`. */
@@ -132,6 +150,10 @@ export class Surplus {
     this.records.set(this.name, { table, holdsBack });
     return table;
   }
+}
+
+function hashesOf(comparison: RowComparison): string {
+  return `${hashOf(comparison)} AS hash, ${hashOf({ ...comparison, key: undefined })} AS content_hash`;
 }
 
 /** A window that was appended once is not appended again, even if other batches have given it other values. */

@@ -1,4 +1,4 @@
-import { renameSync, statSync, truncateSync } from 'node:fs';
+import { readFileSync, renameSync, statSync, truncateSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { forgetSinks } from '../../src/sinks/forget-sinks.js';
 import { expectSameRows, fold } from '../support/rows.js';
@@ -20,6 +20,9 @@ const LATER = {
   '4.json': '{"k":"c","v":1}\n{"k":"d","v":4}\n',
 };
 const NEW = { '5.json': '{"k":"a","v":1}\n{"k":"e","v":9}\nbroken\n' };
+const WINDOWS = `${ALL_SINKS}-- @mode append\n-- @watermark 1 minute
+  SELECT window_start, count(*) AS n FROM tumble(events, ts, INTERVAL 5 MINUTES) GROUP BY ALL`;
+const at = (...minutes) => minutes.map((minute) => `{"ts":"2026-01-15T10:${minute}:00Z"}\n`).join('');
 
 /** `fold` also fails if a batch number goes backwards, or if a line does not apply. */
 async function expectSinksToFold(scenario, queries = ['appended', 'keyed', 'keyless']) {
@@ -94,11 +97,66 @@ describe('a state that is older than its sinks', () => {
       for (const name of gone) scenario.remove(`drop/${name}`);
       await expectSinksToFold(await scenario.readAll(), ['keyed', 'keyless']);
       expect(scenario.lines('out/appended.ndjson')).toHaveLength(8);
+      expect(sinkWarnings(scenario)).toContainEqual(expect.stringContaining('reading the input again did not give'));
 
-      await readEach(scenario, Object.fromEntries(gone.map((name) => [name, LATER[name]])));
-      await expectSinksToFold(scenario);
+      // After the backlog, nothing tells a row that is put back from a new one that is equal.
+      await readEach(scenario, { '3.json': LATER['3.json'] });
+      await expectSinksToFold(scenario, ['keyed', 'keyless']);
+      for (const lines of Object.values(await linesOfSinks(scenario, 'appended'))) expect(lines).toHaveLength(10);
     },
   );
+
+  test('writes a reject that equals one whose file is gone', async () => {
+    const scenario = await afterRestoring('state');
+    scenario.remove('drop/2.json');
+    await scenario.readAll();
+    await readEach(scenario, NEW);
+    expect(scenario.rejects.map(({ file }) => file)).toEqual(['2.json', '5.json']);
+  });
+
+  test('waits for a source that is away', async () => {
+    const scenario = await afterRestoring('state');
+    const before = bytesOfSinks(scenario);
+    scenario.move('drop', 'away');
+    await scenario.readAll();
+    expect(scenario.warnings).toContainEqual(expect.stringContaining('until the source events is back'));
+    scenario.move('away', 'drop');
+    expect(bytesOfSinks(await scenario.readAll())).toEqual(before);
+  });
+
+  test('starts a Parquet sink over that has a damaged part, and names the part', async () => {
+    const scenario = await afterRestoring('state');
+    const part = scenario.path('out/appended/part-0000000003.parquet');
+    const bytes = readFileSync(part);
+    writeFileSync(part, bytes.fill(0, 4, bytes.length - 8));
+    await expectSinksToFold(await scenario.readAll());
+    expect(sinkWarnings(scenario)).toContainEqual(expect.stringMatching(/part-0000000003.*damaged/s));
+  });
+
+  test('writes nothing twice to sinks that were begun anew with the same batch numbers', async () => {
+    const scenario = new Scenario({ queries: QUERIES });
+    await readEach(scenario, FIRST);
+    await scenario.stop();
+    scenario.move('state', 'backup');
+    scenario.remove('out');
+    await readEach(scenario, LATER);
+    await scenario.stop();
+    copy(scenario, 'backup', 'state');
+    scenario.flags = { maxFilesPerBatch: '1' };
+    await expectSinksToFold(await scenario.readAll());
+  });
+
+  test('warns of a window that closes with other values than the sink has', async () => {
+    const scenario = new Scenario({ queries: { windows: WINDOWS } });
+    await readEach(scenario, { '1.json': at(10) });
+    await scenario.stop();
+    copy(scenario, 'state', 'backup');
+    await readEach(scenario, { '2.json': at(28), '3.json': at(11) });
+    await scenario.stop();
+    copy(scenario, 'backup', 'state');
+    await scenario.readAll();
+    expect(scenario.warnings.filter((it) => it.includes('other values than the result in 1 row'))).toHaveLength(3);
+  });
 
   test('does not repeat the batch in its outbox in a sink that has been rotated since', async () => {
     const scenario = new Scenario();
@@ -140,10 +198,7 @@ describe('a state that is older than its sinks', () => {
   });
 
   test('does not repeat closed windows or late rows', async () => {
-    const at = (...minutes) => minutes.map((minute) => `{"ts":"2026-01-15T10:${minute}:00Z"}\n`).join('');
-    const windows = `${ALL_SINKS}-- @mode append\n-- @watermark 1 minute
-      SELECT window_start, count(*) AS n FROM tumble(events, ts, INTERVAL 5 MINUTES) GROUP BY ALL`;
-    const scenario = new Scenario({ queries: { windows } });
+    const scenario = new Scenario({ queries: { windows: WINDOWS } });
     await readEach(scenario, { '1.json': at(10, 16, 22) });
     await scenario.stop();
     copy(scenario, 'state', 'backup');
@@ -169,6 +224,38 @@ describe('a sink that is older than the state', () => {
     const scenario = await afterRestoring('out');
     await expectSinksToFold(await scenario.readAll());
     expect(sinkWarnings(scenario)).toEqual(Array(9).fill(expect.stringContaining('is written again')));
+  });
+
+  test('says that rows which retain has dropped are not written again', async () => {
+    const scenario = await afterRestoring('out', { queries: { keyed: TOTALS } });
+    scenario.configure({ sources: { events: { path: 'drop', retain: 'none' } } });
+    await scenario.readAll();
+    expect(sinkWarnings(scenario)).toEqual([expect.stringContaining('"retain" has dropped')]);
+  });
+
+  const part = (batch) => `out/appended/part-000000000${batch}.parquet`;
+  test.for([
+    ['a part between two others is lost', (it) => it.remove(part(2))],
+    ['the last part is replaced by one of its size', (it) => copy(it, part(2), part(3))],
+  ])('is filled if %s', async ([, damage]) => {
+    const scenario = new Scenario({ queries: { appended: QUERIES.appended } });
+    await readEach(scenario, { '1.json': '{"v":1}\n', '2.json': '{"v":2}\n', '3.json': '{"v":3}\n' });
+    await scenario.stop();
+    damage(scenario);
+    const { parquet } = await linesOfSinks(await scenario.readAll(), 'appended');
+    expect(new Set(parquet.map(({ v }) => v))).toEqual(new Set([1, 2, 3]));
+    expect(sinkWarnings(scenario)).toEqual([expect.stringContaining('is written again')]);
+  });
+
+  test('gets one warning if it has parts from before its first', async () => {
+    const scenario = new Scenario({ queries: { appended: QUERIES.appended } });
+    await readEach(scenario, FIRST);
+    copy(scenario, part(1), part(0));
+    for (let run = 0; run < 2; run++) {
+      await scenario.stop();
+      await scenario.readAll();
+    }
+    expect(sinkWarnings(scenario)).toEqual([expect.stringContaining('some rows twice')]);
   });
 
   test('is also filled while the engine runs', async () => {

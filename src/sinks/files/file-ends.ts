@@ -29,7 +29,16 @@ export type FileChange = 'same' | 'longer' | 'emptied' | 'trimmed' | 'changed';
 export function endsOf(fd: number, size: number, before = EMPTY_FILE): FileEnds {
   const tail = readRange(fd, Math.max(0, size - TAIL_BYTES), size);
   const head = before.size >= HEAD_BYTES ? before.head : crc32(readRange(fd, 0, Math.min(size, HEAD_BYTES)));
-  return { size, head, tail: crc32(tail), lastLine: crc32(tail.subarray(tail.lastIndexOf(LF, -2) + 1)) };
+  return { size, head, tail: crc32(tail), lastLine: checksumOfLastLine(tail) };
+}
+
+/** Whether a line, given without its newline, is the one that a file ended with. */
+export function isLastLineOf({ lastLine }: FileEnds, line: string): boolean {
+  return checksumOfLastLine(Buffer.from(`${line}\n`).subarray(-TAIL_BYTES)) === lastLine;
+}
+
+function checksumOfLastLine(tail: Buffer): number {
+  return crc32(tail.subarray(tail.lastIndexOf(LF, -2) + 1));
 }
 
 export function currentEnds(path: string): FileEnds {

@@ -10,6 +10,8 @@ export interface LaterOutput {
   readonly lastBatch: number;
   /** Undefined if the rows cannot be compared with the result, as when the sink has other columns. */
   readonly rows: WrittenRows | undefined;
+  /** The sink was begun anew with batch numbers that the state has used too, as after `freshet reset`. */
+  readonly isRenumbered?: boolean;
 }
 
 /** How a file format lays out a query's result in the output folder, and how it is read back from there. */
@@ -39,7 +41,9 @@ export interface FileLayout {
   /** Whether the sink has lost its end, and not through rotation. It runs in each batch, so it must be cheap. */
   hasHole(path: string, result: Result, known: SinkContent): boolean;
   /** All of the sink's rows, or undefined if it is damaged or lacks its beginning. */
-  allRows(path: string, result: Result, known: SinkContent): WrittenRows | undefined;
+  allRows(path: string, result: Result, known: SinkContent): Promise<WrittenRows | undefined>;
   /** A record of what the sink holds at this moment. */
-  currentContent(path: string): Pick<SinkContent, 'ends' | 'lastPart'>;
+  currentContent(path: string): Pick<SinkContent, 'ends' | 'lastPart' | 'parts' | 'hasLostPart'>;
+  /** Makes the checks that cost too much for each batch, once at the start. Gives the record to go on with. */
+  review?(path: string, query: string, known: SinkContent): SinkContent;
 }

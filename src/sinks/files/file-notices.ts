@@ -1,4 +1,4 @@
-import { codeOf, type Notice } from '../../errors.js';
+import { codeOf, type Notice, plural } from '../../errors.js';
 import { MountAway } from './output-folder.js';
 
 const NO_SPACE = 'Free some space on its disk.';
@@ -44,8 +44,28 @@ export function holeNotice(file: string, query: string | undefined): Notice {
   return { level: 'warning', place: { file }, message, hint: cureForDisagreement(query) };
 }
 
-export function filledNotice(file: string): Notice {
+export function filledNotice(file: string, { mayHaveDroppedRows }: { readonly mayHaveDroppedRows: boolean }): Notice {
   const message = 'It has been cut short or replaced by an older copy. What it lacks of the result is written again.';
+  const hint = mayHaveDroppedRows
+    ? 'It may still lack rows and windows that "retain" has dropped from the state.'
+    : undefined;
+  return { level: 'warning', place: { file }, message, hint };
+}
+
+export function unmatchedRowsNotice(file: string, count: number): Notice {
+  const message = `It has ${plural(count, 'row')} that reading the input again did not give, as when files have been archived or rewritten.`;
+  const hint = 'They stay in the sink. If their files are put back from now on, they are written a second time.';
+  return { level: 'warning', place: { file }, message, hint };
+}
+
+export function differingRowsNotice(file: string, query: string, count: number): Notice {
+  const message = `It has other values than the result in ${plural(count, 'row')}, which it got before the state was restored and which it keeps.`;
+  const hint = `Rows that were late for a window may count this time. "freshet show ${query}" prints the new values.`;
+  return { level: 'warning', place: { file }, message, hint };
+}
+
+export function unreadablePartNotice(file: string): Notice {
+  const message = 'This part is damaged or has other columns, so its sink cannot be compared with the result.';
   return { level: 'warning', place: { file }, message };
 }
 

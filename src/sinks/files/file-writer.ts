@@ -143,7 +143,8 @@ class FileWriter {
     const ends = overlap === 'equal' ? currentEnds(path) : await replaceFile(path, bytes);
     const lastPart = target.part && basename(path);
     const snapshot = target.how === 'replace' ? checksumOf(bytes) : undefined;
-    run.content = { ...before, ends, snapshot, lastPart, firstPart: before.firstPart ?? lastPart };
+    const parts = target.how === 'add' && overlap !== 'other' ? partsAfterAdding(before, basename(path)) : undefined;
+    run.content = { ...before, ends, snapshot, parts, lastPart, firstPart: before.firstPart ?? lastPart };
     return before.ends.size === 0;
   }
 
@@ -189,6 +190,12 @@ export function fileWriter(context: SinkContext): SinkWriter<FileTarget> {
 /** Whether a file or a folder has anything in it. */
 export function hasContent(path: string): boolean {
   return statSync(path, { throwIfNoEntry: false })?.isDirectory() ? readdirSync(path).length > 0 : sizeOf(path) > 0;
+}
+
+/** Gives undefined if the earlier parts were not counted. The next start counts them. */
+function partsAfterAdding({ parts, lastPart }: SinkContent, part: string): SinkContent['parts'] {
+  if (lastPart === undefined) return { oldest: part, count: 1 };
+  return parts && part > lastPart ? { ...parts, count: parts.count + 1 } : parts;
 }
 
 /** A name beside `path` that depends on the content, so that a second attempt comes to the same name. */

@@ -3,7 +3,7 @@ import type { Extras } from '../formats.js';
 import { type ChangeFilter, type Result, renameClashingColumns } from '../result.js';
 import type { SinkContext } from '../sink.js';
 import type { RowComparison } from '../surplus.js';
-import { changeOf, currentEnds, ifReachable, sizeOf, stillHas } from './file-ends.js';
+import { changeOf, currentEnds, type FileEnds, ifReachable, isLastLineOf, sizeOf, stillHas } from './file-ends.js';
 import type { FileLayout, WrittenRows } from './file-layout.js';
 import { lastBatchIn, linesIn, type SplitLine, splitLine, type TextFormat, withLinesTable } from './read-lines.js';
 
@@ -39,6 +39,22 @@ export function lineLayout({ store, formats }: SinkContext, options: LineFileOpt
     return (use) => withLinesTable(store.db, lines(), use);
   }
 
+  /**
+   * Whether the lines up to `batch` are others than the state wrote. A file that was only trimmed has fewer bytes of
+   * them, and the same last one.
+   */
+  function isRenumbered(path: string, ends: FileEnds, batch: number): boolean {
+    let lastOldLine: string | undefined;
+    let oldBytes = 0;
+    for (const line of linesIn(path, format)) {
+      const split = splitLine(line, format);
+      if (split && split[2] > batch) break;
+      if (split) lastOldLine = line;
+      oldBytes += Buffer.byteLength(line) + 1;
+    }
+    return lastOldLine !== undefined && (oldBytes >= ends.size || !isLastLineOf(ends, lastOldLine));
+  }
+
   return {
     format,
     fixedPerFile,
@@ -52,11 +68,15 @@ export function lineLayout({ store, formats }: SinkContext, options: LineFileOpt
     async outputAfter(path, result, known, batch) {
       return ifReachable(() => {
         const lastBatch = lastBatchIn(path, format);
-        if (lastBatch <= batch) return undefined;
         const offset = known && stillHas(path, known.ends) ? known.ends.size : 0;
+        // All that follows the recorded content is unknown to the state, even if a reset has given it low batch numbers.
+        const hasGrown = offset > 0 && lastBatch > 0 && sizeOf(path) > offset;
+        if (lastBatch <= batch && !hasGrown) return undefined;
+        if (offset > 0) return { lastBatch, rows: rowsAfter(path, offset, 0) };
         // A file that has been replaced since the state was saved may have started over with other columns.
-        const isComparable = offset > 0 || hasHeader(path, result);
-        return { lastBatch, rows: isComparable ? rowsAfter(path, offset, batch) : undefined };
+        if (!hasHeader(path, result)) return { lastBatch, rows: undefined };
+        const rows = rowsAfter(path, 0, batch);
+        return { lastBatch, rows, isRenumbered: known !== undefined && isRenumbered(path, known.ends, batch) };
       });
     },
 
@@ -66,11 +86,13 @@ export function lineLayout({ store, formats }: SinkContext, options: LineFileOpt
       return size !== ends.size && !isEmptied && changeOf(path, ends) === 'changed';
     },
 
-    allRows(path, result) {
-      if (!hasHeader(path, result)) return undefined;
-      let otherLines = 0;
-      for (const line of linesIn(path, format)) if (!splitLine(line, format)) otherLines++;
-      return otherLines === (options.header ? 1 : 0) ? rowsAfter(path, 0, 0) : undefined;
+    async allRows(path, result) {
+      return ifReachable(() => {
+        if (!hasHeader(path, result)) return undefined;
+        let otherLines = 0;
+        for (const line of linesIn(path, format)) if (!splitLine(line, format)) otherLines++;
+        return otherLines === (options.header ? 1 : 0) ? rowsAfter(path, 0, 0) : undefined;
+      });
     },
   };
 }

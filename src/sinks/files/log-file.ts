@@ -42,12 +42,18 @@ export class LogFile {
   /** Spools the lines of a one-column query, but for those that the file already has. Gives undefined if none is left. */
   async spoolLines(select: string): Promise<{ entry: OutboxEntry<FileTarget>; count: number } | undefined> {
     const { store, spool } = this.context;
-    const lines = this.isAhead ? await this.surplus.withoutAppended(`FROM (${select}) lines(body)`, SAME_LINE) : select;
+    const unwritten = this.isAhead && (await this.surplus.withoutAppended(`FROM (${select}) lines(body)`, SAME_LINE));
+    const lines = unwritten ? unwritten.rows : select;
     const spooled = spool.newPath();
     const count = await store.db.writeLines(lines, spooled);
     if (count > 0) return { entry: this.entryOf(await spool.keepTextFile(spooled)), count };
     spool.discard(spooled);
     return undefined;
+  }
+
+  /** Call it once the backlog has been read. A line that comes after that is new, even if the file has an equal one. */
+  forgetSurplus(): Promise<void> {
+    return this.surplus.drop();
   }
 
   /** Makes sure that there is a record, even of a file that does not exist yet, so that a later surplus can be told. */

@@ -1,8 +1,5 @@
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { POSITION } from '../../store/change.js';
-import type { Database } from '../../store/database.js';
-import { readRange } from '../../store/fingerprint.js';
 import { identifier, list, literal } from '../../store/quote.js';
 import { SqlError } from '../../store/sql-error.js';
 import {
@@ -13,14 +10,14 @@ import {
   type Result,
   renameClashingColumns,
 } from '../result.js';
-import { currentEnds, EMPTY_FILE, ifReachable, readIfContent, sizeOf, stillHas } from './file-ends.js';
+import type { SinkContext } from '../sink.js';
+import { changeOf, currentEnds, EMPTY_FILE, ifReachable, stillHas } from './file-ends.js';
 import type { FileLayout, WrittenRows } from './file-layout.js';
-import { batchOfPart, partsIn } from './part-files.js';
-
-const MAGIC = 'PAR1';
+import { foreignOutputNotice, unreadablePartNotice } from './file-notices.js';
+import { batchOfPart, countOf, partsIn } from './part-files.js';
 
 /** The layout of a query's folder of Parquet parts, `OUT/QUERY/`. A row's `body` is a struct of its columns. */
-export function parquetLayout(db: Database): FileLayout {
+export function parquetLayout({ store: { db }, notify }: SinkContext): FileLayout {
   /** Whether a part has the columns of the result. A folder that has started over may have others. */
   async function hasColumnsOf(result: Result, path: string): Promise<boolean> {
     const wanted = withOwnNames(result).columns.map(({ name, type }) => `${name} ${parquetType(type)}`);
@@ -31,6 +28,37 @@ export function parquetLayout(db: Database): FileLayout {
       if (error instanceof SqlError) return false;
       throw error;
     }
+  }
+
+  /** Damage shows only when all values are read. That takes another connection, because an error ends a transaction. */
+  async function canRead(select: string): Promise<boolean> {
+    const side = await db.sideConnection('UTC');
+    try {
+      await side.run(`SELECT max(hash(body, op, batch)) FROM (${select})`);
+      return true;
+    } catch (error) {
+      if (error instanceof SqlError) return false;
+      throw error;
+    } finally {
+      side.close();
+    }
+  }
+
+  /** Gives undefined if a part cannot be read, and names that part in a warning. */
+  async function rowsOfParts(
+    folder: string,
+    parts: readonly string[],
+    result: Result,
+  ): Promise<WrittenRows | undefined> {
+    const paths = parts.map((part) => join(folder, part));
+    const select = rowsSql(paths, result);
+    if (await canRead(select)) return (use) => use(select);
+    for (const path of paths) {
+      if (await canRead(rowsSql([path], result))) continue;
+      notify(unreadablePartNotice(path));
+      break;
+    }
+    return undefined;
   }
 
   return {
@@ -52,31 +80,53 @@ export function parquetLayout(db: Database): FileLayout {
     },
 
     currentContent(folder) {
-      const lastPart = partsIn(folder).at(-1);
-      return { lastPart, ends: lastPart === undefined ? EMPTY_FILE : currentEnds(join(folder, lastPart)) };
+      const parts = partsIn(folder);
+      const lastPart = parts.at(-1);
+      const ends = lastPart === undefined ? EMPTY_FILE : currentEnds(join(folder, lastPart));
+      return { lastPart, ends, parts: countOf(parts), hasLostPart: undefined };
     },
 
     stillHas: (folder, { lastPart = '', ends }) => stillHas(join(folder, lastPart), ends),
 
     async outputAfter(folder, result, known, batch) {
-      const later = ifReachable(() => partsIn(folder))?.filter((part) => batchOfPart(part) > batch) ?? [];
+      const parts = ifReachable(() => partsIn(folder)) ?? [];
+      const { lastPart, ends = EMPTY_FILE } = known ?? {};
+      const isSameFolder = lastPart !== undefined && stillHas(join(folder, lastPart), ends);
+      const lastKnownBatch = isSameFolder ? batchOfPart(lastPart) : batch;
+      const later = parts.filter((part) => batchOfPart(part) > lastKnownBatch);
       const last = later.at(-1);
       if (last === undefined) return undefined;
-      const isSameFolder = known?.lastPart !== undefined && existsSync(join(folder, known.lastPart));
       const isComparable = isSameFolder || (await hasColumnsOf(result, join(folder, last)));
-      const rows = isComparable ? ifReachable(() => rowsOfParts(folder, later, result)) : undefined;
-      return { lastBatch: batchOfPart(last), rows };
+      return {
+        lastBatch: batchOfPart(last),
+        rows: isComparable ? await rowsOfParts(folder, later, result) : undefined,
+        isRenumbered: known !== undefined && !isSameFolder && later.length < parts.length,
+      };
     },
 
-    /** Readers take parts away from the oldest on. Only a last part that is missing while older ones remain is a hole. */
-    hasHole(folder, _result, { lastPart, ends }) {
-      if (lastPart === undefined || sizeOf(join(folder, lastPart)) === ends.size) return false;
+    /** Readers take parts away from the oldest on. A last part that is missing is a hole only if older ones remain. */
+    hasHole(folder, _result, { lastPart, ends, hasLostPart }) {
+      if (hasLostPart) return true;
+      if (lastPart === undefined || changeOf(join(folder, lastPart), ends) === 'same') return false;
       return partsIn(folder).some((part) => part <= lastPart);
     },
 
-    allRows(folder, result, { firstPart }) {
-      const parts = partsIn(folder);
-      return parts[0] === firstPart ? rowsOfParts(folder, parts, result) : undefined;
+    review(folder, query, known) {
+      const { firstPart, lastPart = '', isWhole } = known;
+      const parts = partsIn(folder).filter((part) => part <= lastPart);
+      const now = countOf(parts);
+      if (!now) return known;
+      if (isWhole && firstPart !== undefined && now.oldest < firstPart) {
+        notify(foreignOutputNotice(folder, query));
+        return { ...known, parts: now, isWhole: false };
+      }
+      const hasLostPart = now.oldest === known.parts?.oldest && now.count < known.parts.count;
+      return hasLostPart ? { ...known, hasLostPart } : { ...known, parts: now };
+    },
+
+    async allRows(folder, result, { firstPart }) {
+      const parts = ifReachable(() => partsIn(folder)) ?? [];
+      return parts.length > 0 && parts[0] === firstPart ? rowsOfParts(folder, parts, result) : undefined;
     },
   };
 }
@@ -87,15 +137,10 @@ export function renderAsStruct({ columns, stored }: Result): Rendering {
   return { body: `struct_pack(${list(members)})`, values };
 }
 
-/** Gives undefined if a part is cut short. */
-function rowsOfParts(folder: string, parts: readonly string[], result: Result): WrittenRows | undefined {
-  const paths = parts.map((part) => join(folder, part));
-  const isComplete = (path: string): boolean =>
-    readIfContent(path, (fd, size) => readRange(fd, Math.max(0, size - MAGIC.length), size).toString()) === MAGIC;
-  if (!paths.every(isComplete)) return undefined;
+function rowsSql(paths: readonly string[], result: Result): string {
   const named = withOwnNames(result);
   const { body } = renderAsStruct({ ...named, stored: named.columns.map(({ name }) => name) });
-  return (use) => use(`SELECT ${body} AS body, _op AS op, _batch AS batch FROM ${readParts(paths)}`);
+  return `SELECT ${body} AS body, _op AS op, _batch AS batch FROM ${readParts(paths)}`;
 }
 
 /** DuckDB takes every path for a glob, and a folder such as `k=v` for a column, unless it is told otherwise. */

@@ -1,4 +1,5 @@
 import { readdirSync, statSync } from 'node:fs';
+import type { SinkContent } from './sink-records.js';
 
 /** Such as `part-0000000007.parquet`. */
 export function partName(batch: number): string {
@@ -11,6 +12,12 @@ export function partsIn(folder: string): string[] {
   return readdirSync(folder)
     .filter((name) => /^part-\d{10}\.parquet$/.test(name))
     .sort();
+}
+
+/** What the state records of a folder's parts. */
+export function countOf(parts: readonly string[]): SinkContent['parts'] {
+  const [oldest] = parts;
+  return oldest === undefined ? undefined : { oldest, count: parts.length };
 }
 
 export function batchOfPart(name: string): number {

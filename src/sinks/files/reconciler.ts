@@ -1,12 +1,14 @@
+import { isDeepStrictEqual } from 'node:util';
+import { Catalog } from '../../catalog/catalog.js';
 import type { Mode } from '../../project/types.js';
 import { extendTo, NOTHING_SEEN } from '../../store/fingerprint.js';
 import type { Collection } from '../../store/journal.js';
 import { changeFilterFor, type Delta, type Result } from '../result.js';
 import type { FoundSurplus, Report, SinkBatch, SinkContext } from '../sink.js';
-import { Surplus } from '../surplus.js';
+import { type RowComparison, Surplus } from '../surplus.js';
 import { ifReachable, readIfContent } from './file-ends.js';
 import type { FileLayout, WrittenRows } from './file-layout.js';
-import { filledNotice, holeNotice, zerosNotice } from './file-notices.js';
+import { differingRowsNotice, filledNotice, holeNotice, unmatchedRowsNotice, zerosNotice } from './file-notices.js';
 import { type SinkContent, sinkContents } from './sink-records.js';
 import { cutZeroTail } from './write-file.js';
 
@@ -43,7 +45,7 @@ export class Reconciler {
     const { layout, context } = this;
     const name = layout.nameFor(query);
     const path = context.out.pathOf(name);
-    const known = this.contents.get(name);
+    const known = this.reviewedContent(query);
     if (!layout.isFolder && ifReachable(() => cutZeroTail(path))) {
       context.notify(zerosNotice(path));
       // A file that has no line left would pass for one that the user has emptied.
@@ -60,10 +62,19 @@ export class Reconciler {
     }
 
     const record = async (): Promise<number> => {
-      if (later.rows) await this.addToSurplus(query, result, mode, later.rows);
+      // The next batch compares a renumbered sink with the whole result, as it does any sink that has a hole.
+      if (later.isRenumbered && later.rows && known?.isWhole && layout.hasHole(path, result, known))
+        return later.lastBatch;
+      if (later.rows && !later.isRenumbered) await this.addToSurplus(query, result, mode, later.rows);
       else startOver();
       const wasRotated = known === undefined || !layout.stillHas(path, known);
-      this.contents.set(name, { ...known, ...layout.currentContent(path), isWhole: !wasRotated && known.isWhole });
+      const current = layout.currentContent(path);
+      this.contents.set(name, {
+        ...known,
+        ...current,
+        firstPart: known?.firstPart ?? current.parts?.oldest,
+        isWhole: !wasRotated && known.isWhole,
+      });
       return later.lastBatch;
     };
     return { place: { file: path }, record };
@@ -81,10 +92,10 @@ export class Reconciler {
     const comparison = layout.comparisonFor(result, filter);
     const delta = isFilling ? WHOLE_RESULT : report.delta;
     if (settings.mode === 'append') {
-      if (!delta) return undefined;
-      const rows = await surplus.withoutAppended(await layout.changedRows(result, delta, filter), comparison);
-      if (isFilling) await surplus.drop();
-      return { rows };
+      const changed = delta && (await layout.changedRows(result, delta, filter));
+      if (isFilling && changed) return { rows: await this.fillAppended(query, changed, comparison, batch) };
+      const rows = await this.withoutAppended(query, changed, comparison, batch);
+      return rows === undefined ? undefined : { rows };
     }
     // Without its key, an update comes as a delete and an insert, and so names the row that it replaces.
     if (delta) await surplus.subtract(await layout.changedRows({ ...result, key: undefined }, delta, filter));
@@ -94,6 +105,55 @@ export class Reconciler {
   /** Call it when a sink starts over. */
   forget(query: string): Promise<void> {
     return this.surplusOf(query).drop();
+  }
+
+  /** The sink's record, brought up to date by the checks that are made only at the start. */
+  private reviewedContent(query: string): SinkContent | undefined {
+    const name = this.layout.nameFor(query);
+    const known = this.contents.get(name);
+    const reviewed = known && ifReachable(() => this.layout.review?.(this.context.out.pathOf(name), query, known));
+    if (reviewed && !isDeepStrictEqual(reviewed, known)) this.contents.set(name, reviewed);
+    return reviewed ?? known;
+  }
+
+  /** Leaves out the rows that a sink in append mode has already, and warns where the sink and the result differ. */
+  private async withoutAppended(
+    query: string,
+    rows: string | undefined,
+    comparison: RowComparison,
+    { notify, isBacklogRead }: SinkBatch,
+  ): Promise<string | undefined> {
+    const surplus = this.surplusOf(query);
+    const path = this.context.out.pathOf(this.layout.nameFor(query));
+    const unwritten = rows === undefined ? undefined : await surplus.withoutAppended(rows, comparison);
+    if (unwritten?.differing) notify(differingRowsNotice(path, query, unwritten.differing));
+    // A key is appended only once, so it is remembered for as long as it takes its window to close again.
+    if (isBacklogRead && comparison.key === undefined && surplus.exists) {
+      const unmatched = await surplus.count();
+      if (unmatched > 0) notify(unmatchedRowsNotice(path, unmatched));
+      await surplus.drop();
+    }
+    return unwritten?.rows;
+  }
+
+  /** Gives those rows of the whole result that a sink in append mode lacks. */
+  private async fillAppended(
+    query: string,
+    rows: string,
+    comparison: RowComparison,
+    batch: SinkBatch,
+  ): Promise<string> {
+    const surplus = this.surplusOf(query);
+    const unwritten = await surplus.withoutAppended(rows, comparison);
+    // The rest of the backlog may repeat what is left over. Rows that `retain` has dropped would swallow equal new ones.
+    if (batch.isBacklogRead || this.mayHaveDroppedRows()) await surplus.drop();
+    return unwritten.rows;
+  }
+
+  /** Whether `retain` is set for any source, or has dropped rows of one. */
+  private mayHaveDroppedRows(): boolean {
+    const catalog = new Catalog(this.context.store);
+    return [...catalog.sources.values()].some(({ name }) => catalog.forgets(name));
   }
 
   /**
@@ -109,9 +169,9 @@ export class Reconciler {
     const current = ifReachable(() => layout.currentContent(path));
     if (!current) return false;
 
-    const rows = known.isWhole ? ifReachable(() => layout.allRows(path, result, known)) : undefined;
+    const rows = known.isWhole ? await layout.allRows(path, result, known) : undefined;
     this.contents.set(name, { ...known, ...current, isWhole: rows !== undefined });
-    notify(rows ? filledNotice(path) : holeNotice(path, query));
+    notify(rows ? filledNotice(path, { mayHaveDroppedRows: this.mayHaveDroppedRows() }) : holeNotice(path, query));
     if (!rows) return false;
     await this.forget(query);
     await this.addToSurplus(query, { ...result, rows: `(FROM ${result.rows} LIMIT 0)` }, settings.mode, rows);

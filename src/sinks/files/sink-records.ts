@@ -24,6 +24,10 @@ export interface SinkContent {
   readonly isWhole: boolean;
   readonly firstPart?: string | undefined;
   readonly lastPart?: string | undefined;
+  /** The parts that a folder had, so that the loss of one between two others can be told from a rotation. */
+  readonly parts?: { readonly oldest: string; readonly count: number } | undefined;
+  /** Is set from when such a loss is found until the next batch deals with it. */
+  readonly hasLostPart?: boolean | undefined;
   /** The checksum of all the bytes of a snapshot. */
   readonly snapshot?: number | undefined;
   /** The batch in which the sink last started over. */

@@ -4,7 +4,7 @@ import { fileWriter } from '../files/file-writer.js';
 import { LogFile } from '../files/log-file.js';
 import type { Formats } from '../formats.js';
 import { type Delta, keepsAllColumns, type Result } from '../result.js';
-import type { Prepared, Report, Sink, SinkContext } from '../sink.js';
+import type { OutboxEntry, Prepared, Report, Sink, SinkBatch, SinkContext } from '../sink.js';
 
 /**
  * Appends to `OUT/QUERY.late.ndjson` what a query's other sinks cannot take, and warns about it: rows that came too
@@ -13,22 +13,29 @@ import type { Prepared, Report, Sink, SinkContext } from '../sink.js';
 export function lateRowsSink(context: SinkContext): Sink<FileTarget> {
   const { store, formats, out } = context;
   const fileOf = (query: string): LogFile => new LogFile(context, `${query}.late.ndjson`);
-  return {
-    async prepare(report, { number, notify }): Promise<Prepared<FileTarget>> {
-      const isBuilt = report.delta !== undefined && 'previous' in report.delta;
-      if (isBuilt && out.isConfigured) fileOf(report.name).noteContent();
-      const select = await lateLinesSql(formats, report, number);
-      if (select === undefined) return {};
-      if (!out.isConfigured) {
-        const count = await store.db.count(`(${select})`);
-        if (count > 0) notify(lateWarning(report, count, 'Give --out to have them written down.'));
-        return {};
-      }
 
-      const file = fileOf(report.name);
-      const spooled = await file.spoolLines(select);
-      if (spooled) notify(lateWarning(report, spooled.count, `See ${shortPath(file.path)}.`));
-      return { entry: spooled?.entry };
+  async function entryFor(report: Report, { number, notify }: SinkBatch): Promise<OutboxEntry<FileTarget> | undefined> {
+    const isBuilt = report.delta !== undefined && 'previous' in report.delta;
+    if (isBuilt && out.isConfigured) fileOf(report.name).noteContent();
+    const select = await lateLinesSql(formats, report, number);
+    if (select === undefined) return undefined;
+    if (!out.isConfigured) {
+      const count = await store.db.count(`(${select})`);
+      if (count > 0) notify(lateWarning(report, count, 'Give --out to have them written down.'));
+      return undefined;
+    }
+
+    const file = fileOf(report.name);
+    const spooled = await file.spoolLines(select);
+    if (spooled) notify(lateWarning(report, spooled.count, `See ${shortPath(file.path)}.`));
+    return spooled?.entry;
+  }
+
+  return {
+    async prepare(report, batch): Promise<Prepared<FileTarget>> {
+      const entry = await entryFor(report, batch);
+      if (batch.isBacklogRead) await fileOf(report.name).forgetSurplus();
+      return { entry };
     },
     findSurplus: async (query) => fileOf(query).findSurplus(),
     ...fileWriter(context),

@@ -13,7 +13,7 @@ import type { Prepared, Report, Sink, SinkContext } from '../sink.js';
  */
 export function parquetSink(context: SinkContext): Sink<FileTarget> {
   const { store, spool } = context;
-  const layout = parquetLayout(store.db);
+  const layout = parquetLayout(context);
   const folders = new ResultFiles(context, layout);
 
   async function rowsSql({ result, settings }: Report, change: PendingWrite['change'], batch: number): Promise<string> {

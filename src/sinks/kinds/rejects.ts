@@ -20,6 +20,8 @@ export interface RejectLine {
 export interface RejectsSink extends SinkWriter<FileTarget> {
   prepare(rejects: readonly RejectLine[]): Promise<OutboxEntry<FileTarget> | undefined>;
   findSurplus(): FoundSurplus | undefined;
+  /** Call it inside a batch's transaction, once the backlog has been read. */
+  forgetSurplus(): Promise<void>;
 }
 
 export function rejectsPath(out: string | undefined): string | undefined {
@@ -40,6 +42,7 @@ export function rejectsSink(context: SinkContext): RejectsSink {
       return spooled?.entry;
     },
     findSurplus: () => file.findSurplus(),
+    forgetSurplus: () => file.forgetSurplus(),
     ...fileWriter(context),
   };
 }
