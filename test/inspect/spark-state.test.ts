@@ -37,7 +37,7 @@ test('sql reads the results of Spark while it runs, and a backup waits until it 
     await expect(askState(state, { command: 'verify' })).rejects.toThrow('belongs to Spark');
     await expect(backUp()).rejects.toThrow('while Spark runs');
   } finally {
-    await results.close();
+    await results.close({ live: false });
   }
   await backUp();
   expect(await sqlOn(scenario.path('copy'), 'FROM total')).toEqual([{ n: 7 }]);
