@@ -1,3 +1,4 @@
+import { utimesSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect } from 'vitest';
 import { ndjson } from './folder.js';
@@ -76,6 +77,8 @@ export async function checkAgainstOracle(cases, { seed, steps, prelude = '' }) {
       if (how === 'delete') continue;
       files.set(name, [...(how === 'append' ? (files.get(name) ?? []) : []), ...added]);
       scenario.write(name, ndjson(files.get(name)));
+      // A file that has only just been emptied would be taken for an upload that has stalled.
+      if (files.get(name).length === 0) utimesSync(scenario.path(name), 1000, 1000);
     }
     await scenario.readAll();
     for (const table of Object.keys(TABLES))
