@@ -88,3 +88,24 @@ test('a log that grows and is then compressed within the source is read on', asy
   files.remove('drop/app.csv');
   expect(await files.ids()).toEqual([1, 2]);
 });
+
+test('a dated export that was copied to the source is no rotation of it', async () => {
+  const files = new SourceFiles({ isDown: true }, { 'drop/': '' }, { path: 'drop/app.csv' });
+  for (const day of [15, 16]) {
+    files.write(`drop/app-2026-01-${day}.csv`, csv(1, day));
+    files.write('drop/app.csv', csv(1, day));
+    expect(await files.ids()).toEqual([1, day]);
+  }
+});
+
+test('a copy with a date in its name counts once within the source too', async () => {
+  const files = new SourceFiles({}, { 'drop/app.csv': csv(1, 2) });
+  await files.ids();
+  copy(files, 'drop/app-2026-01-15.csv');
+  await files.ids();
+  for (const content of ['', csv(3)]) {
+    files.write('drop/app.csv', content);
+    await files.ids();
+  }
+  expect(files.changes).toEqual([1, 2, 3]);
+});

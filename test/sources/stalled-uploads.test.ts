@@ -71,3 +71,36 @@ test('an upload may begin a while after it has removed the old file', async () =
   }
   expect(files.changes).toEqual([1, 2, 3]);
 });
+
+test.for([{ live: true }, { isDown: true }])(
+  '%j: a shorter list that is exported again and again is believed',
+  async (situation) => {
+    const files = new SourceFiles(situation, { 'drop/a.csv': csv(1, 2) }, { settle: '1s' });
+    await files.ids();
+    const exportAgain = async () => {
+      files.write('drop/a.csv', '');
+      if (situation.live) await files.ids();
+      files.write('drop/a.csv', csv(1));
+      return files.ids();
+    };
+    await expect.poll(exportAgain).toEqual([1]);
+    expect(files.changes).toEqual([1, 2, -2]);
+  },
+);
+
+test('a run that flushes believes a short file at once', async () => {
+  const files = new SourceFiles({ isDown: true, flags: { flush: true } }, { 'drop/a.csv': csv(1, 2) });
+  await files.ids();
+  files.write('drop/a.csv', csv(1));
+  expect(await files.ids()).toEqual([1]);
+});
+
+test('an upload that sets the full size first may stall too', async () => {
+  const files = new SourceFiles({ live: true }, { 'drop/a.csv': csv(...OLD) });
+  await files.ids();
+  for (const length of [0, 52, 300, NEW.length]) {
+    files.write('drop/a.csv', NEW.slice(0, length).padEnd(NEW.length, '\0'));
+    await files.ids();
+  }
+  expect(files.changes).toEqual([...OLD, 101]);
+});

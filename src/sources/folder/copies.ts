@@ -1,9 +1,18 @@
 import { existsSync } from 'node:fs';
 import { extendTo, type Fingerprint, NOTHING_SEEN } from '../../store/fingerprint.js';
 import type { FileIndex } from './file-index.js';
-import { compressedFrom, type FileRecord, isGzipName, isStartOf, sameFile, unrotated, withFile } from './identity.js';
+import {
+  compressedFrom,
+  type FileRecord,
+  isGzipName,
+  isStartOf,
+  sameFile,
+  unpackedFrom,
+  withFile,
+} from './identity.js';
 import type { SourceFolder } from './listing.js';
 import type { ChangedFile } from './recognize.js';
+import { originalsWithinSource } from './rotated-files.js';
 import { mayBeStartOf } from './sketch.js';
 
 /** The most time that passes between copying a log and emptying it. */
@@ -28,9 +37,9 @@ export class Copies<Cursor> {
     return new Set([...names, ...copies.map(([name]) => name)]);
   }
 
-  /** The known files that a new file could be a rotation of, judging by its name. */
+  /** The known files that a new file could be a rotation of, or could have been unpacked from, judging by its name. */
   candidatesFor(name: string): FileRecord<Cursor>[] {
-    const originals = isGzipName(name) ? [name.slice(0, -'.gz'.length), unrotated(name)] : [unrotated(name)];
+    const originals = [isGzipName(name) ? name.slice(0, -'.gz'.length) : `${name}.gz`, ...originalsWithinSource(name)];
     const named = originals.flatMap((original) => this.index.trackedAs(original) ?? []);
     // Rotation may compress a.csv.1 into a.csv.2.gz.
     const rotated = isGzipName(name) ? this.index.rotationsOf(name).filter((it) => !isGzipName(it.name)) : [];
@@ -40,9 +49,10 @@ export class Copies<Cursor> {
   /** Finds the known file that a new file is a copy of, if there is one, and remembers the pair. */
   originalOf(changedFile: ChangedFile): FileRecord<Cursor> | undefined {
     const { name, path, stamp } = changedFile;
-    const original = this.candidatesFor(name).find((it) =>
-      isGzipName(name) ? compressedFrom(path, stamp, it.seen) : isStartOf(path, stamp, this.folder.pathOf(it.name)),
-    );
+    const original = this.candidatesFor(name).find((it) => {
+      if (isGzipName(name)) return compressedFrom(path, stamp, it.seen);
+      return isGzipName(it.name) ? unpackedFrom(path, stamp, it) : isStartOf(path, stamp, this.folder.pathOf(it.name));
+    });
     if (original) this.byName.set(name, { originalId: original.id, changedFile });
     else this.forget(name);
     return original;

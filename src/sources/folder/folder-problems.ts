@@ -24,6 +24,7 @@ export class FolderProblems {
   private readonly unopened = new Map<string, string>();
   /** By name, when the user was last told that a file was rewritten. The oldest is first. */
   private readonly rewritesReportedAt = new Map<string, number>();
+  private copyBackReportedAt = -Infinity;
   private isFolderMissing = false;
 
   constructor(
@@ -86,6 +87,19 @@ export class FolderProblems {
       place: { file: this.folder.pathOf(name) },
       message: 'Its content was replaced, so its old rows are withdrawn.',
       hint: 'To count both, set "on_rewrite: append" for the source. This is said at most once an hour for each file.',
+    });
+  }
+
+  /** The rows of a new delivery that merely has the same bytes are left out too, so the user is told. */
+  wasCopiedBack(name: string): void {
+    const now = performance.now();
+    if (now - this.copyBackReportedAt < REWRITE_WARNING_MS) return;
+    this.copyBackReportedAt = now;
+    this.notify({
+      level: 'warning',
+      place: { file: this.folder.pathOf(name) },
+      message: 'It was deleted and is back with the bytes that it had, so those are not read again.',
+      hint: 'If they are new rows, copy the file to a new name. This is said at most once an hour for each source.',
     });
   }
 

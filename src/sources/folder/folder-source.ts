@@ -59,7 +59,7 @@ class FolderSource implements Source {
     const { store, project, live, notify } = context;
     const { journal } = store;
     const folder = new SourceFolder(config, project.ownPaths);
-    const options = { source: config, folder, store, live, notify };
+    const options = { source: config, folder, store, live, isLastRun: !store.durable || project.flush, notify };
     this.folder = folder;
     this.ledger = new Ledger(journal, id, options);
     this.backlog = new FolderBacklog(this.ledger);

@@ -3,13 +3,14 @@ import { crc32, gunzipSync, constants as zlib } from 'node:zlib';
 import { GZIP_FLOOR_BYTES } from '../../read/limits.js';
 import { beginsWith, extendTo, type Fingerprint, NOTHING_SEEN, readRange } from '../../store/fingerprint.js';
 import type { ClockReading } from '../../store/steady-clock.js';
-import type { Sketch } from './sketch.js';
+import { lastBytesOf, type Sketch } from './sketch.js';
 import type { Stamp } from './stamp.js';
 
 /** How much of each end of a file `isStartOf` compares. */
 const END_BYTES = 1 << 16;
 /** A gzip file has a header of at least 10 bytes and a trailer of 8. */
 const SMALLEST_GZIP_BYTES = 18;
+const GZIP_TRAILER_BYTES = 8;
 /** Room for a gzip header, and for content that packing has made longer. */
 const GZIP_SLACK_BYTES = 4096;
 
@@ -35,7 +36,7 @@ export interface FileRecord<Cursor> {
   readonly isRestorable?: boolean | undefined;
   /** Enough of the bytes that have been read to tell whether a shorter file is their start. */
   readonly sketch?: Sketch | undefined;
-  /** When a `run` first found the file cut short to this size, with a modification time that lies in the future. */
+  /** When a `run` first found the file cut short to this size. */
   readonly cutShort?: { readonly size: number; readonly since: ClockReading } | undefined;
   /** When this stamp was first seen, for as long as its times are too coarse to show a write that came soon after. */
   readonly coarseSince?: number | undefined;
@@ -104,12 +105,22 @@ export function isGzipName(name: string): boolean {
 export function compressedFrom(path: string, stamp: Stamp, seen: Fingerprint): Fingerprint | undefined {
   if (stamp.size < SMALLEST_GZIP_BYTES || seen.length === 0) return undefined;
   return withFile(path, (fd) => {
-    const trailer = readRange(fd, stamp.size - 8, stamp.size);
-    const isExact =
-      trailer.length === 8 && trailer.readUInt32LE(0) === seen.crc && trailer.readUInt32LE(4) === seen.length % 2 ** 32;
+    const isExact = isTrailerOf(readRange(fd, stamp.size - GZIP_TRAILER_BYTES, stamp.size), seen);
     const isSame = isExact || (unpacksTo(fd, stamp, ...seen.head) && unpacksTo(fd, stamp, seen.length, seen.crc));
     return isSame ? extendTo(NOTHING_SEEN, fd, stamp.size) : undefined;
   });
+}
+
+/** Returns a file's fingerprint if it is the whole content of a gzip file that has been read to its end. */
+export function unpackedFrom(path: string, stamp: Stamp, packed: FileRecord<unknown>): Fingerprint | undefined {
+  if (!packed.done || packed.sketch?.length !== packed.stamp.size) return undefined;
+  const content = withFile(path, (fd) => extendTo(NOTHING_SEEN, fd, stamp.size));
+  return isTrailerOf(lastBytesOf(packed.sketch, GZIP_TRAILER_BYTES), content) ? content : undefined;
+}
+
+function isTrailerOf(trailer: Buffer, { crc, length }: Fingerprint): boolean {
+  if (trailer.length !== GZIP_TRAILER_BYTES) return false;
+  return trailer.readUInt32LE(0) === crc && trailer.readUInt32LE(4) === length % 2 ** 32;
 }
 
 /** Whether the first `length` bytes of a gzip file's content have the checksum `crc`. */

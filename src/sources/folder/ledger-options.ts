@@ -9,5 +9,7 @@ export interface LedgerOptions {
   readonly store: Store;
   /** True under a watcher, where a change that may be unfinished is given time. A single run cannot wait. */
   readonly live: boolean;
+  /** This `run` is the last word on its files, because it keeps no state or closes all windows. */
+  readonly isLastRun: boolean;
   readonly notify: Notify;
 }

@@ -6,10 +6,11 @@ import {
   isGzipName,
   sameFile,
   stillBeginsWith,
+  unpackedFrom,
   unrotated,
   withFile,
 } from './identity.js';
-import { originalsOf } from './rotated-files.js';
+import { originalsOf, originalsWithinSource, precedes } from './rotated-files.js';
 import type { Stamp } from './stamp.js';
 
 /** If more records than this have an inode, a time or a name in common, they are not all compared with each file. */
@@ -74,7 +75,7 @@ export function recognize<Cursor>(
   const underName = ({ name }: ChangedFile): Record[] => named(name).filter(isPresent);
   const rotationsOf = (file: ChangedFile): Record[] => {
     const family = unrotated(file.name);
-    const originals = file.isOutside ? originalsOf(file.name) : [family, file.name];
+    const originals = file.isOutside ? originalsOf(file.name) : [...originalsWithinSource(file.name), file.name];
     return [...new Set([...originals.flatMap(named), ...inFamily(family, file)])].filter(hasBytes);
   };
 
@@ -107,7 +108,7 @@ export function recognize<Cursor>(
     for (const changedFile of changedFiles) {
       if (found.has(changedFile) || claimed.size === available.length) continue;
       for (const record of candidatesOf(changedFile)) {
-        if (claimed.has(record)) continue;
+        if (claimed.has(record) || (changedFile.isOutside && precedes(changedFile, record))) continue;
         try {
           const seen = confirm(changedFile, record);
           if (!seen) continue;
@@ -134,8 +135,13 @@ export function recognize<Cursor>(
     (changedFile) => (isGzipName(changedFile.name) ? rotationsOf(changedFile) : []),
     ({ path, stamp }, record) => compressedFrom(path, stamp, record.seen),
   );
+  // The file was unpacked, and the gzip file has been removed.
+  match(
+    ({ name }) => named(`${name}.gz`).filter(isPresent),
+    ({ path, stamp }, record) => unpackedFrom(path, stamp, record),
+  );
   // Rotation copied the file, and more of the original was read before it was emptied.
-  match(({ name }) => named(unrotated(name)), evidence.asShortCopy);
+  match(({ name }) => originalsWithinSource(name).flatMap(named), evidence.asShortCopy);
   return found;
 }
 

@@ -7,7 +7,7 @@ import { type FileIndex, MAX_SAVED_AT_ONCE } from './file-index.js';
 import type { FolderProblems } from './folder-problems.js';
 import type { FullChecks } from './full-checks.js';
 import type { GoneFiles } from './gone-files.js';
-import { type FileRecord, isGzipName, unrotated } from './identity.js';
+import { type FileRecord, isGzipName, sameFile, unrotated } from './identity.js';
 import type { LedgerOptions } from './ledger-options.js';
 import { folderOf } from './name-filter.js';
 import type { ReadPosition, ReadQueue } from './read-queue.js';
@@ -148,6 +148,7 @@ export class Reconciler<Cursor extends ReadPosition> {
   private onContinued({ name, stamp, target, isOutside }: ChangedFile, { record, seen }: Recognized<Cursor>): void {
     const { index, fullChecks, problems } = this.ledger;
     this.copies.forget(name);
+    if (record.gone && name === record.name && !sameFile(record, stamp)) problems.wasCopiedBack(name);
     const coarseSince = fullChecks.plan(record, stamp, { isNewContent: false });
     if (sameStamp(stamp, record.stamp) && name === record.name && !record.gone && record.done) {
       if (coarseSince !== record.coarseSince) index.save({ ...record, coarseSince });
@@ -224,7 +225,7 @@ export class Reconciler<Cursor extends ReadPosition> {
     const missing = unclaimed.filter(({ name }) => !listing.files.has(name));
     const newNames = new Set(others.map(({ name }) => name));
     const foldersInUse = new Set<string>();
-    if (missing.length > 1)
+    if (missing.length > 0)
       for (const name of listing.files.keys()) if (!newNames.has(name)) foldersInUse.add(folderOf(name));
     const added = [...newNames].filter((name) => this.ledger.queue.has(this.ledger.index.trackedAs(name)?.id ?? 0));
     for (const record of this.deletions.confirm(missing, foldersInUse, new Set(added.map(folderOf))))

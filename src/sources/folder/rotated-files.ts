@@ -1,16 +1,37 @@
 import { readdirSync } from 'node:fs';
 import { groupBy } from './group-by.js';
-import { type FileRecord, unrotated } from './identity.js';
+import { type FileRecord, sameFile, unrotated } from './identity.js';
 import type { SourceFolder } from './listing.js';
 import { baseNameOf, folderOf, nameIn } from './name-filter.js';
+import type { Stamp } from './stamp.js';
 
 /** A number or a date before the extension, as in `app.1.log` or `app-2026-01-15.log`. */
 const INNER_NUMBER = /[._-]\d[\d._T-]*(?=\.[a-z]\w*$)/i;
+/** Within a source only a date counts there, since `room-1.csv` and `room.csv` may well be two sensors. */
+const INNER_DATE = /[._-](\d{4}-\d\d-\d\d|20\d{6})[\d._T-]*(?=\.[a-z]\w*$)/i;
 
 /** The names that a file may have had before it was rotated. `a.bak` has none, since a backup means a correction. */
 export function originalsOf(name: string): string[] {
   const unpacked = name.replace(/\.gz$/i, '');
   return [...new Set([unrotated(name), unpacked.replace(INNER_NUMBER, '')])].filter((it) => it !== name);
+}
+
+/** The same as `originalsOf`, for a file that the source itself reads. */
+export function originalsWithinSource(name: string): string[] {
+  const unpacked = name.replace(/\.gz$/i, '');
+  return [...new Set([unrotated(name), unpacked.replace(INNER_DATE, '')])].filter((it) => it !== name);
+}
+
+/**
+ * Whether a file was there before the file of a record got its content. Then it is no rotation of that file, even if it
+ * has the same bytes. For example, an export may write `rooms-2026-01-15.csv` and copy that to `rooms.csv`.
+ */
+export function precedes(file: { readonly name: string; readonly stamp: Stamp }, record: FileRecord<unknown>): boolean {
+  const { name, stamp } = file;
+  if (stamp.size !== record.stamp.size || sameFile(record, stamp)) return false;
+  const writtenAt = Math.min(record.stamp.modified, record.stamp.changed);
+  // If the clock is too coarse to tell, the name decides: rotation usually adds its number or date at the very end.
+  return stamp.changed < writtenAt || (stamp.changed === writtenAt && unrotated(name) === name);
 }
 
 /**
@@ -47,7 +68,10 @@ export function hasUnlistedRotation(
   const originals = new Set(records.map(({ name }) => name));
   return [...new Set([...originals].map(folderOf))]
     .flatMap((parent) => namesIn(parent, folder))
-    .some((name) => originals.has(unrotated(name)) && !listed.has(name) && folder.selects(name));
+    .some(
+      (name) =>
+        originalsWithinSource(name).some((it) => originals.has(it)) && !listed.has(name) && folder.selects(name),
+    );
 }
 
 function namesIn(parent: string, folder: SourceFolder): string[] {

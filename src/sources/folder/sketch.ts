@@ -52,6 +52,11 @@ export function mayBeStartOf(fd: number, size: number, seen: Fingerprint, sketch
   );
 }
 
+/** The last `count` bytes that a sketch describes. It has no more than `END_BYTES` of them. */
+export function lastBytesOf({ start, end = '' }: Sketch, count: number): Buffer {
+  return Buffer.concat([Buffer.from(start, 'base64'), Buffer.from(end, 'base64')]).subarray(-count);
+}
+
 function endOffset(length: number): number {
   return Math.max(START_BYTES, length - END_BYTES);
 }

@@ -1,4 +1,4 @@
-import { headMatches } from '../../store/fingerprint.js';
+import { headMatches, readRange } from '../../store/fingerprint.js';
 import { readSteadyClock } from '../../store/steady-clock.js';
 import type { Debouncer } from './debouncer.js';
 import type { FileIndex } from './file-index.js';
@@ -6,6 +6,10 @@ import { type FileRecord, withFile } from './identity.js';
 import type { LedgerOptions } from './ledger-options.js';
 import type { ChangedFile } from './recognize.js';
 import { mayBeStartOf, sketchOf } from './sketch.js';
+
+/** A file that ends in this many zero bytes has been given its size before its content. */
+const MIN_UNWRITTEN_BYTES = 8;
+const CHUNK_BYTES = 1 << 20;
 
 /**
  * Waits for uploads over old files. Such an upload first empties the file, and then writes the same bytes again, often
@@ -33,11 +37,10 @@ export class Uploads<Cursor> {
 
   /** Whether to leave a file alone for now, since it may be a record's content on its way in again. */
   mustWait(record: FileRecord<Cursor>, file: ChangedFile): boolean {
-    const { source, live, notify } = this.options;
-    if (!mayBeRefilling(record, file)) return false;
-    const state = `refilling ${file.stamp.size} ${file.stamp.changed}`;
-    const hasRested = live ? this.debouncer.hasLasted(file.name, state, source.settleMs) : this.isOld(record, file);
-    if (hasRested) return false;
+    const { live, isLastRun, notify } = this.options;
+    const size = refilledSize(record, file);
+    if (size === undefined || (!live && isLastRun)) return false;
+    if (live ? this.hasRested(record, file, size) : this.isOld(record, file, size)) return false;
     // A file that is done may be archived.
     const current = this.index.get(record.id);
     if (current?.done && !current.gone) this.index.save({ ...current, done: false });
@@ -53,22 +56,45 @@ export class Uploads<Cursor> {
     return true;
   }
 
-  /** A single run cannot wait, so it goes by the file's age. */
-  private isOld(record: FileRecord<Cursor>, { stamp }: ChangedFile): boolean {
-    const { settleMs } = this.options.source;
-    // A time that lies in the future says nothing, so the runs themselves also measure how long the file has rested.
+  /**
+   * The wait goes by the size and not by the file's times, since a list that has got shorter may be exported again
+   * every few seconds. Each such export empties the file for a moment, which does not start the wait afresh either.
+   */
+  private hasRested({ stamp }: FileRecord<Cursor>, { name }: ChangedFile, size: number): boolean {
+    if (size > 0) this.debouncer.forget(name, 'empty');
+    const state = `${size} after ${stamp.changed}`;
+    return this.debouncer.hasLasted(name, state, this.options.source.settleMs, size > 0 ? 'refill' : 'empty');
+  }
+
+  /** A single run cannot wait, so it goes by the file's age, or by how long ago a run first found it at this size. */
+  private isOld(record: FileRecord<Cursor>, { stamp }: ChangedFile, size: number): boolean {
     const { cutShort } = record;
-    const since = cutShort?.size === stamp.size ? cutShort.since : undefined;
+    const since = cutShort?.size === size ? cutShort.since : undefined;
     const now = readSteadyClock(since, Infinity);
     const age = Date.now() - stamp.modified;
-    if (Math.max(age, now.time - (since ?? now).time) >= settleMs) return true;
-    if (!since && age < 0) this.index.save({ ...record, cutShort: { size: stamp.size, since: now } });
+    if (Math.max(age, now.time - (since ?? now).time) >= this.options.source.settleMs) return true;
+    if (!since) this.index.save({ ...record, cutShort: { size, since: now } });
     return false;
   }
 }
 
-function mayBeRefilling({ seen, sketch }: FileRecord<unknown>, { path, stamp }: ChangedFile): boolean {
-  if (stamp.size >= seen.length) return false;
-  if (stamp.size === 0) return true;
-  return withFile(path, (fd) => (sketch ? mayBeStartOf(fd, stamp.size, seen, sketch) : headMatches(fd, seen)));
+/** How much of a record's content a file has, or undefined if the file is anything other than the start of that. */
+function refilledSize({ seen, sketch }: FileRecord<unknown>, { path, stamp }: ChangedFile): number | undefined {
+  return withFile(path, (fd) => {
+    const size = writtenSize(fd, stamp.size);
+    if (size >= seen.length) return undefined;
+    const isStart = size === 0 || (sketch ? mayBeStartOf(fd, size, seen, sketch) : headMatches(fd, seen));
+    return isStart ? size : undefined;
+  });
+}
+
+/** A copy on Windows first gives the file its full size, and what has not arrived yet reads as zeros. */
+function writtenSize(fd: number, size: number): number {
+  let end = size;
+  for (let length = MIN_UNWRITTEN_BYTES; end > 0; length = CHUNK_BYTES) {
+    const start = Math.max(0, end - length);
+    end = start + readRange(fd, start, end).findLastIndex((byte) => byte !== 0) + 1;
+    if (end > start) break;
+  }
+  return size - end >= MIN_UNWRITTEN_BYTES ? end : size;
 }
