@@ -5,6 +5,7 @@
 
 import type { Encoding } from '../project/types.js';
 import type { Fingerprint } from '../store/fingerprint.js';
+import type { RestTime } from '../store/rest-time.js';
 import type { DateOrder } from './schema/dates.js';
 
 interface LayoutBase {
@@ -107,8 +108,22 @@ export interface Cursor extends Position {
   readonly ending?: Ending | undefined;
   /** The file has ended in a newline at some read, so a last line without one is probably still being written. */
   readonly endsLines?: boolean | undefined;
-  /** A `run` left the last line for a later one: the file's size then, and the time by this machine's clock. */
-  readonly leftLine?: { readonly size: number; readonly at: number } | undefined;
+  readonly leftLine?: LeftLine | undefined;
+  /** How many last lines in a row `run` has seen replaced before they got their newline. */
+  readonly replacedLines?: number | undefined;
+  /** For how long `run` has seen the file unchanged, if it may be unfinished and is to be archived. */
+  readonly archiveRest?: RestTime | undefined;
+}
+
+/** A last line with no newline that has been left unread, because its writer may not have finished it. */
+export interface LeftLine {
+  /** The size of the file at that time. */
+  readonly size: number;
+  /** The start of the line, as a `TextView` has it. */
+  readonly text: string;
+  readonly followsWholeLine?: boolean | undefined;
+  /** For how long `run` has seen the line unchanged. */
+  readonly rest?: RestTime | undefined;
 }
 
 /** A last line with no newline that could be read as a record. */
@@ -119,6 +134,8 @@ export interface LastLine {
   readonly text: string;
   /** The line or its file gives a reason to think that the writer has stopped in the middle of it. */
   readonly looksCut: boolean;
+  /** The file's previous last line had no newline either and proved whole, as when a logger begins rows with one. */
+  readonly followsWholeLine: boolean;
 }
 
 /** A file with bytes to read. */

@@ -60,6 +60,25 @@ export function leftLineNotice(file: string, line: number | undefined): Notice {
   };
 }
 
+export function waitingLineNotice(file: string): Notice {
+  return {
+    level: 'note',
+    place: { file },
+    message: 'Its last line has no newline and may still be being written, so it is not read yet.',
+    hint: 'It is read once it has its newline, or has rested for the time that "settle" gives. This is said once for each file.',
+  };
+}
+
+/** `fate` says what was done to the file, such as "replaced". */
+export function lostLineNotice(place: NonNullable<Notice['place']>, text: string, fate: string): Notice {
+  return {
+    level: 'warning',
+    place,
+    message: `The file was ${fate} while its last line waited for a newline, so this line was not read: ${JSON.stringify(text)}`,
+    hint: 'If the line is whole, deliver it again. Have the writer end its last line, or give the source a shorter "settle".',
+  };
+}
+
 export function stoppedFileNotice(file: string, { kind, message, hint, line }: StopReason): Notice {
   return {
     level: 'warning',

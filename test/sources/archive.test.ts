@@ -93,6 +93,16 @@ describe.for([{ live: true }, { live: false }])('live: $live', ({ live }) => {
   });
 });
 
+test.for([
+  ['ahead of', 86_400_000],
+  ['behind', -86_400_000],
+])('runs measure the rest of a doubtful file themselves if the clock is %s its times', async ([, offsetMs]) => {
+  const files = { 'drop/a.csv': TABLE.trim() };
+  const { leftAfter } = begin({ live: false, source: { archive: 'delete' }, files });
+  vi.setSystemTime(Date.now() + offsetMs);
+  expect([await leftAfter(3000), await leftAfter(30_000)]).toEqual([['a.csv'], []]);
+});
+
 test('a move that fails is reported once and tried again', async () => {
   const files = { 'drop/a.csv': TABLE, disk: 'A file is in the way.' };
   const { scenario, leftAfter } = begin({ live: true, source: { archive: 'disk/old' }, files });

@@ -1,4 +1,4 @@
-import { closeSync, openSync, utimesSync, writeSync } from 'node:fs';
+import { closeSync, openSync, renameSync, utimesSync, writeSync } from 'node:fs';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { open } from '../../src/index.js';
 import { Folder } from '../support/folder.js';
@@ -60,6 +60,48 @@ describe.for([{ live: true }, { live: false }])('live: $live', ({ live }) => {
     },
   );
 
+  test.for([
+    ['replaced', (it) => it.write('drop/a.csv', 'id,room\n3,c\n4,d\n5,e\n'), 1],
+    ['replaced from that line on', (it) => it.write('drop/a.csv', 'id,room\n1,a\n3,c\n'), 1],
+    ['deleted', (it) => it.remove('drop/a.csv'), 1],
+    ['replaced by content that has it', (it) => it.write('drop/a.csv', 'id,room\n0,z\n1,a\n2,Küche\n'), 0],
+    ['completed', (it) => it.append('drop/a.csv', 'che\n'), 0],
+  ])('a waiting line is reported only if it is lost, when its file is %s', async ([, change, count]) => {
+    const { scenario, after } = begin({ live, files: { 'drop/a.csv': 'id,room\n1,a\n' } });
+    await scenario.readAll();
+    scenario.append('drop/a.csv', '2,Kü');
+    await after(4000);
+    expect(scenario.said('note').join()).toMatch(/a\.csv Its last line has no newline/);
+    if (!live) await scenario.stop();
+    change(scenario);
+    await after(1000);
+    await scenario.stop();
+    await after(1000);
+    const lost = scenario.notices.filter(({ message }) => message.includes('was not read: "2,Kü"'));
+    expect(lost).toMatchObject(Array(count).fill({ level: 'warning', place: { line: 3 } }));
+  });
+
+  test('a logger that writes the newline before each row is not a row behind, unless it cuts one', async () => {
+    const { scenario, after } = begin({ live, files: { 'drop/a.csv': 'id,temp\n' } });
+    const results = [];
+    for (const text of ['', '1,10', '\n2,20', '\n3,30', '\n4,', '40\n5,5']) {
+      scenario.append('drop/a.csv', text);
+      results.push((await after(1000)).join());
+    }
+    expect(results.slice(2)).toEqual(['10,20', '10,20,30', '10,20,30', '10,20,30,40']);
+  });
+
+  test('a writer that ends its lines is waited for in the first write after a rotation', async () => {
+    const { scenario, after } = begin({ live, files: { 'drop/a.csv': 'id,temp\n1,20\n' } });
+    await scenario.readAll();
+    renameSync(scenario.path('drop/a.csv'), scenario.path('drop/a.csv.1'));
+    scenario.write('drop/a.csv', 'id,temp\n2,2');
+    await after(2000);
+    expect(await after(2000)).toEqual([20]);
+    scenario.append('drop/a.csv', '5\n');
+    expect(await after(0)).toEqual([20, 25]);
+  });
+
   test('a complete JSON object does not wait', async () => {
     const { scenario, after } = begin({ live, files: { 'drop/a.json': '{"n":1}\n' } });
     await scenario.readAll();
@@ -86,6 +128,27 @@ test.for([
   expect(await after(waitMs / 2)).toHaveLength(waitMs > 0 ? 1 : 2);
   await scenario.stop();
   expect(await after(waitMs / 2)).toHaveLength(2);
+});
+
+test('a run does not believe the age of a file that has grown since the last run', async () => {
+  const { scenario, after } = begin({ files: { 'drop/a.csv': 'id,temp\n1,20\n' } });
+  await scenario.readAll();
+  await scenario.stop();
+  scenario.append('drop/a.csv', '2,2');
+  utimesSync(scenario.path('drop/a.csv'), 1e9, 1e9);
+  expect(await after(1000)).toEqual([20]);
+  expect(await after(SETTLE_MS)).toEqual([20, 2]);
+});
+
+test('runs come to take the last line of an export that is replaced before each of them', async () => {
+  const { scenario } = begin();
+  const counts = [];
+  for (const id of [1, 22, 333, 4444]) {
+    scenario.write('drop/a.csv', `id,note\n0,a\n${id},`);
+    counts.push((await scenario.rows()).length);
+    await scenario.stop();
+  }
+  expect(counts).toEqual([1, 1, 2, 2]);
 });
 
 test('a run that closes all windows takes the line', async () => {

@@ -30,7 +30,7 @@ export function readChunk(
   layout: Layout,
   position: Position,
   budget: number,
-  takesLastLine: (line: Omit<LastLine, 'origin'>) => boolean,
+  takesLastLine: (line: Pick<LastLine, 'offset' | 'text' | 'looksCut'>) => boolean,
 ): Chunk {
   const format = formatOfLayout(layout);
   const from = { ...position, line: position.line ?? lineNumberAt(content, layout, position.offset) };

@@ -1,6 +1,7 @@
 // Judges by the end of a file whether its writer has finished.
 
 import type { Cursor, Ending } from '../cursor.js';
+import { TextView } from '../formats/encoding.js';
 import type { Chunk } from './chunk.js';
 import type { Content } from './content.js';
 
@@ -29,6 +30,15 @@ export function endingOf(content: Content, before: Cursor, chunk: Chunk): Pick<C
     ending: judge(content, before, chunk, { hasNewline }),
     endsLines: before.endsLines || isAtNewline || undefined,
   };
+}
+
+/** Whether an earlier read ended in a line with no newline, and the next thing that the writer added was that newline. */
+export function wasLastLineWhole(before: Cursor | undefined, content: Content): boolean {
+  const end = before?.tail?.end ?? before?.leftLine?.size;
+  if (!before || end === undefined || content.packed) return false;
+  if (end >= content.size) return before.leftLine?.followsWholeLine === true;
+  const next = content.read(end, Math.min(content.size, end + 2));
+  return /^[\r\n]/.test(new TextView(next, before.layout?.encoding).text);
 }
 
 function judge(content: Content, before: Cursor, chunk: Chunk, { hasNewline }: { hasNewline: boolean }): Ending {

@@ -12,7 +12,7 @@ import type { RecordSet } from '../schema/column-set.js';
 import { allFields, fieldNamed, NO_OWNER, type Schema, type Settings } from '../schema/schema.js';
 import { type Chunk, readChunk } from './chunk.js';
 import type { Content } from './content.js';
-import { endingOf, endsAtWriteBuffer } from './ending.js';
+import { endingOf, endsAtWriteBuffer, wasLastLineWhole } from './ending.js';
 
 /** The next records of a file, with what is needed to move its cursor past them. */
 export interface FileRead extends Resumption {
@@ -66,9 +66,11 @@ function readContent(
   const { cursor, replaces } = resumed;
   let awaitsLastLine = false;
   const chunk = readChunk(content, cursor.layout, cursor, budget, (line) => {
+    const followsWholeLine = wasLastLineWhole(slice.cursor, content);
+    const lacksUsualNewline = cursor.endsLines === true && !followsWholeLine;
     // A packed file that is complete was closed by its writer, whatever its last line looks like.
-    const looksCut = cursor.endsLines === true || (line.looksCut && !content.packed) || endsAtWriteBuffer(content);
-    awaitsLastLine = !slice.takesLastLine({ ...line, origin: cursor.origin, looksCut });
+    const looksCut = lacksUsualNewline || (line.looksCut && !content.packed) || endsAtWriteBuffer(content);
+    awaitsLastLine = !slice.takesLastLine({ ...line, origin: cursor.origin, looksCut, followsWholeLine });
     return !awaitsLastLine;
   });
   const recordSet: RecordSet = {

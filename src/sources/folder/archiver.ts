@@ -2,6 +2,7 @@ import { setTimeout } from 'node:timers/promises';
 import { messageOf, type Notice } from '../../errors.js';
 import type { Cursor } from '../../read/cursor.js';
 import type { Journal } from '../../store/journal.js';
+import { measureRest } from '../../store/rest-time.js';
 import { archiveFile, isAsRead, removePartialCopy } from './archive.js';
 import type { Debouncer } from './debouncer.js';
 import type { FileRecord } from './identity.js';
@@ -33,6 +34,7 @@ export class Archiver {
   /** The files to look at after this batch. One that has to wait is put here again when a debouncer says so. */
   private readonly candidates = new Set<string>();
   private readonly setbacks = new Map<string, Setback>();
+  private hasUncommittedRests = false;
 
   constructor(
     private readonly ledger: Ledger<Cursor>,
@@ -69,6 +71,8 @@ export class Archiver {
     const records = [...this.candidates].flatMap((name) => ledger.index.named(name) ?? []);
     this.candidates.clear();
     const finished = records.filter((record) => this.isFinished(record));
+    if (this.hasUncommittedRests) await this.journal.commit(async () => undefined);
+    this.hasUncommittedRests = false;
     if (!live && finished.length > 0) await waitUntilQuiet(finished);
 
     for (let start = 0; start < finished.length; start += FILES_PER_COMMIT) {
@@ -88,7 +92,7 @@ export class Archiver {
     const { done, cursor, name } = record;
     if (!done || !cursor?.layout || cursor.stop) return false;
     const hasRested = this.ledger.debouncer.hasLasted(name, stateOf(record), REST_MS, 'archive');
-    if (cursor.ending !== 'whole' && !this.hasSettled(record)) {
+    if (cursor.ending !== 'whole' && !this.hasSettled(record, cursor)) {
       if (!this.options.live) this.tell(name, MAY_BE_UNFINISHED);
       return false;
     }
@@ -102,11 +106,15 @@ export class Archiver {
     return pauseLeft <= 0;
   }
 
-  private hasSettled(record: FileRecord<Cursor>): boolean {
+  private hasSettled(record: FileRecord<Cursor>, cursor: Cursor): boolean {
     const { live, source, longWaits } = this.options;
     if (live) return longWaits.hasLasted(record.name, stateOf(record), source.settleMs, 'archive');
-    // A modification time in the future was set by the program that copied the file, which left the change time right.
-    return Date.now() - Math.min(record.stamp.modified, record.stamp.changed) >= source.settleMs;
+    // The file's own times may come from a clock that is behind, which would make a stalled upload look old.
+    const archiveRest = measureRest(cursor.archiveRest, stateOf(record));
+    if (archiveRest.ms >= source.settleMs) return true;
+    this.ledger.index.save({ ...record, cursor: { ...cursor, archiveRest } });
+    this.hasUncommittedRests = true;
+    return false;
   }
 
   /** Whether the file is as it was read, and no program has it open for writing. If not, it is tried again later. */
@@ -161,6 +169,7 @@ export class Archiver {
 const MAY_BE_UNFINISHED: Notice = {
   level: 'note',
   message: 'Not archived yet: it may be unfinished, and has not rested for the time that "settle" gives.',
+  hint: 'That time counts from this run, or from an earlier one that found the file as it is.',
 };
 const STILL_OPEN: Notice = { level: 'note', message: 'Not archived yet: a program has it open for writing.' };
 const UNFINISHED: Notice = {

@@ -3,9 +3,9 @@ import { BehaviorSubject, EMPTY, map, merge, type Observable, switchMap, timer }
 import { usageError } from '../../errors.js';
 import { isUri } from '../../project/sources.js';
 import type { SourceConfig } from '../../project/types.js';
-import type { Cursor, Outcome, Slice } from '../../read/cursor.js';
+import type { Cursor, LastLine, Outcome, Slice } from '../../read/cursor.js';
 import { timerDelay } from '../../timers.js';
-import { leftLineNotice } from '../notices.js';
+import { leftLineNotice, waitingLineNotice } from '../notices.js';
 import type { Source, SourceContext, SourceEvent, SourceKind } from '../source.js';
 import { Archiver } from './archiver.js';
 import { Debouncer } from './debouncer.js';
@@ -13,8 +13,9 @@ import { FolderBacklog } from './folder-backlog.js';
 import { FolderCorrections } from './folder-corrections.js';
 import { folderEvents } from './folder-events.js';
 import type { FileRecord } from './identity.js';
-import { LastLines, withLeftLine } from './last-lines.js';
+import { LastLines } from './last-lines.js';
 import { Ledger } from './ledger.js';
+import { LeftLines } from './left-lines.js';
 import { SourceFolder } from './listing.js';
 import { OpenWriters } from './open-writers.js';
 
@@ -36,6 +37,7 @@ class FolderSource implements Source {
   private readonly ledger: Ledger<Cursor>;
   private readonly archiver: Archiver;
   private readonly lastLines: LastLines;
+  private readonly leftLines: LeftLines;
   private readonly writers = new OpenWriters();
   /**
    * The waits that may take as long as `settle`, or longer. Unlike those of the ledger's debouncer, they are no part
@@ -43,8 +45,8 @@ class FolderSource implements Source {
    */
   private readonly longWaits: Debouncer;
   private readonly longWaitsChanged = new BehaviorSubject<void>(undefined);
-  /** The offered files whose last line was not taken. */
-  private readonly withWaitingLine = new Set<Slice>();
+  /** The last lines of the offered files that were not taken. */
+  private readonly waitingLines = new Map<Slice, LastLine>();
   /** The names for the next scan to check, or undefined if it is to check all of them, as the first does. */
   private dirtyNames: Set<string> | undefined;
   private fullScanMs = 0;
@@ -67,6 +69,7 @@ class FolderSource implements Source {
     this.longWaits = new Debouncer(live);
     const { longWaits, writers } = this;
     this.archiver = new Archiver(this.ledger, journal, { ...options, longWaits, writers });
+    this.leftLines = new LeftLines(this.ledger.index, options);
     this.lastLines = new LastLines({
       live,
       settleMs: config.settleMs,
@@ -75,6 +78,9 @@ class FolderSource implements Source {
       writers,
       isQuiet: (record) => this.ledger.isQuiet(record),
       pathOf: (name) => folder.pathOf(name),
+      rotationsOf: (name) => this.ledger.index.rotationsOf(name),
+      replacedLinesOf: (record) => this.leftLines.replacedLinesOf(record),
+      reportLongWait: (name) => notify(waitingLineNotice(folder.pathOf(name))),
     });
 
     // A path that has never been there is most likely misspelt. A watcher may wait for a single file, though.
@@ -116,12 +122,13 @@ class FolderSource implements Source {
     const startedAt = performance.now();
     await this.ledger.scan(names);
     if (!names) this.fullScanMs = performance.now() - startedAt;
+    this.leftLines.reportLostLines();
     if (!names) this.writers.invalidate();
     for (const name of due) if (!this.ledger.index.named(name) && !existsSync(this.pathOf(name))) this.forget(name);
   }
 
   async offer(maxFiles: number, isFinal: (fileGeneration: number) => boolean): Promise<Slice[]> {
-    this.withWaitingLine.clear();
+    this.waitingLines.clear();
     const records = this.ledger.waiting(maxFiles);
     this.offered = new Map(records.map((record) => [this.sliceOf(record, isFinal), record]));
     return [...this.offered.keys()];
@@ -138,11 +145,9 @@ class FolderSource implements Source {
         this.ledger.postpone(record, outcome.error);
         continue;
       }
-      let { cursor } = outcome;
-      if (cursor && !this.context.live && this.withWaitingLine.has(slice)) {
-        cursor = withLeftLine(cursor, record);
-        this.context.notify(leftLineNotice(slice.path, cursor.line));
-      }
+      const line = outcome.next === 'later' ? this.waitingLines.get(slice) : undefined;
+      const cursor = outcome.cursor && this.leftLines.afterRead(record, outcome.cursor, line);
+      if (line && !this.context.live) this.context.notify(leftLineNotice(slice.path, cursor?.line));
       this.ledger.advance(record, cursor, outcome.seen, outcome.next);
       if (outcome.next === 'done') this.archiver.consider(record.name);
       if (cursor?.ending === 'whole' && !cursor.tail) this.lastLines.forget(record.name);
@@ -191,7 +196,7 @@ class FolderSource implements Source {
       isQuiet: askOnce,
       takesLastLine: (line) => {
         takesLine ??= this.lastLines.takes(record, line);
-        if (!takesLine) this.withWaitingLine.add(slice);
+        if (!takesLine) this.waitingLines.set(slice, line);
         return takesLine;
       },
       isFinal: cursor !== undefined && isFinal(cursor.fileGeneration),
