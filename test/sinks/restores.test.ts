@@ -146,6 +146,20 @@ describe('a state that is older than its sinks', () => {
     await expectSinksToFold(await scenario.readAll());
   });
 
+  test('deletes nothing from sinks that have started over since', async () => {
+    const scenario = new Scenario({ queries: QUERIES });
+    await readEach(scenario, FIRST);
+    await scenario.stop();
+    copy(scenario, 'state', 'backup');
+    await scenario.readAll();
+    forgetSinks(scenario.engine.store, 'keyless');
+    await scenario.stop();
+    await readEach(scenario, LATER);
+    await scenario.stop();
+    copy(scenario, 'backup', 'state');
+    await expectSinksToFold(await scenario.readAll());
+  });
+
   test('warns of a window that closes with other values than the sink has', async () => {
     const scenario = new Scenario({ queries: { windows: WINDOWS } });
     await readEach(scenario, { '1.json': at(10) });

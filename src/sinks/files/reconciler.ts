@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs';
+import { join, parse } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { Catalog } from '../../catalog/catalog.js';
 import type { Mode } from '../../project/types.js';
@@ -62,10 +64,10 @@ export class Reconciler {
     }
 
     const record = async (): Promise<number> => {
-      // The next batch compares a renumbered sink with the whole result, as it does any sink that has a hole.
-      if (later.isRenumbered && later.rows && known?.isWhole && layout.hasHole(path, result, known))
-        return later.lastBatch;
-      if (later.rows && !later.isRenumbered) await this.addToSurplus(query, result, mode, later.rows);
+      // The next batch compares a sink that was begun anew with the whole result, as it does any sink that has a hole.
+      const isBegunAnew = later.isRenumbered || (known !== undefined && this.wasSetAside(path, known));
+      if (isBegunAnew && later.rows && known?.isWhole && layout.hasHole(path, result, known)) return later.lastBatch;
+      if (later.rows && !isBegunAnew) await this.addToSurplus(query, result, mode, later.rows);
       else startOver();
       const wasRotated = known === undefined || !layout.stillHas(path, known);
       const current = layout.currentContent(path);
@@ -105,6 +107,20 @@ export class Reconciler {
   /** Call it when a sink starts over. */
   forget(query: string): Promise<void> {
     return this.surplusOf(query).drop();
+  }
+
+  /**
+   * Whether what the state knows of a sink is under a name such as `QUERY.1.csv`. The sink has then started over, and
+   * begins with a whole result. One that was rotated begins with changes.
+   */
+  private wasSetAside(path: string, known: SinkContent): boolean {
+    if (known.ends.size === 0 || this.layout.stillHas(path, known)) return false;
+    const { dir, name, ext } = parse(path);
+    for (let copy = 1; ; copy++) {
+      const oldPath = join(dir, `${name}.${copy}${ext}`);
+      if (!existsSync(oldPath)) return false;
+      if (this.layout.stillHas(oldPath, known)) return true;
+    }
   }
 
   /** The sink's record, brought up to date by the checks that are made only at the start. */
