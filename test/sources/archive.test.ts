@@ -175,3 +175,14 @@ test('a debouncer gives each name once, in the order in which the waits end', ()
   vi.advanceTimersByTime(300);
   expect([debouncer.takeDue(2), debouncer.takeDue(), debouncer.nextDue]).toEqual([['a', 'b'], ['c'], 700]);
 });
+
+test.for([
+  ['is dated an hour back', '30s', 3600],
+  ['has a short settle', '200ms', 0],
+])('one run archives a doubtful file that %s', async ([, settle, ageSeconds]) => {
+  const scenario = new Scenario({ source: { archive: 'delete', settle }, files: { 'drop/a.csv': TABLE.trim() } });
+  const time = Date.now() / 1000 - ageSeconds;
+  utimesSync(scenario.path('drop/a.csv'), time, time);
+  expect(await scenario.rows()).toHaveLength(2);
+  expect(scenario.has('drop/a.csv')).toBe(false);
+});

@@ -73,7 +73,7 @@ export class Archiver {
     const finished = records.filter((record) => this.isFinished(record));
     if (this.hasUncommittedRests) await this.journal.commit(async () => undefined);
     this.hasUncommittedRests = false;
-    if (!live && finished.length > 0) await waitUntilQuiet(finished);
+    if (!live && finished.length > 0) await waitUntilQuiet(finished, this.options.source.settleMs);
 
     for (let start = 0; start < finished.length; start += FILES_PER_COMMIT) {
       const group = finished.slice(start, start + FILES_PER_COMMIT).filter((record) => this.isLeftAlone(record));
@@ -109,7 +109,10 @@ export class Archiver {
   private hasSettled(record: FileRecord<Cursor>, cursor: Cursor): boolean {
     const { live, source, longWaits } = this.options;
     if (live) return longWaits.hasLasted(record.name, stateOf(record), source.settleMs, 'archive');
-    // The file's own times may come from a clock that is behind, which would make a stalled upload look old.
+    // The file's times may come from a clock that is behind ours, which would make a stalled upload look old. So they
+    // are only compared with each other: a file that was moved here, or given its old time, is not being written.
+    const { modified, changed } = record.stamp;
+    if (changed - modified >= source.settleMs || source.settleMs <= REST_MS) return true;
     const archiveRest = measureRest(cursor.archiveRest, stateOf(record));
     if (archiveRest.ms >= source.settleMs) return true;
     this.ledger.index.save({ ...record, cursor: { ...cursor, archiveRest } });
@@ -190,8 +193,12 @@ function stateOf({ stamp }: FileRecord<Cursor>): string {
   return `${stamp.size} ${stamp.changed}`;
 }
 
-/** A `run` has no later scan, so it waits here, to see whether a file that has just been written goes on growing. */
-async function waitUntilQuiet(files: readonly FileRecord<Cursor>[]): Promise<void> {
+/**
+ * A `run` has no later scan, so it waits here, to see whether a file that has just been written goes on growing. It also
+ * waits out a short `settle`, which is sooner done than leaving a doubtful file to the next run.
+ */
+async function waitUntilQuiet(files: readonly FileRecord<Cursor>[], settleMs: number): Promise<void> {
   const newest = files.reduce((latest, { stamp }) => Math.max(latest, stamp.changed), 0);
-  await setTimeout(Math.max(0, Math.min(QUIET_MS, newest + QUIET_MS - Date.now())));
+  const waitsForSettle = settleMs <= REST_MS && files.some(({ cursor }) => cursor?.ending !== 'whole');
+  await setTimeout(Math.max(waitsForSettle ? settleMs : 0, Math.min(QUIET_MS, newest + QUIET_MS - Date.now())));
 }
