@@ -104,3 +104,12 @@ test('an upload that sets the full size first may stall too', async () => {
   }
   expect(files.changes).toEqual([...OLD, 101]);
 });
+
+test('a watcher names a short file that has waited for a while', async () => {
+  const files = new SourceFiles({ live: true }, { 'drop/a.csv': csv(1, 2) });
+  await files.ids();
+  files.write('drop/a.csv', csv(1));
+  const notes = () => files.ids().then(() => files.said('note').filter((note) => note.includes('so it waits')));
+  await expect.poll(notes).toHaveLength(1);
+  expect(await notes()).toHaveLength(1);
+});

@@ -6,7 +6,7 @@ const LOCKED_RETRY_MS = 1000;
 const FORGET_MS = 600_000;
 
 /** What a wait is for. A file can wait for several things at once, and each wait has its own state and start. */
-const PURPOSES = ['change', 'refill', 'empty', 'last line', 'archive'] as const;
+const PURPOSES = ['change', 'refill', 'empty', 'note', 'last line', 'archive'] as const;
 export type Purpose = (typeof PURPOSES)[number];
 
 interface Wait {

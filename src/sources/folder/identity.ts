@@ -2,7 +2,7 @@ import { closeSync, constants, openSync } from 'node:fs';
 import { crc32, gunzipSync, constants as zlib } from 'node:zlib';
 import { GZIP_FLOOR_BYTES } from '../../read/limits.js';
 import { beginsWith, extendTo, type Fingerprint, NOTHING_SEEN, readRange } from '../../store/fingerprint.js';
-import type { ClockReading } from '../../store/steady-clock.js';
+import type { RestTime } from '../../store/rest-time.js';
 import { lastBytesOf, type Sketch } from './sketch.js';
 import type { Stamp } from './stamp.js';
 
@@ -36,8 +36,8 @@ export interface FileRecord<Cursor> {
   readonly isRestorable?: boolean | undefined;
   /** Enough of the bytes that have been read to tell whether a shorter file is their start. */
   readonly sketch?: Sketch | undefined;
-  /** When a `run` first found the file cut short to this size. */
-  readonly cutShort?: { readonly size: number; readonly since: ClockReading } | undefined;
+  /** For how long runs have found the file cut short to one size. */
+  readonly cutShort?: RestTime | undefined;
   /** When this stamp was first seen, for as long as its times are too coarse to show a write that came soon after. */
   readonly coarseSince?: number | undefined;
   /** If the file is a symbolic link, the name of its target. */

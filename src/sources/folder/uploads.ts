@@ -1,5 +1,5 @@
 import { headMatches, readRange } from '../../store/fingerprint.js';
-import { readSteadyClock } from '../../store/steady-clock.js';
+import { measureRest } from '../../store/rest-time.js';
 import type { Debouncer } from './debouncer.js';
 import type { FileIndex } from './file-index.js';
 import { type FileRecord, withFile } from './identity.js';
@@ -10,6 +10,8 @@ import { mayBeStartOf, sketchOf } from './sketch.js';
 /** A file that ends in this many zero bytes has been given its size before its content. */
 const MIN_UNWRITTEN_BYTES = 8;
 const CHUNK_BYTES = 1 << 20;
+const NOTE_AFTER_MS = 3000;
+const MAX_NOTED = 1000;
 
 /**
  * Waits for uploads over old files. Such an upload first empties the file, and then writes the same bytes again, often
@@ -17,6 +19,9 @@ const CHUNK_BYTES = 1 << 20;
  * would withdraw its rows and repeat them. So a file that may be the start of its old content must rest for `settle`.
  */
 export class Uploads<Cursor> {
+  /** By name, the size at which the user was last told that a file waits. */
+  private readonly lastNoted = new Map<string, number>();
+
   constructor(
     private readonly index: FileIndex<Cursor>,
     private readonly debouncer: Debouncer,
@@ -44,12 +49,11 @@ export class Uploads<Cursor> {
     // A file that is done may be archived.
     const current = this.index.get(record.id);
     if (current?.done && !current.gone) this.index.save({ ...current, done: false });
-    if (!live) {
+    if (!live || this.isWaitLong(file, size)) {
       notify({
         level: 'note',
         place: { file: file.path },
-        message:
-          'It has only the start of its old content, and may still be uploading, so it is left for the next run.',
+        message: `It has only the start of its old content, and may still be uploading, so it ${live ? 'waits' : 'is left for the next run'}.`,
         hint: 'It is believed once it has rested for as long as the source\'s "settle" says.',
       });
     }
@@ -66,14 +70,21 @@ export class Uploads<Cursor> {
     return this.debouncer.hasLasted(name, state, this.options.source.settleMs, size > 0 ? 'refill' : 'empty');
   }
 
+  /** Gives true once for each stall. Most uploads over an old file are done in a moment, and are not worth a note. */
+  private isWaitLong({ name, stamp }: ChangedFile, size: number): boolean {
+    const state = `${size} ${stamp.changed}`;
+    if (this.lastNoted.get(name) === size || !this.debouncer.hasLasted(name, state, NOTE_AFTER_MS, 'note'))
+      return false;
+    if (this.lastNoted.size >= MAX_NOTED) this.lastNoted.clear();
+    this.lastNoted.set(name, size);
+    return true;
+  }
+
   /** A single run cannot wait, so it goes by the file's age, or by how long ago a run first found it at this size. */
   private isOld(record: FileRecord<Cursor>, { stamp }: ChangedFile, size: number): boolean {
-    const { cutShort } = record;
-    const since = cutShort?.size === size ? cutShort.since : undefined;
-    const now = readSteadyClock(since, Infinity);
-    const age = Date.now() - stamp.modified;
-    if (Math.max(age, now.time - (since ?? now).time) >= this.options.source.settleMs) return true;
-    if (!since) this.index.save({ ...record, cutShort: { size, since: now } });
+    const cutShort = measureRest(record.cutShort, `${size}`);
+    if (Math.max(Date.now() - stamp.modified, cutShort.ms) >= this.options.source.settleMs) return true;
+    this.index.save({ ...record, cutShort });
     return false;
   }
 }
