@@ -1,7 +1,7 @@
 import { Catalog } from '../catalog/catalog.js';
 import { prepareState, saveEnvironment } from '../catalog/open-state.js';
 import { sourceHealthRecords } from '../catalog/source-health.js';
-import type { FreshetError, Notify } from '../errors.js';
+import type { FreshetError } from '../errors.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import type { BatchConditions } from '../queries/batch-attempt.js';
 import { QuerySet } from '../queries/query-set.js';
@@ -13,19 +13,13 @@ import type { Backlog, SourceEvent } from '../sources/source.js';
 import { hasNews, type SourceBatch } from '../sources/source-batch.js';
 import type { RowBuffer } from '../sources/stream/row-buffer.js';
 import type { ExecutionMode } from '../store/database.js';
-import {
-  assignId,
-  checkIdentity,
-  databaseFileId,
-  identityOf,
-  type StateIdentity,
-  stateGone,
-} from '../store/state-identity.js';
-import { Store } from '../store/store.js';
+import { identityOf, stateGone } from '../store/state-identity.js';
+import type { Store } from '../store/store.js';
 import { conditionsOf } from './batch-conditions.js';
 import { type Batch, Committer, type Transaction } from './committer.js';
 import { explainFailure } from './explain-failure.js';
 import { compileWithLeftOut } from './left-out-queries.js';
+import { type OpenStoreOptions, openStore } from './open-store.js';
 import { renameOldLogs } from './rename-old-logs.js';
 
 /** With `--trigger` the batches are few, so each may be larger. */
@@ -34,15 +28,12 @@ const TRIGGERED_SIZES: Sizes = { ...SIZES, byRecordBytes: 8 * SIZES.byRecordByte
 const SMALL_BATCH = { bytes: 2 ** 19, ms: 1000 };
 const WAIT_FOR_UNFINISHED_FILES_MS = 60_000;
 
-export interface EngineOptions {
+export interface EngineOptions extends OpenStoreOptions {
   /** Whether a watcher is running. More files may then come, so a file that looks unfinished is given time. */
   readonly live: boolean;
-  readonly notify: Notify;
   /** The project has just been edited, and there is an earlier version to go back to. */
   readonly isEdit?: boolean;
   readonly sizes?: Sizes;
-  /** The states that a watcher has worked on, by their folders. No other state is created or used in such a folder. */
-  readonly knownStates?: Map<string, StateIdentity> | undefined;
   /** The rows of a source that is a stream. */
   bufferOf?(source: SourceConfig): RowBuffer | undefined;
 }
@@ -304,24 +295,6 @@ export class Engine {
       ...this.queries.eventTimes.flatMap((time) => time.explainWait(live)),
     ];
     for (const notice of notices) notify(notice);
-  }
-}
-
-/** Opens the project's state. If a watcher has had a state in that folder and it is not there, this throws an outage. */
-async function openStore({ state, memoryLimitBytes }: Project, { knownStates, notify }: EngineOptions): Promise<Store> {
-  if (state === undefined || !knownStates) return Store.open(state, memoryLimitBytes, notify);
-  const expected = knownStates.get(state);
-  let store: Store | undefined;
-  try {
-    if (expected && databaseFileId(state) === undefined) throw stateGone(state);
-    store = await Store.open(state, memoryLimitBytes, notify);
-    if (expected) checkIdentity(store.journal, expected, state);
-    knownStates.set(state, identityOf(store.journal));
-    assignId(store.journal);
-    return store;
-  } catch (error) {
-    store?.close();
-    throw explainFailure(error, state);
   }
 }
 
