@@ -103,6 +103,11 @@ export class Catalog {
     return this.source(withoutProvenance(relation))?.retainMs !== undefined || this.isPartial(relation);
   }
 
+  /** Whether that is so for any source. */
+  forgetsAny(): boolean {
+    return [...this.sources.values()].some(({ name }) => this.forgets(name));
+  }
+
   /** Whether building a query again from history would lose rows that `retain` drops, or reopen final windows. */
   cannotBeRebuilt(query: string): boolean {
     const { windows = [], reads = [] } = this.queries.get(fold(query))?.build ?? {};

@@ -92,7 +92,7 @@ export class Engine {
       const program = await compileWithLeftOut(store, project, notify);
       const catalog = new Catalog(store);
       await renameOldLogs(store, project, notify);
-      const sinks = new SinkSet(store, project, { notify, live });
+      const sinks = new SinkSet(store, project, { notify, live, mayHaveDroppedRows: () => catalog.forgetsAny() });
       // This may commit, so it comes before all that must be committed only together with the first batch.
       await sinks.recover(catalog.queries.values());
       saveEnvironment(store, project, program.macros.statements, 'embedded');

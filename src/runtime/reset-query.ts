@@ -113,7 +113,7 @@ async function rebuild(store: Store, catalog: Catalog, { files, out }: LastQueri
     await prepareState(store, project, 'embedded');
     const functions = environment.functions === undefined ? undefined : await loadFunctions(environment.functions);
     const program = await compile(store.db, { ...project, functions }, notify);
-    const sinks = new SinkSet(store, project, { notify, live: false });
+    const sinks = new SinkSet(store, project, { notify, live: false, mayHaveDroppedRows: () => catalog.forgetsAny() });
     await sinks.recover(catalog.queries.values());
     const queries = await QuerySet.open(program, store, catalog, sinks);
     const committer = new Committer(store, [], queries, sinks, out !== undefined);

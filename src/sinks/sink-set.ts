@@ -48,7 +48,7 @@ export class SinkSet {
   constructor(
     private readonly store: Store,
     project: Pick<Project, 'queries' | 'out' | 'timezone' | 'escapeFormulas'>,
-    private readonly options: OutboxOptions,
+    private readonly options: OutboxOptions & Pick<SinkContext, 'mayHaveDroppedRows'>,
   ) {
     checkSinkNames(project.queries);
     this.formats = new Formats(store.db, project);
@@ -56,7 +56,8 @@ export class SinkSet {
     this.out = new OutputFolder(store, project.out);
 
     const spool = new Spool(store);
-    const context: SinkContext = { store, formats: this.formats, spool, out: this.out, notify: options.notify };
+    const { notify, mayHaveDroppedRows } = options;
+    const context: SinkContext = { store, formats: this.formats, spool, out: this.out, notify, mayHaveDroppedRows };
     const factories = Object.entries({ ...SINK_REGISTRY, [LATE]: lateRowsSink });
     this.querySinks = new Map(factories.map(([name, create]) => [name, create(context)]));
     this.rejects = rejectsSink(context);

@@ -121,4 +121,6 @@ export interface SinkContext {
   readonly out: OutputFolder;
   /** For what a sink has to say outside a batch's transaction. */
   readonly notify: Notify;
+  /** Whether a result may lack rows that its sinks were given, because of `retain`. */
+  mayHaveDroppedRows(): boolean;
 }

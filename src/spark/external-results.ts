@@ -42,7 +42,11 @@ export class ExternalResults {
   ) {
     this.catalog = new Catalog(store);
     this.state = new ExternalState(store.journal);
-    this.sinks = new SinkSet(store, project, { notify, live: false });
+    this.sinks = new SinkSet(store, project, {
+      notify,
+      live: false,
+      mayHaveDroppedRows: () => this.catalog.forgetsAny(),
+    });
     this.printer = output && new Printer(store, this.sinks.formats, output);
   }
 

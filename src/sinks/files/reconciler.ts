@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join, parse } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { Catalog } from '../../catalog/catalog.js';
 import type { Mode } from '../../project/types.js';
 import { extendTo, NOTHING_SEEN } from '../../store/fingerprint.js';
 import type { Collection } from '../../store/journal.js';
@@ -162,14 +161,8 @@ export class Reconciler {
     const surplus = this.surplusOf(query);
     const unwritten = await surplus.withoutAppended(rows, comparison);
     // The rest of the backlog may repeat what is left over. Rows that `retain` has dropped would swallow equal new ones.
-    if (batch.isBacklogRead || this.mayHaveDroppedRows()) await surplus.drop();
+    if (batch.isBacklogRead || this.context.mayHaveDroppedRows()) await surplus.drop();
     return unwritten.rows;
-  }
-
-  /** Whether `retain` is set for any source, or has dropped rows of one. */
-  private mayHaveDroppedRows(): boolean {
-    const catalog = new Catalog(this.context.store);
-    return [...catalog.sources.values()].some(({ name }) => catalog.forgets(name));
   }
 
   /**
@@ -187,7 +180,9 @@ export class Reconciler {
 
     const rows = known.isWhole ? await layout.allRows(path, result, known) : undefined;
     this.contents.set(name, { ...known, ...current, isWhole: rows !== undefined });
-    notify(rows ? filledNotice(path, { mayHaveDroppedRows: this.mayHaveDroppedRows() }) : holeNotice(path, query));
+    notify(
+      rows ? filledNotice(path, { mayHaveDroppedRows: this.context.mayHaveDroppedRows() }) : holeNotice(path, query),
+    );
     if (!rows) return false;
     await this.forget(query);
     await this.addToSurplus(query, { ...result, rows: `(FROM ${result.rows} LIMIT 0)` }, settings.mode, rows);
