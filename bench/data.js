@@ -1,5 +1,5 @@
 // Made-up sensor readings, the same on every run. They are kept between runs, in BENCH_DIR or the system's temp folder.
-import { existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
@@ -26,20 +26,35 @@ export async function withDuckDB(work) {
 }
 
 /** A folder of `files` files with `rows` rows each. `format` is json, csv, or array for one JSON array a file. */
-export async function dataset({ files, rows, format, sensors = 100 }) {
-  const folder = join(WORK, `${files}x${rows}-${sensors}-${format}`);
+export function dataset({ files, rows, format, sensors = 100 }) {
+  return keptFolder(`${files}x${rows}-${sensors}-${format}`, (draft) =>
+    withDuckDB(async (db) => {
+      for (let file = 0; file < files; file++) {
+        const path = join(draft, `${`${file}`.padStart(5, '0')}.${format === 'csv' ? 'csv' : 'json'}`);
+        await db.run(
+          `COPY (${readingsSql(file * rows, rows, sensors)}) TO '${path}' ${format === 'array' ? '(ARRAY true)' : ''}`,
+        );
+      }
+    }),
+  );
+}
+
+/** A folder of `files` NDJSON files with one row each. */
+export function oneRowFiles(files) {
+  return keptFolder(`${files}x1`, async (draft) => {
+    const rows = await withDuckDB(async (db) => (await db.runAndReadAll(readingsSql(0, files))).getRowObjects());
+    for (const [file, row] of rows.entries()) writeFileSync(join(draft, `${file}.json`), `${JSON.stringify(row)}\n`);
+  });
+}
+
+/** Has `fill` write a folder, unless an earlier run has done so. */
+async function keptFolder(name, fill) {
+  const folder = join(WORK, name);
   if (existsSync(folder)) return folder;
   const draft = `${folder}.draft`;
   rmSync(draft, { recursive: true, force: true });
   mkdirSync(draft, { recursive: true });
-  await withDuckDB(async (db) => {
-    for (let file = 0; file < files; file++) {
-      const path = join(draft, `${`${file}`.padStart(5, '0')}.${format === 'csv' ? 'csv' : 'json'}`);
-      await db.run(
-        `COPY (${readingsSql(file * rows, rows, sensors)}) TO '${path}' ${format === 'array' ? '(ARRAY true)' : ''}`,
-      );
-    }
-  });
+  await fill(draft);
   renameSync(draft, folder);
   return folder;
 }

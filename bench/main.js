@@ -2,7 +2,17 @@
 import { rmSync } from 'node:fs';
 import { availableParallelism, cpus, totalmem } from 'node:os';
 import { join } from 'node:path';
-import { backlog, guards, largeFile, manyKeys, passThrough, scale, sliding, smallFiles } from './cases/backlog.js';
+import {
+  backlog,
+  guards,
+  largeFile,
+  manyFiles,
+  manyKeys,
+  passThrough,
+  scale,
+  sliding,
+  smallFiles,
+} from './cases/backlog.js';
 import { history, idle, latency } from './cases/latency.js';
 import { retail } from './cases/retail.js';
 import { WORK } from './data.js';
@@ -10,6 +20,7 @@ import { WORK } from './data.js';
 const CASES = {
   backlog,
   smallFiles,
+  manyFiles,
   latency,
   sliding,
   passThrough,

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { commandOf, runner, SENSOR_FILES } from '../contenders.js';
-import { dataset, withDuckDB } from '../data.js';
+import { dataset, oneRowFiles, withDuckDB } from '../data.js';
 import { atMost, FRESHET, fasterBy, figure, inRounds, median, spread, within } from '../measure.js';
 
 const BACKLOG = { files: 50, rows: 100_000 };
@@ -65,6 +65,18 @@ export async function* smallFiles() {
       atMost(median(Freshet) / median(DuckDB), 3, `DuckDB’s ${figure(median(DuckDB))} s`),
     ];
   }
+}
+
+export async function* manyFiles() {
+  const results = [];
+  for (const files of [20_000, 200_000]) {
+    const folder = await oneRowFiles(files);
+    await checked('DuckDB', folder, 'json').DuckDB();
+    results.push((await inRounds(checked('Freshet', folder, 'json'), 3)).Freshet);
+  }
+  const [few, many] = results;
+  yield ['200,000 files of one row, NDJSON', spread(many), atMost(median(many) / median(few), 12, '20,000 files')];
+  yield ['· peak memory', spread(many, 'megabytes', 'MB'), within(median(many, 'megabytes'), 600, ' MB')];
 }
 
 export async function* sliding() {
