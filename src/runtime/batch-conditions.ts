@@ -30,6 +30,6 @@ export function conditionsOf(ingestors: readonly Ingestor[], situation: Situatio
 
 function howMuchIsRead(ingestors: readonly Ingestor[], isAllRead: boolean): BatchConditions['read'] {
   const backlogs = ingestors.map(({ source }) => source.backlog);
-  if (backlogs.some(({ hasMarkedWork }) => hasMarkedWork)) return 'part';
+  if (backlogs.some(({ hasMarkedWork, awaitsRotation }) => hasMarkedWork || awaitsRotation)) return 'part';
   return isAllRead && !backlogs.some(({ awaitsLastLine }) => awaitsLastLine) ? 'all' : 'backlog';
 }

@@ -54,6 +54,8 @@ export interface Backlog {
   readonly hasMarkedWork: boolean;
   /** Whether the last line of a file is being given a moment to be completed. A wait for `settle` does not count. */
   readonly awaitsLastLine: boolean;
+  /** Whether a rotated file is being given time. Its rows are older than those that are read meanwhile. */
+  readonly awaitsRotation?: boolean;
   /** Whether more is sure to come, as on a pipe that is still open. */
   readonly isOpen: boolean;
   /** The milliseconds until the source wants a scan although no event has come. */

@@ -7,6 +7,7 @@ import {
   isGzipName,
   isStartOf,
   sameFile,
+  stillBeginsWith,
   unpackedFrom,
   withFile,
 } from './identity.js';
@@ -17,6 +18,8 @@ import { mayBeStartOf } from './sketch.js';
 
 /** The most time that passes between copying a log and emptying it. */
 const LONGEST_ROTATION_MS = 60_000;
+/** A file that never stops growing holds watermarks back for no longer than this. */
+const LONGEST_HOLD_MS = 5000;
 
 /**
  * Tracks the copies that log rotation makes. Rotation first copies `a.csv` to `a.csv.1`, or compresses it, and only
@@ -25,6 +28,8 @@ const LONGEST_ROTATION_MS = 60_000;
  */
 export class Copies<Cursor> {
   private readonly byName = new Map<string, { readonly originalId: number; readonly changedFile: ChangedFile }>();
+  /** By name, since when each file that may be an unfinished copy has been waiting. */
+  private readonly undecidedSince = new Map<string, number>();
 
   constructor(
     private readonly index: FileIndex<Cursor>,
@@ -37,8 +42,34 @@ export class Copies<Cursor> {
     return new Set([...names, ...copies.map(([name]) => name)]);
   }
 
+  /** Whether a file waits that may turn out to be no copy, but a rotation whose rows are older than those being read. */
+  get hasUndecided(): boolean {
+    const now = performance.now();
+    return [...this.undecidedSince.values()].some((since) => now - since < LONGEST_HOLD_MS);
+  }
+
+  /** Call it for a new file that is left alone until it has stopped growing. */
+  postpone(name: string): void {
+    if (!this.undecidedSince.has(name)) this.undecidedSince.set(name, performance.now());
+  }
+
+  /** Call it when a file is no longer left alone. */
+  decided(name: string): void {
+    this.undecidedSince.delete(name);
+  }
+
+  /** Whether a new file may become a copy of a known one. Half a gzip file cannot be compared, so its name decides. */
+  mayBecomeCopy({ name, path, stamp }: ChangedFile): boolean {
+    return this.candidatesFor(name).some(({ name: original, seen, sketch }) => {
+      if (stamp.size === 0 || isGzipName(name) || isGzipName(original)) return true;
+      if (seen.length === 0) return false;
+      if (stamp.size >= seen.length) return stillBeginsWith(path, stamp, seen, { isFullCheck: false });
+      return !sketch || withFile(path, (fd) => mayBeStartOf(fd, stamp.size, seen, sketch));
+    });
+  }
+
   /** The known files that a new file could be a rotation of, or could have been unpacked from, judging by its name. */
-  candidatesFor(name: string): FileRecord<Cursor>[] {
+  private candidatesFor(name: string): FileRecord<Cursor>[] {
     const originals = [isGzipName(name) ? name.slice(0, -'.gz'.length) : `${name}.gz`, ...originalsWithinSource(name)];
     const named = originals.flatMap((original) => this.index.trackedAs(original) ?? []);
     // Rotation may compress a.csv.1 into a.csv.2.gz.
@@ -79,6 +110,7 @@ export class Copies<Cursor> {
   /** Forgets the copies that are no longer there. */
   prune(): void {
     for (const [name, { changedFile }] of this.byName) if (!existsSync(changedFile.path)) this.forget(name);
+    for (const name of this.undecidedSince.keys()) if (!existsSync(this.folder.pathOf(name))) this.decided(name);
   }
 }
 

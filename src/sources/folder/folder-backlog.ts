@@ -30,6 +30,10 @@ export class FolderBacklog implements Backlog {
     return this.ledger.queue.hasMarked;
   }
 
+  get awaitsRotation(): boolean {
+    return this.ledger.awaitsRotation;
+  }
+
   get awaitsLastLine(): boolean {
     for (const id of this.unfinished) {
       const record = this.ledger.index.get(id);

@@ -116,6 +116,10 @@ export class Ledger<Cursor extends ReadPosition> {
     return this.queue.size > 0 || this.retracted.length > 0;
   }
 
+  get awaitsRotation(): boolean {
+    return this.reconciler.copies.hasUndecided;
+  }
+
   /** Whether a file has been unchanged for `QUIET_MS`. If not, the debouncer has it scanned again at that time. */
   isQuiet({ name, stamp }: Pick<FileRecord<Cursor>, 'name' | 'stamp'>): boolean {
     return this.debouncer.hasLasted(name, `${stamp.size} ${stamp.changed}`, QUIET_MS);

@@ -148,6 +148,7 @@ export class Reconciler<Cursor extends ReadPosition> {
   private onContinued({ name, stamp, target, isOutside }: ChangedFile, { record, seen }: Recognized<Cursor>): void {
     const { index, fullChecks, problems } = this.ledger;
     this.copies.forget(name);
+    this.copies.decided(name);
     if (record.gone && name === record.name && !sameFile(record, stamp)) problems.wasCopiedBack(name);
     const coarseSince = fullChecks.plan(record, stamp, { isNewContent: false });
     if (sameStamp(stamp, record.stamp) && name === record.name && !record.gone && record.done) {
@@ -171,9 +172,12 @@ export class Reconciler<Cursor extends ReadPosition> {
     const { ledger, copies } = this;
     const { name, stamp, target } = file;
     const original = copies.originalOf(file);
-    // A file that is named like a rotation of a known one may be a copy that is still being written.
-    const mayBeUnfinishedCopy = !file.isOutside && copies.candidatesFor(name).length > 0;
-    if (mayBeUnfinishedCopy && !ledger.isQuiet(file)) return;
+    const mayBeUnfinishedCopy = !file.isOutside && (original !== undefined || copies.mayBecomeCopy(file));
+    if (mayBeUnfinishedCopy && !ledger.isQuiet(file)) {
+      copies.postpone(name);
+      return;
+    }
+    copies.decided(name);
     if (original) {
       if (!file.isOutside)
         ledger.problems.warn(name, `Not read: it is a copy of ${original.name}, which has the same rows.`);
