@@ -1,6 +1,7 @@
-import { closeSync, fstatSync, openSync, statSync } from 'node:fs';
+import { closeSync, fstatSync, openSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { readRange } from '../../store/fingerprint.js';
+import { statIfExists } from './stat-if-exists.js';
 
 const HEAD_BYTES = 256;
 const TAIL_BYTES = 4096;
@@ -63,7 +64,7 @@ export function stillHas(path: string, before: FileEnds): boolean {
 
 /** Opens a file for `read`, unless it is missing or empty. A pipe or a device counts as empty, and is never opened. */
 export function readIfContent<T>(path: string, read: (fd: number, size: number) => T): T | undefined {
-  const stats = statSync(path, { throwIfNoEntry: false });
+  const stats = statIfExists(path);
   if (!stats?.isFile() || stats.size === 0) return undefined;
   const fd = openSync(path, 'r');
   try {
@@ -85,6 +86,6 @@ export function ifReachable<T>(look: () => T): T | undefined {
 
 /** A file that is missing or out of reach has size 0. */
 export function sizeOf(path: string): number {
-  const stats = ifReachable(() => statSync(path, { throwIfNoEntry: false }));
+  const stats = ifReachable(() => statIfExists(path));
   return stats?.isFile() ? stats.size : 0;
 }

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import type { Place } from '../../errors.js';
 import { freeName, rename, syncIfThere } from '../../store/disk.js';
@@ -10,6 +10,7 @@ import { cureForFileError, foreignOutputNotice, holeNotice, rotatedNotice, zeros
 import type { FileTarget } from './file-target.js';
 import { lastBatchIn } from './read-lines.js';
 import { NO_CONTENT, type SinkContent, sinkContents } from './sink-records.js';
+import { statIfExists } from './stat-if-exists.js';
 import {
   appendLines,
   checksumOf,
@@ -189,7 +190,7 @@ export function fileWriter(context: SinkContext): SinkWriter<FileTarget> {
 
 /** Whether a file or a folder has anything in it. */
 export function hasContent(path: string): boolean {
-  return statSync(path, { throwIfNoEntry: false })?.isDirectory() ? readdirSync(path).length > 0 : sizeOf(path) > 0;
+  return statIfExists(path)?.isDirectory() ? readdirSync(path).length > 0 : sizeOf(path) > 0;
 }
 
 /** Gives undefined if the earlier parts were not counted. The next start counts them. */

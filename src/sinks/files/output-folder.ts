@@ -4,6 +4,7 @@ import type { Collection } from '../../store/journal.js';
 import type { Store } from '../../store/store.js';
 import { ifReachable, stillHas } from './file-ends.js';
 import { type SinkContent, sinkContents, sinkRecords } from './sink-records.js';
+import { statIfExists } from './stat-if-exists.js';
 
 /** Where the output folder was last. The journal stores it. */
 interface Location {
@@ -89,7 +90,7 @@ export class OutputFolder {
   /** The user says that the folder is here for good by bringing a sink along, or by creating an empty one. */
   private hasMovedHere(): boolean {
     const isEmpty = (path: string): boolean => {
-      const stats = statSync(path, { throwIfNoEntry: false });
+      const stats = statIfExists(path);
       return stats?.isDirectory() ? readdirSync(path).length === 0 : stats?.size === 0;
     };
     const names = [...sinkContents(this.store.journal).entries()].map(([name]) => name);

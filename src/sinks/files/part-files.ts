@@ -1,5 +1,6 @@
-import { readdirSync, statSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import type { SinkContent } from './sink-records.js';
+import { statIfExists } from './stat-if-exists.js';
 
 /** Such as `part-0000000007.parquet`. */
 export function partName(batch: number): string {
@@ -8,7 +9,7 @@ export function partName(batch: number): string {
 
 /** The names of the parts in a folder, oldest first. */
 export function partsIn(folder: string): string[] {
-  if (!statSync(folder, { throwIfNoEntry: false })?.isDirectory()) return [];
+  if (!statIfExists(folder)?.isDirectory()) return [];
   return readdirSync(folder)
     .filter((name) => /^part-\d{10}\.parquet$/.test(name))
     .sort();
