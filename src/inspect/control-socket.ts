@@ -126,7 +126,10 @@ async function respond(socket: Socket, spool: string, answerer: Answerer, signal
     );
     const reply: Reply = { ...outcome, notices, bytes: statSync(spool).size };
     socket.write(toJsonLine(reply));
-    await pipeline(createReadStream(spool), socket);
+    const text = createReadStream(spool);
+    // If the client has gone, `pipeline` throws on Node 24 before it has taken charge of the file and its errors.
+    await once(text, 'open');
+    await pipeline(text, socket).finally(() => text.destroy());
   } finally {
     remove(spool);
   }
