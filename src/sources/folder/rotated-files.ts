@@ -12,14 +12,17 @@ const INNER_DATE = /[._-](\d{4}-\d\d-\d\d|20\d{6})[\d._T-]*(?=\.[a-z]\w*$)/i;
 
 /** The names that a file may have had before it was rotated. `a.bak` has none, since a backup means a correction. */
 export function originalsOf(name: string): string[] {
-  const unpacked = name.replace(/\.gz$/i, '');
-  return [...new Set([unrotated(name), unpacked.replace(INNER_NUMBER, '')])].filter((it) => it !== name);
+  return namesBeforeRotation(name, INNER_NUMBER);
 }
 
 /** The same as `originalsOf`, for a file that the source itself reads. */
 export function originalsWithinSource(name: string): string[] {
+  return namesBeforeRotation(name, INNER_DATE);
+}
+
+function namesBeforeRotation(name: string, innerPart: RegExp): string[] {
   const unpacked = name.replace(/\.gz$/i, '');
-  return [...new Set([unrotated(name), unpacked.replace(INNER_DATE, '')])].filter((it) => it !== name);
+  return [...new Set([unrotated(name), unpacked.replace(innerPart, '')])].filter((it) => it !== name);
 }
 
 /**
