@@ -4,6 +4,7 @@
 // `describe` and `meta` give the text that editors show. Where a setting converts its value before checking it, zod
 // cannot tell what a user may write, so `meta` also states that in JSON Schema keywords such as `type` and `enum`.
 import { z } from 'zod';
+import { ENCODING_HELP, encodingSetting } from './encodings.js';
 import { DURATION_HINT, parseDuration } from './units.js';
 
 /** Each name that `format` accepts, and the format that it stands for. */
@@ -17,21 +18,7 @@ const FORMATS = {
   parquet: 'parquet',
 } as const;
 
-/** Each name that `encoding` accepts, and the encoding that it stands for. */
-const ENCODINGS = {
-  'utf-8': 'utf-8',
-  utf8: 'utf-8',
-  'utf-16': 'utf-16le',
-  'utf-16le': 'utf-16le',
-  'utf-16be': 'utf-16be',
-  'windows-1252': 'windows-1252',
-  cp1252: 'windows-1252',
-  latin1: 'windows-1252',
-  'iso-8859-1': 'windows-1252',
-} as const;
-
 export type InputFormat = (typeof FORMATS)[keyof typeof FORMATS];
-export type Encoding = (typeof ENCODINGS)[keyof typeof ENCODINGS];
 
 /** Accepts a key of `names` in upper or lower case, and gives the value for that key. */
 function oneOf<T>(names: Readonly<Record<string, T>>): z.ZodType<T | undefined> {
@@ -105,12 +92,7 @@ export const sourceSchema = z.strictObject({
     .optional()
     .describe('One character, or "tab".'),
   decimal: z.enum(['.', ',']).optional().describe('The decimal mark.'),
-  encoding: oneOf(ENCODINGS)
-    .optional()
-    .meta({
-      description: 'The encoding of text with no byte-order mark.',
-      examples: [...new Set(Object.values(ENCODINGS))],
-    }),
+  encoding: encodingSetting.optional().meta(ENCODING_HELP),
   skip: z
     .int({ error: 'Give the number of lines above the header.' })
     .nonnegative()

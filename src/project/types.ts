@@ -1,7 +1,8 @@
 import type { Place } from '../errors.js';
 import type { ParsedSource } from './config-schema.js';
 
-export type { Encoding, InputFormat } from './config-schema.js';
+export type { InputFormat } from './config-schema.js';
+export type { Encoding } from './encodings.js';
 export type OutputFormat = 'table' | 'ndjson' | 'csv';
 export type Mode = 'update' | 'append' | 'complete';
 export type ChartKind = 'line' | 'bar' | 'pie' | 'none';

@@ -1,46 +1,12 @@
-// How far a file has been read, and how. Cursors and layouts are stored as JSON, so their fields keep their spelling.
+// How far a file has been read, and how. Cursors are stored as JSON, so their fields keep their spelling.
 //
 // A "file generation" is one pass through one content of a file. A new one begins when the file is rewritten, or is
 // read again from its start. Each row carries its generation, so the rows of a generation can be withdrawn together.
 
-import type { Encoding } from '../project/types.js';
 import type { Fingerprint } from '../store/fingerprint.js';
 import type { RestTime } from '../store/rest-time.js';
+import type { Layout } from './formats/layout.js';
 import type { DateOrder } from './schema/dates.js';
-
-interface LayoutBase {
-  /** If it is not set, each record is read as UTF-8 if that is valid, and otherwise as Windows-1252. */
-  readonly encoding?: Encoding | undefined;
-  /** The byte offset and line number of the first record. */
-  readonly start: number;
-  readonly startLine: number;
-}
-
-export interface CsvLayout extends LayoutBase {
-  readonly format: 'csv';
-  readonly delimiter: string;
-  /** Each delimiter is followed by a space that is not part of the value. */
-  readonly padded: boolean;
-  /** The names of the columns, in order. A column with no name has an empty string. */
-  readonly names: readonly string[];
-  /** The fields of each line above the first record. They are skipped wherever they come again. */
-  readonly preamble: readonly (readonly string[])[];
-  /** The names are from a header further down the file. */
-  readonly isLater?: boolean;
-}
-
-export interface JsonLayout extends LayoutBase {
-  readonly format: 'ndjson' | 'json';
-  /** The keys that lead to the array of records in a document. */
-  readonly path: readonly string[];
-}
-
-export interface TextLayout extends LayoutBase {
-  readonly format: 'text';
-}
-
-/** How a file's bytes are divided into records. */
-export type Layout = CsvLayout | JsonLayout | TextLayout;
 
 /** How a row of a table ends. Its last field is unfinished if it is empty, or a number that stops at its decimal mark. */
 export interface RowEnd {

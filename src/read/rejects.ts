@@ -3,8 +3,8 @@
 
 import type { Database } from '../store/database.js';
 import type { Store } from '../store/store.js';
-import type { Layout } from './cursor.js';
 import { TextView } from './formats/encoding.js';
+import type { Layout } from './formats/layout.js';
 import type { RawRecord } from './formats/records.js';
 import { formatOfLayout } from './formats/registry.js';
 import { numberSet } from './number-set.js';

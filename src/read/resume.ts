@@ -1,11 +1,12 @@
 // Decides where to go on in a file: at its cursor or, if its layout turns out to be different, from its start.
 
 import type { Withdrawal } from '../store/history.js';
-import type { Cursor, Layout, Slice } from './cursor.js';
+import type { Cursor, Slice } from './cursor.js';
 import type { Content } from './file/content.js';
 import { sniffLayout } from './file/sniff-layout.js';
 import { TextView } from './formats/encoding.js';
 import type { Sniffed, SourceHints } from './formats/format.js';
+import type { Layout } from './formats/layout.js';
 import { lineAt } from './formats/records.js';
 import { SAMPLE_BYTES } from './limits.js';
 import type { RejectInvalidation } from './rejects.js';

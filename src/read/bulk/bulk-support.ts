@@ -1,4 +1,5 @@
-import type { Layout, Position } from '../cursor.js';
+import type { Position } from '../cursor.js';
+import type { Layout } from '../formats/layout.js';
 import type { Field } from '../schema/shapes.js';
 
 /** What a format provides so that DuckDB can read its files. If DuckDB fails, they are read record by record. */

@@ -1,8 +1,9 @@
 // Cuts the next chunk of bytes from a file, and has its format divide them into records.
 
 import { blocksOf, extend, type Fingerprint } from '../../store/fingerprint.js';
-import { type LastLine, type Layout, type Position, UnreadableFile } from '../cursor.js';
+import { type LastLine, type Position, UnreadableFile } from '../cursor.js';
 import { TextView } from '../formats/encoding.js';
+import type { Layout } from '../formats/layout.js';
 import { type Framed, type FrameInput, firstIndex, LineCounter, lineAt, positionAt } from '../formats/records.js';
 import { formatOfLayout } from '../formats/registry.js';
 import { MAX_RECORD_BYTES, OVERSIZED_RAW_LENGTH } from '../limits.js';

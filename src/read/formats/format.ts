@@ -10,8 +10,8 @@ import type { ReadOptions } from '../../project/types.js';
 import type { Column } from '../../store/database.js';
 import type { Store } from '../../store/store.js';
 import type { BulkSupport } from '../bulk/bulk-support.js';
-import type { Layout } from '../cursor.js';
 import type { TextView } from './encoding.js';
+import type { Layout } from './layout.js';
 import type { Framed, FrameInput } from './records.js';
 
 export type FileFormat = RecordFormat | PackedFormat;
@@ -30,7 +30,7 @@ export interface RecordFormat<L extends Layout = Layout> extends Recognisable {
   readonly kind: 'records';
   /** What messages call it, as in "read as CSV". */
   readonly label: string;
-  /** The values of `Layout.format` that `sniff` gives. Layouts are stored, so their types are listed in cursor.ts. */
+  /** The values of `Layout.format` that `sniff` gives. Layouts are stored, so their types are listed in layout.ts. */
   readonly layouts: readonly L['format'][];
   /** Whether a file is likely to have this format, when neither its name nor a signature says what it is. */
   resembles?(sample: FileStart): boolean;

@@ -1,7 +1,8 @@
 // What a format takes and gives when it frames bytes (divides them into records), and helpers for finding lines.
 
-import type { Ending, Layout, Position } from '../cursor.js';
+import type { Ending, Position } from '../cursor.js';
 import type { TextView } from './encoding.js';
+import type { Layout } from './layout.js';
 
 /** A value as the file has it, before it is given its column's type. */
 export type Value = string | number | boolean | null | undefined | Value[] | { [key: string]: Value };

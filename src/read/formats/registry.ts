@@ -1,11 +1,11 @@
 // The list of file formats, and the ways to find the one that a file has.
 
 import type { ReadOptions } from '../../project/types.js';
-import type { Layout } from '../cursor.js';
 import { csv } from './csv/csv.js';
 import type { FileFormat, FileStart, PackedFormat, RecordFormat } from './format.js';
 import { gzip } from './gzip.js';
 import { json } from './json/json.js';
+import type { Layout } from './layout.js';
 import { parquet } from './parquet.js';
 import { text } from './text.js';
 

@@ -1,5 +1,5 @@
-import type { TextLayout } from '../cursor.js';
 import type { RecordFormat } from './format.js';
+import type { TextLayout } from './layout.js';
 import { type Framed, type FrameInput, firstIndex, lineAt, NOT_TEXT, positionAt, type RawRecord } from './records.js';
 
 /** Plain text. Each line, even a blank one, is a record with the one column `line`. */

@@ -1,8 +1,9 @@
 // Formats give records, but types are inferred column by column. This file turns the one into the other.
 
 import type { Column } from '../../store/database.js';
-import type { Cursor, Layout } from '../cursor.js';
+import type { Cursor } from '../cursor.js';
 import type { TextView } from '../formats/encoding.js';
+import type { Layout } from '../formats/layout.js';
 import { type Framed, isObject, type RawRecord, type Value } from '../formats/records.js';
 import { columnNames } from './column-names.js';
 import { type DecimalMark, plainNumber } from './numbers.js';

@@ -1,8 +1,8 @@
 import { list, literal, pathLiteral } from '../../../store/quote.js';
 import type { BulkInput, BulkScan, BulkSupport } from '../../bulk/bulk-support.js';
-import type { CsvLayout } from '../../cursor.js';
 import { columnNames, nameKey } from '../../schema/column-names.js';
 import type { Field } from '../../schema/shapes.js';
+import type { CsvLayout } from './csv-layout.js';
 
 export const csvInBulk: BulkSupport<CsvLayout> = {
   // DuckDB is told to skip a header line, but no titles or units.

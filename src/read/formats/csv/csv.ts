@@ -1,6 +1,6 @@
-import type { CsvLayout } from '../../cursor.js';
 import type { FileStart, RecordFormat, SourceHints } from '../format.js';
 import { csvInBulk } from './bulk-csv.js';
+import type { CsvLayout } from './csv-layout.js';
 import { frameCsv } from './frame-csv.js';
 import { sniffCsv } from './sniff-csv.js';
 import { looksLikeTable } from './sniff-delimiter.js';

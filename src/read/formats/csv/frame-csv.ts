@@ -1,5 +1,5 @@
 import { plural } from '../../../errors.js';
-import type { CsvLayout, RowEnd } from '../../cursor.js';
+import type { RowEnd } from '../../cursor.js';
 import { MAX_RECORD_BYTES } from '../../limits.js';
 import { nameKey } from '../../schema/column-names.js';
 import {
@@ -13,6 +13,7 @@ import {
   type RawRecord,
 } from '../records.js';
 import { type Fields, splitFields } from './csv-fields.js';
+import type { CsvLayout } from './csv-layout.js';
 
 const MISQUOTED = 'A quoted field is not closed, or has text after its closing quote.';
 /** An empty field, or a number that stops at its decimal mark. */

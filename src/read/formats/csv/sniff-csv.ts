@@ -2,11 +2,12 @@
 
 import { plural } from '../../../errors.js';
 import type { ReadOptions } from '../../../project/types.js';
-import { type CsvLayout, UnreadableFile } from '../../cursor.js';
+import { UnreadableFile } from '../../cursor.js';
 import { MAX_COLUMNS, MAX_NAME_LENGTH } from '../../limits.js';
 import type { TextView } from '../encoding.js';
 import type { Sniffed } from '../format.js';
 import { countLines, lineAt } from '../records.js';
+import type { CsvLayout } from './csv-layout.js';
 import { bestTable, type Table, tabulate } from './sniff-delimiter.js';
 import { findHeading, type Heading } from './sniff-header.js';
 

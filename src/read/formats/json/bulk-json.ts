@@ -1,9 +1,10 @@
 import { identifier, list, pathLiteral } from '../../../store/quote.js';
 import type { BulkInput, BulkScan, BulkSupport, Enclosure } from '../../bulk/bulk-support.js';
-import type { JsonLayout, Position } from '../../cursor.js';
+import type { Position } from '../../cursor.js';
 import { nameKey } from '../../schema/column-names.js';
 import type { Field, Shape } from '../../schema/shapes.js';
 import type { Value } from '../records.js';
+import type { JsonLayout } from './json-layout.js';
 
 const ARRAY: Enclosure = { open: '[', close: ']', lastRecordEnd: lastItemEnd };
 

@@ -1,6 +1,5 @@
 // Divides JSON into records, whether they stand one on each line or are the items of a document.
 
-import type { JsonLayout } from '../../cursor.js';
 import { nameKey } from '../../schema/column-names.js';
 import {
   countLines,
@@ -14,6 +13,7 @@ import {
   type RawRecord,
   type Value,
 } from '../records.js';
+import type { JsonLayout } from './json-layout.js';
 import { endOfValue, KeyedRows, parseJson } from './json-values.js';
 
 const BLANK = /^[\s\0]*$/;

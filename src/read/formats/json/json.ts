@@ -1,7 +1,7 @@
-import type { JsonLayout } from '../../cursor.js';
 import type { RecordFormat } from '../format.js';
 import { jsonInBulk } from './bulk-json.js';
 import { frameJsonDocument, frameNdjson } from './frame-json.js';
+import type { JsonLayout } from './json-layout.js';
 import { sniffJson } from './sniff-json.js';
 
 /** An object, or an array of objects. Either may be empty or cut short. A log line like `[INFO] started` is neither. */

@@ -1,12 +1,12 @@
 // Works out the layout of a JSON file: whether it has a record on each line and, if not, where its records are.
 
 import type { ReadOptions } from '../../../project/types.js';
-import type { JsonLayout } from '../../cursor.js';
 import { nameKey } from '../../schema/column-names.js';
 import type { TextView } from '../encoding.js';
 import type { Sniffed } from '../format.js';
 import { countLines, isObject } from '../records.js';
 import { memberAt, skipFiller } from './frame-json.js';
+import type { JsonLayout } from './json-layout.js';
 import { endOfValue, parseJson } from './json-values.js';
 
 /** Keys under which services usually send their records, as in {"data": [...]}. */

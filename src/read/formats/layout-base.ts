@@ -1,0 +1,10 @@
+import type { Encoding } from '../../project/types.js';
+
+/** What the layouts of all formats have. */
+export interface LayoutBase {
+  /** If it is not set, each record is read as UTF-8 if that is valid, and otherwise as Windows-1252. */
+  readonly encoding?: Encoding | undefined;
+  /** The byte offset and line number of the first record. */
+  readonly start: number;
+  readonly startLine: number;
+}
