@@ -16,6 +16,7 @@ const FORMATS = {
   tsv: 'csv',
   text: 'text',
   parquet: 'parquet',
+  xlsx: 'xlsx',
 } as const;
 
 export type InputFormat = (typeof FORMATS)[keyof typeof FORMATS];
@@ -67,6 +68,8 @@ const duration = z
 
 const path = z.string({ error: 'Give a path.' }).min(1, { error: 'Give a path.' });
 
+const timeZone = z.string().refine(isTimeZone, { error: 'Give a zone name such as UTC or Europe/Berlin.' });
+
 const trueOrFalse = z.boolean({ error: 'Give true or false.' });
 
 export const columnSchema = z.strictObject({
@@ -88,9 +91,13 @@ export const sourceSchema = z.strictObject({
   delimiter: z
     .string()
     .transform((text) => (text === 'tab' || text === '\\t' ? '\t' : text))
-    .pipe(z.string().regex(/^[\t !#-~]$/, { error: 'Give one character, such as ";" or "\\t".' }))
+    .pipe(
+      z
+        .string()
+        .regex(/^([\t !#-~]|whitespace)$/, { error: 'Give one character, such as ";" or "\\t", or "whitespace".' }),
+    )
     .optional()
-    .describe('One character, or "tab".'),
+    .describe('One character, "tab", or "whitespace" for columns that are aligned with spaces.'),
   decimal: z.enum(['.', ',']).optional().describe('The decimal mark.'),
   encoding: encodingSetting.optional().meta(ENCODING_HELP),
   skip: z
@@ -108,6 +115,21 @@ export const sourceSchema = z.strictObject({
       items: { type: ['string', 'number'] },
     }),
   records: z.string().optional().describe('Where the array of records is in a JSON document, such as data.items.'),
+  sheet: z.coerce
+    .string()
+    .min(1, { error: 'Give the name of a sheet.' })
+    .optional()
+    .meta({
+      description: 'Which sheet of a workbook to read. The default is the first that has a table.',
+      type: ['string', 'number'],
+    }),
+  timezone: timeZone
+    .optional()
+    .describe("The zone of this source's times that have no offset. The default is the project's."),
+  key: z
+    .union([z.string().min(1), z.array(z.string().min(1)).min(1)], { error: 'Give a column, or a list of columns.' })
+    .optional()
+    .describe('The columns that identify a record. A later record with the same key replaces the earlier one.'),
   on_rewrite: z
     .enum(['replace', 'append'])
     .default('replace')
@@ -161,9 +183,7 @@ export const configSchema = z.strictObject({
   spark: sparkSchema.optional().describe('For --engine spark.'),
   out: path.optional().meta({ description: 'The sink folder.', default: 'out' }),
   state: path.optional().meta({ description: 'The state folder.', default: '.freshet' }),
-  timezone: z
-    .string()
-    .refine(isTimeZone, { error: 'Give a zone name such as UTC or Europe/Berlin.' })
+  timezone: timeZone
     .optional()
     .meta({ description: 'For times with no offset, and for windows of days.', default: 'UTC' }),
   escape_formulas: trueOrFalse

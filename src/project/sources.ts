@@ -11,6 +11,7 @@ const DEFAULTS = {
   onDelete: 'keep',
   settleMs: 30_000,
   exclude: [],
+  key: [],
 } as const;
 
 const STANDARD_INPUT: RowStream = {
@@ -46,7 +47,19 @@ function locate(path: string, base: string): Pick<SourceConfig, 'path' | 'patter
 /** Turns the checked settings into sources. Relative paths start from the folder `base`. */
 export function sourcesFromConfig({ config, placeOf }: ConfigFile, base: string): SourceConfig[] {
   return Object.entries(config.sources ?? {}).map(([name, source]) => {
-    const { path, columns, on_rewrite, on_delete, poll, settle, exclude = [], archive, retain, ...read } = source;
+    const {
+      path,
+      columns,
+      on_rewrite,
+      on_delete,
+      poll,
+      settle,
+      exclude = [],
+      archive,
+      retain,
+      key = [],
+      ...read
+    } = source;
     checkName(name, placeOf(['sources', name]));
     if (archive !== undefined && on_delete === 'retract') {
       const hint = 'Archived files would be withdrawn as soon as they are read. Remove one of the two.';
@@ -61,6 +74,7 @@ export function sourcesFromConfig({ config, placeOf }: ConfigFile, base: string)
       name,
       ...locate(path, base),
       read: { ...read, columns: declared },
+      key: [key].flat(),
       onRewrite: on_rewrite,
       onDelete: on_delete,
       retainMs: retain,

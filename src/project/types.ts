@@ -15,7 +15,8 @@ export interface DeclaredColumn {
 }
 
 /** The settings of a source that say which files it has and how long they count, rather than how to read them. */
-type LifecycleSetting = 'path' | 'on_rewrite' | 'on_delete' | 'retain' | 'poll' | 'settle' | 'exclude' | 'archive';
+type LifecycleSetting =
+  'path' | 'on_rewrite' | 'on_delete' | 'retain' | 'poll' | 'settle' | 'exclude' | 'archive' | 'key';
 
 /**
  * How a source's bytes become rows: `format`, `delimiter` and the other reading settings in config-schema.ts.
@@ -55,6 +56,8 @@ export interface SourceConfig {
   /** If this is set, the rows come from it and `path` is not read. */
   readonly stream?: RowStream | undefined;
   readonly read: ReadOptions;
+  /** The columns that identify a record. If there are any, a later record replaces an earlier one with the same values in them. */
+  readonly key: readonly string[];
   readonly onRewrite: 'replace' | 'append';
   readonly onDelete: 'keep' | 'retract';
   /** How long rows stay in history after they are read. If it is undefined, they stay for ever. */

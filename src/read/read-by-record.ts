@@ -137,6 +137,9 @@ async function stageBatch(
     rejects,
     guesses: accepted.flatMap(guessesOf),
     short,
+    preambles: accepted.flatMap(({ recordSet: { fileGeneration, file, layout } }) =>
+      layout.metadata ? [{ fileGeneration, file, metadata: layout.metadata }] : [],
+    ),
     bytes,
   };
 }

@@ -21,7 +21,16 @@ export interface ReadResult {
   readonly guesses: readonly (readonly [file: string, guess: string])[];
   /** The files that have just shown rows shorter than their header, for the first time. */
   readonly short: readonly string[];
+  /** The `metadata` of each file that has some and has given rows. */
+  readonly preambles: readonly FilePreamble[];
   readonly bytes: number;
+}
+
+/** What stands above the table of the rows that have this file generation and this `_file`. */
+export interface FilePreamble {
+  readonly fileGeneration: number;
+  readonly file: string;
+  readonly metadata: Readonly<Record<string, string>>;
 }
 
 /** What reading in bulk and reading record by record both need. */

@@ -31,7 +31,7 @@ export interface SourceShape {
   readonly delimiter: string;
 }
 
-export function checkSource({ name, read, stream, archive, onDelete, retainMs, exclude }: SourceConfig): void {
+export function checkSource({ name, read, stream, archive, onDelete, retainMs, exclude, key }: SourceConfig): void {
   const settings = {
     decimal: read.decimal === ',',
     encoding: read.encoding && read.encoding !== 'utf-8',
@@ -40,6 +40,11 @@ export function checkSource({ name, read, stream, archive, onDelete, retainMs, e
     nulls: read.nulls,
     records: read.records,
     format: read.columns.some(({ format }) => format),
+    'format: xlsx': read.format === 'xlsx',
+    'delimiter: whitespace': read.delimiter === 'whitespace',
+    sheet: read.sheet,
+    timezone: read.timezone && read.timezone !== 'UTC',
+    key: key.length > 0,
     archive,
     exclude: exclude.length > 0,
     on_delete: onDelete === 'retract',
@@ -81,7 +86,7 @@ export function shapeOf({ name, path, read }: SourceConfig, sample: Sample): Sou
     ? ['json', 'csv', 'parquet']
     : ['json', 'parquet'];
   const inferred: Format[] = isText ? ['text'] : tabular;
-  const formats = read.format ? [read.format] : inferred;
+  const formats = read.format && read.format !== 'xlsx' ? [read.format] : inferred;
   const unseen = sample.files.find(
     (file) => basename(file.path).startsWith('_') || !(read.format || formats.some((it) => isNamedAs(it, file.path))),
   );

@@ -77,7 +77,11 @@ export async function readInBulk(
     const loaded = await load(context, schema, { bulk, sample, ranges, copyPath, templatePath });
     if (!loaded) return 'unsuitable';
     const guesses = sample.guesses.map((guess) => [sample.slice.name, guess] as const);
-    return { ...loaded, schema, withdrawals: [], invalidations: [], rejects: [], guesses, short: [], bytes };
+    const { metadata } = sample.cursor.layout;
+    const preambles = ranges.flatMap(({ slice, cursor }) =>
+      metadata ? [{ fileGeneration: cursor.fileGeneration, file: slice.name, metadata }] : [],
+    );
+    return { ...loaded, schema, withdrawals: [], invalidations: [], rejects: [], guesses, short: [], preambles, bytes };
   } catch (error) {
     if (canFallBack(error)) return 'failed';
     throw error;

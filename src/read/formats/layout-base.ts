@@ -7,4 +7,6 @@ export interface LayoutBase {
   /** The byte offset and line number of the first record. */
   readonly start: number;
   readonly startLine: number;
+  /** The names and values that stand above the table, such as a serial number. Queries see them as `_preamble`. */
+  readonly metadata?: Readonly<Record<string, string>> | undefined;
 }
