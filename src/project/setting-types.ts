@@ -19,7 +19,7 @@ export interface SourceSettings {
   >;
   /** Overrides what the file names say. */
   readonly format?: 'json' | 'ndjson' | 'jsonl' | 'csv' | 'tsv' | 'text' | 'parquet';
-  /** One character, or "tab". */
+  /** One character, "tab", or "whitespace" for columns that are aligned with spaces. */
   readonly delimiter?: string;
   /** The decimal mark. */
   readonly decimal?: '.' | ',';
@@ -33,6 +33,12 @@ export interface SourceSettings {
   readonly nulls?: readonly (string | number)[] | string | number;
   /** Where the array of records is in a JSON document, such as data.items. */
   readonly records?: string;
+  /** Which sheet of a workbook to read. The default is the first that has a table. */
+  readonly sheet?: string | number;
+  /** The zone of this source's times that have no offset. The default is the project's. */
+  readonly timezone?: string;
+  /** The columns that identify a record. A later record with the same key replaces the earlier one. */
+  readonly key?: string | readonly string[];
   /** Whether the old rows of a rewritten file are withdrawn. The default is `replace`. */
   readonly on_rewrite?: 'replace' | 'append';
   /** Whether the rows of a deleted file stay. The default is `keep`. */
