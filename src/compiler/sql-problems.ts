@@ -1,6 +1,5 @@
 import { nearest, type Place, type Problem, placeAt, suggest } from '../errors.js';
 import type { QueryFile } from '../project/types.js';
-import { withProvenance } from '../sql/provenance.js';
 import { fold, type SqlError } from '../sql/text.js';
 import { type Statement, type Token, tokenize } from '../sql/tokens.js';
 
@@ -57,7 +56,7 @@ export function placeOfError(origin: Origin, error: SqlError, executedSql: strin
 /** DuckDB's message in one line, without the names that Freshet made up. */
 export function plainMessage(error: SqlError): string {
   const line = error.firstLine
-    .replaceAll(withProvenance(''), '')
+    .replace(/ with provenance( and preamble)?/g, '')
     .replace(/ when casting from source column .*$/, '')
     .replace(/"?#\d+\.([^"\s,)]+)"?/g, '$1')
     .replace(/\. You might need to add explicit type casts\.$/, '')

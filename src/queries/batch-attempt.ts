@@ -43,7 +43,9 @@ export function inputsIn(
   catalog: Catalog,
   dataflowOf: (query: string) => Dataflow | undefined,
 ): QueryInputs {
-  const changeOf = (relation: string): Change | undefined => changes.get(withoutProvenance(relation));
+  // A source has a change of its own for each form that has hidden columns.
+  const changeOf = (relation: string): Change | undefined =>
+    changes.get(relation) ?? changes.get(withoutProvenance(relation));
 
   // A watermark follows each source on its own, so it looks through a query that only puts sources together.
   const branchesOf = (relation: string, of: 'current' | 'change'): Branches => {

@@ -17,6 +17,7 @@ import { type Built, buildFromHistory, buildFromOldTables, partialSourceOf } fro
 import { describeBuild } from './describe-build.js';
 import { type PlanRequest, QueryPlanner, type RunnablePlan } from './query-planner.js';
 import { QueryRun, type RunContext } from './query-run.js';
+import { TimeWarnings } from './time-warnings.js';
 
 type Outcome = Pick<Report, 'delta' | 'late'>;
 
@@ -31,6 +32,7 @@ export class LiveQuery {
   readonly key: string;
   readonly eventTime: EventTime | undefined;
   readonly planner: QueryPlanner;
+  readonly timeWarnings: TimeWarnings;
   /** Whether another query reads its result. */
   readonly isRead: boolean;
   /** Its operators, as it last ran. */
@@ -51,6 +53,7 @@ export class LiveQuery {
     this.eventTime =
       settings.watermarkMs === undefined ? undefined : new EventTime(store.journal, this.key, name, settings);
     this.planner = new QueryPlanner(definition, program, store.db, catalog);
+    this.timeWarnings = new TimeWarnings(definition, store.db, catalog);
     this.isRead = program.definitions.some(({ reads }) => reads.includes(this.key));
   }
 

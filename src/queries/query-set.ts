@@ -68,6 +68,7 @@ export class QuerySet {
         const outcome = await query.advance(attempt, inputs);
         const { build, failure } = query.record ?? {};
         if (!build || failure) continue;
+        await query.timeWarnings.look(build.id, inputs).catch(retryWithoutCheck);
         const { name, settings, version, hidden } = query.definition;
         const report = { name, settings, version, result: build.result, ...outcome };
         if (await this.sinks.enqueue(report, attempt.batch, (notice) => attempt.notices.push(notice)))
@@ -99,8 +100,13 @@ export class QuerySet {
     return this.queries.flatMap(({ eventTime, record }) => (eventTime && !record?.failure ? [eventTime] : []));
   }
 
-  /** Says, once, why a query is not up to date, and when it is up to date again. */
+  /** What the user has not been told yet about the queries. */
   takeNotices(isLive: boolean): Notice[] {
+    return [...this.queries.flatMap((query) => query.timeWarnings.takeNotices()), ...this.takeFailureNotices(isLive)];
+  }
+
+  /** Says, once, why a query is not up to date, and when it is up to date again. */
+  private takeFailureNotices(isLive: boolean): Notice[] {
     return this.queries.flatMap((query): Notice[] => {
       const failure = query.record?.failure;
       const { name, hidden } = query.definition;
@@ -141,7 +147,9 @@ export class QuerySet {
       this.bindErrors.set(query, error);
       query.markFailed({ ...error.problem, kind: error.reason === 'invalid' ? 'failed' : 'waiting' });
     } else if (error) {
-      const problem = explainSqlError(query.definition, error, placeOfName(query.definition), []);
+      const problem =
+        (await query.timeWarnings.explain(error).catch(retryWithoutCheck)) ??
+        explainSqlError(query.definition, error, placeOfName(query.definition), []);
       query.markFailed({ ...problem, kind: 'failed', files: await this.filesToBlame(query, error, attempt) });
     } else {
       const input = query.missingInput ?? '';
@@ -169,6 +177,11 @@ export class QuerySet {
     }
     return record?.failure?.files ?? files.slice(0, 5);
   }
+}
+
+/** An error in a check of a query's times spoils the transaction, but is no fault of the query, which stays in the batch. */
+function retryWithoutCheck(error: unknown): never {
+  throw isFaultOfQuery(error) ? new RetryWithoutQuery() : error;
 }
 
 function isFaultOfQuery(error: unknown): error is BindError | SqlError {
