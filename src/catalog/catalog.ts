@@ -1,18 +1,22 @@
 import { earliest, type WindowTime } from '../operators/watermark-tracker.js';
 import type { Schema } from '../read/schema/schema.js';
 import type { Result } from '../sinks/result.js';
-import { withoutProvenance } from '../sql/provenance.js';
-import { fold } from '../sql/text.js';
+import type { Parser } from '../sql/parser.js';
+import { showOwnPreambles, withHiddenColumns, withoutProvenance, withPreamble } from '../sql/provenance.js';
+import type { Query } from '../sql/syntax.js';
+import { fold, sameName } from '../sql/text.js';
 import { POSITION } from '../store/change.js';
 import type { Column } from '../store/database.js';
 import { History } from '../store/history.js';
 import type { Collection } from '../store/journal.js';
 import { identifier, identifiers, list } from '../store/quote.js';
-import { PROVENANCE } from '../store/segments.js';
 import type { Store } from '../store/store.js';
 import type { Build } from './build.js';
 import { timeRecords, watermarkOf } from './event-time.js';
 import type { QueryFailure } from './failure.js';
+import { hasOwnPreamble, sourceRows } from './source-rows.js';
+
+type ParsedQuery = { readonly node: Query; readonly sql: string };
 
 export interface SourceRecord {
   readonly id: number;
@@ -41,7 +45,7 @@ export interface QueryRecord {
 
 /**
  * What the state records about its sources and queries. A relation is either of the two. Its name may be marked by
- * `withProvenance`, which asks for a source together with `_file`, `_seq` and `_batch`.
+ * `withProvenance`, which asks for a source together with `_file`, `_seq` and `_batch`, or by `withPreamble`.
  */
 export class Catalog {
   readonly sources: Collection<SourceRecord>;
@@ -73,14 +77,22 @@ export class Catalog {
     const columns = this.source(name)?.columns;
     if (!columns) return this.query(name)?.build?.result.columns;
     if (columns.length === 0) return undefined;
-    return name === relation ? columns : [...columns, ...PROVENANCE];
+    return withHiddenColumns(relation, columns);
+  }
+
+  /** A parsed query as it must run over the columns that the sources have today, where a real `_preamble` wins. */
+  async resolveHiddenColumns(parser: Parser, parsed: ParsedQuery): Promise<ParsedQuery> {
+    const owners = [...this.sources.values()].filter(hasOwnPreamble);
+    if (owners.length === 0) return parsed;
+    const node = showOwnPreambles(parsed.node, (source) => owners.some(({ name }) => sameName(name, source)));
+    return JSON.stringify(node) === JSON.stringify(parsed.node) ? parsed : { node, sql: await parser.print(node) };
   }
 
   /** SQL for a relation's current rows. It has the relation's columns and POSITION, and may have more. */
   rowsOf(relation: string): string {
     const name = withoutProvenance(relation);
     const source = this.source(name);
-    if (source) return new History(this.store, source.id).current(source.columns);
+    if (source) return sourceRows(this.store, source, { needsPreamble: relation === withPreamble(name) });
     const result = this.query(name)?.build?.result;
     if (!result) throw new Error(`"${name}" is read before it is built.`);
     return underOwnNames(result, result.rows, [POSITION]);

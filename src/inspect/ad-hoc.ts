@@ -27,7 +27,7 @@ export async function runAdHoc(context: InspectContext, text: string): Promise<v
     sources: [...catalog.sources.values()].map(({ name }) => name),
     queries: catalog.visibleQueries().map(({ name }) => name),
   };
-  const parsed = await parseSelect(parser, origin, names);
+  const parsed = await catalog.resolveHiddenColumns(parser, await parseSelect(parser, origin, names));
   const reads = [...new Set([...freeRelations(parsed.node).map(fold), ...(await context.prepare(parsed.node))])];
   for (const name of reads.map(withoutProvenance)) {
     const failure = catalog.query(name)?.failure;

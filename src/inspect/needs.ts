@@ -2,7 +2,8 @@
 // not even parsed. A word that only looks like a name costs a needless copy, and a table that is left out gives an
 // error, so neither can give a wrong answer.
 
-import { withoutProvenance } from '../sql/provenance.js';
+import { withoutProvenance, withPreamble } from '../sql/provenance.js';
+import { PREAMBLE } from '../sql/text.js';
 import { historyRecords } from '../store/history-record.js';
 import type { Selection } from '../store/snapshot.js';
 import type { InspectContext } from './inspect-context.js';
@@ -30,7 +31,7 @@ export function needsOf({ catalog, macros, store }: InspectContext, question: Qu
     .filter((name) => isMentioned(name) && catalog.columnsOf(name));
   // The reader may find a part lost, or back. So it gets every part and spare table that the history record names.
   const histories = relations.map((name) => historyRecords(store.journal).get(`${catalog.source(name)?.id}`));
-  const rows = relations.map((name) => catalog.rowsOf(name));
+  const rows = relations.map((name) => catalog.rowsOf(isMentioned(PREAMBLE.name) ? withPreamble(name) : name));
   const isRead = mentionedIn([text, ...rows, JSON.stringify(histories)].join(' '));
   return {
     selection: {

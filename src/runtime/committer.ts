@@ -11,7 +11,7 @@ import type { SinkSet } from '../sinks/sink-set.js';
 import type { Ingestor } from '../sources/ingestor.js';
 import { rejectsNotice } from '../sources/notices.js';
 import { postponedBatches, type SourceBatch, storeSourceBatch } from '../sources/source-batch.js';
-import { fold, SqlError } from '../sql/text.js';
+import { SqlError } from '../sql/text.js';
 import { cureFor } from '../store/causes.js';
 import type { Change } from '../store/change.js';
 import { History } from '../store/history.js';
@@ -121,7 +121,7 @@ export class Committer {
     for (const sourceBatch of [...sourceBatches, ...postponedBatches(store, quiet)]) {
       const { source, paths } = sourceBatch;
       const stored = await storeSourceBatch(store, sourceBatch, { batch, mayReadPartialHistory });
-      if (stored.change) changes.set(fold(source.name), stored.change);
+      for (const [relation, change] of stored.changes) changes.set(relation, change);
       notices.push(...stored.notices);
       notices.push(...rejectsNotice(stored.newRejects, paths, sinks.rejectsFile && shortPath(sinks.rejectsFile)));
       rejects = rejects.concat(stored.newRejects.map((reject) => ({ ...reject, source: source.name })));

@@ -118,6 +118,7 @@ export class Ingestor {
       files: [...result.outcomes.keys()].map(({ name }) => name),
       paths: new Map([...rejectedFiles].map((name) => [name, source.pathOf(name)])),
       staged: result.staged,
+      preambles: result.preambles,
       rejects: result.rejects,
       retried: retries.ids,
       withdrawals: [...retracted.map((fileGeneration) => ({ fileGeneration })), ...result.withdrawals],

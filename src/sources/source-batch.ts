@@ -1,10 +1,13 @@
 import type { SourceRecord } from '../catalog/catalog.js';
+import { sourceChanges } from '../catalog/source-rows.js';
 import type { Notice } from '../errors.js';
 import type { ReadResult } from '../read/read-result.js';
 import { type Reject, RejectLog } from '../read/rejects.js';
 import type { Change } from '../store/change.js';
 import { History } from '../store/history.js';
 import { LOST_PART_CURE } from '../store/lost-parts.js';
+import { Preambles } from '../store/preambles.js';
+import { FILE_GENERATION } from '../store/segments.js';
 import type { Store } from '../store/store.js';
 import { keptOldRowsNotice } from './notices.js';
 
@@ -19,7 +22,7 @@ const OLD_REJECTS = { every: 100, keptGenerations: 10 };
 
 /** What one source brings to a batch. It is plain data, and nothing of it counts until the batch commits. */
 export interface SourceBatch
-  extends Pick<ReadResult, 'staged' | 'withdrawals' | 'invalidations' | 'rejects' | 'bytes'> {
+  extends Pick<ReadResult, 'staged' | 'preambles' | 'withdrawals' | 'invalidations' | 'rejects' | 'bytes'> {
   /** The source, with the columns that it has after this batch. */
   readonly source: SourceRecord;
   /** The names of the files that were read. */
@@ -35,7 +38,8 @@ export interface SourceBatch
 
 /** What a source batch did to the source. */
 export interface StoredSourceBatch {
-  readonly change: Change | undefined;
+  /** The change of each form in which queries read the source. There is none if its history has not changed. */
+  readonly changes: readonly (readonly [relation: string, change: Change])[];
   /** The rejects that have not been reported before. */
   readonly newRejects: readonly Reject[];
   /** A warning if some rows that should have been withdrawn go on counting, because history is not whole. */
@@ -65,8 +69,10 @@ export async function storeSourceBatch(
   const isPossible = mayReadPartialHistory || !history.expired ? history.withdrawalTest() : () => false;
   const refused = withdrawals.filter((it) => !isPossible(it));
   if (hasLostParts) history.withdrawals.postpone(refused);
+  await storePreambles(store, history, sourceBatch);
+  const change = await history.apply(batch, source.columns, staged ? [staged] : [], withdrawals.filter(isPossible));
   return {
-    change: await history.apply(batch, source.columns, staged ? [staged] : [], withdrawals.filter(isPossible)),
+    changes: change ? sourceChanges(store, source, change) : [],
     newRejects: await storeRejects(store, sourceBatch),
     notices: refused.length > 0 ? [refusalNotice(history, sourceBatch)] : [],
   };
@@ -80,7 +86,15 @@ export function postponedBatches(store: Store, sources: readonly SourceRecord[])
       const history = new History(store, id);
       return history.withdrawals.hasPostponed && history.lostParts.length === 0;
     })
-    .map((source) => ({ ...nothing, source, staged: undefined, paths: new Map(), bytes: 0, bytesLeft: 0 }));
+    .map((source) => ({
+      ...nothing,
+      source,
+      staged: undefined,
+      preambles: [],
+      paths: new Map(),
+      bytes: 0,
+      bytesLeft: 0,
+    }));
 }
 
 function refusalNotice(history: History, { source, files }: SourceBatch): Notice {
@@ -91,6 +105,18 @@ function refusalNotice(history: History, { source, files }: SourceBatch): Notice
     message: `In ${source.name}, ${which}, but the old rows cannot be withdrawn, because ${history.whyNotWhole(source.name)}. They still count, as do the new ones, until the part is back.`,
     hint: LOST_PART_CURE,
   };
+}
+
+/** Call it before history changes, so that the rows which the batch withdraws still have their preambles. */
+async function storePreambles(store: Store, history: History, { source, preambles }: SourceBatch): Promise<void> {
+  const stored = new Preambles(store, source.id);
+  // A reject may become a row later, and the rows of a lost part may come back.
+  const inUse = (): string[] => [
+    `SELECT ${FILE_GENERATION} FROM ${history.current([])}`,
+    `SELECT reading FROM ${new RejectLog(store, source.id).standing}`,
+  ];
+  if (history.lostParts.length === 0) await stored.sweepIfDue(inUse);
+  await stored.add(preambles, history.nextSeq);
 }
 
 async function storeRejects(store: Store, { source, invalidations, retried, rejects }: SourceBatch): Promise<Reject[]> {

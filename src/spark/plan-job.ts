@@ -6,9 +6,9 @@ import { FreshetError, usageError } from '../errors.js';
 import type { Project } from '../project/types.js';
 import { cast, select } from '../sql/build.js';
 import { fillOpenPivots, openPivotQueries } from '../sql/open-pivots.js';
-import { withoutProvenance } from '../sql/provenance.js';
+import { withHiddenColumns, withoutProvenance } from '../sql/provenance.js';
 import type { Query, Select } from '../sql/syntax.js';
-import { type Column, fold, noRows, PROVENANCE, SqlError, withTables } from '../sql/text.js';
+import { type Column, fold, noRows, SqlError, withTables } from '../sql/text.js';
 import type { ExternalQuery } from './external-query.js';
 import type { ProbeJob, QueryJob, SourceJob } from './job.js';
 import type { Flow, Table } from './table.js';
@@ -104,9 +104,7 @@ async function checkBinds(
 ): Promise<void> {
   const inputs = definition.reads.map((name) => [name, tables.get(withoutProvenance(name))] as const);
   const known = inputs.flatMap(([name, table]) =>
-    table && 'columns' in table
-      ? [[name, tables.has(name) ? table.columns : [...table.columns, ...PROVENANCE]] as const]
-      : [],
+    table && 'columns' in table ? [[name, withHiddenColumns(name, table.columns)] as const] : [],
   );
   if (known.length < inputs.length) return;
   const own = await parser.print(node);

@@ -6,6 +6,7 @@ import { Context, NotIncremental } from '../plan/context.js';
 import { describeQuery } from '../plan/describe.js';
 import { PLANNER } from '../plan/query.js';
 import { liftModifiers } from '../plan/union.js';
+import { withoutProvenance, withPreamble } from '../sql/provenance.js';
 import type { Call, Expression, Query, SetOperation } from '../sql/syntax.js';
 import { type Column, fold, SqlError } from '../sql/text.js';
 import { tokenize } from '../sql/tokens.js';
@@ -53,6 +54,8 @@ export async function translate(
   };
   try {
     for (const name of definition.reads) if (tables.get(name) instanceof Error) throw tables.get(name);
+    if (definition.reads.some((name) => name === withPreamble(withoutProvenance(name))))
+      throw new Unsupported('_preamble', '_preamble');
     if (definition.reads.some((name) => name.includes(' with provenance')))
       throw new Unsupported(
         '_file, _seq and _batch',

@@ -3,6 +3,7 @@ import { identifier } from '../store/quote.js';
 // The planner and the compiler write SQL with these, and take them from here so that they need not import the store.
 export { POSITION } from '../store/change.js';
 export type { Column } from '../store/database.js';
+export { PREAMBLE } from '../store/preambles.js';
 export { identifier, identifiers, list, literal } from '../store/quote.js';
 export { NO_TYPE, noRows, PROVENANCE } from '../store/segments.js';
 export { SqlError } from '../store/sql-error.js';
