@@ -5,12 +5,15 @@ import type { Query } from '../sql/syntax.js';
 import { type Column, fold, identifier, SqlError, withTables } from '../sql/text.js';
 import { isNumberType } from '../sql/time-parts.js';
 import { type EpochUse, isConstant, type TimeUse, timeUsesIn, type WindowUse } from '../sql/time-uses.js';
+import { calledNames, isWord, tokenize } from '../sql/tokens.js';
 import type { Database } from '../store/database.js';
+import type { Macro } from './macros.js';
 import { type Origin, placeOfName } from './sql-problems.js';
 import {
   clockProblem,
   dateProblem,
   epochProblem,
+  macroZoneProblem,
   numberProblem,
   type TimeValue,
   textProblem,
@@ -43,9 +46,15 @@ export class TimeCheck {
     private readonly db: Database,
     private readonly origin: Origin,
     node: Query,
+    private readonly macros: readonly Macro[] = [],
   ) {
     this.parser = new Parser(db);
-    this.pending = new Map(timeUsesIn(node).map((use) => [use, undefined]));
+    this.pending = new Map(
+      timeUsesIn(
+        node,
+        macros.filter(zonelessFunctionIn).map(({ name }) => name),
+      ).map((use) => [use, undefined]),
+    );
   }
 
   get isDone(): boolean {
@@ -60,9 +69,7 @@ export class TimeCheck {
       this.pending.delete(use);
       const bound = known ?? (await this.bind(use, tables));
       if (!bound) continue;
-      const verdict = await (use.kind === 'window'
-        ? this.judgeWindow(use, bound, tables)
-        : this.judgeEpoch(use, bound, tables));
+      const verdict = await this.judge(use, bound, tables);
       if (verdict === 'no values') this.pending.set(use, bound);
       else if (verdict !== 'fine')
         problems.set(verdict.message, { ...verdict, place: placeOfName(this.origin, bound.taker) });
@@ -80,6 +87,16 @@ export class TimeCheck {
       if (typeof verdict !== 'string') return { ...verdict, place: placeOfName(this.origin, bound.taker) };
     }
     return undefined;
+  }
+
+  private async judge(use: TimeUse, time: BoundUse, tables: Tables): Promise<Verdict> {
+    if (use.kind === 'window') return this.judgeWindow(use, time, tables);
+    if (use.kind === 'epoch') return this.judgeEpoch(use, time, tables);
+    const macro = this.macros.find(({ name }) => name === time.taker);
+    const culprit = macro && zonelessFunctionIn(macro);
+    const timezone = await this.zoneOtherThanUtc();
+    if (!culprit || !timezone || !/^TIMESTAMP(_\w+)?$/.test(time.type)) return 'fine';
+    return macroZoneProblem(time.taker, culprit, timezone);
   }
 
   private async judgeWindow({ window }: WindowUse, time: BoundUse, tables: Tables): Promise<Verdict> {
@@ -108,8 +125,13 @@ export class TimeCheck {
       if (problem) return problem;
     }
     if (isZoned || time.taker === 'to_timestamp') return 'fine';
+    const timezone = await this.zoneOtherThanUtc();
+    return timezone ? zoneProblem(time, timezone) : 'fine';
+  }
+
+  private async zoneOtherThanUtc(): Promise<string | undefined> {
     const [timezone] = await this.db.row<[string]>(`SELECT current_setting('TimeZone')`);
-    return /^(Etc\/)?(UTC|GMT)$/.test(timezone) ? 'fine' : zoneProblem(time, timezone);
+    return /^(Etc\/)?(UTC|GMT)$/.test(timezone) ? undefined : timezone;
   }
 
   private async numbersOf({ rows }: BoundUse, tables: Tables): Promise<number[]> {
@@ -127,7 +149,7 @@ export class TimeCheck {
       const rows = (over: Tables): string =>
         `(SELECT ${identifier(column.name)} AS v FROM (${withTables(over, select)}))`;
       // Most windows are over a timestamp, which needs no more work.
-      if (column.type.startsWith('TIMESTAMP')) return undefined;
+      if (use.kind !== 'macro' && column.type.startsWith('TIMESTAMP')) return undefined;
       const columns = (await this.describe(tables, await this.parser.print(use.input))) ?? [];
       return { taker, sql: await this.asWritten(use), type: column.type, columns, rows };
     }
@@ -149,4 +171,12 @@ export class TimeCheck {
       throw error;
     }
   }
+}
+
+/** The function with which a macro makes a time with no zone, unless the macro gives that time a zone itself. */
+function zonelessFunctionIn({ body }: Macro): string | undefined {
+  const tokens = tokenize(body);
+  if (tokens.some((token) => isWord(token, 'zone', 'timezone'))) return undefined;
+  // `make_timestamp` is left out, since it more often takes a year, a month and so on.
+  return ['epoch_ms', 'make_timestamp_ms', 'make_timestamp_ns'].find((name) => calledNames(tokens).has(name));
 }

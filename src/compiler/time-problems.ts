@@ -64,11 +64,17 @@ export function epochProblem(time: TimeValue, values: readonly number[]): Proble
 }
 
 /** A function such as `epoch_ms` gives UTC without saying so, in a project that takes such a time as local. */
-export function zoneProblem({ taker, sql }: TimeValue, timezone: string): Problem {
+export function zoneProblem({ taker, sql }: Pick<TimeValue, 'taker' | 'sql'>, timezone: string): Problem {
   return {
     message: `${taker}(${sql}) gives the time in UTC with no zone, and this project takes such a time as local time in ${timezone}.`,
     hint: replaceHint(`${taker}(${sql})`, { sql: toTimestampSql(sql, EPOCH_FUNCTIONS[fold(taker)] ?? 1) }),
   };
+}
+
+/** The same, where the function is called inside one of the user's macros. */
+export function macroZoneProblem(macro: string, taker: string, timezone: string): Problem {
+  const { message, hint } = zoneProblem({ taker, sql: 'x' }, timezone);
+  return { message: `In the macro ${macro}, ${message}`, hint };
 }
 
 function toTimestampSql(sql: string, unitsInSecond: number): string {

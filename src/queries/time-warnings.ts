@@ -28,7 +28,7 @@ export class TimeWarnings {
     const { definition, catalog } = this;
     const known = this.check?.buildId === buildId ? this.check.times : undefined;
     if (this.hasFailed || (known && (known.isDone || !definition.reads.some((name) => inputs.changeOf(name))))) return;
-    const times = known ?? new TimeCheck(this.db, definition, definition.node);
+    const times = known ?? new TimeCheck(this.db, definition, definition.node, definition.macros);
     this.check = { buildId, times };
     const tables = known ? this.changedRows(inputs) : catalog.plainTables(definition.reads);
     this.found.push(...(await this.notingFailure(() => times.problemsIn(tables))));

@@ -39,9 +39,16 @@ export interface EpochUse extends Use {
   readonly isZoned: boolean;
 }
 
-export type TimeUse = WindowUse | EpochUse;
+/** A call of one of the user's macros that uses an EPOCH_FUNCTION. The value is the call itself. */
+export interface MacroUse extends Use {
+  readonly kind: 'macro';
+  readonly call: Call;
+}
 
-export function timeUsesIn(root: Query): TimeUse[] {
+export type TimeUse = WindowUse | EpochUse | MacroUse;
+
+/** `macros` names the user's macros that make a time with no zone of a count since 1970. */
+export function timeUsesIn(root: Query, macros: readonly string[]): TimeUse[] {
   const zoned = expressionsIn(everythingIn(root).expressions.filter((it) => isCallOf(it, 'timezone')));
   const zonedNames = zoned.flatMap((it) => (it.class === 'COLUMN_REF' ? it.column_names.slice(-1).map(fold) : []));
   const uses: TimeUse[] = [];
@@ -51,15 +58,19 @@ export function timeUsesIn(root: Query): TimeUse[] {
     const addEpochUses = (expressions: readonly Expression[], from: Select['from_table']): void => {
       const zonedHere = expressionsIn(expressions.filter((it) => isCallOf(it, 'timezone')));
       for (const call of expressions) {
-        if (call.class !== 'FUNCTION' || !Object.hasOwn(EPOCH_FUNCTIONS, fold(call.function_name))) continue;
-        const [value, second] = call.children;
-        if (!value || second) continue;
+        if (call.class !== 'FUNCTION') continue;
+        const isMacro = macros.includes(fold(call.function_name));
+        const isEpoch = Object.hasOwn(EPOCH_FUNCTIONS, fold(call.function_name)) && call.children.length === 1;
+        const value = isMacro ? call : call.children[0];
+        if (!value || !(isMacro || isEpoch)) continue;
         const item = own.select_list.find((it) => contains([it], call));
         const isZoned = contains(zonedHere, call) || zonedNames.includes(fold(item?.alias ?? ''));
         // A value that names an alias of the SELECT, or mixes keys with aggregates, binds only inside that SELECT.
         const inPlace = { ...own, modifiers: [], select_list: [...own.select_list, { ...value, alias: '' }] };
         const lookUps = [select([value], from), inPlace].map((it) => inScopes(it, scopes));
-        uses.push({ kind: 'epoch', call, value, isZoned, lookUps, input: inScopes(selectAll(from), scopes) });
+        const use = { call, value, lookUps, input: inScopes(selectAll(from), scopes) };
+        if (!isMacro) uses.push({ ...use, kind: 'epoch', isZoned });
+        else if (!isZoned) uses.push({ ...use, kind: 'macro' });
       }
     };
     const inWindows: Expression[] = [];

@@ -100,6 +100,12 @@ describe('outside UTC', () => {
     expect(scenario.warnings).toHaveLength(1);
   });
 
+  test('so does a macro', async () => {
+    const all = 'CREATE MACRO clock(x) AS epoch_ms(x); SELECT clock(n) AS t FROM events';
+    const { warnings } = await read(csv, { all }, { config: BERLIN });
+    expect(warnings).toEqual([expect.stringMatching(/macro clock.*to_timestamp\(x \/ 1000\)/)]);
+  });
+
   test('a query that is right gives no warning', async () => {
     const queries = {
       back: 'SELECT epoch_ms(ts) AS n, make_timestamp(2025, 6, 7, 9, 0, 0) AS t FROM events',
