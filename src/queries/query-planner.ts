@@ -47,8 +47,9 @@ export class QueryPlanner {
     const tables = (): [string, string][] => catalog.plainTables(definition.reads);
     const hasLostRows = build && this.isUnedited(build) && definition.reads.some((name) => catalog.isPartial(name));
     const knownValues = hasLostRows ? build.planning?.basis.pivotValues : undefined;
+    const resolved = await catalog.resolveHiddenColumns(program.parser, definition);
     const { node, sql, values } = await whileBinding(definition, catalog, () =>
-      withPivotValues(db, program.parser, definition, tables, knownValues),
+      withPivotValues(db, program.parser, resolved, tables, knownValues),
     );
     return { text: { node, sql }, basis: planBasisOf(definition, values, catalog) };
   }
