@@ -6,12 +6,16 @@ if (process.argv.includes('--debug')) process.setSourceMapsEnabled(true);
 const { FreshetError, messageOf } = await import('../errors.js');
 const { createProgram } = await import('./program.js');
 const { checkPlatform } = await import('./check-platform.js');
-const { Log } = await import('./terminal.js');
+const { flagsOf } = await import('./options.js');
+const { Log, setCommandFlags } = await import('./terminal.js');
 
 // A closed standard error, as after `2>&1 | head`, must not end the process.
 process.stderr.on('error', () => undefined);
 try {
-  await createProgram().hook('preAction', checkPlatform).parseAsync();
+  await createProgram()
+    .hook('preAction', (_, command) => setCommandFlags(flagsOf(command)))
+    .hook('preAction', checkPlatform)
+    .parseAsync();
 } catch (error) {
   process.exitCode = reportAndGetExitCode(error);
 }

@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import type { FlagSpellings } from '../project/fit-hint.js';
 import type { Flags } from '../project/load-project.js';
 import type { OutputFormat } from '../project/types.js';
 
@@ -53,6 +54,13 @@ export function withEngineOptions(command: Command): Command {
       ]),
     )
     .option('--strict', 'exit 1 at the first rejected record, before its batch is committed');
+}
+
+/** The flags that have an effect on a command. Those that its help hides are only accepted. */
+export function flagsOf(command: Command): FlagSpellings {
+  const options = [...command.options, ...(command.parent?.options ?? [])].filter(({ hidden }) => !hidden);
+  const flags = ['--help', ...options.flatMap(({ short, long }) => [short ?? [], long ?? []].flat())];
+  return new Map(flags.map((flag) => [flag, flag]));
 }
 
 export function examples(...lines: readonly string[]): string {

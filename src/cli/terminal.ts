@@ -1,10 +1,19 @@
 import { codeOf, describePlace, messageOf, type Notice, type Problem, runtimeError } from '../errors.js';
 import { toJsonLine } from '../inspect/json-lines.js';
+import { type FlagSpellings, fitHint } from '../project/fit-hint.js';
 import type { OutputFormat } from '../project/types.js';
 import { escapeControls, paint } from '../sinks/escapes.js';
 import type { Output } from '../sinks/printer.js';
 
 const COLORS = { error: 31, warning: 33, note: 2 };
+
+/** The flags of the command that this process runs, once that is known. */
+let commandFlags: FlagSpellings | undefined;
+
+/** Makes every Log keep its hints to these flags. */
+export function setCommandFlags(flags: FlagSpellings): void {
+  commandFlags = flags;
+}
 
 function hasColor(stream: NodeJS.WriteStream): boolean {
   return stream.isTTY === true && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
@@ -60,7 +69,8 @@ export class Log {
     if (notice.level !== 'note' || !this.options.quiet) this.report(notice.level, notice);
   };
 
-  report(level: keyof typeof COLORS, { message, place, hint }: Problem): void {
+  report(level: keyof typeof COLORS, problem: Problem): void {
+    const { message, place, hint } = commandFlags ? fitHint(problem, commandFlags) : problem;
     if (this.isJson) {
       this.record(level, { message, ...place, hint });
       return;

@@ -30,7 +30,7 @@ export async function parseSelect(
     const unknown = freeRelations(written).find((name) => !known.some((it) => sameName(it, name)));
     if (unknown !== undefined) {
       const hint = /[./]/.test(unknown)
-        ? `Make the file a source: --source name=${unknown}`
+        ? `Make the file a source: list it under "sources", or give --source name=${unknown}`
         : suggest(unknown, known, 'tables');
       throw usageError(`There is no source or query "${unknown}".`, hint, placeOfName(origin, unknown));
     }

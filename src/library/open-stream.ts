@@ -1,6 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { type Observable, Subject } from 'rxjs';
 import { describeProblem, FreshetError, messageOf, type Notify, suggest, usageError } from '../errors.js';
+import { fitHint, LIBRARY_FLAGS } from '../project/fit-hint.js';
 import { projectFromOptions } from '../project/from-options.js';
 import type { Project } from '../project/types.js';
 import { inTurn } from '../runtime/backpressure.js';
@@ -34,7 +35,7 @@ class OpenStream implements Stream {
       this.onFirstBatch = resolve;
     });
     this.supervisor.batches.subscribe(inTurn((committed) => this.emit(committed)));
-    this.ended = this.supervisor.run();
+    this.ended = this.supervisor.run().catch(throwWithoutFlags);
     this.started = Promise.race([firstBatch, this.ended]);
     this.ended.then(
       () => this.subjects.map((subject) => subject.complete()),
@@ -52,7 +53,9 @@ class OpenStream implements Stream {
 
   async result<T = Row>(query: string): Promise<T[]> {
     named(this.queries, query, 'query', 'queries');
-    return (await this.supervisor.betweenBatches((engine) => resultRows(engine, query))) as T[];
+    return (await this.supervisor
+      .betweenBatches((engine) => resultRows(engine, query))
+      .catch(throwWithoutFlags)) as T[];
   }
 
   idle(): Promise<void> {
@@ -103,10 +106,17 @@ function named<T>(things: ReadonlyMap<string, T>, name: string, one: string, man
   return thing;
 }
 
+/** Throws an error again, with a hint that speaks of the library's options and not of the command's flags. */
+function throwWithoutFlags(error: unknown): never {
+  if (error instanceof FreshetError) Object.assign(error, { problem: fitHint(error.problem, LIBRARY_FLAGS) });
+  throw error;
+}
+
 export async function openStream({ onNotice, ...options }: Options): Promise<Stream> {
   const warn: Notify = (notice) =>
     notice.level === 'warning' && process.emitWarning(describeProblem(notice), 'FreshetWarning');
-  const notify: Notify = (notice) => {
+  const notify: Notify = (written) => {
+    const notice = fitHint(written, LIBRARY_FLAGS);
     try {
       (onNotice ?? warn)(notice);
     } catch {
@@ -114,7 +124,7 @@ export async function openStream({ onNotice, ...options }: Options): Promise<Str
     }
   };
   try {
-    const stream = new OpenStream(await projectFromOptions(options), notify);
+    const stream = new OpenStream(await projectFromOptions(options).catch(throwWithoutFlags), notify);
     await stream.started;
     return stream;
   } catch (error) {
