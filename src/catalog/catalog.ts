@@ -9,6 +9,7 @@ import { POSITION } from '../store/change.js';
 import type { Column } from '../store/database.js';
 import { History } from '../store/history.js';
 import type { Collection } from '../store/journal.js';
+import { keyRecords } from '../store/key-record.js';
 import { identifier, identifiers, list } from '../store/quote.js';
 import type { Store } from '../store/store.js';
 import type { Build } from './build.js';
@@ -29,6 +30,8 @@ export interface SourceRecord {
   /** Its counts, if Spark reads it. Its rows are then not in this state. */
   readonly elsewhere?: { readonly rows: number; readonly rejected: number };
   readonly retainMs?: number | undefined;
+  /** The names in its `key`, in lower case. */
+  readonly key?: readonly string[] | undefined;
   /** Whether its columns have changed since its rejected records were last tried, so that they may fit now. */
   readonly mustRetryRejects?: boolean | undefined;
 }
@@ -98,16 +101,19 @@ export class Catalog {
     return underOwnNames(result, result.rows, [POSITION]);
   }
 
-  /** Whether `retain` has dropped some of a source's rows. */
+  /** Whether some of a source's rows are gone. A lost part takes none from a source with a key, whose table has them. */
   isPartial(relation: string): boolean {
     const source = this.source(withoutProvenance(relation));
-    return source !== undefined && new History(this.store, source.id).expired !== undefined;
+    if (!source) return false;
+    const history = new History(this.store, source.id);
+    return keyRecords(this.store.journal).get(`${source.id}`) ? history.hasDroppedRows : history.expired !== undefined;
   }
 
   /** Why a source's history is not whole, as a clause such as `"retain" has dropped rows of events`. */
   whyPartial(relation: string): string | undefined {
     const source = this.source(withoutProvenance(relation));
-    return source && new History(this.store, source.id).whyNotWhole(source.name);
+    if (!source || !this.isPartial(relation)) return undefined;
+    return new History(this.store, source.id).whyNotWhole(source.name);
   }
 
   /** Whether `retain` has dropped some of a source's rows, or is going to. */

@@ -34,7 +34,7 @@ export async function runAdHoc(context: InspectContext, text: string): Promise<v
     if (failure) context.notify({ ...failure, level: 'warning', message: describeFailure(name, failure) });
     if (catalog.source(name)?.elsewhere)
       throw usageError(`The history of ${name} is on Spark.`, 'Here only the results of queries can be read.');
-    const history = context.historyOf(name);
+    const history = catalog.isPartial(name) ? context.historyOf(name) : undefined;
     if (history?.lostParts.length) {
       const message = `Some rows of ${name} are left out, because ${history.whyNotWhole(name)}.`;
       context.notify({ level: 'warning', message, hint: LOST_PART_CURE });

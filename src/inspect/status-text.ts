@@ -25,6 +25,7 @@ export function statusText(status: Status, { color }: Screen): string {
       : [],
   );
   const partial = [
+    ...sources.flatMap(keyLines),
     ...sources.flatMap(gapLines),
     ...queries.flatMap(({ name, lacks }) =>
       lacks ? [`${name} was built after rows of ${lacks} had been dropped, and lacks them.`] : [],
@@ -54,6 +55,15 @@ export function statusText(status: Status, { color }: Screen): string {
     ),
     ...(details ? [details] : []),
   ].join('\n');
+}
+
+function keyLines({ name, rows, repeats, unchecked }: SourceStatus): readonly string[] {
+  const lines: string[] = [];
+  if (repeats)
+    lines.push(`${name}: "key" leaves ${plural(rows - repeats, 'row')}, without ${plural(repeats, 'repeat')}.`);
+  if (unchecked)
+    lines.push(`${name}: ${plural(unchecked, 'row')} could not be compared with those that "retain" had dropped.`);
+  return lines;
 }
 
 /** Says which rows a source's history no longer has. */

@@ -13,6 +13,7 @@ import type { Query } from '../sql/syntax.js';
 import { type Column, fold, SqlError, withTables } from '../sql/text.js';
 import { asWindowTable } from '../sql/window-call.js';
 import { History } from '../store/history.js';
+import { keyRecords } from '../store/key-record.js';
 import { ownRows } from '../store/part.js';
 import { FILE_GENERATION } from '../store/segments.js';
 import { faultsOf, type Health, healthOf, isStuck, type Stage } from './health.js';
@@ -34,6 +35,10 @@ export interface SourceStatus {
   readonly rows: number;
   readonly rejected: number;
   readonly held: number;
+  /** Only with a `key`: of `rows`, those that queries do not see, because they repeat a record or have been replaced. */
+  readonly repeats?: number;
+  /** Only with a `key`: the rows whose key may have been that of a record which `retain` had dropped. */
+  readonly unchecked?: number;
   /** Of `rows`, those that `retain` has dropped from history, or whose part is lost. They are not in `by_file`. */
   readonly expired: number;
   /** The files of history that are missing or damaged. */
@@ -139,11 +144,17 @@ async function sourceStatus(
   const { isMissing = false, unreadable = [] } = health.sources.find((it) => it.name === name) ?? {};
   const sum = (field: 'rows' | 'rejected'): number => all.reduce((total, file) => total + file[field], 0);
   const inState = (state: FileStatus['state']): number => all.filter((file) => file.state === state).length;
+  const rows = sum('rows') + expired;
+  const keyed = keyRecords(store.journal).get(`${id}`);
   return {
     name,
     path,
     files: all.length - inState('skipped'),
-    rows: sum('rows') + expired,
+    rows,
+    ...(keyed && {
+      repeats: rows - keyed.expiredRows - (await store.db.count(keyed.table)),
+      unchecked: keyed.uncheckedRows,
+    }),
     rejected: sum('rejected') + rejects.expired,
     expired,
     held: inState('held'),

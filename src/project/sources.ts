@@ -65,6 +65,11 @@ export function sourcesFromConfig({ config, placeOf }: ConfigFile, base: string)
       const hint = 'Archived files would be withdrawn as soon as they are read. Remove one of the two.';
       throw usageError('"archive" cannot go with "on_delete: retract".', hint, placeOf(['sources', name, 'archive']));
     }
+    if (key.length > 0 && retain === 0) {
+      const hint = 'Give "retain" more time than lies between two exports that overlap, or remove it.';
+      const message = '"key" cannot go with "retain: none", because no earlier record would be there to compare with.';
+      throw usageError(message, hint, placeOf(['sources', name, 'key']));
+    }
     const declared = Object.entries(columns ?? {}).map(([column, settings]) => ({
       ...settings,
       name: column.trim(),

@@ -11,6 +11,7 @@ import type { SinkSet } from '../sinks/sink-set.js';
 import type { Ingestor } from '../sources/ingestor.js';
 import { rejectsNotice } from '../sources/notices.js';
 import { postponedBatches, type SourceBatch, storeSourceBatch } from '../sources/source-batch.js';
+import type { KeyProblems } from '../sources/source-key.js';
 import { SqlError } from '../sql/text.js';
 import { cureFor } from '../store/causes.js';
 import type { Change } from '../store/change.js';
@@ -36,6 +37,12 @@ export interface Transaction {
 /** A transaction whose output has reached the sinks. */
 export interface Batch extends Transaction {
   readonly timings: { readonly readMs: number; readonly totalMs: number };
+}
+
+interface AttemptOptions {
+  readonly mayReadPartialHistory: boolean;
+  /** The attempt adds each source's problems with its key, by the source's name. */
+  readonly keyProblems: Map<string, KeyProblems | undefined>;
 }
 
 /** Commits what has been read, the queries' new state and the output for the sinks, all in one transaction. */
@@ -78,10 +85,11 @@ export class Committer {
     await reviewHistory(this.store, { depth: 'quick' });
     while (true) {
       try {
-        const options = { mayReadPartialHistory };
+        const options = { mayReadPartialHistory, keyProblems: new Map<string, KeyProblems | undefined>() };
         const transaction = await this.store.journal.commit(() => this.attempt(sourceBatches, conditions, options));
         this.queries.commit();
-        return transaction;
+        const aboutKeys = this.ingestors.flatMap((it) => it.keyNotices(options.keyProblems.get(it.config.name)));
+        return { ...transaction, notices: [...transaction.notices, ...aboutKeys] };
       } catch (error) {
         const hasLostPart = await this.isDueToLostPart(error);
         if (error instanceof HistoryGone && mayReadPartialHistory) mayReadPartialHistory = false;
@@ -105,7 +113,7 @@ export class Committer {
   private async attempt(
     sourceBatches: readonly SourceBatch[],
     conditions: BatchConditions,
-    { mayReadPartialHistory }: { readonly mayReadPartialHistory: boolean },
+    { mayReadPartialHistory, keyProblems }: AttemptOptions,
   ): Promise<Transaction> {
     const { store, sinks, writesFiles } = this;
     const batch = store.journal.counter('batch') + 1;
@@ -122,6 +130,7 @@ export class Committer {
       const { source, paths } = sourceBatch;
       const stored = await storeSourceBatch(store, sourceBatch, { batch, mayReadPartialHistory });
       for (const [relation, change] of stored.changes) changes.set(relation, change);
+      keyProblems.set(source.name, stored.keyProblems);
       notices.push(...stored.notices);
       notices.push(...rejectsNotice(stored.newRejects, paths, sinks.rejectsFile && shortPath(sinks.rejectsFile)));
       rejects = rejects.concat(stored.newRejects.map((reject) => ({ ...reject, source: source.name })));

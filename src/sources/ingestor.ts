@@ -33,6 +33,7 @@ import {
 import { openSource } from './registry.js';
 import type { Source, SourceContext } from './source.js';
 import type { SourceBatch } from './source-batch.js';
+import { checkKeyChange, type KeyProblems, KeyWarnings, storedKey } from './source-key.js';
 
 export interface IngestorContext extends SourceContext {
   readonly catalog: Catalog;
@@ -44,6 +45,7 @@ export class Ingestor {
   private readonly history: History;
   private readonly rejects: RejectLog;
   private readonly reader: Reader;
+  private readonly keyWarnings = new KeyWarnings();
   /** About how many bytes were waiting after the last batch. */
   private bytesLeft = 0;
 
@@ -58,7 +60,8 @@ export class Ingestor {
     this.history = new History(store, record.id, config.retainMs);
     this.rejects = new RejectLog(store, record.id);
     this.reader = new Reader(store, record.id, settings, sizes);
-    this.save({ name: config.name, path: config.path, retainMs: config.retainMs });
+    checkKeyChange(config, record, this.history);
+    this.save({ name: config.name, path: config.path, retainMs: config.retainMs, key: storedKey(config) });
     if (!this.hasChangedSettings) this.save(this.withColumns(record.schema));
   }
 
@@ -127,6 +130,11 @@ export class Ingestor {
       bytes: result.bytes,
       bytesLeft: this.bytesLeft,
     };
+  }
+
+  /** What the user should hear of the source's key, once a batch that had these problems with it has committed. */
+  keyNotices(problems: KeyProblems | undefined): Notice[] {
+    return this.keyWarnings.about(this.record, problems);
   }
 
   /** Whether `compact` has anything to do. */

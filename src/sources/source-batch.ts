@@ -1,15 +1,18 @@
 import type { SourceRecord } from '../catalog/catalog.js';
-import { sourceChanges } from '../catalog/source-rows.js';
+import { keyedSourceChanges, type SourceChanges, sourceChanges, sourceRows } from '../catalog/source-rows.js';
 import type { Notice } from '../errors.js';
 import type { ReadResult } from '../read/read-result.js';
 import { type Reject, RejectLog } from '../read/rejects.js';
 import type { Change } from '../store/change.js';
+import type { Column } from '../store/database.js';
 import { History } from '../store/history.js';
+import { type KeyedChange, LatestRows } from '../store/latest-rows.js';
 import { LOST_PART_CURE } from '../store/lost-parts.js';
 import { Preambles } from '../store/preambles.js';
 import { FILE_GENERATION } from '../store/segments.js';
 import type { Store } from '../store/store.js';
 import { keptOldRowsNotice } from './notices.js';
+import { hasKeyChanged, type KeyProblems, keyInForce } from './source-key.js';
 
 /** Invalidations are applied this many at a time, since each becomes a term of one SQL statement. */
 const INVALIDATIONS_AT_ONCE = 2000;
@@ -39,7 +42,8 @@ export interface SourceBatch
 /** What a source batch did to the source. */
 export interface StoredSourceBatch {
   /** The change of each form in which queries read the source. There is none if its history has not changed. */
-  readonly changes: readonly (readonly [relation: string, change: Change])[];
+  readonly changes: SourceChanges;
+  readonly keyProblems: KeyProblems | undefined;
   /** The rejects that have not been reported before. */
   readonly newRejects: readonly Reject[];
   /** A warning if some rows that should have been withdrawn go on counting, because history is not whole. */
@@ -64,27 +68,47 @@ export async function storeSourceBatch(
 ): Promise<StoredSourceBatch> {
   const { source, staged } = sourceBatch;
   const history = new History(store, source.id, source.retainMs);
+  const latest = new LatestRows(store, source.id, history);
+  const key = keyInForce(store, source, history);
+  const isKeyed = key.length > 0 || latest.record !== undefined;
   const hasLostParts = history.lostParts.length > 0;
   const withdrawals = sourceBatch.withdrawals.concat(hasLostParts ? [] : history.withdrawals.takePostponed());
-  const isPossible = mayReadPartialHistory || !history.expired ? history.withdrawalTest() : () => false;
+  // With a key, a withdrawal may bring back an earlier record from anywhere in history, so it needs all parts.
+  const mayWithdraw = (mayReadPartialHistory || !history.expired) && !(isKeyed && hasLostParts);
+  const isPossible = mayWithdraw ? history.withdrawalTest() : () => false;
   const refused = withdrawals.filter((it) => !isPossible(it));
   if (hasLostParts) history.withdrawals.postpone(refused);
   await storePreambles(store, history, sourceBatch);
-  const change = await history.apply(batch, source.columns, staged ? [staged] : [], withdrawals.filter(isPossible));
+
+  const storeRecords = (columns: readonly Column[]): Promise<Change | undefined> =>
+    history.apply(batch, columns, staged ? [staged] : [], withdrawals.filter(isPossible));
+  let changes: SourceChanges = [];
+  let keyed: KeyedChange | undefined;
+  if (isKeyed) {
+    const mayReplace = mayReadPartialHistory || !history.hasDroppedRows;
+    keyed = await latest.apply({ key, columns: source.columns, mayReplace, storeRecords });
+    if (keyed) changes = keyedSourceChanges(store, source, keyed);
+  } else {
+    const change = await storeRecords(source.columns);
+    if (change) changes = sourceChanges(store, source, change);
+  }
   return {
-    changes: change ? sourceChanges(store, source, change) : [],
+    changes,
+    keyProblems: keyed,
     newRejects: await storeRejects(store, sourceBatch),
     notices: refused.length > 0 ? [refusalNotice(history, sourceBatch)] : [],
   };
 }
 
-/** A source batch with nothing new, for each source whose postponed withdrawals can be made at last. */
+/** A source batch with nothing new, for each source whose key has changed, or whose postponed withdrawals can be made. */
 export function postponedBatches(store: Store, sources: readonly SourceRecord[]): SourceBatch[] {
   const nothing = { files: [], withdrawals: [], invalidations: [], rejects: [], retried: [], notices: [] };
   return sources
-    .filter(({ id }) => {
-      const history = new History(store, id);
-      return history.withdrawals.hasPostponed && history.lostParts.length === 0;
+    .filter((source) => {
+      const history = new History(store, source.id);
+      return (
+        (history.withdrawals.hasPostponed && history.lostParts.length === 0) || hasKeyChanged(store, source, history)
+      );
     })
     .map((source) => ({
       ...nothing,
@@ -113,6 +137,7 @@ async function storePreambles(store: Store, history: History, { source, preamble
   // A reject may become a row later, and the rows of a lost part may come back.
   const inUse = (): string[] => [
     `SELECT ${FILE_GENERATION} FROM ${history.current([])}`,
+    `SELECT ${FILE_GENERATION} FROM ${sourceRows(store, source, { needsPreamble: false })}`,
     `SELECT reading FROM ${new RejectLog(store, source.id).standing}`,
   ];
   if (history.lostParts.length === 0) await stored.sweepIfDue(inUse);

@@ -1,4 +1,5 @@
 import { type HistoryRecord, partsOf } from './history-record.js';
+import { expireKeys } from './key-record.js';
 import { generationsIn, ownRows, type Part } from './part.js';
 import { lastExpired, type Mark, withMark } from './retention.js';
 import { FILE_GENERATION, insertRows, readParts, readSegments, type Segment } from './segments.js';
@@ -57,6 +58,12 @@ export class HistoryUpkeep {
     const [rows, fileGeneration] = await store.db.row<[number, number | null]>(
       `SELECT count(*)::DOUBLE, max(${FILE_GENERATION})::DOUBLE FROM ${readSegments(store, record.segments, [])}
        WHERE _seq <= ${varying(seq)} ${hasWithdrawals ? `AND NOT ${withdrawals.covers()}` : ''}`,
+    );
+    await expireKeys(
+      store,
+      this.source,
+      seq,
+      (columns) => `(FROM ${readSegments(store, record.segments, columns)} WHERE NOT ${withdrawals.covers()})`,
     );
     const isOld = (part: Part): boolean => part.firstSeq <= seq;
     const lost = partsOf(record).filter((part) => part.loss && isOld(part));

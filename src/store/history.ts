@@ -107,6 +107,16 @@ export class History {
     return this.expiredOrLost;
   }
 
+  /** Whether `retain` has dropped rows. */
+  get hasDroppedRows(): boolean {
+    return this.record.expired !== undefined;
+  }
+
+  /** Throws PartUnusable if a part that `current` reads is damaged. */
+  verifyParts(): Promise<void> {
+    return this.store.parts.verify(partsOf(this.record).filter(({ loss }) => !loss));
+  }
+
   /** The parts whose files are missing or damaged. */
   get lostParts(): Part[] {
     return partsOf(this.record).filter(({ loss }) => loss);

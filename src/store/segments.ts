@@ -37,8 +37,7 @@ interface HasParts {
 export function readSegments(store: HasParts, segments: readonly Segment[], columns: readonly Column[]): string {
   const own = list(identifiers(PROVENANCE), FILE_GENERATION, `_seq AS ${POSITION}`);
   const selects = segments.flatMap((segment) => {
-    const stored = new Map(segment.columns.map((column) => [column.name.toLowerCase(), column]));
-    const values = columns.map((column) => convert(stored.get(column.name.toLowerCase()), column));
+    const values = convertColumns(segment.columns, columns);
     const usable = segment.parts.filter(({ loss }) => !loss);
     const places = [readParts(store, usable), readSpares(segment), segment.table].filter(
       (place) => place !== undefined,
@@ -98,6 +97,12 @@ function nullOf({ name, type }: Column): string {
 /** An empty relation with these columns. */
 export function noRows(columns: readonly Column[]): string {
   return `(SELECT ${list(columns.map(nullOf))} WHERE false)`;
+}
+
+/** The items of a SELECT that reads rows which were stored with some columns as if they had the `wanted` ones. */
+export function convertColumns(stored: readonly Column[], wanted: readonly Column[]): string[] {
+  const byName = new Map(stored.map((column) => [column.name.toLowerCase(), column]));
+  return wanted.map((column) => convert(byName.get(column.name.toLowerCase()), column));
 }
 
 /**
