@@ -1,7 +1,7 @@
 // The path that can read any file: frame its records, infer the schema, convert the values, and stage the rows.
 
 import type { Cursor, Outcome, Slice, Tail, UnreadableFile } from './cursor.js';
-import { type FileRead, readFile, stopped } from './file/read-file.js';
+import { type FileRead, newcomersAmong, readFile, stopped } from './file/read-file.js';
 import type { RawRecord } from './formats/records.js';
 import { isolateFaults } from './isolate-faults.js';
 import type { ReadContext, ReadResult } from './read-result.js';
@@ -74,7 +74,9 @@ async function stageBatch(
   // A retried reject comes from no file, so it has no entry here.
   const readOf = new Map(reads.map((read) => [read.recordSet, read]));
   const fit = recordSets.filter((recordSet) => !unfit.has(recordSet));
-  const { schema, columnSets, held } = await interpret(fit, before, settings);
+  const { schema, columnSets, held } = await interpret(fit, before, settings, {
+    newcomers: newcomersAmong(reads, settings),
+  });
   const schemaChanged = describeColumns(schema) !== describeColumns(before);
   const lines: string[] = [];
   const rejects: Reject[] = [];

@@ -9,7 +9,8 @@ import type { Store } from '../store/store.js';
 import { readInBulk } from './bulk/read-in-bulk.js';
 import type { Slice } from './cursor.js';
 import { ContentOpener } from './file/content.js';
-import { hasPackedExtension } from './formats/registry.js';
+import { asNewcomer } from './file/read-file.js';
+import { formatByName, hasPackedExtension } from './formats/registry.js';
 import { isDataError } from './isolate-faults.js';
 import type { Sizes } from './limits.js';
 import { readByRecord } from './read-by-record.js';
@@ -40,10 +41,11 @@ export class Reader {
   /** Reads as much of the slices, in order, as makes one batch. `retries` are earlier rejects to read again. */
   async read(
     schema: Schema,
-    slices: readonly Slice[],
+    offered: readonly Slice[],
     retries: readonly RecordSet[],
     start: RowNumbering,
   ): Promise<ReadResult> {
+    const slices = withoutEarlyNewcomers(offered, schema, this.context.settings);
     const bulk = retries.length === 0 ? await this.tryBulk(schema, slices) : undefined;
     const readResult = bulk ?? (await readByRecord(this.context, schema, slices, retries, start));
     for (const [slice, { next }] of readResult.outcomes) if (next !== 'more') this.context.contents.release(slice);
@@ -72,6 +74,16 @@ export class Reader {
     this.backoff = { left: this.backoff.next, next: Math.min(MAX_BACKOFF_BATCHES, this.backoff.next * 2 + 1) };
     return undefined;
   }
+}
+
+/**
+ * While a source has no columns, files with unknown extensions wait for those that are named as data. Otherwise a stray
+ * file could choose the columns, only because it is older.
+ */
+function withoutEarlyNewcomers(slices: readonly Slice[], schema: Schema, settings: Settings): readonly Slice[] {
+  if (schema.fields.length > 0) return slices;
+  const isNamedAsData = ({ name }: Slice): boolean => (formatByName(name, settings.options) ?? 'any') !== 'any';
+  return slices.some(isNamedAsData) ? slices.filter((slice) => !asNewcomer(slice, settings)) : slices;
 }
 
 /** Reading record by record can find the record that is at fault. */

@@ -5,7 +5,7 @@ import { blocksOf, extend, extendTo, type Fingerprint, readRange } from '../../s
 import type { Cursor, Slice } from '../cursor.js';
 import type { Content } from '../file/content.js';
 import { endingAtNewline } from '../file/ending.js';
-import type { FileRead } from '../file/read-file.js';
+import { asNewcomer, type FileRead } from '../file/read-file.js';
 import { LineCounter } from '../formats/records.js';
 import { formatByName } from '../formats/registry.js';
 import type { ReadContext } from '../read-result.js';
@@ -72,8 +72,10 @@ export function followingRanges(
   let bytes = first.slice.size;
   for (const slice of slices) {
     bytes += slice.size;
-    const isAlike =
-      formatByName(slice.name, options) === formatByName(first.slice.name, options) && slice.size > head.length;
+    // A file with an unknown extension must show the source's columns, which only a header does.
+    const mayBeStray = asNewcomer(slice, context.settings) && first.cursor.layout?.startLine === 1;
+    const hasSameFormat = formatByName(slice.name, options) === formatByName(first.slice.name, options);
+    const isAlike = hasSameFormat && !mayBeStray && slice.size > head.length;
     if (bytes > maxBytes || slice.cursor?.layout || !isAlike || !hasSameHeaderAndLastNewline(slice, head)) break;
     const start = slice.cursor ?? unopened(context.newGeneration());
     const cursor = {

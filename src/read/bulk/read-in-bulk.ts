@@ -9,7 +9,7 @@ import { literal } from '../../store/quote.js';
 import { SqlError } from '../../store/sql-error.js';
 import { newPartName } from '../../store/store.js';
 import type { Outcome, Slice } from '../cursor.js';
-import { type FileRead, readFile } from '../file/read-file.js';
+import { type FileRead, newcomersAmong, readFile } from '../file/read-file.js';
 import { formatOfLayout } from '../formats/registry.js';
 import { SAMPLE_BYTES } from '../limits.js';
 import type { ReadContext, ReadResult } from '../read-result.js';
@@ -53,7 +53,9 @@ export async function readInBulk(
   if (!sample || 'next' in sample || !isCleanSample(sample)) return 'unsuitable';
   const { bulk } = formatOfLayout(sample.cursor.layout);
   if (!bulk) return 'unsuitable';
-  const { schema: inferred, columnSets } = await interpret([sample.recordSet], before, context.settings);
+  const { schema: inferred, columnSets } = await interpret([sample.recordSet], before, context.settings, {
+    newcomers: newcomersAmong([sample], context.settings),
+  });
   const [columnSet] = columnSets.keys();
   if (!columnSet || columnSet.columns.some(({ decimal }) => decimal !== '.')) return 'unsuitable';
 

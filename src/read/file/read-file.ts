@@ -4,12 +4,13 @@ import { codeOf } from '../../errors.js';
 import { type Cursor, type Outcome, type Position, type Slice, UnreadableFile } from '../cursor.js';
 import type { SourceHints } from '../formats/format.js';
 import type { Framed } from '../formats/records.js';
-import { formatByName, listExtensions } from '../formats/registry.js';
+import { formatByName, unknownExtensionOf } from '../formats/registry.js';
 import { isDataError, unreadableBecauseOf } from '../isolate-faults.js';
 import type { ReadContext } from '../read-result.js';
 import { type Resumption, resume, unopened } from '../resume.js';
 import type { RecordSet } from '../schema/column-set.js';
 import { allFields, fieldNamed, NO_OWNER, type Schema, type Settings } from '../schema/schema.js';
+import type { Newcomer } from '../stray-files.js';
 import { type Chunk, readChunk } from './chunk.js';
 import type { Content } from './content.js';
 import { endingOf, endsAtWriteBuffer, wasLastLineWhole } from './ending.js';
@@ -36,7 +37,7 @@ export async function readFile(
   try {
     if (!slice.cursor?.layout && !formatByName(slice.name, context.settings.options)) {
       const hint = 'If it is data, set "format" for the source. A glob as the path leaves other files out.';
-      throw new UnreadableFile('skipped', `Not read: its name does not end in ${listExtensions()}.`, hint);
+      throw new UnreadableFile('skipped', 'Not read: its extension is not one that data files have.', hint);
     }
     return await context.contents.use(slice, (content) => readContent(context, schema, slice, content, budget));
   } catch (error) {
@@ -46,6 +47,22 @@ export async function readFile(
     if (codeOf(error)?.match(/^E[A-Z]+$/) && codeOf(error) !== 'ENOSPC') return { next: 'failed', error };
     throw error;
   }
+}
+
+/** Undefined unless the file has an unknown extension, and has still to show that it belongs to the source. */
+export function asNewcomer({ name, cursor, isStream }: Slice, { options }: Settings): Newcomer | undefined {
+  if (cursor?.layout || isStream || !unknownExtensionOf(name, options)) return undefined;
+  return { wasSkipped: cursor?.stop?.kind === 'skipped' };
+}
+
+/** The files among `reads` that have still to show that they belong to the source. */
+export function newcomersAmong(reads: readonly FileRead[], settings: Settings): Map<RecordSet, Newcomer> {
+  const newcomers = new Map<RecordSet, Newcomer>();
+  for (const { slice, recordSet } of reads) {
+    const newcomer = asNewcomer(slice, settings);
+    if (newcomer) newcomers.set(recordSet, newcomer);
+  }
+  return newcomers;
 }
 
 /** The outcome that leaves a file's cursor where it was, and records why. */
@@ -131,7 +148,9 @@ function sourceHintsFor(schema: Schema, settings: Settings, slice: Slice): Sourc
   const known = allFields({ ...schema, fields: fromOtherFiles }, settings);
   // A log that was emptied may go on with no header, and then needs the names of the columns that it had before.
   const released = schema.fields.filter(({ owner }) => owner === NO_OWNER);
-  const nameLists = [settings.declared, known, released].map((fields) => fields.map(({ name }) => name));
+  // A stray file with no header would seem to share the source's columns if it were given their names.
+  const lenders = asNewcomer(slice, settings) ? [settings.declared] : [settings.declared, known, released];
+  const nameLists = lenders.map((fields) => fields.map(({ name }) => name));
   return {
     options: settings.options,
     isText: schema.isText && fromOtherFiles.length > 0,

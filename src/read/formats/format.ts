@@ -19,7 +19,7 @@ export type FileFormat = RecordFormat | PackedFormat;
 interface Recognisable {
   /** The value of the `format` setting that selects this format, if the setting offers it. */
   readonly name: string;
-  /** In lower case and without the dot. Messages mention the first two. */
+  /** In lower case and without the dot. */
   readonly extensions: readonly string[];
   /** Whether a file's first characters prove that it has this format. They are raw bytes, not decoded text. */
   hasSignature?(start: string): boolean;

@@ -2,6 +2,7 @@
 
 import type { ReadOptions } from '../../project/types.js';
 import { csv } from './csv/csv.js';
+import { extensionsOf, isNeverData } from './extensions.js';
 import type { FileFormat, FileStart, PackedFormat, RecordFormat } from './format.js';
 import { gzip } from './gzip.js';
 import { json } from './json/json.js';
@@ -12,22 +13,24 @@ import { text } from './text.js';
 /** If several formats recognise a file, the first one wins. */
 export const FORMATS: readonly FileFormat[] = [json, csv, text, parquet, gzip];
 
-/** What a file's name says about it. 'any' is a name like `a.log`, which leaves the format to the content. */
+/** What a file's name says about it. 'any' is a name like `a.log` or `a.lvm`, which leaves the format to the content. */
 export type NamedFormat = FileFormat | 'any';
-
-/** What log rotation adds after an extension, as in `a.log.1` or `a.csv-20260115`. */
-const ROTATION_SUFFIX = /(?<=\.[a-z]+)([.-]\d[\dt_-]*)+$/;
 
 /** The format that the settings or the name give a file. Undefined for a name like `a.png`, which is not read. */
 export function formatByName(name: string, options: ReadOptions): NamedFormat | undefined {
   if (options.format) return FORMATS.find((format) => format.name === options.format);
-  let base = name.slice(name.lastIndexOf('/') + 1).toLowerCase();
-  if (FORMATS.some((format) => isWrapper(format) && hasExtension(base, format)))
-    base = base.slice(0, base.lastIndexOf('.'));
-  const extension = /\.([a-z][a-z\d]*)$/.exec(base.replace(ROTATION_SUFFIX, ''))?.[1];
+  const [extension, inner] = innerExtensionsOf(name);
   // Loggers write tables and JSON to .txt and .log files too, so the extensions of plain text prove nothing.
   if (extension === undefined || text.extensions.includes(extension)) return 'any';
-  return FORMATS.find((format) => !isWrapper(format) && format.extensions.includes(extension));
+  // A name like `a.csv.uploading` is that of a copy of `a.csv`, or of something that describes it.
+  const isDerived = inner !== undefined && formatWith(inner) !== undefined;
+  return formatWith(extension) ?? (isDerived || isNeverData(extension) ? undefined : 'any');
+}
+
+/** The extension of a name like `a.lvm`, which belongs to no format. Undefined if the `format` setting overrides it. */
+export function unknownExtensionOf(name: string, options: ReadOptions): string | undefined {
+  const [extension] = options.format ? [] : innerExtensionsOf(name);
+  return extension === undefined || formatWith(extension) ? undefined : extension;
 }
 
 /** The format that must unpack a file that begins with `start`, or undefined if the file can be read as it is. */
@@ -60,12 +63,15 @@ export function hasPackedExtension(name: string): boolean {
   return FORMATS.some((format) => format.kind === 'packed' && hasExtension(lowerCase, format));
 }
 
-/** The most common extensions as a message lists them: ".json, .ndjson, .csv or .tsv". */
-export function listExtensions(): string {
-  const extensions = FORMATS.filter((format) => !isWrapper(format))
-    .flatMap((format) => format.extensions.slice(0, 2))
-    .map((extension) => `.${extension}`);
-  return `${extensions.slice(0, -1).join(', ')} or ${extensions.at(-1)}`;
+/** A name's extensions, the last one first, without that of a wrapper such as gzip. */
+function innerExtensionsOf(name: string): string[] {
+  const base = name.slice(name.lastIndexOf('/') + 1).toLowerCase();
+  const isWrapped = FORMATS.some((format) => isWrapper(format) && hasExtension(base, format));
+  return extensionsOf(isWrapped ? base.slice(0, base.lastIndexOf('.')) : base);
+}
+
+function formatWith(extension: string): FileFormat | undefined {
+  return FORMATS.find((format) => !isWrapper(format) && format.extensions.includes(extension));
 }
 
 function isWrapper(format: FileFormat): boolean {

@@ -3,6 +3,7 @@
 import { plural } from '../../errors.js';
 import { UnreadableFile } from '../cursor.js';
 import { MAX_COLUMNS } from '../limits.js';
+import { findStrays, type Newcomer } from '../stray-files.js';
 import { nameKey } from './column-names.js';
 import { type ColumnSet, type RecordSet, toColumnSet } from './column-set.js';
 import { type ChosenOrders, chooseOrders } from './date-orders.js';
@@ -19,11 +20,17 @@ export interface Interpretation {
   readonly held: ReadonlyMap<RecordSet, UnreadableFile>;
 }
 
+/** What is known about a batch's files besides their records. */
+export interface FileFacts {
+  readonly newcomers?: ReadonlyMap<RecordSet, Newcomer>;
+}
+
 /** Works out the columns, types and conventions that fit some new records. A held file does not affect them. */
 export async function interpret(
   recordSets: readonly RecordSet[],
   before: Schema,
   settings: Settings,
+  { newcomers = new Map() }: FileFacts = {},
 ): Promise<Interpretation> {
   const held = new Map<RecordSet, UnreadableFile>();
   let columnSets = recordSets.map((recordSet) => toColumnSet(recordSet, settings.options.nulls));
@@ -33,6 +40,7 @@ export async function interpret(
     columnSets = columnSets.filter((columnSet) => !stops.has(columnSet));
     return stops.size > 0;
   };
+  holdFiles(findStrays(columnSets, newcomers, before, settings));
   holdFiles(findUnsuitable(columnSets, before));
 
   // Whenever a file is held, the work starts again without it, so that its values leave no trace in the schema.
