@@ -2,6 +2,7 @@ import type { Functions } from '../sql/functions.js';
 import type { Parser } from '../sql/parser.js';
 import type { Cte, Expression, Query } from '../sql/syntax.js';
 import { type Column, fold } from '../sql/text.js';
+import { hasRule, type Rule } from './rules.js';
 import type { SortKey, Step } from './steps.js';
 
 /**
@@ -64,17 +65,23 @@ export class Context {
   private constructor(
     readonly catalog: PlannerCatalog,
     private readonly planner: Planner,
+    private readonly revision: number,
     private readonly counter: { next: number },
     private readonly local: ReadonlyMap<string, () => Promise<Relation>>,
     private readonly planned = new WeakMap<Query, Promise<Relation>>(),
   ) {}
 
-  static root(catalog: PlannerCatalog, planner: Planner): Context {
-    return new Context(catalog, planner, { next: 0 }, new Map());
+  static root(catalog: PlannerCatalog, planner: Planner, revision: number): Context {
+    return new Context(catalog, planner, revision, { next: 0 }, new Map());
   }
 
   get parser(): Parser {
     return this.catalog.parser;
+  }
+
+  /** Whether the revision of the planner that is at work has a rule. */
+  has(rule: Rule): boolean {
+    return hasRule(this.revision, rule);
   }
 
   /** A name that nothing else in the plan has. */
@@ -102,7 +109,13 @@ export class Context {
 
   /** A context in which `name` stands for a relation, as the name of a CTE does. */
   with(name: string, relation: () => Promise<Relation>): Context {
-    return new Context(this.catalog, this.planner, this.counter, new Map(this.local).set(fold(name), relation));
+    return new Context(
+      this.catalog,
+      this.planner,
+      this.revision,
+      this.counter,
+      new Map(this.local).set(fold(name), relation),
+    );
   }
 
   /** Whether a name stands for a CTE or the like, rather than for a source or a query. */

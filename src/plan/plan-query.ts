@@ -1,14 +1,15 @@
 import type { Query } from '../sql/syntax.js';
 import type { Column } from '../sql/text.js';
 import { calledNames, tokenize } from '../sql/tokens.js';
-import { everythingIn } from '../sql/walk.js';
 import { whyRevised } from './append-only.js';
+import { checkPlannable } from './check-plannable.js';
 import { Context, NotIncremental, namedColumns, type PlannerCatalog, type Relation } from './context.js';
 import { finalizeWindows, lateRowFiltersFirst } from './finalize-windows.js';
 import { keepForgotten } from './keep-forgotten.js';
 import { PLANNER, planNode, reasonToRecompute, sameTypes } from './query.js';
 import { recomputeAsItIs } from './recompute.js';
 import { resultKey } from './result-key.js';
+import { LATEST_REVISION } from './rules.js';
 import type { MapStep, Plan, Step } from './steps.js';
 
 // The planner turns a SELECT into a plan: a graph of steps (steps.ts), each of which an operator (../operators/) keeps
@@ -47,15 +48,22 @@ export interface QueryToPlan {
   readonly sql: string;
   /** Its columns, as DuckDB binds that text. */
   readonly columns: readonly Column[];
+  /** If this is set, the whole query becomes one recompute step, for this reason. */
+  readonly recomputeBecause?: string | undefined;
 }
 
 /** Plans any query that DuckDB can bind. If all else fails, its text is run afresh in every batch. */
-export async function planQuery(query: QueryToPlan, catalog: PlannerCatalog): Promise<Plan> {
+export async function planQuery(
+  query: QueryToPlan,
+  catalog: PlannerCatalog,
+  revision = LATEST_REVISION,
+): Promise<Plan> {
   const { node, sql, columns } = query;
-  const newContext = (): Context => Context.root(catalog, PLANNER);
+  const newContext = (): Context => Context.root(catalog, PLANNER, revision);
   let relation: Relation;
   try {
-    await checkPlannable(query, catalog);
+    if (query.recomputeBecause) throw new NotIncremental(query.recomputeBecause);
+    await checkPlannable(node, sql, newContext());
     relation = await planNode(node, newContext(), { isOutermost: true });
     if (!sameTypes(namedColumns(relation), columns)) throw new NotIncremental('its types have a meaning only in place');
   } catch (error) {
@@ -73,23 +81,6 @@ export async function planQuery(query: QueryToPlan, catalog: PlannerCatalog): Pr
     key,
     revises: whyRevised(result, catalog),
   };
-}
-
-/** Throws NotIncremental if it is not safe to take the query apart into steps at all. */
-async function checkPlannable({ node, sql }: QueryToPlan, { parser, functions }: PlannerCatalog): Promise<void> {
-  for (const it of everythingIn(node).expressions) {
-    // A column's type does not show its collation, so a later step would compare the values without it.
-    if (it.class === 'COLLATE') throw new NotIncremental('it has COLLATE');
-    if (it.class === 'FUNCTION' && functions.traitsOf(it.function_name).opaque) {
-      throw new NotIncremental(`the macro ${it.function_name} has OVER or COLLATE`);
-    }
-  }
-  // Steps hold SQL that is printed from the syntax tree, so printing must not change what this query means.
-  const meaning = (tree: Query): string =>
-    JSON.stringify(tree, (key, value: unknown) => (key === 'syntax_type' ? undefined : value));
-  const again = await parser.parse(await parser.print(node));
-  if (meaning(await parser.parse(sql)) !== meaning(again))
-    throw new NotIncremental('DuckDB cannot print it back faithfully');
 }
 
 /**

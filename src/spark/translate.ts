@@ -43,7 +43,8 @@ export async function translate(
     revises: () => false,
     readThroughMacros: () => [],
   };
-  const context = Context.root(catalog, PLANNER);
+  // The planner only binds names here. Its first revision does that, and throws for what Spark must refuse.
+  const context = Context.root(catalog, PLANNER, 1);
   const windows: NonNullable<Translation['watermark']>[] = [];
   const translation: TranslationContext = {
     context,

@@ -1,0 +1,24 @@
+/**
+ * The rules that the planner has gained since its first revision, each with the revision that brought it. An older
+ * revision must go on giving the plans that it always gave, so new code asks `context.has(rule)` before it acts.
+ */
+const FIRST_REVISION_WITH = {
+  /** The lists after EXCLUDE, REPLACE and RENAME have no order, so DuckDB may print them in another. */
+  'unordered star options': 2,
+  'join planning': 2,
+  'subqueries as joins': 2,
+  'asof joins': 2,
+  'grouping sets': 2,
+  'except and intersect': 2,
+  unpivot: 2,
+  'statistical aggregates': 2,
+  'incremental fill': 2,
+} as const;
+
+export type Rule = keyof typeof FIRST_REVISION_WITH;
+
+export const LATEST_REVISION: number = Math.max(...Object.values(FIRST_REVISION_WITH));
+
+export function hasRule(revision: number, rule: Rule): boolean {
+  return revision >= FIRST_REVISION_WITH[rule];
+}
