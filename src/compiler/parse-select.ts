@@ -1,6 +1,7 @@
 import { FreshetError, suggest, usageError } from '../errors.js';
 import { BadWindow, checkWindows, completeWindows } from '../sql/check-windows.js';
-import { markOpenPivots } from '../sql/open-pivots.js';
+import { markOpenPivots } from '../sql/mark-open-pivots.js';
+import { hoistValueQueries } from '../sql/open-pivots.js';
 import type { Parser } from '../sql/parser.js';
 import { exposeProvenance } from '../sql/provenance.js';
 import { freeRelations } from '../sql/relations.js';
@@ -24,7 +25,8 @@ export async function parseSelect(
 ): Promise<{ node: Query; sql: string }> {
   const text = markOpenPivots(origin.statement.text);
   try {
-    const written = await parser.parse(text);
+    const marked = await parser.parse(text);
+    const written = await hoistValueQueries(marked, (subquery) => parser.parse(subquery));
     await checkWindows(parser, written);
     const known = [...sources, ...queries];
     const unknown = freeRelations(written).find((name) => !known.some((it) => sameName(it, name)));
@@ -35,7 +37,7 @@ export async function parseSelect(
       throw usageError(`There is no source or query "${unknown}".`, hint, placeOfName(origin, unknown));
     }
     const node = exposeProvenance(completeWindows(written), (name) => sources.some((it) => sameName(it, name)));
-    if (JSON.stringify(node) === JSON.stringify(written)) return { node, sql: text };
+    if (JSON.stringify(node) === JSON.stringify(marked)) return { node, sql: text };
     const sql = await parser.print(node);
     return { node: await parser.parse(sql), sql };
   } catch (error) {

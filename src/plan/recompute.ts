@@ -1,6 +1,6 @@
 import { baseTable, selectAll } from '../sql/build.js';
 import { readsClock } from '../sql/functions.js';
-import { freeRelations } from '../sql/relations.js';
+import { freeRelations, isSorted } from '../sql/relations.js';
 import type { Expression, Query } from '../sql/syntax.js';
 import { type Column, fold, identifier, identifiers, list, SqlError } from '../sql/text.js';
 import { bareName, everythingIn, rewriteChildren } from '../sql/walk.js';
@@ -76,9 +76,6 @@ export async function recomputeAsItIs(
   const inputs: [string, Relation][] = [];
   for (const name of read.values()) inputs.push([name, await context.relation(name)]);
   const volatile = volatileName(expressions, context);
-  const isSorted = (query: Query): boolean =>
-    query.modifiers.some(({ type }) => type === 'ORDER_MODIFIER') ||
-    (query.type === 'SELECT_NODE' && query.from_table.type === 'SUBQUERY' && isSorted(query.from_table.subquery.node));
   const ordered = isSorted(node);
   const step: Recompute = {
     kind: 'recompute',

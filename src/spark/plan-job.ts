@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import type { Program } from '../compiler/compile.js';
 import type { Definition } from '../compiler/definition.js';
-import { explainSqlError, placeOfError } from '../compiler/sql-problems.js';
+import { explainSqlError, placeOfError, placeOfName } from '../compiler/sql-problems.js';
 import { FreshetError, usageError } from '../errors.js';
 import type { Project } from '../project/types.js';
 import { cast, select } from '../sql/build.js';
-import { fillOpenPivots, openPivotQueries } from '../sql/open-pivots.js';
+import { fillOpenPivots, hasValueQuery, openPivotQueries } from '../sql/open-pivots.js';
 import { withHiddenColumns, withoutProvenance } from '../sql/provenance.js';
 import type { Query, Select } from '../sql/syntax.js';
 import { type Column, fold, noRows, SqlError, withTables } from '../sql/text.js';
@@ -49,7 +49,15 @@ export async function planJob(inputs: Inputs): Promise<{ queries: PlannedQuery[]
   const probes: ProbeJob[] = [];
   for (const definition of program.definitions) {
     const own: ProbeJob[] = [];
-    for (const lookUp of openPivotQueries(definition.node).values()) {
+    for (const [column, lookUp] of openPivotQueries(definition.node)) {
+      if (hasValueQuery(column)) {
+        const place = placeOfName(definition, 'pivot');
+        throw usageError(
+          'Cannot run on Spark: PIVOT with IN (SELECT …).',
+          'List the values, or leave out the IN.',
+          place,
+        );
+      }
       const asText = select(
         (lookUp as Select).select_list.map((item) => cast(item, 'VARCHAR')),
         (lookUp as Select).from_table,

@@ -3,6 +3,7 @@ import type {
   Call,
   ColumnRef,
   Constant,
+  Cte,
   Expression,
   Query,
   Select,
@@ -75,6 +76,11 @@ export function baseTable(name: string, alias = ''): BaseTable {
 
 export function subqueryTable(node: Query, alias = ''): SubqueryTable {
   return { type: 'SUBQUERY', alias, sample: null, subquery: { node } };
+}
+
+export function cte(key: string, node: Query): Cte {
+  const value = { aliases: [], query: { node }, materialized: 'CTE_MATERIALIZE_DEFAULT' };
+  return { key, value };
 }
 
 export function select(items: readonly Expression[], from?: TableRef): Select {

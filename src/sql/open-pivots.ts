@@ -1,48 +1,68 @@
-// A PIVOT with no list of values has columns that depend on the data, and DuckDB gives no syntax tree for it.
-// It is parsed with a placeholder list, which is filled from the data before the query is planned.
+// An "open" PIVOT has no list of values, or takes it from a subquery. Its columns depend on the data, and DuckDB gives no
+// syntax tree for it. So it is parsed with a placeholder list, which is filled from the data before the query is planned.
 
-import { baseTable, call, columnRef, operator, STAR, select, selectAll, subqueryTable, textConstant } from './build.js';
+import {
+  baseTable,
+  call,
+  columnRef,
+  cte,
+  operator,
+  STAR,
+  select,
+  selectAll,
+  subqueryTable,
+  textConstant,
+} from './build.js';
+import { PLACEHOLDER, VALUE_QUERY } from './mark-open-pivots.js';
 import { inScopes, isCte, rewriteQueries, rewriteTables } from './relations.js';
-import type { Expression, Pivot, PivotColumn, Query, TableRef } from './syntax.js';
-import { isWord, tokenize } from './tokens.js';
+import type { Cte, Expression, Pivot, PivotColumn, Query, TableRef } from './syntax.js';
 import { everythingIn } from './walk.js';
 
-const PLACEHOLDER = '__values_from_data__';
-const CLAUSE_ENDS = ['using', 'group', 'order', 'limit', 'offset', 'union', 'except', 'intersect'];
-
-/** Adds the placeholder list to each `PIVOT … ON x` that has none. */
-export function markOpenPivots(sql: string): string {
-  const tokens = tokenize(sql);
-  const insertAt: number[] = [];
-  for (const [index, token] of tokens.entries()) {
-    const before = tokens[index - 1];
-    // In `t PIVOT (… FOR x IN (…))` the list is required, and no ON follows at this depth before a JOIN.
-    if (!isWord(token, 'pivot', 'pivot_wider') || (before && before.text !== '(' && before.text !== ')')) continue;
-    let depth = 0;
-    let joins = 0;
-    let item: { listed: boolean } | undefined;
-    for (const next of [...tokens.slice(index + 1), undefined]) {
-      if (next && '([{'.includes(next.text)) depth++;
-      if (next && ')]}'.includes(next.text)) depth--;
-      if (next && depth > 0) continue;
-      const ends = !next || depth < 0 || (isWord(next, ...CLAUSE_ENDS) && (item !== undefined || joins === 0));
-      if (item && (ends || next.text === ',')) {
-        if (!item.listed) insertAt.push(next?.start ?? sql.length);
-        item = { listed: false };
-      }
-      if (ends) break;
-      if (item) item.listed ||= isWord(next, 'in');
-      else if (isWord(next, 'join')) joins++;
-      else if (isWord(next, 'on', 'using') && joins-- === 0) item = { listed: false };
-    }
-  }
-  return insertAt
-    .sort((a, b) => b - a)
-    .reduce((text, at) => `${text.slice(0, at)} IN ('${PLACEHOLDER}') ${text.slice(at)}`, sql);
+function firstValue(column: PivotColumn): string {
+  return `${column.entries[0]?.values[0]?.value}`;
 }
 
 function isOpen(column: PivotColumn): boolean {
-  return column.entries[0]?.values[0]?.value === PLACEHOLDER;
+  return firstValue(column).startsWith(PLACEHOLDER);
+}
+
+/** Whether an open pivot column was written with `IN (SELECT …)`. */
+export function hasValueQuery(column: PivotColumn): boolean {
+  return firstValue(column).startsWith(VALUE_QUERY);
+}
+
+function withValues(column: PivotColumn, values: readonly string[]): PivotColumn {
+  return { ...column, entries: values.map((value) => ({ ...column.entries[0], values: [textConstant(value).value] })) };
+}
+
+/**
+ * Takes the subquery of each `IN (SELECT …)` out of its placeholder, and makes it a CTE of the whole query with the
+ * placeholder's name. Nothing reads that CTE, but there the subquery is checked and rewritten as any other.
+ */
+export async function hoistValueQueries(root: Query, parse: (sql: string) => Promise<Query>): Promise<Query> {
+  const parsed = new Map<string, Query>();
+  for (const marked of pivotColumnsIn(root).filter(hasValueQuery).map(firstValue))
+    parsed.set(marked, await parse(marked.slice(VALUE_QUERY.length)));
+  if (parsed.size === 0) return root;
+  const ctes: Cte[] = [];
+  const body = rewriteQueries(root, (query, scopes) =>
+    rewriteTables(query, (table) => {
+      if (table.type !== 'PIVOT') return table;
+      const pivots = table.pivots.map((column) => {
+        const subquery = parsed.get(firstValue(column));
+        if (!subquery) return column;
+        const key = `${VALUE_QUERY}${ctes.length + 1}`;
+        ctes.push(cte(key, inScopes(subquery, scopes)));
+        return withValues(column, [key]);
+      });
+      return { ...table, pivots };
+    }),
+  );
+  return { ...body, cte_map: { map: [...ctes, ...body.cte_map.map] } };
+}
+
+function pivotColumnsIn(query: Query): PivotColumn[] {
+  return everythingIn(query).tables.flatMap((table) => (table.type === 'PIVOT' ? table.pivots : []));
 }
 
 function isOpenPivot(table: TableRef): table is Pivot {
@@ -56,7 +76,7 @@ function isOpenPivot(table: TableRef): table is Pivot {
 export function nameOpenPivotInputs(root: Query, define: (input: Query) => string): Query {
   return rewriteQueries(root, (query, scopes) =>
     rewriteTables(query, (table) => {
-      if (!isOpenPivot(table)) return table;
+      if (!isOpenPivot(table) || table.pivots.filter(isOpen).every(hasValueQuery)) return table;
       const { source } = table;
       if (source.type === 'BASE_TABLE' && !isCte(source.table_name, scopes)) return table;
       return { ...table, source: baseTable(define(inScopes(selectAll(source), scopes)), source.alias) };
@@ -69,19 +89,24 @@ export function openPivotQueries(root: Query): Map<PivotColumn, Query> {
   const pivots = everythingIn(root).tables.filter(isOpenPivot);
   return new Map(
     pivots.flatMap(({ pivots: columns, source }) =>
-      columns.filter(isOpen).map((column) => [column, select(column.pivot_expressions, source)] as const),
+      columns.filter(isOpen).map((column) => [column, lookUpOf(column, source, root)] as const),
     ),
+  );
+}
+
+function lookUpOf(column: PivotColumn, source: TableRef, root: Query): Query {
+  const ctes = hasValueQuery(column) ? everythingIn(root).queries.flatMap(({ cte_map }) => cte_map.map) : [];
+  return (
+    ctes.find(({ key }) => key === firstValue(column))?.value.query.node ?? select(column.pivot_expressions, source)
   );
 }
 
 /** The values that `fillOpenPivots` has put into `filled`, for the open pivots of `root`. */
 export function filledValues(root: Query, filled: Query): string[][] {
-  const columnsOf = (query: Query): PivotColumn[] =>
-    everythingIn(query).tables.flatMap((table) => (table.type === 'PIVOT' ? table.pivots : []));
-  const filledColumns = columnsOf(filled);
-  return columnsOf(root).flatMap((column, index) => {
+  const filledColumns = pivotColumnsIn(filled);
+  return pivotColumnsIn(root).flatMap((column, index) => {
     const values = filledColumns[index]?.entries.map((entry) => `${entry.values[0]?.value}`) ?? [];
-    return isOpen(column) ? [values.filter((value) => value !== PLACEHOLDER)] : [];
+    return isOpen(column) ? [values.filter((value) => !value.startsWith(PLACEHOLDER))] : [];
   });
 }
 
@@ -93,10 +118,8 @@ export function fillOpenPivots(root: Query, values: readonly (readonly string[])
     rewriteTables(query, (table) => {
       if (!isOpenPivot(table)) return table;
       const pivots = table.pivots.map((column) => {
-        const found = isOpen(column) ? byQuery.get(keyOf(select(column.pivot_expressions, table.source))) : undefined;
-        if (!found?.length) return column;
-        const entries = found.map((value) => ({ ...column.entries[0], values: [textConstant(value).value] }));
-        return { ...column, entries };
+        const found = isOpen(column) ? byQuery.get(keyOf(lookUpOf(column, table.source, root))) : undefined;
+        return found?.length ? withValues(column, found) : column;
       });
       const filled = { ...table, pivots };
       return pivots.some(isOpen) ? withoutPlaceholder(filled) : filled;

@@ -77,3 +77,11 @@ export function inScopes(query: Query, scopes: CteScopes): Query {
     .filter((ctes) => ctes.length > 0)
     .reduceRight((inner, map) => ({ ...selectAll(subqueryTable(inner)), cte_map: { map } }), query);
 }
+
+/** Whether the order of a query's rows has a meaning, because it or the subquery that it reads has an ORDER BY. */
+export function isSorted(query: Query): boolean {
+  if (query.modifiers.some(({ type }) => type === 'ORDER_MODIFIER')) return true;
+  return (
+    query.type === 'SELECT_NODE' && query.from_table.type === 'SUBQUERY' && isSorted(query.from_table.subquery.node)
+  );
+}
