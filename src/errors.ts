@@ -16,8 +16,8 @@ export interface Problem {
 
 export interface Notice extends Problem {
   readonly level: 'note' | 'warning';
-  /** Set on a notice about a query that is not up to date. */
-  readonly kind?: 'waiting' | 'failed' | 'removed';
+  /** Set on a notice about a query that is not up to date, or that is recomputed because an operator has failed. */
+  readonly kind?: 'waiting' | 'failed' | 'removed' | 'fallback';
 }
 
 export type Notify = (notice: Notice) => void;

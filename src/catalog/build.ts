@@ -1,4 +1,5 @@
 import type { Explanation } from '../plan/explain.js';
+import type { Fallbacks } from '../plan/steps.js';
 import type { StoredPlan } from '../plan/stored-plan.js';
 import type { Result } from '../sinks/result.js';
 import type { Column } from '../store/database.js';
@@ -59,6 +60,7 @@ export interface Build {
   /** The `version` of the query's definition. */
   readonly version: string;
   readonly tables: readonly string[];
+  readonly fallbacks?: Fallbacks | undefined;
   readonly result: Result;
   readonly explanation: readonly Explanation[];
   /** The query as plain SQL over the relations in `reads`. `verify` runs it. */

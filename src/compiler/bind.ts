@@ -36,6 +36,8 @@ export interface BindRequest {
   readonly basis: PlanBasis;
   /** The revision of the planner to use. */
   readonly revision: number;
+  /** If this is set, the whole query is planned as one recompute step, for this reason. */
+  readonly recomputeBecause?: string;
 }
 
 /** Checks a query against the inputs that `basis` describes, and plans it. Throws a BindError if it does not fit them. */
@@ -45,7 +47,7 @@ export async function bind(
   program: Program,
   catalog: Catalog,
 ): Promise<Plan> {
-  const { text, basis, revision } = request;
+  const { text, basis, revision, recomputeBecause } = request;
   const { parser, functions, macros } = program;
   const sql = withTables(
     basis.inputs.map(({ name, columns }) => [name, noRows(columns)]),
@@ -76,7 +78,7 @@ export async function bind(
   const inputNamed = (relation: string): PlanInput | undefined =>
     basis.inputs.find(({ name }) => name === fold(relation));
   return plannerOf(revision)(
-    { ...text, columns },
+    { ...text, columns, recomputeBecause },
     {
       parser,
       functions,

@@ -3,7 +3,7 @@ import { escapeControls, paint } from '../sinks/escapes.js';
 import { drawTable } from '../sinks/table.js';
 import type { InspectContext } from './inspect-context.js';
 
-const NAMES = ['step', 'way', 'from', 'key', 'state', 'what it does'];
+const NAMES = ['step', 'way', 'from', 'key', 'state', 'a batch reads', 'what it does'];
 
 /** Prints the steps of one query, or of all. */
 export async function explain(context: InspectContext, query: string | undefined): Promise<void> {
@@ -24,12 +24,13 @@ export async function explain(context: InspectContext, query: string | undefined
       );
       continue;
     }
-    const rows = build.explanation.map(({ way, inputs, key, state, does }, index) => [
+    const rows = build.explanation.map(({ way, inputs, key, state, cost = '', does }, index) => [
       `${index + 1}`,
       way,
       inputs.join(', '),
       key,
       state,
+      cost,
       does,
     ]);
     const table = drawTable({ names: NAMES, numeric: [true], rows, hiddenRows: 0 }, { color: output.screen.color });

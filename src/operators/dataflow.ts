@@ -1,5 +1,6 @@
 import { lateRowFiltersBefore } from '../plan/finalize-windows.js';
 import {
+  type Fallbacks,
   type LateRowFilter,
   listSteps,
   type Plan,
@@ -11,6 +12,7 @@ import { identifier, list } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import type { Column, Database } from '../store/database.js';
 import { createOperator } from './create-operator.js';
+import { FallbackOperator } from './fallback.js';
 import { type LateRowFilterInputs, LateRowFilterOperator } from './late-row-filter.js';
 import type { Operator, OperatorContext, Rows } from './operator.js';
 import { linearRows } from './stateless.js';
@@ -39,27 +41,55 @@ export interface DataflowInputs extends Pick<LateRowFilterInputs, 'onLate' | 'on
   isTimed(relation: string): boolean;
 }
 
+/** The steps that are recomputed in place of their operators. */
+export interface FallbackChoice {
+  /** Those whose tables are already the fallback's. */
+  readonly established: Fallbacks;
+  /** Those whose operators have failed in an earlier attempt at this batch. */
+  readonly fresh: Fallbacks;
+}
+
 /** The operators of one plan, for one batch. It holds no data itself, so a rolled-back batch leaves nothing to undo. */
 export class Dataflow {
   private readonly operators = new Map<Step, Operator>();
   private readonly tablesOf = new Map<Step, string[]>();
   private readonly changes = new Map<Step, Change | undefined>();
+  /** The steps that have run in this batch or have begun to, and that could be recomputed instead. */
+  private readonly begun: Step[] = [];
 
   /** `prefix` starts the names of its tables. */
   constructor(
     readonly plan: Plan,
     prefix: string,
     private readonly inputs: DataflowInputs,
+    private readonly choice: FallbackChoice,
   ) {
     for (const [index, step] of plan.steps.entries()) {
       const context = this.contextOf(step, `${prefix}_${index}`);
-      this.operators.set(
-        step,
+      const operator =
         step.kind === 'late-row-filter'
           ? new LateRowFilterOperator(step, context, this.lateRowFilterInputs(step))
-          : createOperator(step, context),
-      );
+          : createOperator(step, context);
+      if (this.fallbacks[index] === undefined) {
+        this.operators.set(step, operator);
+        continue;
+      }
+      const failedTables = this.tablesOf.get(step) ?? [];
+      this.tablesOf.delete(step);
+      this.operators.set(step, new FallbackOperator(step, context, operator, failedTables));
     }
+  }
+
+  get fallbacks(): Fallbacks {
+    return { ...this.choice.established, ...this.choice.fresh };
+  }
+
+  /**
+   * After an error, the step to recompute instead: the last that ran and can be. It need not be the one that threw,
+   * because a step may hand on its change as SQL that only a later one runs.
+   */
+  get suspect(): Step | undefined {
+    return this.begun.at(-1);
   }
 
   /** Its durable tables. */
@@ -74,7 +104,10 @@ export class Dataflow {
 
   /** Creates the state of every step from all the rows that the inputs have. */
   async build(): Promise<void> {
-    for (const operator of this.operators.values()) await operator.build();
+    for (const [step, operator] of this.operators) {
+      this.begin(step, operator);
+      await operator.build();
+    }
     await this.forgetClosed({ isBuild: true });
   }
 
@@ -86,6 +119,9 @@ export class Dataflow {
           ? [this.inputs.changeOf(step.relation)]
           : step.inputs.map((input) => this.changes.get(input));
       const isDue = changes.some(Boolean) || runsWithoutChanges(step);
+      if (isDue) this.begin(step, operator);
+      if (operator instanceof FallbackOperator && this.plan.steps.indexOf(step) in this.choice.fresh)
+        await operator.takeOver(changes);
       this.changes.set(step, isDue ? await operator.advance(changes) : undefined);
     }
     await this.forgetClosed({ isBuild: false });
@@ -139,6 +175,10 @@ export class Dataflow {
       default:
         return step satisfies never;
     }
+  }
+
+  private begin(step: Step, operator: Operator): void {
+    if (operator.recompute || operator instanceof FallbackOperator) this.begun.push(step);
   }
 
   /** Drops the state of closed windows from the steps before each window finalizer, which has their results. */

@@ -5,6 +5,7 @@ import { ROW_ID } from './changes.js';
 import { groupBy, inspectKeys, type KeyMatch } from './keys.js';
 import { HistoryGone, type Operator, type OperatorContext } from './operator.js';
 import { PartialStates, prepareSigned, type State } from './partial-states.js';
+import { plainAggregate } from './plain-aggregates.js';
 import { onlyOpen } from './stateless.js';
 
 const ROW_COUNT: Aggregate = { output: '', function: 'count_star', argumentsSql: [], exact: true };
@@ -84,6 +85,22 @@ export class IncrementalAggregateOperator implements Operator {
     };
   }
 
+  recompute([rows = '']: readonly string[]): string {
+    const { step, keys } = this;
+    const results = step.aggregates.map((it) => plainAggregate(it, step.columns));
+    const position = `coalesce(min(${POSITION}), 0) AS ${POSITION}`;
+    return `SELECT ${list(keys, results, position)} FROM ${this.inWindows(rows)} ${groupBy(step.keys)}`;
+  }
+
+  /** For a sliding window, repeats each of `rows` for every open window that holds its slice. */
+  private inWindows(rows: string): string {
+    const { slices, window } = this.step;
+    if (!slices) return rows;
+    const { hop, start, end } = slices;
+    return `(SELECT *, ${hop.startSql} AS ${identifier(start)}, ${hop.endSql} AS ${identifier(end)}
+      FROM (SELECT *, ${hop.candidatesSql} AS ${GRID_START} FROM ${rows}) WHERE ${hop.holdsSql} AND ${onlyOpen(this.context, window, hop.endSql) ?? 'true'})`;
+  }
+
   /**
    * Throws HistoryGone if a group that was prepared afresh has another number of rows than it should have. That means
    * that `retain` has dropped some of its rows, so its new states would be wrong.
@@ -128,7 +145,7 @@ export class IncrementalAggregateOperator implements Operator {
     };
     if (!slices) return grouped(keys, partial, rows, lost, WEIGHT);
 
-    const { slice, hop, start, end } = slices;
+    const { slice, start, end } = slices;
     const bySlice = grouped(
       [...keys.filter((key) => key !== start && key !== end), slice],
       partial,
@@ -136,8 +153,7 @@ export class IncrementalAggregateOperator implements Operator {
       lost,
       WEIGHT,
     );
-    const windows = `(SELECT *, ${hop.startSql} AS ${identifier(start)}, ${hop.endSql} AS ${identifier(end)}
-      FROM (SELECT *, ${hop.candidatesSql} AS ${GRID_START} FROM (${bySlice})) WHERE ${hop.holdsSql} AND ${onlyOpen(this.context, this.step.window, hop.endSql) ?? 'true'})`;
+    const windows = this.inWindows(`(${bySlice})`);
     return grouped(keys, (state) => state.kind.fold(state.name), windows, `bool_or(${LOST})`, NET);
   }
 

@@ -18,7 +18,11 @@ export class JoinOperator implements Operator {
   ) {}
 
   current(): string {
-    return `(SELECT ${this.joinedRow} FROM ${this.joined(this.context.input(0), this.context.input(1))})`;
+    return `(${this.recompute([this.context.input(0), this.context.input(1)])})`;
+  }
+
+  recompute([left = '', right = '']: readonly string[]): string {
+    return `SELECT ${this.joinedRow} FROM ${this.joined(left, right)}`;
   }
 
   async build(): Promise<void> {}

@@ -16,6 +16,11 @@ export interface Operator {
    * finalizer and a volatile recompute step.
    */
   advance(changes: readonly (Change | undefined)[]): Promise<Change | undefined>;
+  /**
+   * A query for the step's columns and POSITION, given all the rows of each input. It is run in place of the operator if
+   * that fails (see fallback.ts), so it should be as plain as SQL allows, and use none of the operator's tables.
+   */
+  recompute?(inputs: readonly string[]): string;
 }
 
 /** What an operator is given to work with. */

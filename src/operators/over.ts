@@ -6,6 +6,7 @@ import type { Column } from '../store/database.js';
 import { additions, ROW_ID, replaceRows, rowOf, survivors, withRowIds } from './changes.js';
 import { groupBy, inspectKeys, type KeyMatch, partitionBy } from './keys.js';
 import type { Operator, OperatorContext } from './operator.js';
+import { recomputeOver } from './over-recompute.js';
 import { CHANGED_FROM, KEY, stored, type Values, valuesOf } from './over-values.js';
 
 /** One row in this many is marked. */
@@ -78,6 +79,10 @@ export class OverOperator implements Operator {
       await context.db.run(`INSERT INTO ${this.marks} ${this.marksOf(evaluated)} AND ${KEY} >= ${CHANGED_FROM}`);
     }
     return replaceRows(context, { table, old, fresh, columns: step.columns });
+  }
+
+  recompute([rows = '']: readonly string[]): string {
+    return recomputeOver(this.step, rows);
   }
 
   private get base(): string {

@@ -20,6 +20,7 @@ export function recomputedAggregateOperator(step: RecomputedAggregate, context: 
 
   return {
     current: () => groups,
+    recompute: ([all = '']) => aggregate(all),
     async build() {
       await context.db.run(`CREATE TABLE ${rows} AS SELECT ${rowOf(input)} FROM ${context.input()}`);
       await context.db.run(`CREATE TABLE ${groups} AS ${aggregate(rows)} ORDER BY ${POSITION}`);

@@ -5,6 +5,7 @@ import { additions, ROW_ID, replaceRows, rowOf } from './changes.js';
 import { groupBy } from './keys.js';
 import { HistoryGone, type Operator, type OperatorContext } from './operator.js';
 import { PartialStates } from './partial-states.js';
+import { plainAggregate } from './plain-aggregates.js';
 import { joinSpans, ownSpan, touchedSessions } from './sessions.js';
 
 /**
@@ -40,6 +41,11 @@ export function sessionAggregateOperator(step: SessionAggregate, context: Operat
 
   return {
     current: () => visible(table),
+    recompute: ([rows = '']) =>
+      grouped(
+        `(SELECT ${row}, ${ownSpan(step)} FROM ${rows})`,
+        step.aggregates.map((it) => plainAggregate(it, step.columns)),
+      ),
     async build() {
       await context.db.run(`CREATE TABLE ${table} AS ${prepare(context.input())} ORDER BY ${end}`);
     },

@@ -17,6 +17,7 @@ export function sessionOperator(step: Session, context: OperatorContext): Operat
 
   return {
     current: () => table,
+    recompute: ([rows = '']) => cut(rows),
     async build() {
       await context.db.run(`CREATE TABLE ${table} AS ${cut(context.input())} ORDER BY ${identifier(step.end)}`);
     },

@@ -24,6 +24,7 @@ export function topOperator(step: Top, context: OperatorContext): Operator {
 
   return {
     current: () => table,
+    recompute: ([rows = '']) => top(rows),
     async build() {
       await context.db.run(`CREATE TABLE ${table} AS ${top(context.input())}`);
     },

@@ -1,9 +1,12 @@
 import { plural } from '../errors.js';
 import { withoutProvenance } from '../sql/provenance.js';
-import type { Plan, Reach, Step } from './steps.js';
+import type { Fallbacks, Plan, Reach, Step } from './steps.js';
 
 /** How a step is kept up to date. These words appear in the JSON of `explain`. */
 export type Way = 'read' | 'stateless' | 'merge' | 'join' | 'keyed' | 'recompute' | 'keep' | 'watermark';
+
+/** What a step reads in a batch that only adds rows. These words appear in the JSON of `explain` too. */
+export type Cost = 'the change' | 'whole groups' | 'whole sessions' | 'whole partitions' | 'all of its input';
 
 /** One step, in words. */
 export interface Explanation {
@@ -13,22 +16,26 @@ export interface Explanation {
   readonly does: string;
   readonly key: string;
   readonly state: string;
+  /** It is missing from what Spark runs, and from a state that no batch has reached since release 1. */
+  readonly cost?: Cost;
 }
 
 type Words = Omit<Explanation, 'inputs'>;
 
 /** The plan, with each run of stateless steps told as one. */
-export function explainPlan(plan: Plan): Explanation[] {
+export function explainPlan(plan: Plan, fallbacks: Fallbacks = {}): Explanation[] {
   const explanations: Explanation[] = [];
   const numbers = new Map<Step, number>();
-  for (const step of plan.steps) {
+  for (const [index, step] of plan.steps.entries()) {
     if (isOnlyForLateRows(step, plan)) continue;
     const inputs = (step.kind === 'late-row-filter' ? [step.inputs[0]] : step.inputs).map(
       (input) => numbers.get(input) ?? 0,
     );
     const [only] = inputs;
     const continues = step.kind === 'map' && only !== undefined && explanations[only - 1]?.way === 'stateless';
-    if (!continues) explanations.push({ ...wordsFor(step), inputs });
+    const fault = fallbacks[index];
+    const words = fault === undefined ? wordsFor(step) : recomputed(`its operator failed: ${fault}`);
+    if (!continues) explanations.push({ cost: 'the change', ...words, inputs });
     numbers.set(step, continues ? only : explanations.length);
   }
   return explanations;
@@ -73,14 +80,27 @@ function wordsFor(step: Step): Words {
     case 'recomputed-aggregate':
       return {
         way: 'keyed',
-        does: 'aggregates each touched group again',
+        does: 'reads all the rows of each group that a batch touches, and aggregates them again',
+        cost: 'whole groups',
         key,
         state: 'its input rows and a row for each group',
       };
     case 'session':
-      return { way: 'keyed', does: 'cuts the touched sessions again', key, state: 'its rows' };
+      return {
+        way: 'keyed',
+        does: 'reads all the rows of the sessions that a batch touches, and cuts them again',
+        cost: 'whole sessions',
+        key,
+        state: 'its rows',
+      };
     case 'over':
-      return { way: 'keyed', does: `window functions ${reachInWords(step.reach)}`, key, state: 'its rows' };
+      return {
+        way: 'keyed',
+        does: `window functions ${reachInWords(step.reach)}`,
+        cost: step.reach.kind === 'partition' ? 'whole partitions' : 'the change',
+        key,
+        state: 'its rows',
+      };
     case 'top':
       return {
         way: 'keyed',
@@ -89,7 +109,7 @@ function wordsFor(step: Step): Words {
         state: `${plural(step.keep, 'row')}${key ? ' for each key' : ''}`,
       };
     case 'recompute':
-      return { way: 'recompute', does: `runs again in full, because ${step.note}`, key: '', state: 'its last result' };
+      return recomputed(step.note);
     case 'late-row-filter': {
       const state = step.shape.kind === 'session' ? 'the rows of open sessions' : '';
       return { way: 'watermark', does: 'follows the newest time, and turns away late rows', key, state };
@@ -108,6 +128,11 @@ function wordsFor(step: Step): Words {
   }
 }
 
+function recomputed(reason: string | undefined): Words {
+  const does = `runs again in full, because ${reason}`;
+  return { way: 'recompute', does, cost: 'all of its input', key: '', state: 'its last result' };
+}
+
 function reachInWords(reach: Reach): string {
   switch (reach.kind) {
     case 'rows':
@@ -117,6 +142,6 @@ function reachInWords(reach: Reach): string {
     case 'running':
       return 'from the earliest change, carrying the totals before it';
     case 'partition':
-      return 'over the whole of each touched partition';
+      return 'over the whole of each partition that a batch touches';
   }
 }

@@ -230,6 +230,9 @@ export interface Plan {
   readonly revises: string | undefined;
 }
 
+/** The steps that are recomputed because their operators have failed, by their index in the plan, each with its error. */
+export type Fallbacks = Readonly<Record<number, string>>;
+
 /** Lists a step and all that it reads, inputs first. The steps that are in `listed` already keep their places. */
 export function listSteps(root: Step, listed = new Set<Step>()): Step[] {
   for (const input of root.inputs) if (!listed.has(input)) listSteps(input, listed);

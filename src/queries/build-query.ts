@@ -6,6 +6,7 @@ import { withoutProvenance } from '../sql/provenance.js';
 import { fold } from '../sql/text.js';
 import type { QueryInputs } from './batch-attempt.js';
 import { type BuildTables, describeBuild, resultOf } from './describe-build.js';
+import { FaultRecovery } from './fault-recovery.js';
 import { forgetLateRows } from './late-rows.js';
 import { migrateState } from './migrate-state.js';
 import type { RunnablePlan } from './query-planner.js';
@@ -51,23 +52,24 @@ export async function buildFromOldTables(
   const empty = new QueryRun(
     planned.plan,
     id,
-    { ...context, inputs: withoutRows(context.inputs) },
-    { isRebuild: true },
+    { ...context, inputs: withoutRows(context.inputs), recovery: new FaultRecovery() },
+    { isRebuild: true, fallbacks: old.fallbacks },
   );
   const tables = { ...tablesOf(id, empty, context), lacks: old.lacks };
   const copies = migrateState(old, planned, tables);
   if (!copies) return undefined;
   await empty.dataflow.build();
   for (const statement of copies) await context.store.db.run(statement);
-  const run = new QueryRun(planned.plan, id, context, { isRebuild: false });
+  const run = new QueryRun(planned.plan, id, context, { isRebuild: false, fallbacks: old.fallbacks });
   await run.dataflow.advance();
-  const build = describeBuild(tables, planned, context.definition);
+  const build = describeBuild({ ...tables, ...tablesOf(id, run, context) }, planned, context.definition);
   await checkResult(build, planned, context);
   return { build, run };
 }
 
-function tablesOf(id: number, { dataflow }: QueryRun, { catalog }: RunContext): Omit<BuildTables, 'lacks'> {
-  return { id, tables: dataflow.tables, result: resultOf(dataflow.plan, dataflow.current(), catalog) };
+export function tablesOf(id: number, { dataflow }: QueryRun, { catalog }: RunContext): Omit<BuildTables, 'lacks'> {
+  const fallbacks = Object.keys(dataflow.fallbacks).length > 0 ? dataflow.fallbacks : undefined;
+  return { id, tables: dataflow.tables, fallbacks, result: resultOf(dataflow.plan, dataflow.current(), catalog) };
 }
 
 /** A last stateless step runs only when the result is read. Reading it now makes its errors this query's own. */

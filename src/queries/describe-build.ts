@@ -10,24 +10,25 @@ import { withoutProvenance } from '../sql/provenance.js';
 import type { RunnablePlan } from './query-planner.js';
 
 /** The part of a build that belongs to its tables, and so stays the same for as long as they do. */
-export type BuildTables = Pick<Build, 'id' | 'tables' | 'result' | 'lacks'>;
+export type BuildTables = Pick<Build, 'id' | 'tables' | 'fallbacks' | 'result' | 'lacks'>;
 
 /** The record of a query whose tables follow the plan in `planned`. */
 export function describeBuild(
-  { id, tables, result, lacks }: BuildTables,
+  { id, tables, fallbacks, result, lacks }: BuildTables,
   { plan, planning, sql }: RunnablePlan,
   { version, reads }: Definition,
 ): Build {
   return {
     id,
     tables,
+    fallbacks,
     result,
     lacks,
     planning,
     version,
     sql,
     reads,
-    explanation: explainPlan(plan),
+    explanation: explainPlan(plan, fallbacks),
     isVolatile: plan.steps.some((step) => step.kind === 'recompute' && step.volatile),
     revises: plan.revises !== undefined,
     windows: watermarkedWindowsOf(plan),

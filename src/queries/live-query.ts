@@ -6,15 +6,17 @@ import { discardTables } from '../catalog/garbage.js';
 import type { Program } from '../compiler/compile.js';
 import type { Definition } from '../compiler/definition.js';
 import { planInputsOf } from '../compiler/plan-basis.js';
+import type { Notice } from '../errors.js';
 import type { Dataflow } from '../operators/dataflow.js';
 import type { Report } from '../sinks/sink.js';
 import { withoutProvenance } from '../sql/provenance.js';
-import { fold } from '../sql/text.js';
+import { fold, type SqlError } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import type { Store } from '../store/store.js';
 import type { BatchAttempt, QueryInputs } from './batch-attempt.js';
-import { type Built, buildFromHistory, buildFromOldTables, partialSourceOf } from './build-query.js';
+import { type Built, buildFromHistory, buildFromOldTables, partialSourceOf, tablesOf } from './build-query.js';
 import { describeBuild } from './describe-build.js';
+import { FaultRecovery } from './fault-recovery.js';
 import { type PlanRequest, QueryPlanner, type RunnablePlan } from './query-planner.js';
 import { QueryRun, type RunContext } from './query-run.js';
 import { TimeWarnings } from './time-warnings.js';
@@ -41,6 +43,7 @@ export class LiveQuery {
   private running: { readonly key: string; readonly buildId: number; readonly planned: RunnablePlan } | undefined;
   /** What its inputs were like when it was last tried: in the attempt at hand, and in the last one that committed. */
   private triedOn: { now?: string | undefined; committed?: string | undefined } = {};
+  private recovery = new FaultRecovery();
 
   constructor(
     readonly definition: Definition,
@@ -77,6 +80,23 @@ export class LiveQuery {
 
   commit(): void {
     this.triedOn.committed = this.triedOn.now;
+    this.recovery = new FaultRecovery();
+  }
+
+  /** Call it when an attempt has failed in this query. It is true if the next attempt can try a plainer way. */
+  fallBack(error: SqlError): boolean {
+    const { definition, catalog, record } = this;
+    // The plainer ways were tried when this error first came.
+    if (record?.failure?.message.includes(error.firstLine)) return false;
+    return this.recovery.escalate(error, {
+      canRebuild: !this.eventTime && partialSourceOf({ definition, catalog }) === undefined,
+      forgets: (relation) => catalog.forgets(relation),
+    });
+  }
+
+  /** The warning to give if this attempt has got through by a fallback. */
+  get fallbackNotice(): Notice | undefined {
+    return this.recovery.noticeFor(this.definition.name);
   }
 
   rollBack(): void {
@@ -98,8 +118,8 @@ export class LiveQuery {
   }
 
   contextFor(attempt: BatchAttempt, inputs: QueryInputs): RunContext {
-    const { store, definition, catalog, eventTime } = this;
-    return { store, definition, catalog, eventTime, attempt, inputs };
+    const { store, definition, catalog, eventTime, recovery } = this;
+    return { store, definition, catalog, eventTime, attempt, inputs, recovery };
   }
 
   /** Applies a batch, inside its transaction. */
@@ -114,6 +134,9 @@ export class LiveQuery {
     const key = inputsNow + request.text.sql;
     const context = this.contextFor(attempt, inputs);
     this.triedOn.now = inputsNow;
+    const { wholeQuery } = this.recovery;
+    if (wholeQuery !== undefined)
+      return this.replaceTables(undefined, await this.planner.recomputing(request, wholeQuery), request, context);
     if (old && this.running?.key === key && this.running.buildId === old.id)
       return this.applyChanges(old, this.running.planned, incoming, context);
 
@@ -139,14 +162,19 @@ export class LiveQuery {
   }
 
   private async applyChanges(
-    build: Build,
-    { plan }: RunnablePlan,
+    before: Build,
+    planned: RunnablePlan,
     incoming: readonly Change[],
     context: RunContext,
   ): Promise<Outcome> {
-    const run = new QueryRun(plan, build.id, context, { isRebuild: false });
+    const run = new QueryRun(planned.plan, before.id, context, { isRebuild: false, fallbacks: before.fallbacks });
     this.dataflow = run.dataflow;
     if (incoming.length === 0 && !this.eventTime) return UNCHANGED;
+    let build = before;
+    if (Object.keys(this.recovery.steps).length > 0) {
+      build = describeBuild({ ...before, ...tablesOf(before.id, run, context) }, planned, this.definition);
+      this.save(build);
+    }
     const change = await this.evaluateLastStep(await run.dataflow.advance(), run, context.attempt);
     if (change) {
       const rows = underOwnNames(build.result, change.rows, [POSITION, WEIGHT]);

@@ -69,6 +69,18 @@ export class QueryPlanner {
     return { plan, planning: { basis, revision, plan: storePlan(plan) }, sql: text.sql };
   }
 
+  /** The plan that runs the query's own SQL in each batch, because its usual plan has failed with `error`. */
+  async recomputing(request: PlanRequest, error: string): Promise<RunnablePlan> {
+    const usual = await this.plan(request);
+    const { definition, program, catalog } = this;
+    const { revision } = usual.planning;
+    const recomputeBecause = `its incremental plan failed: ${error}`;
+    const recomputed = await bind(definition, { ...request, revision, recomputeBecause }, program, catalog);
+    // Whether a row can change later follows from the query, and only the usual plan shows it.
+    const plan = { ...recomputed, revises: usual.plan.revises };
+    return { ...usual, plan, planning: { ...usual.planning, plan: storePlan(plan) } };
+  }
+
   /** `candidate` itself if the latest revision made it, and otherwise the plan which that revision makes. */
   async byLatestRevision(candidate: RunnablePlan, request: PlanRequest): Promise<RunnablePlan> {
     return candidate.planning.revision === latestRevision() ? candidate : this.plan(request);

@@ -1,15 +1,16 @@
 import type { Catalog } from '../catalog/catalog.js';
 import { type EventTime, futureNotice } from '../catalog/event-time.js';
 import type { Definition } from '../compiler/definition.js';
-import { Dataflow } from '../operators/dataflow.js';
+import { Dataflow, type DataflowInputs } from '../operators/dataflow.js';
 import type { LateRows, Rows } from '../operators/operator.js';
 import { WatermarkTracker } from '../operators/watermark-tracker.js';
-import type { Plan } from '../plan/steps.js';
+import type { Fallbacks, Plan } from '../plan/steps.js';
 import type { Result } from '../sinks/result.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { fold } from '../sql/text.js';
 import type { Store } from '../store/store.js';
 import type { BatchAttempt, QueryInputs } from './batch-attempt.js';
+import type { FaultRecovery } from './fault-recovery.js';
 import { asResult, logLateRows } from './late-rows.js';
 
 /** What a query works with during an attempt. */
@@ -20,6 +21,7 @@ export interface RunContext {
   readonly eventTime: EventTime | undefined;
   readonly attempt: BatchAttempt;
   readonly inputs: QueryInputs;
+  readonly recovery: FaultRecovery;
 }
 
 /** One query in one attempt at a batch: its operators, its watermark, and the rows that come too late for it. */
@@ -34,9 +36,9 @@ export class QueryRun {
     plan: Plan,
     readonly buildId: number,
     private readonly context: RunContext,
-    { isRebuild }: { readonly isRebuild: boolean },
+    { isRebuild, fallbacks = {} }: { readonly isRebuild: boolean; readonly fallbacks?: Fallbacks | undefined },
   ) {
-    const { definition, catalog, eventTime, attempt, inputs } = context;
+    const { definition, catalog, eventTime, attempt, inputs, recovery } = context;
     const { db } = context.store;
     const tick = {
       delay: (definition.settings.watermarkMs ?? 0) * 1000,
@@ -51,7 +53,7 @@ export class QueryRun {
       ...inputs.columnsOf(relation),
       ...(catalog.source(relation) ? [{ name: '_file', type: 'VARCHAR' }] : []),
     ];
-    this.dataflow = new Dataflow(plan, `q${buildId}`, {
+    const dataflowInputs: DataflowInputs = {
       ...inputs,
       db,
       time: this.time,
@@ -60,7 +62,12 @@ export class QueryRun {
       onFuture: (rows, count) => {
         this.future = { rows, count };
       },
+    };
+    this.dataflow = new Dataflow(plan, `q${buildId}`, dataflowInputs, {
+      established: fallbacks,
+      fresh: recovery.steps,
     });
+    recovery.dataflow = this.dataflow;
   }
 
   /** Saves the watermark, and gives the rows for the late file. With `isRead`, another query needs all of the result. */

@@ -16,7 +16,7 @@ import { improvePlans } from './improve-plans.js';
 import { LiveQuery } from './live-query.js';
 import { recoverPlans } from './recover-plans.js';
 
-/** A query has failed. DuckDB cannot undo part of a transaction, so the batch must be done again without that query. */
+/** A query has failed. DuckDB cannot undo part of a transaction, so the batch must be done again, without that query or with a fallback in it. */
 export class RetryWithoutQuery extends Error {}
 
 /** What an attempt did to the queries. */
@@ -74,9 +74,10 @@ export class QuerySet {
         if (await this.sinks.enqueue(report, attempt.batch, (notice) => attempt.notices.push(notice)))
           beginsSink = true;
         if (!hidden) reports.push(report);
+        if (query.fallbackNotice) attempt.notices.push(query.fallbackNotice);
       } catch (error) {
         if (!isFaultOfQuery(error) || endsCommand(error, query, attempt)) throw error;
-        this.failedInBatch.set(query, error);
+        if (error instanceof BindError || !query.fallBack(error)) this.failedInBatch.set(query, error);
         throw new RetryWithoutQuery();
       }
     }

@@ -5,8 +5,8 @@ import { FIXTURES } from '../support/fixtures.js';
 const SEED = Number(process.env.SEED ?? 1);
 
 /** A step's way as the fixtures name it. They tell two kinds of keyed step apart from the rest. */
-function wayOf({ way, does }) {
-  if (does.includes('whole of each')) return 'partition';
+function wayOf({ way, does, cost }) {
+  if (cost === 'whole partitions') return 'partition';
   if (does.includes('keeps the first')) return 'top';
   return way;
 }

@@ -32,7 +32,11 @@ export function start(folder, args, { env = {}, node = [] } = {}) {
       running[name] += text;
     });
   }
-  onTestFinished(() => running.stop('SIGKILL'));
+  onTestFinished(async () => {
+    await running.stop('SIGKILL');
+    // A fallback gives the right answer, and so would hide the fault behind it.
+    expect(running.stderr).not.toContain('from its changes alone');
+  });
   return running;
 }
 

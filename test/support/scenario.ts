@@ -1,4 +1,4 @@
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
 import { Catalog } from '../../src/catalog/catalog.js';
 import { answer } from '../../src/inspect/answer.js';
@@ -12,6 +12,8 @@ export class Scenario extends Folder {
   notices = [];
   batches = [];
   engine = undefined;
+  /** A fallback gives the right answer and so would hide the fault behind it. It fails any test that does not set this. */
+  expectsFallback = false;
 
   constructor({
     queries = { all: 'SELECT * FROM events' },
@@ -26,7 +28,10 @@ export class Scenario extends Folder {
     Object.assign(this, { flags, options: { live, sizes, notify: (notice) => this.notices.push(notice) } });
     this.configure({ sources: { events: { path: 'drop', ...source } }, ...config });
     for (const [name, sql] of Object.entries(queries)) this.write(`queries/${name}.sql`, sql);
-    onTestFinished(() => this.stop());
+    onTestFinished(async () => {
+      await this.stop();
+      if (!this.expectsFallback) expect(this.notices.filter(({ kind }) => kind === 'fallback')).toEqual([]);
+    });
   }
 
   configure(config) {
