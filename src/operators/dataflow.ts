@@ -11,21 +11,12 @@ import {
 import { identifier, list } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import type { Column, Database } from '../store/database.js';
+import { type Branches, branchesOf, type When } from './branches.js';
 import { createOperator } from './create-operator.js';
 import { FallbackOperator } from './fallback.js';
 import { type LateRowFilterInputs, LateRowFilterOperator } from './late-row-filter.js';
 import type { Operator, OperatorContext, Rows } from './operator.js';
-import { linearRows } from './stateless.js';
 import { closedSql, type WatermarkTracker } from './watermark-tracker.js';
-
-/** Which rows of a relation are meant: all that it has now, or those in this batch's change. */
-type When = 'current' | 'change';
-
-/**
- * A relation's rows, split by the source that they come from, so that the watermark can wait for the slowest source of
- * a union. The value is SQL for the rows, or undefined if the batch has none from that source.
- */
-export type Branches = ReadonlyMap<string, string | undefined>;
 
 /** The sources and other queries, as one batch sees them. */
 export interface DataflowInputs extends Pick<LateRowFilterInputs, 'onLate' | 'onFuture'> {
@@ -141,40 +132,14 @@ export class Dataflow {
     );
   }
 
-  /**
-   * A step's rows by the source that they come from. After a step that combines rows, such as a join, the sources
-   * cannot be told apart, and they count as one origin with a name like "events and rooms".
-   */
+  /** A step's rows by the source that they come from. */
   branches(of: When, step = this.plan.steps.at(-1)): Branches {
     if (!step) return new Map();
-    const carried = of === 'change' ? [POSITION, WEIGHT] : [POSITION];
-    switch (step.kind) {
-      case 'scan':
-      case 'map': {
-        const below =
-          step.kind === 'scan' ? this.inputs.branchesOf(step.relation, of) : this.branches(of, step.inputs[0]);
-        return new Map([...below].map(([origin, rows]) => [origin, rows && linearRows(step, rows, carried)]));
-      }
-      case 'keep':
-      case 'union':
-        return unionByOrigin(step.inputs.flatMap((input) => [...this.branches(of, input)]));
-      case 'join':
-      case 'incremental-aggregate':
-      case 'recomputed-aggregate':
-      case 'over':
-      case 'top':
-      case 'session':
-      case 'session-aggregate':
-      case 'recompute':
-      case 'late-row-filter':
-      case 'window-finalizer': {
-        const relations = new Set(listSteps(step).flatMap((it) => (it.kind === 'scan' ? [it.relation] : [])));
-        const origin = [...relations].join(' and ');
-        return new Map([[origin, of === 'change' ? this.changes.get(step)?.rows : this.rowsOf(step)]]);
-      }
-      default:
-        return step satisfies never;
-    }
+    return branchesOf(step, {
+      carried: of === 'change' ? [POSITION, WEIGHT] : [POSITION],
+      ofRelation: (relation) => this.inputs.branchesOf(relation, of),
+      rowsOf: (it) => (of === 'change' ? this.changes.get(it)?.rows : this.rowsOf(it)),
+    });
   }
 
   private begin(step: Step, operator: Operator): void {
@@ -284,15 +249,6 @@ function runsWithoutChanges(step: Step): boolean {
     default:
       return step satisfies never;
   }
-}
-
-/** Puts together the branches that have the same origin. */
-function unionByOrigin(branches: readonly [origin: string, rows: string | undefined][]): Branches {
-  const rowsFrom = (origin: string): string | undefined => {
-    const parts = branches.flatMap(([own, rows]) => (own === origin && rows ? [`FROM ${rows}`] : []));
-    return parts.length > 0 ? `(${parts.join(' UNION ALL ')})` : undefined;
-  };
-  return new Map(branches.map(([origin]) => [origin, rowsFrom(origin)]));
 }
 
 /** The columns of the CTE that a late-row filter reads. There are none if it reads a source or a query. */

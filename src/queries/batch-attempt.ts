@@ -1,7 +1,8 @@
 import { type Catalog, underOwnNames } from '../catalog/catalog.js';
 import type { BindError } from '../compiler/bind.js';
 import type { Notice } from '../errors.js';
-import type { Branches, Dataflow, DataflowInputs } from '../operators/dataflow.js';
+import type { Branches } from '../operators/branches.js';
+import type { Dataflow, DataflowInputs } from '../operators/dataflow.js';
 import type { WatermarkConditions } from '../operators/watermark-tracker.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
