@@ -11,7 +11,7 @@ export type Row = Record<string, unknown>;
 export interface FolderSource extends SourceSettings {}
 
 /** The settings that apply to rows from a program as well as to files. */
-export interface ReadingOptions extends Pick<SourceSettings, 'columns' | 'nulls' | 'decimal' | 'retain'> {}
+export interface ReadingOptions extends Pick<SourceSettings, 'columns' | 'nulls' | 'decimal' | 'timezone' | 'retain'> {}
 
 /** A source whose rows come from your program. */
 export interface RowSource extends ReadingOptions {

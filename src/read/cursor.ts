@@ -7,6 +7,7 @@ import type { Fingerprint } from '../store/fingerprint.js';
 import type { RestTime } from '../store/rest-time.js';
 import type { Layout } from './formats/layout.js';
 import type { DateOrder } from './schema/dates.js';
+import type { ClockMemory } from './schema/repeated-hour.js';
 
 /** How a row of a table ends. Its last field is unfinished if it is empty, or a number that stops at its decimal mark. */
 export interface RowEnd {
@@ -66,6 +67,8 @@ export interface Cursor extends Position {
   readonly layout: Layout | undefined;
   /** The order of day and month that this file has shown, by column. */
   readonly orders?: Readonly<Record<string, DateOrder>> | undefined;
+  /** Where the times of each column stand, while the rows are near an hour that comes twice. */
+  readonly clocks?: Readonly<Record<string, ClockMemory>> | undefined;
   readonly tail?: Tail | undefined;
   readonly stop?: StopReason | undefined;
   /** The user has already been told that this file has rows shorter than its header. */

@@ -7,10 +7,12 @@ import { isolateFaults } from './isolate-faults.js';
 import type { ReadContext, ReadResult } from './read-result.js';
 import { type Reject, rejectOf } from './rejects.js';
 import type { RecordSet } from './schema/column-set.js';
+import { zoneGuesses } from './schema/column-zone.js';
 import { TypeMismatch } from './schema/convert.js';
+import { convertRecords } from './schema/convert-records.js';
 import { interpret } from './schema/interpret.js';
 import type { Schema } from './schema/schema.js';
-import { convertRecords, type RowNumbering, stageRows } from './schema/stage-rows.js';
+import { type RowNumbering, stageRows } from './schema/stage-rows.js';
 
 export const WINDOWS_1252_GUESS = 'text that is not UTF-8 is read as Windows-1252 ("encoding")';
 
@@ -55,7 +57,7 @@ async function tryStaging(
   const { schema, columnSets } = await interpret(recordSets, before, settings);
   const lines: string[] = [];
   for (const [columnSet, orders] of columnSets) {
-    const rows = await convertRecords(store.db, columnSet, schema.fields, orders.use);
+    const { rows } = await convertRecords(store.db, columnSet, { schema, settings, orders: orders.use });
     for (const row of rows.values()) if (typeof row === 'string') lines.push(row);
   }
   await stageRows(store.db, `staged_${source}`, lines, schema.fields, settings.timezone, start);
@@ -82,6 +84,7 @@ async function stageBatch(
   const rejects: Reject[] = [];
   const accepted: FileRead[] = [];
   const short: string[] = [];
+  const guesses: [file: string, guess: string][] = [];
 
   for (const [recordSet, reason] of [...held, ...unfit]) {
     const read = readOf.get(recordSet);
@@ -98,7 +101,9 @@ async function stageBatch(
   for (const [columnSet, orders] of columnSets) {
     const { recordSet } = columnSet;
     const read = readOf.get(recordSet);
-    const rows = await convertRecords(store.db, columnSet, schema.fields, orders.use);
+    const converted = await convertRecords(store.db, columnSet, { schema, settings, orders: orders.use });
+    const { rows, clocks } = converted;
+    for (const guess of converted.guesses) guesses.push([recordSet.file, guess]);
     const openLine = read?.chunk.rest === 'taken' ? recordSet.records.at(-1) : undefined;
     // A last line with no newline that lacks fields and does not fit is still being written. It is not rejected.
     const isCutShort =
@@ -119,7 +124,7 @@ async function stageBatch(
     const hasShortRows = (read.chunk.shortRows ?? 0) > (isCutShort ? 1 : 0);
     if (hasShortRows && !read.slice.cursor?.hadShortRows) short.push(recordSet.file);
     const hadShortRows = hasShortRows || read.slice.cursor?.hadShortRows;
-    const learnt = { orders: Object.keys(orders.keep).length > 0 ? orders.keep : undefined, hadShortRows };
+    const learnt = { orders: Object.keys(orders.keep).length > 0 ? orders.keep : undefined, clocks, hadShortRows };
     outcomes.set(read.slice, outcomeOf(read, learnt, tail));
     accepted.push(read);
   }
@@ -128,6 +133,8 @@ async function stageBatch(
     lines.length > 0
       ? await stageRows(store.db, `staged_${source}`, lines, schema.fields, settings.timezone, start)
       : undefined;
+  const firstFile = accepted[0]?.slice.name;
+  if (firstFile !== undefined) for (const guess of zoneGuesses(schema, settings)) guesses.push([firstFile, guess]);
   const withdrawals = accepted.flatMap((it) => it.withdrawal ?? []);
   const invalidations = accepted.flatMap((it) => it.invalidation ?? []);
   return {
@@ -137,7 +144,7 @@ async function stageBatch(
     withdrawals,
     invalidations,
     rejects,
-    guesses: accepted.flatMap(guessesOf),
+    guesses: [...accepted.flatMap(guessesOf), ...guesses],
     short,
     preambles: accepted.flatMap(({ recordSet: { fileGeneration, file, layout } }) =>
       layout.metadata ? [{ fileGeneration, file, metadata: layout.metadata }] : [],

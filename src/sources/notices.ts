@@ -6,6 +6,7 @@ import type { Reject } from '../read/rejects.js';
 import type { Schema } from '../read/schema/schema.js';
 import type { Column } from '../store/database.js';
 import { NO_TYPE } from '../store/segments.js';
+import { rejectHint } from './reject-hint.js';
 
 const COLUMNS_NAMED = 40;
 
@@ -88,12 +89,6 @@ export function stoppedFileNotice(file: string, { kind, message, hint, line }: S
   };
 }
 
-function rejectHint({ layout, reason }: Reject): string {
-  const word = layout && /^("[^"]*") in /.exec(reason)?.[1];
-  if (!word) return 'Mend the file, and it is read again.';
-  return `If that means "no value", set nulls: [${word}] for the source. If it is a value, set the type under "columns".`;
-}
-
 /** One warning for all that a batch rejects from a source. `paths` says how to refer to each file. */
 export function rejectsNotice(
   rejects: readonly Reject[],
@@ -105,12 +100,12 @@ export function rejectsNotice(
   const files = new Set(rejects.map(({ file }) => file)).size;
   const count = `${plural(rejects.length, 'record')} rejected${files > 1 ? ` in ${files} files` : ''}`;
   const message = `${count}${rejects.length > 1 ? ', first this one' : ''}: ${first.reason}`;
-  const hint = `${rejectsFile ? `See ${rejectsFile}.` : 'Give --out to have them written down.'} ${rejectHint(rejects.find(({ layout }) => layout) ?? first)}`;
+  const hint = `${rejectsFile ? `See ${rejectsFile}.` : 'Give --out to have them written down.'} ${rejectHint(rejects)}`;
   return [{ level: 'warning', place: { file: paths.get(first.file) ?? first.file, line: first.line }, message, hint }];
 }
 
 export function strictProblem(reject: Reject, path: string): Notice {
-  const hint = `Nothing of its batch is committed, because of --strict. ${rejectHint(reject)}`;
+  const hint = `Nothing of its batch is committed, because of --strict. ${rejectHint([reject])}`;
   return {
     level: 'warning',
     place: { file: path, line: reject.line },

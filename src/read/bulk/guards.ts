@@ -3,7 +3,8 @@
 
 import { identifier, list, literal } from '../../store/quote.js';
 import { castSql } from '../schema/casts.js';
-import type { Settings } from '../schema/schema.js';
+import { instantSql, isRepeatedSql, takesZone, type Zone, zoneOfColumn } from '../schema/column-zone.js';
+import type { Schema, Settings } from '../schema/schema.js';
 import { type Shape, storedType } from '../schema/shapes.js';
 
 /** Ends the bulk read, so that the same bytes are read record by record. */
@@ -14,8 +15,18 @@ const MAX_GUARDED_DEPTH = 10;
 
 const ISO_DAY = String.raw`[12]\d{3}-\d\d-\d\d`;
 const ISO_CLOCK = String.raw`[T ]([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,6})?)?`;
-const USUAL_TIMES = ['Z', '', '.___Z'].map((end) => `2___-__-_____:__:__${end}`);
-const COMMON_MISSING = `'', 'NA', 'NaN', 'nan', 'null', 'NULL', 'N/A'`;
+const USUAL_TIME = '2___-__-_____:__:__';
+const COMMON_MISSING = `'', 'NA', 'NaN', 'nan', 'null', 'NULL', 'N/A', 'NAN', '-', '--', '---', '—', '.', 'n/a', 'n.a.'`;
+
+/** Where a value stands in its source. */
+export interface ValuePlace {
+  readonly schema: Schema;
+  readonly settings: Settings;
+  /** The name of the column, or of a field in it, such as "device.installed". */
+  readonly path: string;
+  /** How many lists and structs lie around the value. */
+  readonly depth: number;
+}
 
 /**
  * SQL that turns the text `value` into its column's type, and gives up on any unusual spelling.
@@ -24,19 +35,20 @@ const COMMON_MISSING = `'', 'NA', 'NaN', 'nan', 'null', 'NULL', 'N/A'`;
 export function guardedCast(
   shape: Shape,
   value: string,
-  settings: Settings,
-  depth = 0,
+  place: ValuePlace,
   numberCast = numberCastSql(shape, value),
 ): string | undefined {
+  const { settings, path, depth } = place;
   if (depth > MAX_GUARDED_DEPTH) return undefined;
   const type = storedType(shape, settings.timezone);
   if (shape.kind === 'list') {
-    const item = guardedCast(shape.item, `item${depth}`, settings, depth + 1);
+    const item = guardedCast(shape.item, `item${depth}`, { ...place, depth: depth + 1 });
     return item && `list_transform(${value}, lambda item${depth}: ${item})`;
   }
   if (shape.kind === 'struct') {
     const members = shape.fields.map(({ name, shape: inner }) => {
-      const member = guardedCast(inner, `struct_extract(${value}, ${literal(name)})`, settings, depth + 1);
+      const innerPlace = { ...place, path: `${path}.${name}`, depth: depth + 1 };
+      const member = guardedCast(inner, `struct_extract(${value}, ${literal(name)})`, innerPlace);
       return member && `${identifier(name)} := ${member}`;
     });
     // Record by record, {} is read as NULL. Here it cannot be told from a struct of NULLs, so both give up.
@@ -45,7 +57,7 @@ export function guardedCast(
     return `CASE WHEN ${value} IS NULL THEN NULL WHEN ${isEmpty} THEN ${GIVE_UP} ELSE struct_pack(${members.join(', ')}) END`;
   }
   if (shape.kind === 'text' && !settings.options.nulls?.length) return value;
-  const cases = leafCases(shape, value, type, numberCast);
+  const cases = leafCases(shape, value, place, numberCast);
   if (cases === undefined) return undefined;
   const missing = shape.kind === 'text' || shape.kind === 'unknown' ? '' : `OR ${isAmong(value, COMMON_MISSING)}`;
   return `CASE ${nullCase(value, settings)} ${cases} WHEN ${value} IS NULL ${missing} THEN NULL::${type} ELSE ${GIVE_UP} END`;
@@ -72,12 +84,15 @@ export function numberCastSql({ kind }: Shape, value: string): string | undefine
 }
 
 /** The WHEN clauses that accept the safe spellings of a value that is neither a list nor a struct. */
-function leafCases(shape: Shape, value: string, type: string, numberCast: string | undefined): string | undefined {
+function leafCases(shape: Shape, value: string, place: ValuePlace, numberCast: string | undefined): string | undefined {
+  const { schema, settings, path, depth } = place;
+  const type = storedType(shape, settings.timezone);
   const when = (condition: string, result = `${value}::${type}`): string => `WHEN ${condition} THEN ${result}`;
   const matches = (pattern: string): string => `regexp_full_match(${value}, '${pattern}')`;
   switch (shape.kind) {
     case 'unknown':
-      return '';
+      // A mark for "no value" is kept, because the column may still turn out to be text.
+      return depth === 0 ? when(`${value} <> '' AND ${isAmong(value, COMMON_MISSING)}`, value) : '';
     case 'text':
       return when(`${value} IS NOT NULL`, value);
     case 'boolean':
@@ -92,17 +107,29 @@ function leafCases(shape: Shape, value: string, type: string, numberCast: string
       // From about 9e15 on, a DOUBLE rounds whole numbers. DuckDB also reads 1_000 as a number, which we do not.
       return when(`abs(${numberCast}) < 9e15 AND NOT contains(${value}, '_')`, numberCast);
     case 'time':
-      return when(matches(String.raw`([01]\d|2[0-3]):[0-5]\d:[0-5]\d`));
+      return when(matches(String.raw`([01]\d|2[0-3]):[0-5]\d(:[0-5]\d)?|24:00(:00)?`));
     case 'moment': {
       if (shape.precision !== 'micro') return shape.precision === 'day' ? when(matches(ISO_DAY)) : undefined;
       const withOffset = matches(String.raw`${ISO_DAY}${ISO_CLOCK}[+-](0\d|1[0-4]):?[0-5]\d`);
+      const local = placedSql(`${value}::TIMESTAMP`, zoneOfColumn(path, schema, settings), settings);
       // LIKE is four times as quick as a regular expression, and the cast checks the digits.
-      const usual = USUAL_TIMES.map((form) =>
-        when(`strlen(${value}) = ${form.length} AND ${value} LIKE '${form}'`),
-      ).join(' ');
-      return `${usual} ${when(matches(`${ISO_DAY}(${ISO_CLOCK}Z?)?`))} ${when(withOffset, `${value}::TIMESTAMPTZ::${type}`)}`;
+      const isLike = (form: string): string => `strlen(${value}) = ${form.length} AND ${value} LIKE '${form}'`;
+      return [
+        when(isLike(`${USUAL_TIME}Z`)),
+        when(isLike(USUAL_TIME), local),
+        when(isLike(`${USUAL_TIME}.___Z`)),
+        when(matches(`${ISO_DAY}(${ISO_CLOCK})?`), local),
+        when(matches(`${ISO_DAY}${ISO_CLOCK}Z`)),
+        when(withOffset, `${value}::TIMESTAMPTZ::${type}`),
+      ].join(' ');
     }
     case 'cast':
+      if (takesZone(shape)) {
+        if (!shape.format || shape.type.startsWith('TIMESTAMP_')) return undefined;
+        const wall = castSql({ ...shape, type: 'TIMESTAMP' }, value);
+        const instant = placedSql(wall, zoneOfColumn(path, schema, settings), settings);
+        return when(`${wall} IS NOT NULL AND NOT regexp_matches(${value}, '(?i)_|nan')`, instant);
+      }
       return /^(FLOAT|DECIMAL|U?(TINY|SMALL)?INT(EGER)?$)/.test(shape.type) || shape.format
         ? when(
             `(${castSql(shape, value)}) IS NOT NULL AND NOT regexp_matches(${value}, '(?i)_|nan')`,
@@ -112,4 +139,11 @@ function leafCases(shape: Shape, value: string, type: string, numberCast: string
     default:
       return undefined;
   }
+}
+
+/** Places a time with no offset in its zone. It gives up on one that came twice, which only the order of rows settles. */
+function placedSql(wall: string, zone: Zone, settings: Settings): string {
+  const isRepeated = isRepeatedSql(wall, zone);
+  const instant = instantSql(wall, zone, settings);
+  return isRepeated ? `CASE WHEN ${isRepeated} THEN ${GIVE_UP} ELSE ${instant} END` : instant;
 }

@@ -13,6 +13,7 @@ import { type FileRead, newcomersAmong, readFile } from '../file/read-file.js';
 import { formatOfLayout } from '../formats/registry.js';
 import { SAMPLE_BYTES } from '../limits.js';
 import type { ReadContext, ReadResult } from '../read-result.js';
+import { zoneGuesses } from '../schema/column-zone.js';
 import { interpret } from '../schema/interpret.js';
 import type { Schema } from '../schema/schema.js';
 import { columnsOf } from '../schema/shapes.js';
@@ -78,7 +79,9 @@ export async function readInBulk(
         : inferred;
     const loaded = await load(context, schema, { bulk, sample, ranges, copyPath, templatePath });
     if (!loaded) return 'unsuitable';
-    const guesses = sample.guesses.map((guess) => [sample.slice.name, guess] as const);
+    const guesses = [...sample.guesses, ...zoneGuesses(schema, context.settings)].map(
+      (guess) => [sample.slice.name, guess] as const,
+    );
     const { metadata } = sample.cursor.layout;
     const preambles = ranges.flatMap(({ slice, cursor }) =>
       metadata ? [{ fileGeneration: cursor.fileGeneration, file: slice.name, metadata }] : [],
@@ -113,9 +116,10 @@ function isCleanSample({ chunk, cursor, withdrawal, invalidation }: FileRead): b
 /** Writes the rows of the ranges to a new history part. Returns undefined if DuckDB cannot be given these files. */
 async function load(
   { store, settings, contents }: ReadContext,
-  { fields }: Schema,
+  schema: Schema,
   { bulk, sample, ranges, copyPath, templatePath }: BulkJob,
 ): Promise<Pick<ReadResult, 'staged' | 'outcomes'> | undefined> {
+  const { fields } = schema;
   const { layout } = sample.cursor;
   const inPlace = ranges.every((range) => range.inPlace);
   const files = ranges.map(({ slice, cursor }) => ({
@@ -126,7 +130,7 @@ async function load(
   const hasHeader = inPlace && layout.startLine > 1;
   const input: BulkInput = { layout, files, hasHeader, spellings: sample.chunk.names, templatePath };
   const scan = bulk.scan(input, fields);
-  const select = scan && bulkSelect(scan, files, fields, settings);
+  const select = scan && bulkSelect(scan, files, schema, settings);
   if (!select) return undefined;
   // DuckDB takes a backslash for a folder separator in a path that has to be escaped.
   if (process.platform !== 'win32' && files.some(({ path }) => path.includes('\\'))) return undefined;

@@ -1,8 +1,8 @@
 import { identifier, list, literal } from '../../store/quote.js';
 import { FILE_GENERATION } from '../../store/segments.js';
 import { nameKey } from '../schema/column-names.js';
-import type { Settings } from '../schema/schema.js';
-import { type Field, storedType } from '../schema/shapes.js';
+import type { Schema, Settings } from '../schema/schema.js';
+import { storedType } from '../schema/shapes.js';
 import type { BulkInput, BulkScan } from './bulk-support.js';
 import { GIVE_UP, guardedCast, numberCastSql } from './guards.js';
 
@@ -16,9 +16,10 @@ const HIDES_OWN_COLUMN = /^(file_index|file_row_number|__attempt\d+)$/;
 export function bulkSelect(
   scan: BulkScan,
   files: BulkInput['files'],
-  fields: readonly Field[],
+  schema: Schema,
   settings: Settings,
 ): string | undefined {
+  const { fields } = schema;
   if (fields.some(({ name }) => HIDES_OWN_COLUMN.test(nameKey(name)))) return undefined;
   // A guard both tests and returns the cast of a number, so the inner query works it out once.
   const numberCasts: string[] = [];
@@ -27,7 +28,7 @@ export function bulkSelect(
     const numberCast = column && numberCastSql(shape, column);
     if (numberCast) numberCasts.push(`${numberCast} AS __attempt${index}`);
     const value = column
-      ? guardedCast(shape, column, settings, 0, numberCast && `__attempt${index}`)
+      ? guardedCast(shape, column, { schema, settings, path: name, depth: 0 }, numberCast && `__attempt${index}`)
       : `NULL::${storedType(shape, settings.timezone)}`;
     return value && `${value} AS ${identifier(name)}`;
   });

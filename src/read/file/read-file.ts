@@ -95,6 +95,7 @@ function readContent(
     fileGeneration: cursor.fileGeneration,
     origin: cursor.origin,
     orders: cursor.orders,
+    clocks: cursor.clocks,
     layout: cursor.layout,
     names: chunk.names,
     records: chunk.records,

@@ -18,5 +18,6 @@ export function classify(value: Value, decimal: DecimalMark): Kind {
   if (isUsualTimestamp(text) || parseMoment(text)) return 'moment';
   if (/^(true|false)$/i.test(text)) return 'boolean';
   if (isInfinite(text)) return 'fraction';
-  return parseTimeOfDay(text) ? 'time' : 'word';
+  // A value like 1.10.12 is more likely a version number, unless its column says otherwise.
+  return parseTimeOfDay(text) && !/^\d\.\d\d\.\d\d$/.test(text) ? 'time' : 'word';
 }

@@ -11,7 +11,7 @@ import { type DecimalMark, plainNumber } from './numbers.js';
 /** Consecutive records of one file, with what is known about that file. */
 export interface RecordSet
   extends Pick<Framed, 'names' | 'records'>,
-    Pick<Cursor, 'fileGeneration' | 'origin' | 'orders'> {
+    Pick<Cursor, 'fileGeneration' | 'origin' | 'orders' | 'clocks'> {
   /** The file's name, relative to the source. */
   readonly file: string;
   readonly layout: Layout;

@@ -2,10 +2,11 @@
 
 import { isObject, type Value } from '../formats/records.js';
 import { nameKey } from './column-names.js';
-import type { DateOrder } from './dates.js';
+import { isTimestamp } from './column-zone.js';
+import { convertDeclaredTime, convertMoment, type ForeignZone, type TimeConventions } from './convert-time.js';
 import { type DecimalMark, isFaultMark, isInfinite, isMissing, isWhole, magnitude, plainNumber } from './numbers.js';
 import type { Shape } from './shapes.js';
-import { formatMoment, isUsualTimestamp, parseMoment, parseTimeOfDay } from './times.js';
+import { parseTimeOfDay } from './times.js';
 
 /** A value that does not fit its column. */
 export class TypeMismatch {
@@ -15,8 +16,8 @@ export class TypeMismatch {
 /** How one file writes one column. */
 export interface Conventions {
   readonly decimal: DecimalMark;
-  /** The order of day and month, by the path of a column or of a field in it, such as "device.installed". */
-  readonly orders: ReadonlyMap<string, DateOrder>;
+  /** How times are written, by the path of a column or of a field in it, such as "device.installed". */
+  timesOf(path: string): TimeConventions;
   /** What DuckDB made of the values of each `cast` leaf, by its path. Those that do not fit are absent. */
   readonly casts: ReadonlyMap<string, ReadonlyMap<string, string>>;
 }
@@ -33,18 +34,14 @@ export function asText(value: Value): string {
 /** What is looked up in `Conventions.casts` for a value. */
 export function castInput(value: Value, type: string, decimal: DecimalMark): string {
   if (type === 'JSON') return typeof value === 'string' && /^\s*[[{]/.test(value) ? value : JSON.stringify(value);
+  if (type === 'BLOB') return asText(value);
   const text = asText(value).trim();
   return /INT|DECIMAL|FLOAT/.test(type) && !type.startsWith('INTERVAL') ? (plainNumber(text, decimal) ?? text) : text;
 }
 
 /** `path` names the column, or the field in it, in messages and in `conventions`. */
 export function converterFor(shape: Shape, path: string, conventions: Conventions): Converter {
-  const mismatch = (value: Value, wanted: string): TypeMismatch => {
-    const text = asText(value);
-    return new TypeMismatch(
-      `${JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text)} in "${path}" is not ${wanted}.`,
-    );
-  };
+  const mismatch = (value: Value, wanted: string): TypeMismatch => mismatchOf(value, path, `is not ${wanted}`);
   const isAbsent = (value: Value): boolean => value === null || value === undefined;
 
   if (shape.kind === 'text') return (value) => (isAbsent(value) ? NULL : quoted(asText(value)));
@@ -57,12 +54,21 @@ export function converterFor(shape: Shape, path: string, conventions: Convention
   }
 
   const [convert, wanted] = typedConverter(shape, path, conventions);
+  const isBytes = shape.kind === 'cast' && shape.type === 'BLOB';
   return (value) => {
-    if (isAbsent(value) || (typeof value === 'string' && isMissing(value.trim()))) return NULL;
+    if (isAbsent(value) || (typeof value === 'string' && !isBytes && isMissing(value.trim()))) return NULL;
     const converted = convert(value);
     if (converted !== undefined) return converted;
     return isObject(value) && Object.keys(value).length === 0 ? NULL : mismatch(value, wanted);
   };
+}
+
+/** Hints take the value and the column out of this reason, so it keeps its form. */
+function mismatchOf(value: Value, path: string, complaint: string): TypeMismatch {
+  const text = asText(value);
+  return new TypeMismatch(
+    `${JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text)} in "${path}" ${complaint}.`,
+  );
 }
 
 /** JSON may spell half of a surrogate pair, which is no character. */
@@ -80,6 +86,18 @@ function scalar(read: (text: string) => string | undefined): Attempt {
   return (value) => {
     const text = typeof value === 'object' ? undefined : read(`${value}`.trim());
     return text === undefined ? undefined : `"${text}"`;
+  };
+}
+
+function time(
+  path: string,
+  times: TimeConventions,
+  read: (text: string, times: TimeConventions) => string | ForeignZone | undefined,
+): Attempt {
+  return (value) => {
+    const iso = typeof value === 'object' ? undefined : read(`${value}`.trim(), times);
+    if (typeof iso !== 'object') return iso && `"${iso}"`;
+    return mismatchOf(value, path, `is in ${iso.zoneName}, which does not fit the source's zone, ${times.sourceZone}`);
   };
 }
 
@@ -106,13 +124,17 @@ function typedConverter(shape: Shape, path: string, conventions: Conventions): [
       return [scalar(parseTimeOfDay), 'a time of day'];
     case 'moment':
       return [
-        scalar((text) => moment(text, shape.precision, conventions.orders.get(path))),
+        time(path, conventions.timesOf(path), (text, times) => convertMoment(text, shape.precision, times)),
         shape.precision === 'day' ? 'a date' : 'a time',
       ];
     case 'cast': {
       const known = conventions.casts.get(path);
       const lookUp: Attempt = (value) => JSON.stringify(known?.get(castInput(value, shape.type, decimal)));
-      return [lookUp, shape.format ? `in the format ${shape.format}` : `a ${shape.type}`];
+      const lookUpTime = time(path, conventions.timesOf(path), (text, times) =>
+        convertDeclaredTime(text, known?.get(text), shape, times),
+      );
+      const isTime = shape.type === 'DATE' || isTimestamp(shape);
+      return [isTime ? lookUpTime : lookUp, shape.format ? `in the format ${shape.format}` : `a ${shape.type}`];
     }
     case 'list': {
       const item = nestedConverter(shape.item, path, conventions);
@@ -163,14 +185,4 @@ function double(plain: string | undefined): string | undefined {
   if (plain === undefined || !Number.isFinite(Number(plain))) return undefined;
   // A whole number that a DOUBLE would round does not fit.
   return plain.length > 15 && isWhole(plain) && BigInt(Number(plain)) !== BigInt(plain) ? undefined : plain;
-}
-
-function moment(text: string, precision: 'day' | 'micro' | 'nano', order: DateOrder | undefined): string | undefined {
-  if (precision === 'micro' && isUsualTimestamp(text)) return text;
-  const parsed = parseMoment(text);
-  const iso = parsed && formatMoment(parsed, order);
-  if (iso === undefined) return undefined;
-  if (precision === 'day') return /^.{10}(T00:00:00)?$/.test(iso) ? iso.slice(0, 10) : undefined;
-  // TIMESTAMP_NS reaches only from 1678 to 2261.
-  return precision === 'nano' && (iso < '1678' || iso > '2262') ? undefined : iso;
 }

@@ -3,17 +3,15 @@
 import { UnreadableFile } from '../cursor.js';
 import type { Value } from '../formats/records.js';
 import { type ColumnSet, toColumnSet } from './column-set.js';
-import { type DateOrder, OrderEvidence } from './dates.js';
+import type { DateOrder } from './dates.js';
 import { leavesOf } from './infer.js';
+import { OrderEvidence } from './order-evidence.js';
 import { fieldNamed, type Schema } from './schema.js';
-import type { Field } from './shapes.js';
-import { isUsualTimestamp, parseMoment } from './times.js';
+import type { Field, Shape } from './shapes.js';
+import { formatLike, orderOfFormat } from './time-formats.js';
+import { isUsualTimestamp, parseMoment, parseTimeOfDay } from './times.js';
 
-const DATE_CODES: Record<DateOrder, string[]> = {
-  dmy: ['%d', '%m', '%y'],
-  mdy: ['%m', '%d', '%y'],
-  ymd: ['%y', '%m', '%d'],
-};
+const DOTTED = /(?<![\d:.])\d\d?\. ?\d\d?\. ?\d\d/;
 
 export interface ChosenOrders {
   /** The order to read each column in. */
@@ -26,6 +24,7 @@ export interface ChosenOrders {
 interface AmbiguousDates {
   readonly columnSet: ColumnSet;
   readonly path: string;
+  readonly isNested: boolean;
   readonly evidence: OrderEvidence;
   readonly example: string;
 }
@@ -34,22 +33,36 @@ interface AmbiguousDates {
 function ambiguousDatesIn(columnSet: ColumnSet, fields: readonly Field[]): AmbiguousDates[] {
   const leaves = columnSet.columns.flatMap(({ name, values }) => {
     const field = fieldNamed(fields, name);
-    return field ? leavesOf(field.shape, values, field.name) : [];
+    const own = field ? leavesOf(field.shape, values, field.name) : [];
+    return own.map((leaf) => ({ ...leaf, isNested: leaf.path !== field?.name }));
   });
-  return leaves.flatMap(({ shape, values, path }) => {
+  return leaves.flatMap(({ shape, values, path, isNested }, place) => {
+    if (shape.kind !== 'moment') return [];
+    // A date's time of day may be in a column of its own, which is the next one or else the one before it.
+    const clock = [leaves[place + 1], leaves[place - 1]].find((it) => it?.shape.kind === 'time' && !it.isNested);
     const evidence = new OrderEvidence();
     let example: string | undefined;
-    for (const value of shape.kind === 'moment' ? values : []) {
-      const day = typeof value === 'string' && !isUsualTimestamp(value) ? parseMoment(value.trim())?.day : undefined;
-      if (typeof day !== 'object') continue;
-      evidence.add(day);
-      example ??= `${value}`.trim();
+    for (const [row, value] of values.entries()) {
+      const moment = typeof value === 'string' && !isUsualTimestamp(value) ? parseMoment(value.trim()) : undefined;
+      if (typeof moment?.day !== 'object') continue;
+      const seconds = moment.seconds ?? (isNested ? undefined : secondsOfDay(clock?.values[row]));
+      evidence.add(moment.day, seconds === undefined ? [] : [seconds]);
+      // Spreadsheets leave out the time at midnight, so a value that has one is the better example.
+      if (example === undefined || (moment.seconds !== undefined && example.length <= 10)) example = `${value}`.trim();
     }
-    return example === undefined ? [] : [{ columnSet, path, evidence, example }];
+    return example === undefined ? [] : [{ columnSet, path, isNested, evidence, example }];
   });
 }
 
-/** Chooses the order for each column of each file: from the file's own dates or, failing that, from the other files. */
+function secondsOfDay(value: Value): number | undefined {
+  const time = typeof value === 'string' ? parseTimeOfDay(value.trim()) : undefined;
+  return time?.split(':').reduce((seconds, part) => seconds * 60 + Math.floor(Number(part)), 0);
+}
+
+/**
+ * Chooses the order for each column of each file. These count, in turn: the column's own dates, the file's other
+ * columns, the source's other files, and the custom that dates with dots have the day first.
+ */
 export async function chooseOrders(
   columnSets: readonly ColumnSet[],
   fields: readonly Field[],
@@ -62,38 +75,71 @@ export async function chooseOrders(
       { use: new Map(), keep: byColumn(columnSet.recordSet.orders) },
     ]),
   );
-  const held = new Map<ColumnSet, UnreadableFile>();
+  const ifAllowed = ({ evidence }: AmbiguousDates, wanted: string | undefined): DateOrder | undefined =>
+    evidence.best.find((order) => order === wanted);
   /** The order that the source has had in this column, if these dates allow it. */
-  const remembered = ({ path, evidence }: AmbiguousDates): DateOrder | undefined =>
-    evidence.best.find((order) => order === orders[path]);
-  const choose = ({ columnSet, path }: AmbiguousDates, order: DateOrder): void => {
-    const own = chosen.get(columnSet);
-    own?.use.set(path, order);
-    if (own) own.keep[path] = order;
-    orders[path] = (orders[path] ?? order) === order ? order : 'mixed';
+  const remembered = (dates: AmbiguousDates): DateOrder | undefined => ifAllowed(dates, orders[dates.path]);
+  /** The order of the file's other date columns, if they agree and these dates allow it. */
+  const ofSameFile = (dates: AmbiguousDates): DateOrder | undefined => {
+    const declared = dates.columnSet.columns.flatMap(({ name }) => declaredOrder(fieldNamed(fields, name)?.shape));
+    const others = new Set([...Object.values(chosen.get(dates.columnSet)?.keep ?? {}), ...declared]);
+    return others.size === 1 ? ifAllowed(dates, [...others][0]) : undefined;
   };
 
-  // First, each file is judged by its own dates.
-  const undecided: AmbiguousDates[] = [];
-  for (const dates of columnSets.flatMap((columnSet) => ambiguousDatesIn(columnSet, fields))) {
-    const fromCursor = byColumn(dates.columnSet.recordSet.orders)[dates.path];
-    if (!fromCursor && !remembered(dates)) await lookAhead(dates, fields);
-    const leavesItToSource = dates.evidence.best.length > 1 && remembered(dates) !== undefined;
-    const order = fromCursor ?? (leavesItToSource ? undefined : dates.evidence.settled);
-    if (order) choose(dates, order);
-    else undecided.push(dates);
+  let undecided = columnSets.flatMap((columnSet) => ambiguousDatesIn(columnSet, fields));
+  /** Gives each column that is still undecided the order that `find` has for it, if it has one. */
+  const decide = async (
+    find: (dates: AmbiguousDates) => Promise<DateOrder | undefined> | DateOrder | undefined,
+  ): Promise<void> => {
+    const left: AmbiguousDates[] = [];
+    for (const dates of undecided) {
+      const { columnSet, path } = dates;
+      const order = await find(dates);
+      const own = chosen.get(columnSet);
+      if (!order || !own) {
+        left.push(dates);
+        continue;
+      }
+      own.use.set(path, order);
+      own.keep[path] = order;
+      orders[path] = (orders[path] ?? order) === order ? order : 'mixed';
+    }
+    undecided = left;
+  };
+
+  await decide((dates) => byColumn(dates.columnSet.recordSet.orders)[dates.path] ?? dates.evidence.shown);
+  await decide(async (dates) => {
+    if (ofSameFile(dates) || remembered(dates)) return undefined;
+    await lookAhead(dates, fields);
+    return dates.evidence.settled;
+  });
+  await decide((dates) => ofSameFile(dates) ?? remembered(dates));
+  // If the source has no order yet, the dates of its files may give one when they are taken together.
+  const together = new Map<string, DateOrder | undefined>();
+  for (const path of new Set(undecided.map((it) => it.path))) {
+    const evidence = new OrderEvidence();
+    for (const other of undecided) if (other.path === path) evidence.addAll(other.evidence);
+    if (!orders[path]) together.set(path, evidence.settled);
   }
-  // The others follow the source. If it has no order yet, their dates may give one when they are taken together.
+  await decide((dates) => ifAllowed(dates, together.get(dates.path)));
+  await decide((dates) => {
+    const isCustomary = DOTTED.test(dates.example) && orders[dates.path] !== 'mixed';
+    return ofSameFile(dates) ?? (isCustomary ? ifAllowed(dates, 'dmy') : undefined);
+  });
+  await decide(ofSameFile);
+
+  const held = new Map<ColumnSet, UnreadableFile>();
   for (const dates of undecided) {
     const { columnSet, path, evidence } = dates;
-    const together = new OrderEvidence();
-    for (const other of orders[path] ? [] : undecided) if (other.path === path) together.addAll(other.evidence);
-    const order = remembered(dates) ?? evidence.best.find((it) => !together.isEmpty && it === together.settled);
-    if (order) choose(dates, order);
-    else if (evidence.orderIsIrrelevant) chosen.get(columnSet)?.use.set(path, evidence.best[0] ?? 'dmy');
-    else held.set(columnSet, askForFormat(dates));
+    if (evidence.orderIsIrrelevant) chosen.get(columnSet)?.use.set(path, evidence.best[0] ?? 'dmy');
+    else if (!held.has(columnSet)) held.set(columnSet, askForFormat(dates));
   }
   return { orders, chosen, held };
+}
+
+function declaredOrder(shape: Shape | undefined): DateOrder[] {
+  const order = shape?.kind === 'cast' ? orderOfFormat(shape.format) : undefined;
+  return order ? [order] : [];
 }
 
 /** A copy that inherits nothing, since a column may be called "constructor" or "__proto__". */
@@ -114,21 +160,17 @@ async function lookAhead(
   });
 }
 
-function askForFormat({ columnSet, path, evidence, example }: AmbiguousDates): UnreadableFile {
+function askForFormat({ columnSet, path, isNested, evidence, example }: AmbiguousDates): UnreadableFile {
   const hasExample = (value: Value): boolean => (JSON.stringify(value) ?? '').includes(example);
   const line = columnSet.records.find((record) => record.values.some(hasExample))?.line;
-  const formats = evidence.best.map((order) => JSON.stringify(formatLike(example, order)));
-  const hint = `Under "columns" for the source, set ${JSON.stringify(path)}: { type: TIMESTAMP, format: ${formats[0]} }, or the format ${formats.slice(1).join(' or ')}.`;
-  return new UnreadableFile('held', `In "${path}", day and month cannot be told apart, as in ${example}.`, hint, line);
-}
-
-/** The strptime format that reads `example` in this order. */
-function formatLike(example: string, order: DateOrder): string {
-  const isHalfDay = /[ap]m/i.test(example);
-  const codes = [...DATE_CODES[order], isHalfDay ? '%I' : '%H', '%M', '%S', '%f'];
-  return example.replace(/(?<=\d:\d\d ?)[+-]\d\d:?\d\d$|\d+|[ap]m/gi, (part) => {
-    if (!/^\d/.test(part)) return /^[+-]/.test(part) ? '%z' : '%p';
-    const code = codes.shift() ?? part;
-    return code === '%y' && part.length === 4 ? '%Y' : code;
-  });
+  const message = `In "${path}", day and month cannot be told apart, as in ${example}.`;
+  const column = isNested && columnSet.columns.find(({ values }) => values.some(hasExample))?.name;
+  if (column) {
+    const hint = `A day above 12 in any file settles it. Or, under "columns" for the source, set ${JSON.stringify(column)}: JSON, and read the date with strptime in the query.`;
+    return new UnreadableFile('held', message, hint, line);
+  }
+  const type = parseMoment(example)?.seconds === undefined ? 'DATE' : 'TIMESTAMP';
+  const [format, ...others] = evidence.best.map((order) => JSON.stringify(formatLike(example, order)));
+  const hint = `Under "columns" for the source, set ${JSON.stringify(path)}: { type: ${type}, format: ${format} }, or the format ${others.join(' or ')}.`;
+  return new UnreadableFile('held', message, hint, line);
 }

@@ -1,19 +1,25 @@
 // The ways in which files write a day. The time of day is in times.ts.
 
+import { isForeignWeekday, monthNamed } from './calendar-names.js';
+
 export type DateOrder = 'dmy' | 'mdy' | 'ymd';
 export const DATE_ORDERS: readonly DateOrder[] = ['dmy', 'mdy', 'ymd'];
 
-const DAY_MS = 86_400_000;
-const MONTHS = 'january february march april may june july august september october november december'.split(' ');
+export const DAY_MS = 86_400_000;
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +/i;
-const YEAR_FIRST = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)$/;
-const YEAR_LAST = /^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)$/;
-const DAY_NAME_YEAR = /^(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?([a-z]{3,9})\.?,?[-/ ]?(\d{4}|\d\d)$/i;
-const NAME_DAY_YEAR = /^([a-z]{3,9})\.?[-/ ] ?(\d\d?)(?:st|nd|rd|th)?,?[-/ ](\d{4}|\d\d)$/i;
-const YEAR_NAME_DAY = /^(\d{4})[-/ ]([a-z]{3,9})[-/ ](\d\d?)$/i;
+const FIRST_WORD = /^([\p{L}-]{2,})\.?,? +(?=\d)/u;
+/** The weekday of a Japanese, Chinese or Korean date, as in 2026/03/14(土). */
+const WEEKDAY_IN_BRACKETS = / ?[(（]\p{L}{1,3}[)）]$/u;
+const YEAR_FIRST = /^(\d{4})([-/._]|\. )(\d\d?)\2(\d\d?)\.?$/;
+const WITH_UNITS = /^(\d{4}) ?([年년]) ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]$/;
+const YEAR_LAST = /^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?:(?<=\d{4})\.)?$/;
+const DAY_NAME_YEAR = /^(\d\d?)(?:st|nd|rd|th|er|\.)?(?: de |[-/ ])?(\p{L}{3,12})\.?,?(?: de |[-/ ])?(\d{4}|\d\d)$/iu;
+const NAME_DAY_YEAR = /^(\p{L}{3,12})\.?[-/ ] ?(\d\d?)(?:st|nd|rd|th)?,?[-/ ](\d{4}|\d\d)$/iu;
+const YEAR_NAME_DAY = /^(\d{4})\.?[-/ ](\p{L}{3,12})\.?[-/ ](\d\d?)\.?$/u;
 const WEEK_DATE = /^(\d{4})-?W(\d\d)-?([1-7])$/;
 /** These look like plain numbers or codes, so they count only with a time after them. */
 const COMPACT = /^(\d{4})(\d\d)(\d\d)$/;
+const WITH_COLONS = /^(\d{4})(:)(\d\d):(\d\d)$/;
 const ORDINAL = /^(\d{4})-?(\d{3})$/;
 
 /** A day in milliseconds since 1970; or, for a form like 01/02/2026, the day under each order that gives one. */
@@ -29,14 +35,18 @@ function dayOf(year: string | undefined, month: number, day: number): number | u
   return fullYear > 0 && date.getUTCMonth() === month - 1 && date.getUTCDate() === day ? date.getTime() : undefined;
 }
 
-function monthNamed(name = ''): number {
-  return MONTHS.findIndex((month) => month.startsWith(name.toLowerCase())) + 1;
-}
-
 /** `hasTime` says that a time follows, which makes a form like 20260115 a date rather than a number. */
 export function parseDay(written: string, hasTime: boolean): Day | undefined {
-  const text = written.replace(WEEKDAY, '');
-  let match = YEAR_FIRST.exec(text);
+  const day = parseBareDay(written.replace(WEEKDAY, '').replace(WEEKDAY_IN_BRACKETS, ''), hasTime);
+  if (day !== undefined) return day;
+  // A weekday in another language is tried last, because "mar" is also a month.
+  const [start, word] = FIRST_WORD.exec(written) ?? [];
+  const rest = start && parseBareDay(written.slice(start.length), hasTime);
+  return word && rest && isForeignWeekday(word) ? rest : undefined;
+}
+
+function parseBareDay(text: string, hasTime: boolean): Day | undefined {
+  let match = YEAR_FIRST.exec(text) ?? WITH_UNITS.exec(text) ?? (hasTime ? WITH_COLONS.exec(text) : null);
   if (match) return dayOf(match[1], Number(match[3]), Number(match[4]));
   match = YEAR_LAST.exec(text);
   if (match) return eachOrder(match, hasTime);
@@ -73,54 +83,4 @@ function eachOrder([, a = '', separator, b = '', c = '']: RegExpExecArray, hasTi
     ymd: shortYear && isPadded && separator !== '.' ? dayOf(a, Number(b), Number(c)) : undefined,
   };
   return Object.values(days).some((day) => day !== undefined) ? days : undefined;
-}
-
-/** What some dates like 01/02/2026 say about their order. */
-export class OrderEvidence {
-  private readonly days = new Map<string, Exclude<Day, number>>();
-
-  add(day: Exclude<Day, number>): void {
-    this.days.set(`${day.dmy} ${day.mdy} ${day.ymd}`, day);
-  }
-
-  addAll(other: OrderEvidence): void {
-    for (const day of other.days.values()) this.add(day);
-  }
-
-  get isEmpty(): boolean {
-    return this.days.size === 0;
-  }
-
-  /** The orders under which the most dates are valid. */
-  get best(): DateOrder[] {
-    const counts = DATE_ORDERS.map((order) => this.under(order).length);
-    return DATE_ORDERS.filter((_, index) => counts[index] === Math.max(...counts));
-  }
-
-  /** The order that the dates show, or undefined if they leave it open. */
-  get settled(): DateOrder | undefined {
-    const { best } = this;
-    if (best.length === 1) return best[0];
-    // A date like 24/07/20 is valid with the year at either end. A logger writes day after day, not the same day year
-    // after year, so an order wins if it puts the dates at least ten times closer together.
-    if (best.length !== 2 || !best.includes('ymd') || this.days.size < 3) return undefined;
-    const [firstSpan = 0, secondSpan = 0] = best.map((order) => this.span(order));
-    if (firstSpan * 10 < secondSpan) return best[0];
-    return secondSpan * 10 < firstSpan ? best[1] : undefined;
-  }
-
-  /** The order does not matter if every date is the same day under each, like 03/03/2026. */
-  get orderIsIrrelevant(): boolean {
-    const { best } = this;
-    return [...this.days.values()].every((day) => new Set(best.map((order) => day[order])).size === 1);
-  }
-
-  private under(order: DateOrder): number[] {
-    return [...this.days.values()].flatMap((day) => day[order] ?? []);
-  }
-
-  private span(order: DateOrder): number {
-    const days = this.under(order).sort((a, b) => a - b);
-    return (days.at(-1) ?? 0) - (days[0] ?? 0);
-  }
 }

@@ -4,12 +4,15 @@ import { isObject, type Value } from '../formats/records.js';
 import { MAX_TYPED_NESTING } from '../limits.js';
 import { classify, type Kind } from './classify.js';
 import { cleanName, nameKey } from './column-names.js';
+import { shapeOfLookalikes } from './lookalikes.js';
 import { type DecimalMark, isFaultMark, isIdentifier, isWhole, magnitude, plainNumber } from './numbers.js';
 import { type Field, type Shape, TEXT, UNKNOWN } from './shapes.js';
 import { isUsualTimestamp, parseMoment } from './times.js';
 
 /** One file's values for a column. */
 export interface Sample {
+  /** The name of the column, or of the field in it. */
+  readonly name: string;
   readonly values: readonly Value[];
   readonly decimal: DecimalMark;
 }
@@ -56,6 +59,8 @@ export function refine(shape: Shape, samples: readonly Sample[], allowsNanos: bo
 
 /** Chooses a new column's shape by the majority of its values, so that one stray word does not make it text. */
 function firstShape(samples: readonly Sample[], allowsNanos: boolean, nesting: Nesting): Shape {
+  const lookalike = shapeOfLookalikes(samples);
+  if (lookalike) return lookalike;
   const counts = new Map<Kind, number>();
   for (const { values, decimal } of samples) {
     for (const value of values) {
@@ -120,7 +125,7 @@ function refineInteger(
   const words = new Set<string>();
   for (const { values, decimal } of samples) {
     for (const value of values) {
-      if (typeof value === 'number' && !Number.isInteger(value)) fractions++;
+      if (typeof value === 'number' && Number.isFinite(value) && !Number.isInteger(value)) fractions++;
       if (typeof value !== 'string') continue;
       const text = value.trim();
       const number = plainNumber(text, decimal);
@@ -133,7 +138,8 @@ function refineInteger(
       else if (isWhole(number)) size = Math.max(size, SIZES.indexOf(magnitude(number)));
       // A code like 12E3 only looks like a number with an exponent.
       else if (/^\d+E\d+$/.test(number) && !Number.isSafeInteger(Number(number))) codes.add(text);
-      else fractions++;
+      // A number like 1e400 is rejected whatever the type, so it must not widen the column.
+      else if (Number.isFinite(Number(number))) fractions++;
     }
   }
   // Fractions make the column a DOUBLE, unless that would round its whole numbers. In that case a new column becomes
@@ -175,7 +181,7 @@ function refineFields(
       const entry = gathered.get(key) ?? { field: { name: cleanName(name) || ' ', shape: UNKNOWN }, samples: [] };
       gathered.set(key, entry);
       const values = own.get(key) ?? [];
-      if (!own.has(key)) entry.samples.push({ ...sample, values });
+      if (!own.has(key)) entry.samples.push({ ...sample, name, values });
       own.set(key, values);
       values.push(value);
     }

@@ -11,17 +11,21 @@ const GROUPED: Record<DecimalMark, RegExp> = {
 };
 /** In 1,234 or 1.234, the mark may stand before decimals or before thousands. */
 const DECIMAL_OR_THOUSANDS = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
-const MISSING = /^(|na|n\/a|#n\/a|[+-]?nan|null|none|nil|\\n)$/i;
+const MISSING_WORD =
+  /^(?:|na|n[./][ad]\.?|n\. a\.|k\. ?a\.|#n\/a|#nv|<na>|[+-]?nan|null|\(null\)|none|nil|\\n|no ?data)$/i;
+/** Dashes and the like, also in the pattern of a display, as in --.- or --:--. */
+const MISSING_MARK = /^(?:(?:[-–—−‐－]+|[_*/]{2,})(?:[.,:][-–—_*]+)*|\.{1,3}|…|NaT)$/;
+const LONGEST_MISSING = 12;
 const INFINITE = /^[+-]?inf(inity)?$/i;
 
-/** Words for "no value". They are NULL in any column but a text one. */
+/** Words and marks for "no value". They are NULL in any column but a text one. */
 export function isMissing(text: string): boolean {
-  return text.length <= 4 && MISSING.test(text);
+  return text.length <= LONGEST_MISSING && (MISSING_WORD.test(text) || MISSING_MARK.test(text));
 }
 
 /** What a sensor or a spreadsheet writes in the place of a value that it failed to get. */
 export function isFaultMark(value: unknown): boolean {
-  return typeof value === 'string' && /^\s*(err|#[a-z/\d]+[!?]|-{2,}|\?+)\s*$/i.test(value);
+  return typeof value === 'string' && /^\s*(err|#[a-z/\d]+[!?]|#{3,}|\?+)\s*$/i.test(value);
 }
 
 /** Respells trimmed text as DuckDB reads numbers, so that 1.234,5 becomes 1234.5. Undefined if it is not a number. */
@@ -30,7 +34,23 @@ export function plainNumber(text: string, decimal: DecimalMark): string | undefi
   if (text.startsWith('\u2212')) return plainNumber(`-${text.slice(1)}`, decimal);
   if (decimal === ',' && WITH_COMMA.test(text)) return text.replace(',', '.');
   const separator = GROUPED[decimal].exec(text)?.[1];
-  return separator === undefined ? undefined : text.replaceAll(separator, '').replace(',', '.');
+  if (separator === undefined || isAddress(text) || isListOfNumbers(text, 4)) return undefined;
+  return text.replaceAll(separator, '').replace(',', '.');
+}
+
+/** An IP address whose parts have three digits, like 192.168.100.200, looks like a number with thousands. */
+function isAddress(text: string): boolean {
+  return /^\d+(\.[12]\d\d){3}$/.test(text) && text.split('.').every((part) => Number(part) <= 255);
+}
+
+/**
+ * Whether digits in groups of three are several readings, like 204,204,205,204, rather than one number.
+ * They are if there are at least `fewest` groups that lie close together, or more groups than a measurement has.
+ */
+export function isListOfNumbers(text: string, fewest: number): boolean {
+  if (!/^[1-9]\d\d([, ])[1-9]\d\d(?:\1[1-9]\d\d)+$/.test(text)) return false;
+  const groups = text.split(/[, ]/, 6).map(Number);
+  return groups.length >= 5 || (groups.length >= fewest && Math.max(...groups) <= Math.min(...groups) * 1.2);
 }
 
 export function isInfinite(text: string): boolean {

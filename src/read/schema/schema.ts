@@ -32,9 +32,21 @@ export interface Schema {
   readonly reported: readonly string[];
   /** The source's files are plain text, with the one column `line`. */
   readonly isText: boolean;
+  /**
+   * A zone in a column's name applies to its times. A source from release 1 lacks this until its files are read again,
+   * since its new rows would otherwise be hours apart from its old ones.
+   */
+  readonly usesZonesInNames?: boolean | undefined;
 }
 
-export const BLANK_SCHEMA: Schema = { fields: [], orders: {}, decimals: {}, reported: [], isText: false };
+export const BLANK_SCHEMA: Schema = {
+  fields: [],
+  orders: {},
+  decimals: {},
+  reported: [],
+  isText: false,
+  usesZonesInNames: true,
+};
 
 /** What reading depends on besides the files. */
 export interface Settings {

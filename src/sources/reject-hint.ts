@@ -1,0 +1,104 @@
+// Finds the setting that would let rejected records in.
+
+import type { Reject } from '../read/rejects.js';
+import { classify } from '../read/schema/classify.js';
+import { DATE_ORDERS } from '../read/schema/dates.js';
+import { isFaultMark } from '../read/schema/numbers.js';
+import { formatLike } from '../read/schema/time-formats.js';
+import { parseMoment } from '../read/schema/times.js';
+import { zonesOfAbbreviation } from '../read/schema/written-zones.js';
+
+const MEND = 'Mend the file, and it is read again.';
+const MISMATCH =
+  /^(?<value>"(?:[^"\\]|\\.)*") in "(?<column>.*)" is (?<complaint>not .*|in (?<zone>\w+), which .*)\.$/s;
+/** A header is looked for down to this line, and among this many rejects. */
+const HEADER_SEARCH_LINES = 200;
+const MAX_NULLS_OFFERED = 5;
+/** What a database or a logger writes for a time that was never set. */
+const ZERO_TIME = /^0000\D00\D00[\D0]*$|^00\D00\D0000[\D0]*$/;
+
+/** A value that does not fit its column, as the reason of a reject tells of it. */
+interface Mismatch {
+  readonly value: string;
+  readonly column: string;
+  readonly wantsTime: boolean;
+  /** The abbreviation of a zone, if that is what does not fit. */
+  readonly zone: string | undefined;
+  /** The column is a field inside another one, and so cannot be declared by itself. */
+  readonly isNested: boolean;
+}
+
+export function rejectHint(rejects: readonly Reject[]): string {
+  const some = rejects.slice(0, HEADER_SEARCH_LINES);
+  const mismatches = some.flatMap(mismatchOf);
+  const [first] = mismatches;
+  const header = findHeader(some);
+  if (header !== undefined)
+    return `If line ${header} has the names of the columns, set skip: ${header - 1} for the source. Otherwise mend the file, and it is read again.`;
+  if (!first) return MEND;
+  const { value, column, wantsTime, zone, isNested } = first;
+  const asText = isNested ? 'set the type under "columns"' : `set ${JSON.stringify(column)}: VARCHAR under "columns"`;
+  if (zone) {
+    const [home, ...others] = zonesOfAbbreviation(zone);
+    if (!home) return `Freshet does not know that zone. To keep such times as text, ${asText}.`;
+    return `Set timezone: ${home} for the source, or ${others.map((it) => `${it}, or `).join('')}whichever zone the times are from.`;
+  }
+  if (couldMeanNothing(first)) {
+    const words = new Set(mismatches.filter(couldMeanNothing).map((it) => JSON.stringify(it.value)));
+    const nulls = [...words].slice(0, MAX_NULLS_OFFERED).join(', ');
+    return `If that means "no value", set nulls: [${nulls}] for the source, or add to those it has. If it is a value, ${asText}.`;
+  }
+  if (!wantsTime) return `To keep such values, ${asText}, and take them apart in the query. Or mend the file.`;
+  return (
+    (isNested ? undefined : otherOrderHint(value, column)) ??
+    `If the time is cut off or garbled, mend the file, and it is read again. If it is whole, set a "format" for ${JSON.stringify(column)} under "columns".`
+  );
+}
+
+function mismatchOf({ layout, reason, raw }: Reject): Mismatch[] {
+  const { value, column, complaint = '', zone } = (layout && MISMATCH.exec(reason)?.groups) || {};
+  if (value === undefined || column === undefined) return [];
+  const wantsTime = /^not (a date|a time|in the format|a TIMESTAMP)/.test(complaint);
+  const isNested = layout?.format !== 'csv' && column.includes('.') && !raw.includes(JSON.stringify(column));
+  return [{ value: JSON.parse(value), column, wantsTime, zone, isNested }];
+}
+
+/** A value with digits, such as <0.5, 21 °C or half a time, says something, so it is not offered as a null. */
+function couldMeanNothing({ value }: Mismatch): boolean {
+  if (value.endsWith('…') || /^[[{]/.test(value)) return false;
+  return !/\d/.test(value) || ZERO_TIME.test(value) || isFaultMark(value) || /^(?:e|err|error)[ .:-]*\d+$/i.test(value);
+}
+
+/** The hint for a date like 03/13/2026, in a file whose other dates were read with the day first. */
+function otherOrderHint(value: string, column: string): string | undefined {
+  const { day, seconds } = parseMoment(value.trim()) ?? {};
+  const [order, ...others] = typeof day === 'object' ? DATE_ORDERS.filter((it) => day[it] !== undefined) : [];
+  if (!order || others.length > 1) return undefined;
+  const setting = `{ type: ${seconds === undefined ? 'DATE' : 'TIMESTAMP'}, format: ${JSON.stringify(formatLike(value.trim(), order))} }`;
+  return `If all dates are written like this one, set ${JSON.stringify(column)}: ${setting} under "columns". Otherwise mend the file.`;
+}
+
+/** The line of a table's true header, if that was rejected as a record because a line above it was taken for the header. */
+function findHeader(rejects: readonly Reject[]): number | undefined {
+  const rows = rejects
+    .filter(({ file, line }) => file === rejects[0]?.file && line > 1 && line <= HEADER_SEARCH_LINES)
+    .map(({ line, raw, layout }) => ({ line, cells: cellsOf(raw, layout) }));
+  // The widest row of names is the header. Of several, the first is taken, since units stand below the names.
+  const [widest] = rows.filter(({ cells }) => areNames(cells)).sort((a, b) => b.cells.length - a.cells.length);
+  return widest?.line;
+}
+
+/** A record that has too many fields comes with no layout, so its delimiter is the one that it has most of. */
+function cellsOf(raw: string, layout: Reject['layout']): string[] {
+  if (layout ? layout.format !== 'csv' : /^\s*[[{]/.test(raw)) return [];
+  const delimiters = layout?.format === 'csv' ? [layout.delimiter] : [',', ';', '\t', '|'];
+  const splits = delimiters.map((delimiter) => raw.split(delimiter.trim() || /\s+/));
+  const [cells = []] = splits.sort((a, b) => b.length - a.length);
+  return cells.map((cell) => cell.trim().replace(/^"|"$/g, '')).filter(Boolean);
+}
+
+function areNames(cells: readonly string[]): boolean {
+  const isName = (cell: string): boolean =>
+    /^\D/.test(cell) && /\p{L}/u.test(cell) && classify(cell, '.') === 'word' && !isFaultMark(cell);
+  return cells.length > 1 && cells.every(isName) && new Set(cells).size === cells.length;
+}
