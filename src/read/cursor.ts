@@ -31,6 +31,8 @@ export interface Position {
   readonly isUtf8?: boolean | undefined;
   /** The last line of a table follows here, and would look cut if rows above it did not end in this way too. */
   readonly usualRowEnd?: RowEnd | undefined;
+  /** In a table, a blank line or a line of a footer has come since the last record. */
+  readonly afterBreak?: boolean | undefined;
 }
 
 /** A last line with no newline that was read as a record. It may still grow, so the cursor stays before it. */

@@ -203,5 +203,5 @@ function outcomeOf(read: FileRead, learnt: Partial<Cursor>, tail: Tail | undefin
 
 function guessesOf({ slice, guesses, chunk }: FileRead): [string, string][] {
   const encoding = chunk.view.guessedWindows1252 ? [WINDOWS_1252_GUESS] : [];
-  return [...guesses, ...encoding].map((guess) => [slice.name, guess]);
+  return [...guesses, ...(chunk.guesses ?? []), ...encoding].map((guess) => [slice.name, guess]);
 }

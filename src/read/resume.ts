@@ -11,6 +11,9 @@ import { lineAt } from './formats/records.js';
 import { SAMPLE_BYTES } from './limits.js';
 import type { RejectInvalidation } from './rejects.js';
 
+/** Raise this when the same bytes may get another layout, so that the files which have been read keep theirs. */
+const RULES = 2;
+
 /** Where reading goes on in a file, and what must be taken back for that. */
 export interface Resumption {
   readonly cursor: Cursor & { readonly layout: Layout };
@@ -35,13 +38,14 @@ export function resume(
 ): Resumption | undefined {
   const before = slice.cursor;
   if (before?.tail && before.tail.end === content.size) return undefined;
-  const sniffed = shouldSniff(slice) ? sniffLayout(slice.name, content, hints) : undefined;
+  const sniffed = shouldSniff(slice) ? currentLayout(slice, content, hints) : undefined;
   if (!before?.layout) return sniffed && fromStart(sniffed, content, before ?? unopened(newGeneration()));
 
   const cursor = afterNewline({ ...before, layout: before.layout, stop: undefined }, content);
   // The file is also read again if a column took its type from a last line that has since grown.
   const wasMisread = sniffed && (layoutsDiffer(sniffed.layout, cursor.layout) || cursor.tail?.shapedColumns);
-  if (!wasMisread) return fromCursor(cursor);
+  if (!wasMisread)
+    return fromCursor(sniffed ? { ...cursor, layout: { ...sniffed.layout, start: cursor.layout.start } } : cursor);
   const replaced = { fileGeneration: cursor.fileGeneration };
   return {
     ...fromStart(sniffed, content, { ...unopened(newGeneration(), before.origin), endsLines: before.endsLines }),
@@ -56,6 +60,25 @@ function shouldSniff({ cursor, isStream, isFinal }: Slice): boolean {
   if (!cursor?.layout) return true;
   const hasLaterHeader = cursor.layout.format === 'csv' && cursor.layout.isLater;
   return cursor.offset < SAMPLE_BYTES && !isStream && !isFinal && !hasLaterHeader;
+}
+
+/**
+ * The layout that a file's content calls for. A file that was laid out under other rules keeps its layout, and so its
+ * columns, unless the bytes that it has gained since then change the verdict of today's rules.
+ */
+function currentLayout({ name, cursor }: Slice, content: Content, hints: SourceHints): Sniffed | undefined {
+  const sniffed = sniffLayout(name, content, hints);
+  if (!sniffed) return undefined;
+  const current = { ...sniffed, layout: { ...sniffed.layout, rules: RULES } };
+  const old = cursor?.layout;
+  if (!old || old.rules === RULES || !layoutsDiffer(old, current.layout)) return current;
+  const size = cursor.tail?.end ?? cursor.offset;
+  const hasRecords = size > old.start;
+  if (!hasRecords) return current;
+  const read = (from: number, to: number): Buffer => content.read(from, Math.min(to, size));
+  const beforeGrowth = sniffLayout(name, { ...content, size, read }, hints);
+  const isOverruled = !beforeGrowth || layoutsDiffer(beforeGrowth.layout, sniffed.layout);
+  return isOverruled ? current : { layout: old, guesses: [] };
 }
 
 /** Goes on at the cursor. A last line that has grown is read again, so its row or its reject is taken back. */
@@ -96,9 +119,10 @@ function afterNewline(cursor: Resumption['cursor'], content: Content): Resumptio
 
 function layoutsDiffer(a: Layout, b: Layout): boolean {
   // `start` is left out, because it moves by one when the LF of a header's CRLF arrives after the CR.
+  // The others that are left out do not change the rows that have been read.
   const essence = (layout: Layout): string =>
     JSON.stringify(
-      Object.entries({ ...layout, start: undefined })
+      Object.entries({ ...layout, start: undefined, metadata: undefined, rules: undefined, anchor: undefined })
         .filter(([, value]) => value !== undefined)
         .sort(),
     );

@@ -8,6 +8,8 @@ export interface BulkSupport<L extends Layout = Layout> {
   readsInPlace(layout: L): boolean;
   /** Set if the records are not simply lines, but items between brackets. */
   enclosure?(layout: L): Enclosure | undefined;
+  /** The index in `text` after its last line that is a record. By default, that is after its last newline. */
+  recordsEnd?(text: string, layout: L): number;
   /** How DuckDB reads the files, with every value as text. Undefined if it cannot be trusted with them. */
   scan(input: BulkInput<L>, fields: readonly Field[]): BulkScan | undefined;
 }

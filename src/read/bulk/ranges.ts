@@ -48,7 +48,7 @@ export function firstRange(
   const text = content.read(searchFrom, limit).toString('latin1');
   const length = enclosure
     ? enclosure.lastRecordEnd(text, chunk.view.text.slice(from - cursor.offset), chunk.to)
-    : text.lastIndexOf('\n') + 1;
+    : (bulk.recordsEnd?.(text, layout) ?? text.lastIndexOf('\n') + 1);
   if (length <= 0) return undefined;
   const to = searchFrom + length;
   const inPlace = bulk.readsInPlace(layout) && !content.packed && isAtStart && to === content.size;
@@ -56,7 +56,7 @@ export function firstRange(
   const isLast = to === content.size;
   const ending = isLast ? endingAtNewline(content) : { ending: undefined };
   const end = { ...cursor, offset: to, line: undefined, afterCr: undefined, depth, inArray, isUtf8, ...ending };
-  return { slice, from, cursor: end, isLast, inPlace };
+  return { slice, from, cursor: { ...end, afterBreak: undefined }, isLast, inPlace };
 }
 
 /** The new files after the first that begin with the same bytes, `head`. They share its layout, and are not sniffed. */

@@ -9,4 +9,6 @@ export interface LayoutBase {
   readonly startLine: number;
   /** The names and values that stand above the table, such as a serial number. Queries see them as `_preamble`. */
   readonly metadata?: Readonly<Record<string, string>> | undefined;
+  /** The edition of the rules that worked this layout out. Release 1 did not note it. */
+  readonly rules?: number | undefined;
 }

@@ -46,6 +46,8 @@ export interface Framed {
   readonly ending?: Exclude<Ending, 'whole'> | undefined;
   /** How many records have fewer fields than the header has names. */
   readonly shortRows?: number;
+  /** What was guessed about these bytes, as in `Sniffed`. */
+  readonly guesses?: readonly string[] | undefined;
   /** Set if framing stopped at a new header. The file goes on from `to` in this layout. */
   readonly nextLayout?: Layout | undefined;
 }
@@ -61,6 +63,21 @@ export function lineAt(text: string, start: number): { end: number; next: number
   LINE_END.lastIndex = start;
   const match = LINE_END.exec(text);
   return match ? { end: match.index, next: LINE_END.lastIndex } : undefined;
+}
+
+/** The index after the NULs that begin at `start`. A power cut or a preallocated file leaves them between records. */
+export function afterNuls(text: string, start: number): number {
+  let index = start;
+  while (text.charCodeAt(index) === 0) index++;
+  return index;
+}
+
+/**
+ * Where NUL padding interrupts a line, or -1. Padding is a run of NULs, or any NUL at the end of the line. A lone NUL
+ * between other characters is damage instead, and does not divide its line.
+ */
+export function paddingIn(line: string): number {
+  return line.includes('\0') ? line.search(/\0{4}|\0{1,3}$/) : -1;
 }
 
 export function countLines(text: string): number {

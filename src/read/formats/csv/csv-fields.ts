@@ -2,12 +2,8 @@
 // after a broken one, which reading a growing file takes.
 
 import { lineAt } from '../records.js';
-
-export interface Dialect {
-  readonly delimiter: string;
-  /** Spaces around a field are not part of its value. */
-  readonly padded: boolean;
-}
+import { splitAligned } from './aligned-fields.js';
+import { type Dialect, WHITESPACE } from './csv-layout.js';
 
 export interface Fields {
   /** The record is `open` if the text ends inside quotes, and `misquoted` if text follows a closing quote. */
@@ -22,20 +18,30 @@ export interface Fields {
 export function splitFields(text: string, start: number, dialect: Dialect): Fields {
   const line = lineAt(text, start);
   const first = text.slice(start, line?.end);
-  if (first.includes('"')) {
+  const isAligned = dialect.delimiter === WHITESPACE;
+  if (!isAligned && first.includes('"')) {
     // The standard escapes a quote by doubling it. If the line does not parse in that way, \" is tried as an escape.
     const standard = splitQuoted(text, start, dialect, 'doubled');
     if (standard.state === 'whole' || !first.includes('\\"')) return standard;
     const escaped = splitQuoted(text, start, dialect, 'backslash');
     return standard.state === 'misquoted' || escaped.state === 'whole' ? escaped : standard;
   }
-  const fields = first.split(dialect.delimiter);
+  const fields = isAligned ? splitAligned(first, dialect) : first.split(dialect.delimiter);
   return {
     state: line ? 'whole' : 'no newline',
-    fields: dialect.padded ? fields.map((field) => field.trim()) : fields,
+    fields: dialect.padded ? fields.map(trimSpaces) : fields,
     end: line?.end ?? text.length,
     next: line?.next ?? text.length,
   };
+}
+
+/** The text is not decoded yet, so `trim` would take the last byte of a UTF-8 "à" for a no-break space. */
+function trimSpaces(field: string): string {
+  let start = 0;
+  let end = field.length;
+  while (start < end && (field[start] === ' ' || field[start] === '\t')) start++;
+  while (end > start && (field[end - 1] === ' ' || field[end - 1] === '\t')) end--;
+  return field.slice(start, end);
 }
 
 function splitQuoted(
@@ -65,7 +71,7 @@ function splitQuoted(
     } else {
       const from = index;
       while (!endsField(index)) index++;
-      fields.push(padded ? text.slice(from, index).trim() : text.slice(from, index));
+      fields.push(padded ? trimSpaces(text.slice(from, index)) : text.slice(from, index));
     }
     if (index >= text.length) return { state: 'no newline', fields, end: index, next: index };
     if (text[index] !== delimiter)

@@ -2,10 +2,10 @@ import type { FileStart, RecordFormat, SourceHints } from '../format.js';
 import { csvInBulk } from './bulk-csv.js';
 import type { CsvLayout } from './csv-layout.js';
 import { frameCsv } from './frame-csv.js';
+import { looksLikeTable } from './looks-like-table.js';
 import { sniffCsv } from './sniff-csv.js';
-import { looksLikeTable } from './sniff-delimiter.js';
 
-/** Tables whose fields are separated by commas, semicolons, tabs or bars. */
+/** Tables whose fields are separated by commas, semicolons, tabs or bars, or are aligned with spaces. */
 export const csv: RecordFormat<CsvLayout> = {
   kind: 'records',
   name: 'csv',
@@ -13,7 +13,7 @@ export const csv: RecordFormat<CsvLayout> = {
   extensions: ['csv', 'tsv', 'tab', 'psv'],
   layouts: ['csv'],
   resembles: resemblesCsv,
-  sniff: ({ view, isWhole, hints }) => sniffCsv(view, isWhole, hints.options, (width) => knownNames(hints, width)),
+  sniff: (start) => sniffCsv(start, (width) => knownNames(start.hints, width)),
   frame: frameCsv,
   bulk: csvInBulk,
 };

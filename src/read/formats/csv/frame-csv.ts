@@ -3,23 +3,30 @@ import type { RowEnd } from '../../cursor.js';
 import { MAX_RECORD_BYTES } from '../../limits.js';
 import { nameKey } from '../../schema/column-names.js';
 import {
+  afterNuls,
   countLines,
   type Framed,
   type FrameInput,
   firstIndex,
   lineAt,
   NOT_TEXT,
+  paddingIn,
   positionAt,
   type RawRecord,
 } from '../records.js';
 import { type Fields, splitFields } from './csv-fields.js';
-import type { CsvLayout } from './csv-layout.js';
+import { type CsvLayout, WHITESPACE } from './csv-layout.js';
+import { FOOTER_GUESS, isFooterLine } from './footer.js';
 
 const MISQUOTED = 'A quoted field is not closed, or has text after its closing quote.';
+const CUT_OFF = 'It is cut off by NUL bytes, as a power failure leaves them.';
 /** An empty field, or a number that stops at its decimal mark. */
 const UNFINISHED_FIELD = /^\s*([-+]?\d+[.,])?$/;
 
-/** Divides CSV into records. It passes over blank lines, comments and repeated headers, and stops at a new header. */
+/**
+ * Divides CSV into records. It passes over blank lines, comments, footers, NUL padding and repeated headers,
+ * and stops at a new header.
+ */
 export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
   const { view } = input;
   const { text } = view;
@@ -31,18 +38,31 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
   let index = firstIndex(input);
   let line = input.from.line;
   let shortRows = 0;
+  let afterBreak = input.from.afterBreak === true;
+  let hasFooter = false;
 
-  /** Adds the record at `index`. Returns false if it is a line to pass over. */
-  const addRecord = ({ fields, end }: Fields): boolean => {
-    const raw = text.slice(index, end);
+  /** Adds the record that begins at `start`. Returns false if it is a line to pass over. */
+  const addRecord = (start: number, { fields, end }: Fields, damage?: string): boolean => {
+    const raw = text.slice(start, end);
     const decode = view.decoderFor(raw);
     const values = decode ? fields.map(decode) : fields;
-    const isComment = raw.startsWith('#') && values.length < named;
+    const isComment = raw.startsWith('#') && (values.length < named || layout.delimiter === WHITESPACE);
     const isRepeat = preambleStarts.has(comparable(values.slice(0, 1))) && preamble.has(comparable(values));
-    if (isComment || isRepeat || values.every((value) => value === '') || /^[\s\x1a]*$/.test(raw)) return false;
-    const problem = !decode || raw.includes('\0') ? NOT_TEXT : tooWide(values, width);
+    if (isComment || isRepeat) return false;
+    if (values.every((value) => value === '') || /^[\s\x1a]*$/.test(raw)) {
+      afterBreak = true;
+      return false;
+    }
+    const unreadable = !decode || raw.includes('\0') ? NOT_TEXT : damage;
+    if (!unreadable && isFooterLine(values, layout, { afterBreak })) {
+      afterBreak = true;
+      hasFooter = true;
+      return false;
+    }
+    afterBreak = false;
+    const problem = unreadable ?? tooWide(values, width) ?? tooNarrow(values, layout);
     if (!problem && values.length < named) shortRows++;
-    records.push({ line, start: index, end, values, problem });
+    records.push({ line, start, end, values, problem });
     return true;
   };
 
@@ -53,47 +73,89 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
     const names = fields.map((field) => view.lossy(field).trim());
     const shared = new Set(names.map(nameKey).filter((name) => name && known.has(name))).size;
     const isHeader = shared >= Math.max(2, named / 2) && !preamble.has(comparable(names));
-    return isHeader ? { ...layout, names, preamble: [names], isLater: true } : undefined;
+    if (!isHeader) return undefined;
+    const anchor = movedAnchor(layout, names);
+    return { ...layout, names, preamble: [names], anchor, extents: undefined, isLater: true };
   };
 
   let rest: Framed['rest'] = 'none';
   let ending: Framed['ending'];
   let usualRowEnd: RowEnd | undefined;
   let nextLayout: CsvLayout | undefined;
-  while (index < text.length && !nextLayout) {
-    const record = splitFields(text, index, layout);
-    const firstLine = lineAt(text, index);
+  const hasNuls = text.includes('\0');
+  while (!nextLayout) {
+    // Padding is passed only together with the line after it, since a preallocated file may yet be written there.
+    const start = hasNuls ? afterNuls(text, index) : index;
+    if (start >= text.length) break;
+    const firstLine = lineAt(text, start);
+    const padding = hasNuls ? paddingIn(text.slice(start, firstLine?.end)) : -1;
+    if (padding >= 0) {
+      const end = start + padding;
+      const resumesAt = afterNuls(text, end);
+      if (resumesAt === text.length) {
+        rest = 'half';
+        break;
+      }
+      // Only a newline after the padding can show that the row was whole. Without one, "21" may have been "21.5".
+      const { fields, state } = splitFields(text.slice(start, end), 0, layout);
+      const endsLine = resumesAt === firstLine?.end;
+      const isWhole =
+        endsLine && state === 'no newline' && fields.length >= named && !/\d[.,]$/.test(text.slice(start, end));
+      addRecord(start, { fields, state, end, next: end }, isWhole ? undefined : CUT_OFF);
+      index = endsLine ? firstLine.next : end;
+      if (endsLine) line++;
+      continue;
+    }
+    const record = splitFields(text, start, layout);
+    // The padding may have taken the place of this row's first fields.
+    const damage = start > index && record.fields.length < named ? CUT_OFF : undefined;
     const spansLines = firstLine !== undefined && record.end > firstLine.end;
     if (
       firstLine &&
       (record.state === 'misquoted' || (spansLines && isStrayQuote(input, record, firstLine.next, layout)))
     ) {
       // Only its first line is rejected: the lines after a stray quote are records of their own.
-      records.push({ line, start: index, end: firstLine.end, values: [], problem: MISQUOTED });
+      records.push({ line, start, end: firstLine.end, values: [], problem: MISQUOTED });
       if (record.state === 'open') ending = 'doubtful';
       index = firstLine.next;
       line++;
     } else if (record.state === 'whole') {
       nextLayout = headerIn(record);
-      if (!nextLayout) addRecord(record);
-      line += spansLines ? countLines(text.slice(index, record.next)) : 1;
+      if (!nextLayout) addRecord(start, record, damage);
+      line += spansLines ? countLines(text.slice(start, record.next)) : 1;
       index = record.next;
     } else {
-      // The text ends in this record.
+      // The text ends in this record. The cursor stays before it, so it must leave no trace in the position.
+      const wasAfterBreak: boolean = afterBreak;
       const end = rowEndOf(record.fields);
       const isOdd = end.fields < named || end.isUnfinished;
       if (isOdd && isUsual(end, input, records)) usualRowEnd = end;
-      const looksCut = isOdd && !usualRowEnd;
+      const looksCut =
+        isOdd &&
+        !usualRowEnd &&
+        !isFooterLine(
+          record.fields.map((it) => view.lossy(it)),
+          layout,
+          { afterBreak },
+        );
       rest = record.state !== 'open' && input.takesTail({ start: index, looksCut }) ? 'taken' : 'half';
       if (rest === 'taken' && record.state === 'misquoted')
-        records.push({ line, start: index, end: text.length, values: [], problem: MISQUOTED });
-      else if (rest === 'taken' && !addRecord(record)) rest = 'none';
+        records.push({ line, start, end: text.length, values: [], problem: MISQUOTED });
+      else if (rest === 'taken' && !addRecord(start, record, damage)) rest = 'none';
       if (rest === 'taken' && looksCut && end.fields < named) ending = 'open';
+      afterBreak = wasAfterBreak;
       break;
     }
   }
-  const to = { ...positionAt(input, index, line), usualRowEnd };
-  return { names: layout.names, records, to, rest, ending, shortRows, nextLayout };
+  const to = { ...positionAt(input, index, line), usualRowEnd, afterBreak: afterBreak || undefined };
+  const guesses = hasFooter ? [FOOTER_GUESS] : undefined;
+  return { names: layout.names, records, to, rest, ending, shortRows, nextLayout, guesses };
+}
+
+/** The anchor of a table under a new header, in which its column may have moved or gone. */
+function movedAnchor({ anchor, names }: CsvLayout, newNames: readonly string[]): CsvLayout['anchor'] {
+  const column = anchor ? newNames.map(nameKey).indexOf(nameKey(names[anchor.column] ?? '')) : -1;
+  return anchor && column >= 0 ? { ...anchor, column } : undefined;
 }
 
 /** How a row ends: after how many fields, and whether in one that looks unfinished. */
@@ -125,6 +187,12 @@ function comparable(fields: readonly string[]): string {
 function tooWide(values: readonly string[], width: number): string | undefined {
   const filled = values.findLastIndex((value) => value.trim() !== '') + 1;
   return filled > width ? `It has ${plural(filled, 'field')}, but the file has ${plural(width, 'column')}.` : undefined;
+}
+
+/** The problem of an aligned row that lacks fields. Filling it up at its end could put values in the wrong columns. */
+function tooNarrow(values: readonly string[], { delimiter, names }: CsvLayout): string | undefined {
+  if (delimiter !== WHITESPACE || values.length >= names.length) return undefined;
+  return `It has ${plural(values.length, 'field')} for ${plural(names.length, 'column')}, and its spaces do not show which are empty.`;
 }
 
 /** Whether a quoted field over several lines is more likely a stray quote, followed by ordinary records. */

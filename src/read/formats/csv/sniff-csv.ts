@@ -4,22 +4,27 @@ import { plural } from '../../../errors.js';
 import type { ReadOptions } from '../../../project/types.js';
 import { UnreadableFile } from '../../cursor.js';
 import { MAX_COLUMNS, MAX_NAME_LENGTH } from '../../limits.js';
-import type { TextView } from '../encoding.js';
-import type { Sniffed } from '../format.js';
+import type { FileStart, Sniffed } from '../format.js';
 import { countLines, lineAt } from '../records.js';
-import type { CsvLayout } from './csv-layout.js';
-import { bestTable, type Table, tabulate } from './sniff-delimiter.js';
-import { findHeading, type Heading } from './sniff-header.js';
+import { isBlank } from './cell-kind.js';
+import { type CsvLayout, WHITESPACE } from './csv-layout.js';
+import { metadataOf } from './metadata.js';
+import { bestTable, singleColumn, type Table } from './sniff-delimiter.js';
+import { type Heading, HeadingFinder, headingOfText } from './sniff-header.js';
 
-const DELIMITER_NAMES: Record<string, string> = { '\t': 'tabs', ';': 'semicolons', '|': 'bars' };
+const DELIMITER_NAMES: Record<string, string> = {
+  '\t': 'tabs',
+  ';': 'semicolons',
+  '|': 'bars',
+  [WHITESPACE]: 'spaces',
+};
 
 /** `knownNames` gives names for a file with no header, if the source has some for that many columns. */
 export function sniffCsv(
-  view: TextView,
-  isWhole: boolean,
-  options: ReadOptions,
+  { view, isWhole, hints }: FileStart,
   knownNames: (width: number) => readonly string[] | undefined,
 ): Sniffed<CsvLayout> | undefined {
+  const { options } = hints;
   // Excel's first line may name the delimiter, as in "sep=;".
   const announced = options.skip === undefined ? /^"?sep=([^\r\n"])"?[,;\t]*(\r\n?|\n)/i.exec(view.text) : null;
   let from = announced?.[0].length ?? 0;
@@ -28,21 +33,21 @@ export function sniffCsv(
   const delimiter = options.delimiter ?? announced?.[1];
   // If the first line is the name of the source's only column, a semicolon below it is part of a value.
   const isLoneColumn = view.text.slice(from, lineAt(view.text, from)?.end) === knownNames(1)?.[0];
-  const best = bestTable(view, from, delimiter, isWhole);
+  const best = bestTable({ view, from, isWhole }, delimiter);
   const table =
-    isLoneColumn && !delimiter && best.width > 1 && best.dialect.delimiter !== ','
-      ? { ...tabulate(view, from, ',', isWhole), width: 1 }
+    isLoneColumn && !delimiter && best.width > 1 && best.sample.dialect.delimiter !== ','
+      ? singleColumn(best.sample.source, ',')
       : best;
-  const { rows, starts, dialect } = table;
+  const { rows, starts, dialect } = table.sample;
   if (!rows.some((row) => row.some(Boolean))) return undefined;
 
-  const { header, data } = headingOf(table, options);
+  const { header, data } = headingOf(table, options, hints.isColumn);
   const written =
     header === undefined
       ? undefined
       : rows[header]?.map((name, index) => (index === 0 ? name.replace(/^#\s+/, '') : name).trim());
   const { names, guess } = written
-    ? completeNames(written, table, data, view)
+    ? completeNames(written, table, data)
     : { names: knownNames(table.width) ?? numbered(table.width), guess: '' };
   if (names.length > MAX_COLUMNS)
     throw new UnreadableFile('held', `It has more than ${plural(MAX_COLUMNS, 'column')}.`, 'Check "delimiter".');
@@ -55,7 +60,9 @@ export function sniffCsv(
   const isOpen = written !== undefined && start === view.text.length && !/[\r\n]$/.test(view.text);
   if (isOpen) return undefined;
 
-  const above = rows.slice(0, header ?? data).filter((row) => row.some(Boolean)).length;
+  const top = starts[header ?? data] ?? from;
+  // The count is the one that "skip" would need, so it includes blank lines.
+  const above = rows.slice(0, header ?? data).every(isBlank) ? 0 : countLines(view.text.slice(0, top));
   const guesses = [
     options.delimiter === undefined &&
       names.length > 1 &&
@@ -70,24 +77,45 @@ export function sniffCsv(
   ].filter((it): it is string => Boolean(it));
   const preamble = rows
     .slice(0, data)
-    .filter((row) => row.some(Boolean))
+    .filter((row, index) => row.some(Boolean) && (index === header || !hasAnchorValue(table, index)))
     .slice(-20);
   const startLine = 1 + countLines(view.text.slice(0, start));
-  return { layout: { format: 'csv', ...dialect, names, preamble, start: start * view.unit, startLine }, guesses };
+  const metadata = metadataOf(view, announced?.[0].length ?? 0, top, dialect.delimiter);
+  const anchor = names.length > 1 ? table.body?.anchor : undefined;
+  const layout = { ...dialect, names, preamble, anchor, metadata, start: start * view.unit, startLine };
+  return { layout: { format: 'csv', ...layout }, guesses };
+}
+
+/** A line of metadata that begins like a record must not make a record with the same values pass for its repeat. */
+function hasAnchorValue({ sample, body }: Table, index: number): boolean {
+  return (
+    body?.anchor.column === 0 && sample.row(index).length === body.width && sample.kinds(index)[0] === body.anchor.kind
+  );
 }
 
 /** Finds the header and the first record, as far as the `header` and `skip` settings leave them open. */
-function headingOf({ rows, width }: Table, { skip, header }: ReadOptions): Heading {
+function headingOf(
+  { sample, body, width }: Table,
+  { skip, header }: ReadOptions,
+  isColumn: (name: string) => boolean,
+): Heading {
+  const { rows, dialect } = sample;
   const first = rows.findIndex((row) => row.some(Boolean));
   if (header === false) return { header: undefined, data: first };
   if (header && skip !== undefined) return { header: first, data: first + 1 };
-  const found = findHeading(rows, width);
-  // With `skip`, the table begins at the first row that is left, so a header further down is not accepted.
-  if (found.header !== undefined && (skip === undefined || found.header === first)) return found;
-  if (found.header === undefined && !header && found.data < rows.length)
-    return skip === undefined ? found : { header: undefined, data: first };
+  const finder = body && new HeadingFinder(sample, body, isColumn);
+  const found = finder?.find() ?? headingOfText(sample, width);
+  if (found.header !== undefined) {
+    // With `skip`, the table begins at the first row that is left, so a header further down is not accepted.
+    if (skip !== undefined) return { header: first, data: finder?.dataBelow(first) ?? first + 1 };
+    // Between spaces, too few or too many names cannot be matched to their columns.
+    const isUnmatched = dialect.delimiter === WHITESPACE && sample.row(found.header).length !== width;
+    return isUnmatched && !header ? { header: undefined, data: found.data } : found;
+  }
+  const hasRecords = found.data < rows.length;
+  if (!header && hasRecords) return skip === undefined ? found : { header: undefined, data: first };
   // A header is required, or no row looks like a record, so the table's first row is taken as the header.
-  const index = skip === undefined && found.data < rows.length ? found.data : first;
+  const index = skip === undefined && hasRecords ? found.data : first;
   return { header: index, data: index + 1 };
 }
 
@@ -99,16 +127,12 @@ function numbered(width: number): string[] {
  * Fills up a header that is shorter than its rows. The nameless columns are the last ones, except in the output of
  * R's write.table, whose first column holds row names that are quoted or count upwards.
  */
-function completeNames(
-  written: string[],
-  { rows, starts, width }: Table,
-  data: number,
-  view: TextView,
-): { names: string[]; guess: string } {
+function completeNames(written: string[], { sample, width }: Table, data: number): { names: string[]; guess: string } {
+  const { rows } = sample;
   const records = rows.slice(data).filter((row) => row.some(Boolean));
   const longer = records.filter((row) => row.length === written.length + 1 && row.at(-1) !== '');
   const firsts = longer.map((row) => row[0] ?? '');
-  const isQuoted = view.text[starts[data] ?? 0] === '"' && view.text[starts[data - 1] ?? 0] === '"';
+  const isQuoted = sample.line(data).startsWith('"') && sample.line(data - 1).startsWith('"');
   const countsUp = firsts.length > 1 && firsts.every((name, index) => Number(name) === Number(firsts[0]) + index);
   if (longer.length * 2 > records.length && new Set(firsts).size === firsts.length && (isQuoted || countsUp)) {
     return {

@@ -1,44 +1,75 @@
-// Finds the delimiter of a table: the first rows are split with each candidate, and the most regular result wins.
+// Finds the delimiter of a table: the first rows are split with each candidate, and the clearest table wins.
 
-import { classify } from '../../schema/classify.js';
-import type { TextView } from '../encoding.js';
-import { lineAt } from '../records.js';
-import { type Dialect, splitFields } from './csv-fields.js';
-import type { Row } from './sniff-header.js';
+import { isBlank, isValue } from './cell-kind.js';
+import { splitFields } from './csv-fields.js';
+import { WHITESPACE } from './csv-layout.js';
+import { type Body, findBody } from './find-body.js';
+import { alignedTable, isConvincing } from './sniff-aligned.js';
+import { type SampleText, TableSample } from './table-sample.js';
 
 /** The comma comes last and loses a tie, because it also stands inside numbers and text. */
 const DELIMITERS = ['\t', ';', '|', ','];
-const SAMPLE_ROWS = 120;
+/** How many rows are sampled at first, and how many if those may all stand above the table. */
+const SAMPLE_ROWS = { usual: 120, most: 5000 };
 
-/** The first rows of a file, split with one delimiter. */
 export interface Table {
-  readonly dialect: Dialect;
-  readonly rows: Row[];
-  /** Where each row begins, and then where the last one ends. */
-  readonly starts: number[];
-  /** The most common number of fields, and how many rows have it. */
+  readonly sample: TableSample;
+  /** Undefined if the table has only text. */
+  readonly body: Body | undefined;
+  /** How many fields a record has. */
   readonly width: number;
-  readonly agreeing: number;
 }
 
-/** Splits the first rows. A last line with no newline is left out, unless the view holds the whole file (`isWhole`). */
-export function tabulate(view: TextView, from: number, delimiter: string, isWhole: boolean): Table {
-  const dialect = { delimiter, padded: isPadded(view.text.slice(from, from + 4096), delimiter) };
-  const rows: Row[] = [];
-  const starts = [from];
-  for (let index = from; index < view.text.length && rows.length < SAMPLE_ROWS; ) {
-    const record = splitFields(view.text, index, dialect);
-    const isBroken = record.state === 'misquoted' || record.state === 'open';
-    const line = lineAt(view.text, index);
-    if (!isWhole && (isBroken ? !line : record.state !== 'whole')) break;
-    rows.push((isBroken ? [view.text.slice(index, line?.end)] : record.fields).map((field) => view.lossy(field)));
-    index = isBroken ? (line?.next ?? view.text.length) : record.next;
-    starts.push(index);
-  }
-  const widths = new Map<number, number>();
-  for (const { length } of rows) if (length > 1) widths.set(length, (widths.get(length) ?? 0) + 1);
-  const [width, agreeing] = [...widths].reduce((best, next) => (next[1] > best[1] ? next : best), [1, 0]);
-  return { dialect, rows, starts, width, agreeing };
+/** The table under `delimiter` if that is given, and otherwise under the delimiter that fits best. */
+export function bestTable(text: Omit<SampleText, 'maxRows'>, delimiter: string | undefined): Table {
+  const tableIn = (maxRows: number): Table => {
+    const source = { ...text, maxRows };
+    if (delimiter === WHITESPACE) return alignedTable(source);
+    return delimiter === undefined ? guessTable(source) : tableOf(split(source, delimiter));
+  };
+  const table = tableIn(SAMPLE_ROWS.usual);
+  return mayBeAllPreamble(table) ? tableIn(SAMPLE_ROWS.most) : table;
+}
+
+/** A table of one column, in which `delimiter` does not occur. */
+export function singleColumn(source: SampleText, delimiter: string): Table {
+  const sample = split(source, delimiter);
+  return { sample, body: findBody(sample, 1), width: 1 };
+}
+
+function split(source: SampleText, delimiter: string): TableSample {
+  const padded = isPadded(source.view.text.slice(source.from, source.from + 4096), delimiter);
+  return new TableSample(source, { delimiter, padded });
+}
+
+function tableOf(sample: TableSample): Table {
+  const body = findBody(sample);
+  // A few stray values do not make a body in a table of text.
+  const isStray =
+    body !== undefined &&
+    !body.hasNames &&
+    body.width !== sample.width &&
+    body.rows.length < 3 &&
+    body.rows.length < sample.agreeing;
+  if (!body || isStray || (body.width === 1 && sample.agreeing > body.rows.length))
+    return { sample, body: undefined, width: sample.width };
+  return { sample, body, width: body.width };
+}
+
+/** Whether the text goes on after the sample, and the sample is not clearly of the table that the text ends in. */
+function mayBeAllPreamble({ sample, body, width }: Table): boolean {
+  const { text } = sample.source.view;
+  if (sample.rows.length < SAMPLE_ROWS.usual || (sample.starts.at(-1) ?? 0) >= text.length) return false;
+  if (body && body.rows.length < SAMPLE_ROWS.usual / 4) return true;
+  if (body && width > 1 && !body.isList && body.columns.includes('time')) return false;
+  const lastLine =
+    text
+      .slice(-4096)
+      .split(/[\r\n]+/)
+      .at(-2) ?? '';
+  const { fields } = splitFields(lastLine, 0, sample.dialect);
+  const beginsWithValue = /^\s*"?[-+]?\d/.test(lastLine);
+  return width === 1 || fields.length !== width || beginsWithValue !== isValue(body?.columns[0]);
 }
 
 /** Whether the first lines have a space after every delimiter, as in `a, b, c`. A quoted field may do without. */
@@ -54,52 +85,73 @@ function isPadded(text: string, delimiter: string): boolean {
   return lines.some(hasSpace) && lines.every(hasSpaceThroughout);
 }
 
-/** The rows under `delimiter` if it is given, and otherwise under the delimiter that fits them best. */
-export function bestTable(view: TextView, from: number, delimiter: string | undefined, isWhole: boolean): Table {
-  if (delimiter !== undefined) return tabulate(view, from, delimiter, isWhole);
-  const tables = DELIMITERS.filter((it) => it === ',' || view.text.includes(it)).map((it) =>
-    tabulate(view, from, it, isWhole),
-  );
-  const withCommas = tables.at(-1) as Table;
+function guessTable(source: SampleText): Table {
+  const samples = DELIMITERS.filter((it) => it === ',' || source.view.text.includes(it)).map((it) => split(source, it));
+  const mostRegular = mostRegularOf(samples);
+  const lines = mostRegular.rows.filter((row) => !isBlank(row));
+  const usual = tableOf(mostRegular);
+  const isPlain = mostRegular.agreeing === lines.length && usual.body?.density === 1 && usual.body.hasNames;
+  if (isPlain) return usual;
+
+  // Titles and notes may outnumber the records, and have delimiters of their own. The body is not misled by them.
+  const margin = (table: Table): number => clarity(table) * (table === usual ? 1.25 : 1);
+  const others = samples.filter((it) => it !== mostRegular && it.agreeing > 0).map(tableOf);
+  const isRegularText = !usual.body && mostRegular.agreeing >= lines.length * 0.9;
+  const rivals = isRegularText ? [] : others.filter(isSeries);
+  const best = rivals.reduce((a, b) => (margin(b) > margin(a) ? b : a), usual);
+
+  if (best.width === 1 || !best.body || best.body.density < 1 || !best.body.hasNames) {
+    const isHeaderRegular = mostRegular.agreeing === lines.length && lines.length > 0;
+    const aligned = !isHeaderRegular && /\S[ \t]+[-+]?\.?\d/.test(source.view.text) ? alignedTable(source) : undefined;
+    if (aligned && clarity(aligned) > clarity(best) * 1.25 && isConvincing(aligned)) return aligned;
+  }
+  if (mostRegular.agreeing === 0) return singleColumn(source, ',');
+
+  const divided = lines.filter((row) => row.length > 1);
+  // The file has a single column if few lines split, or if those that do are numbers with a decimal comma.
+  const hasDecimalCommas =
+    mostRegular.dialect.delimiter === ',' && divided.every((row) => /^-?\d+,\d+$/.test(row.join(',')));
+  const fewSplit = divided.length * 2 < lines.length && lines.at(-1)?.length === 1 && !isSeries(best);
+  const isSingle = lines[0]?.length === 1 && lines.length > 1 && (hasDecimalCommas || fewSplit);
+  if (isSingle) return singleColumn(source, hasDecimalCommas ? ';' : ',');
+  return withOwnPadding(best);
+}
+
+function mostRegularOf(samples: readonly TableSample[]): TableSample {
   // Rows count if they split at all, and again if they have the usual width. With few rows, more columns count too.
-  const score = ({ rows, agreeing, width, dialect }: Table): number =>
+  const score = ({ rows, agreeing, width, dialect }: TableSample): number =>
     agreeing +
     rows.filter((row) => row.length > 1).length +
     (dialect.delimiter === ',' ? 0 : 0.5) +
     (rows.length < 3 ? width / 4 : 0);
-  const best = tables.reduce(
+  const withCommas = samples.at(-1) as TableSample;
+  const best = samples.reduce(
     (a, b) => (score(b) > score(a) || (a.agreeing === 0 && b.agreeing > 0) ? b : a),
     withCommas,
   );
-  if (best.agreeing === 0) return withCommas;
-
-  const lines = best.rows.filter((row) => row.some(Boolean));
-  const split = lines.filter((row) => row.length > 1);
-  const [first] = lines;
-  // The file has a single column if few lines split, or if those that do are numbers with a decimal comma.
-  const hasDecimalCommas = best.dialect.delimiter === ',' && split.every((row) => /^-?\d+,\d+$/.test(row.join(',')));
-  const isSingle =
-    first?.length === 1 &&
-    lines.length > 1 &&
-    (hasDecimalCommas || (split.length * 2 < lines.length && lines.at(-1)?.length === 1));
-  if (!isSingle) return best;
-  return { ...tabulate(view, from, hasDecimalCommas ? ';' : ',', isWhole), width: 1 };
+  return best.agreeing === 0 ? withCommas : best;
 }
 
-/** Whether a file such as `a.txt`, whose name does not give its format, is a table rather than prose or a log. */
-export function looksLikeTable(view: TextView, isWhole: boolean): boolean {
-  const { rows, width, agreeing, dialect } = bestTable(view, 0, undefined, isWhole);
-  const lines = rows.filter((row) => row.some(Boolean));
-  if (width < 2 || lines.length < 2 || agreeing < Math.max(1, (lines.length - 3) * 0.9, lines.length / 2)) return false;
-  const cells = lines.filter((row) => row.length === width).flat();
-  const typed = cells.filter((cell) =>
-    ['whole', 'fraction', 'moment', 'time'].includes(classify(cell, dialect.delimiter === ',' ? '.' : ',')),
-  );
-  // In a log line like "10:00:00,123 INFO started", the comma only comes before the milliseconds.
-  const isLog = lines.every((row) => /\d:\d\d$/.test(row[0] ?? '') && /^\d{3}\D/.test(row[1] ?? ''));
-  if (isLog) return false;
-  const hasTypedColumn = typed.length * width * 2 >= cells.length;
-  if (hasTypedColumn) return true;
-  // A table of text alone must be perfectly regular, and have no cell that reads like part of a sentence.
-  return agreeing === lines.length && !cells.some((cell) => /^ |\S+ \S+ \S+ /.test(cell));
+/** Whether a table has enough form to be believed among many lines that are no part of it. */
+export function isSeries({ body }: Table): boolean {
+  if (!body || body.width < 2) return false;
+  if (body.hasNames) return body.rows.length > 1 || body.density === 1;
+  return body.rows.length >= 3 && !body.isList && (body.columns.includes('time') || body.width > 2);
+}
+
+/** How many records a table has, each weighted by how much of it is values. A header counts as two more. */
+function clarity({ body }: Table): number {
+  if (!body || body.width < 2) return 0;
+  const rows = body.isList && !body.hasNames ? 1 : body.rows.length;
+  return (rows + (body.hasNames ? 2 : 0)) * body.density * (body.isList ? 0.5 : 1);
+}
+
+/** Below a preamble, the table's own rows show whether a space follows each delimiter. */
+function withOwnPadding(table: Table): Table {
+  const { source, dialect, starts } = table.sample;
+  const first = table.body?.rows[0] ?? 0;
+  if (dialect.padded || first < 2) return table;
+  const from = starts[first - 1] ?? 0;
+  const isBodyPadded = isPadded(source.view.text.slice(from, from + 4096), dialect.delimiter);
+  return isBodyPadded ? tableOf(new TableSample(source, { ...dialect, padded: true })) : table;
 }

@@ -1,9 +1,12 @@
-// Finds the header of a table. The lower rows show which columns hold numbers or times. The first row that fits those
-// types is the first record, and the header is chosen among the rows above it.
+// Finds the header of a table. The body shows which columns hold numbers or times. The first row that fits them is the
+// first record, and the row above it that names them best is the header.
 
-import { classify } from '../../schema/classify.js';
-
-export type Row = readonly string[];
+import { nameKey } from '../../schema/column-names.js';
+import { cellKind, filled, isBlank, isComment, isRule, isValue, type Row } from './cell-kind.js';
+import { WHITESPACE } from './csv-layout.js';
+import type { Body } from './find-body.js';
+import { headerScore, isKnownHeader, isUnits, LEAST_HEADER_SCORE } from './header-score.js';
+import type { TableSample } from './table-sample.js';
 
 export interface Heading {
   /** The index of the row of names, if there is one. */
@@ -12,106 +15,231 @@ export interface Heading {
   readonly data: number;
 }
 
-type Family = 'number' | 'moment' | 'missing' | 'word';
+/** What each row between a header and the first record costs the header, and the most that they cost together. */
+const DISTANCE_COST = { each: 0.02, most: 0.2 };
+/** What it costs a header to be parted from a lower one, or from the records by a line that is no part of a table. */
+const GAP_COST = 0.25;
+/** How many rows of units and descriptions may stand between a header and the first record. */
+const MAX_STACKED_ROWS = 12;
 
-/** A unit in brackets, like [°C] or (m/s). */
-const ENCLOSED = /^[[(].*[\])]$/;
-const UNIT =
-  /^(?:[°º%‰]\S{0,4}|\S{1,6}[/²³^]\S{0,6}|deg\w*(?: \w)?|[kmµunhM]?(?:[CFKVAWJNgmslL]|Pa|Wh|Hz|bar|Ohm|Volts?|B)|pp[mbt]|lu?x|rpm|psi|dB[mA]?|mph|min|sec|h|RH|pH|NTU|percent|celsius|fahrenheit|kelvin|units?|counts?|EUR|USD|[€$£]|UTC|TS|RN|Avg|Smp|Min|Max|Tot|(?:yy|dd|hh|mm|YY|DD|HH|MM)[\w/:. -]*|ISO ?8601)$/;
-/** What a logger writes for a failed measurement. Such a word does not make its row a header. */
-const ERROR_MARK = /^(?:err(?:or)?|fail(?:ed)?|#\S+|-+|\?+)$/i;
+/** Tells titles, names, units and records apart in a sample that has a body. */
+export class HeadingFinder {
+  private readonly typed: readonly number[];
 
-function familyOf(cell = ''): Family {
-  const kind = [classify(cell, '.'), classify(cell, ',')].find((it) => it !== 'word');
-  if (kind === 'whole' || kind === 'fraction') return 'number';
-  if (kind === 'moment' || kind === 'time') return 'moment';
-  return kind === 'missing' ? 'missing' : 'word';
-}
-
-function filled(row: Row): string[] {
-  return row.map((cell) => cell.trim()).filter(Boolean);
-}
-
-/** Tells titles, names, units and records apart in the first rows of a file whose records have `width` fields. */
-export function findHeading(rows: readonly Row[], width: number): Heading {
-  const isComment = (row: Row): boolean => /^\s*(#\s|#\w|##|\/\/)/.test(row[0] ?? '');
-  const body = rows.filter((row) => filled(row).length > 0 && row.length >= Math.min(width, 2) && !isComment(row));
-  // Types are taken from the lower half of the rows, because the upper ones may be titles, names or units.
-  const lower = body.slice(Math.min(Math.max(1, Math.floor(body.length / 2)), body.length - 1));
-  // These are the columns in which most values are numbers, or most are times.
-  const typed = Array.from({ length: width }, (_, column) => {
-    const families = lower.map((row) => familyOf(row[column])).filter((family) => family !== 'missing');
-    const family = (['number', 'moment'] as const).find(
-      (it) => families.filter((other) => other === it).length * 2 > families.length,
-    );
-    return family ? [{ column, family }] : [];
-  }).flat();
-  const usualFill = Math.min(width, Math.max(0, ...body.map((row) => filled(row).length)));
-
-  /** How many of a row's cells have the type of their column. */
-  const fitting = (row: Row): number => typed.filter(({ column, family }) => familyOf(row[column]) === family).length;
-  /** The cells of a row that do not have the type of their column, as "temp" above numbers. */
-  const clashing = (row: Row): string[] =>
-    typed.flatMap(({ column, family }) =>
-      [family, 'missing'].includes(familyOf(row[column])) ? [] : [row[column]?.trim() ?? ''],
-    );
-  /** Whether a row has about as many cells as a record, which a title has not. */
-  const isWide = (row: Row): boolean =>
-    row.length >= width - 1 && filled(row).length * 2 > usualFill - (width > 3 ? 1 : 0);
-  const isRecord = (row: Row): boolean =>
-    isWide(row) && !isComment(row) && fitting(row) > 0 && fitting(row) >= clashing(row).length;
-  const isUnits = (row: Row): boolean => {
-    const cells = clashing(row);
-    return (
-      fitting(row) === 0 &&
-      cells.length > 0 &&
-      cells.filter((cell) => ENCLOSED.test(cell) || UNIT.test(cell)).length * 2 >= cells.length
-    );
-  };
-  /** A row that begins like "Serial:" is metadata, not a header. */
-  const couldName = (row: Row): boolean =>
-    isWide(row) && (width > 1 || row.length === 1) && !row[0]?.trim().endsWith(':');
-
-  const firstRecord = rows.findIndex(isRecord);
-  const above = rows.slice(0, firstRecord < 0 ? rows.length : firstRecord).map((row, index) => ({ row, index }));
-  const candidates = above.filter(({ row }) => couldName(row) && !isComment(row));
-  let header = candidates[0]?.index;
-  // A wide line of metadata may stand above the names: a later row wins if it names every typed column.
-  for (const { row, index } of typed.length > 0 ? candidates.slice(1) : []) {
-    const names = clashing(row).filter((cell) => !ERROR_MARK.test(cell) && familyOf(cell) === 'word');
-    const afterBlank = filled(rows[index - 1] ?? []).length === 0;
-    if (
-      names.length === typed.length &&
-      !isUnits(row) &&
-      (typed.length > 1 || afterBlank) &&
-      new Set(names).size === names.length
-    )
-      header = index;
+  constructor(
+    private readonly sample: TableSample,
+    private readonly body: Body,
+    private readonly isColumn: (name: string) => boolean,
+  ) {
+    this.typed = body.columns.flatMap((kind, column) => (isValue(kind) ? [column] : []));
   }
-  // A comment right above the records may be the header, as in "# time,temp".
-  const last = above.findLast(({ row }) => filled(row).length > 0);
-  if (header === undefined && last && isComment(last.row) && last.row.length === width && width > 1)
-    header = last.index;
-  if (header === undefined && isNumericHeader(rows[firstRecord] ?? [], rows[firstRecord + 1], clashing))
-    header = firstRecord;
-  if (header === undefined) return { header, data: firstRecord < 0 ? rows.length : firstRecord };
 
-  let data = header + 1;
-  while (data < firstRecord && isUnits(rows[data] ?? [])) data++;
-  return { header, data };
+  find(): Heading {
+    const first = this.firstRecord();
+    const header = this.bestHeader(first);
+    if (header !== undefined) {
+      const original = this.originalHeader(header);
+      return { header: original, data: this.dataBelow(original) };
+    }
+    if (this.hasYearsAsNames(first)) return { header: first, data: first + 1 };
+    let data = first;
+    for (let index = first - 1; index >= 0; index--) {
+      if (this.mayBeRecord(index)) data = index;
+      else if (this.sample.row(index).length > this.body.width) break;
+    }
+    return { header: undefined, data };
+  }
+
+  /** The first record under a header. Units, descriptions and drawn lines are passed over, but broken records are not. */
+  dataBelow(header: number): number {
+    const { sample, body } = this;
+    let data = header + 1;
+    for (let index = data; index < Math.min(sample.rows.length, header + 1 + MAX_STACKED_ROWS); index++) {
+      const row = sample.row(index);
+      const kinds = sample.kinds(index);
+      if (kinds[body.anchor.column] === body.anchor.kind) return data;
+      if (isBlank(row) || (row.length === 1 && isComment(row))) continue;
+      const { fitting } = this.fit(index);
+      const isDrawn = isRule(row) && (isValue(body.columns[0]) || sample.kinds(index)[0] === 'fault');
+      if (isUnits(row, body.columns) || isDrawn || (fitting === 0 && this.describesColumns(index))) data = index + 1;
+      else if (fitting === 0 || !this.hasFirmAnchor()) return data;
+    }
+    return data;
+  }
+
+  /** Whether a row of words under the header says more about the columns. One word for one column may be a bad value. */
+  private describesColumns(index: number): boolean {
+    const kinds = this.sample.kinds(index);
+    const words = this.typed.filter((column) => kinds[column] === 'word');
+    const mayBeValue = /^[-+]?\d/.test(this.sample.row(index)[this.body.anchor.column] ?? '');
+    return this.hasFirmAnchor() && words.length > 1 && !mayBeValue;
+  }
+
+  /** A record always has its time or its first value, but any other number may be missing or spoilt. */
+  private hasFirmAnchor(): boolean {
+    return this.body.anchor.column === 0 || this.body.anchor.kind === 'time';
+  }
+
+  /** How many of a row's cells have the kind of their column, and how many clash with it, as "temp" above numbers. */
+  private fit(index: number): { fitting: number; clashing: number } {
+    const kinds = this.sample.kinds(index);
+    let fitting = 0;
+    let clashing = 0;
+    for (const column of this.typed) {
+      const kind = kinds[column];
+      if (kind === this.body.columns[column]) fitting++;
+      else if (kind === 'word' || isValue(kind)) clashing++;
+    }
+    return { fitting, clashing };
+  }
+
+  private mayBeRecord(index: number): boolean {
+    const { width, anchor, columns } = this.body;
+    const row = this.sample.row(index);
+    const { fitting, clashing } = this.fit(index);
+    if (isComment(row) || fitting === 0 || fitting < clashing) return false;
+    const isAligned = this.sample.dialect.delimiter === WHITESPACE;
+    if (anchor.column === 0 && this.sample.kinds(index)[0] === anchor.kind)
+      return isAligned ? row.length * 2 > width : row.length > 1 || width === 1;
+    return row.length === width && filled(row).length * 2 > columns.filter((kind) => kind !== 'missing').length;
+  }
+
+  private isSureRecord(index: number): boolean {
+    const { width, anchor } = this.body;
+    const row = this.sample.row(index);
+    if (!this.mayBeRecord(index) || this.sample.kinds(index)[anchor.column] !== anchor.kind) return false;
+    if (row.length === width && this.sample.row(index + 1).length === width && this.body.rows.includes(index))
+      return true;
+    const { fitting, clashing } = this.fit(index);
+    return clashing === 0 && fitting * 2 > this.typed.length && filled(row.slice(width)).length === 0;
+  }
+
+  private firstRecord(): number {
+    const { rows } = this.body;
+    const last = rows.at(-1) ?? 0;
+    for (let index = 0; index < last; index++) {
+      if (!this.isSureRecord(index)) continue;
+      const nextHeader = this.headerAfterMetadata(index);
+      if (nextHeader === undefined) return index;
+      index = nextHeader;
+    }
+    return last;
+  }
+
+  /**
+   * Metadata may look like records, as a latitude and a longitude do. It is known by the row of names that follows it,
+   * if a blank line or the source's columns set that row apart from a record whose values are all spoilt.
+   */
+  private headerAfterMetadata(first: number): number | undefined {
+    const { sample, body } = this;
+    const last = body.rows.at(-1) ?? 0;
+    let records = 0;
+    for (let index = first; index < last; index++) {
+      if (this.mayBeRecord(index)) records++;
+      if (records > 1 && !body.isList) return undefined;
+      const row = sample.row(index);
+      if (this.fit(index).clashing < this.typed.length || this.fit(index).fitting > 0) continue;
+      if (row.length < body.width || isComment(row) || headerScore(row, body) < 0.9) continue;
+      const isSetApart = isBlank(sample.row(index - 1)) || isKnownHeader(row, this.isColumn);
+      const isOtherForm =
+        !body.isList && (sample.row(first).length !== body.width || this.bestHeader(first) === undefined);
+      if (isSetApart || isOtherForm) return index;
+    }
+    return undefined;
+  }
+
+  private bestHeader(first: number): number | undefined {
+    const { sample, body } = this;
+    let best: { index: number; score: number } | undefined;
+    let distance = 0;
+    let gaps = 0;
+    for (let index = first - 1; index >= 0; index--) {
+      const row = sample.row(index);
+      if (
+        best &&
+        index === best.index - 1 &&
+        best.score > 0.55 &&
+        (isBlank(row) || row.length !== sample.row(best.index).length)
+      )
+        gaps++;
+      if (isBlank(row)) continue;
+      let score = headerScore(row, body);
+      // A source's files keep to one header, whatever the reasons were for which it was first chosen.
+      if (score > 0 && row.length * 2 > body.width && isKnownHeader(row, this.isColumn)) score += 2;
+      // The first line is the header of most files, so it is believed even if its names look like units.
+      const isUsualPlace = index === 0 && row.length >= body.width - 1 && filled(row).length * 2 > body.width;
+      score -= gaps * GAP_COST;
+      const isPossible = score >= LEAST_HEADER_SCORE || (isUsualPlace && this.namesAColumn(index));
+      score -= Math.min(DISTANCE_COST.most, distance * DISTANCE_COST.each);
+      if (isPossible && (!best || score > best.score || this.isAboveBadValues(index, best))) best = { index, score };
+      if (!isUnits(row, body.columns)) distance++;
+      if (!isPossible && this.isStranger(index)) gaps++;
+    }
+    return best?.index;
+  }
+
+  private isStranger(index: number): boolean {
+    const row = this.sample.row(index);
+    if (isComment(row) || isRule(row) || isUnits(row, this.body.columns)) return false;
+    const isTitle =
+      this.body.width > 1 && filled(row).length === 1 && this.sample.kinds(index)[0] === 'word' && this.hasFirmAnchor();
+    return (isTitle || row.length !== this.body.width) && !this.mayBeRecord(index);
+  }
+
+  private namesAColumn(index: number): boolean {
+    const { fitting, clashing } = this.fit(index);
+    return (
+      clashing > fitting &&
+      this.sample.kinds(index).includes('word') &&
+      !this.sample.row(index)[0]?.trim().endsWith(':')
+    );
+  }
+
+  /** With a single column of values, a row like "B,broken" is more likely a record than a better header. */
+  private isAboveBadValues(index: number, lower: { index: number; score: number }): boolean {
+    const { sample, body } = this;
+    if (this.typed.length > 1 || body.anchor.kind === 'time' || lower.score > 2) return false;
+    const between = sample.rows.slice(index + 1, lower.index + 1);
+    const row = sample.row(index);
+    const isAsFull = filled(row).length >= filled(sample.row(lower.index)).length && row.length === body.width;
+    return isAsFull && !isComment(row) && !row[0]?.trim().endsWith(':') && !between.some(isBlank);
+  }
+
+  /** A header that shares most of its names with one further up only changes the table that began there. */
+  private originalHeader(header: number): number {
+    const { sample } = this;
+    const names = new Set(filled(sample.row(header)).map(nameKey));
+    const original = sample.rows.slice(0, header).findIndex((row, index) => {
+      const own = new Set(filled(row).map(nameKey));
+      const shared = [...own].filter((name) => names.has(name)).length;
+      const hasRecords = sample.row(index + 1).length === row.length && sample.kinds(index + 1).some(isValue);
+      return shared >= Math.max(2, own.size / 2) && hasRecords && !sample.kinds(index).some(isValue);
+    });
+    return original < 0 ? header : original;
+  }
+
+  /** Whether a row that looks like a record is a header whose names are years, as in "country,2024,2025". */
+  private hasYearsAsNames(index: number): boolean {
+    const row = this.sample.row(index);
+    const years = row.filter((cell) => cellKind(cell) !== 'word').map(Number);
+    const isNextYear = (year: number, place: number): boolean =>
+      Number.isInteger(year) && year > (years[place - 1] ?? 1899) && year <= 2100;
+    return (
+      index + 1 < this.sample.rows.length && cellKind(row[0]) === 'word' && years.length > 1 && years.every(isNextYear)
+    );
+  }
 }
 
-/** Whether a row that looks like a record is a header whose names are numbers, as in "country,2024,2025". */
-function isNumericHeader(row: Row, next: Row | undefined, clashing: (row: Row) => string[]): boolean {
-  const numbers = row.filter((cell) => familyOf(cell) !== 'word').map(Number);
-  const isAscending =
-    numbers.length > 1 &&
-    numbers.every((value, index) => Number.isInteger(value) && (index === 0 || value > (numbers[index - 1] ?? 0)));
-  const areYears = numbers.every((value) => value >= 1900 && value <= 2100);
-  const hasName = clashing(row).some((cell) => !ERROR_MARK.test(cell));
-  return (
-    next !== undefined &&
-    familyOf(row[0]) === 'word' &&
-    ((isAscending && areYears) || (hasName && familyOf(next[0]) !== 'word'))
-  );
+/** The heading of a table of text alone, whose header is its first row that is about as full as the others. */
+export function headingOfText({ rows }: TableSample, width: number): Heading {
+  const candidates = rows.filter((row) => row.length >= Math.min(width, 2) && !isComment(row));
+  const usualFill = Math.min(width, Math.max(0, ...candidates.map((row) => filled(row).length)));
+  const couldName = (row: Row): boolean =>
+    row.length >= width - 1 &&
+    filled(row).length * 2 > usualFill - (width > 3 ? 1 : 0) &&
+    (width > 1 || row.length === 1) &&
+    !row[0]?.trim().endsWith(':') &&
+    !isComment(row);
+  const header = rows.findIndex(couldName);
+  return header < 0 ? { header: undefined, data: rows.length } : { header, data: header + 1 };
 }

@@ -1,0 +1,137 @@
+// Finds a table whose columns are aligned with spaces. Spaces also stand inside names and texts, so the header is
+// divided in several ways, and the way that gives one name for each column wins.
+
+import { joined, overlaps, placed, type Token, tokensOf } from './aligned-fields.js';
+import { filled, isBlank, isComment, isRule, isValue } from './cell-kind.js';
+import { type Dialect, type Extent, WHITESPACE } from './csv-layout.js';
+import { type Body, findBody } from './find-body.js';
+import type { Table } from './sniff-delimiter.js';
+import { HeadingFinder } from './sniff-header.js';
+import { type SampleText, TableSample } from './table-sample.js';
+
+/** The share of rows that must stand under the names, for their places to be trusted. */
+const PLACED_SHARE = 0.9;
+const BRACKETED = /^[[(]/;
+
+/** The rows under `delimiter: whitespace`, with the rows of words divided into names. */
+export function alignedTable(source: SampleText): Table {
+  const apart = tableIn(source, { delimiter: WHITESPACE, padded: false });
+  if (!/\d[ \t]+\d\d?:\d/.test(source.view.text)) return apart.table;
+  const together = tableIn(source, { delimiter: WHITESPACE, padded: false, joinsTimes: true });
+  const isJoinedBetter = together.fit >= apart.fit && together.table.width !== apart.table.width;
+  return isJoinedBetter ? together.table : apart.table;
+}
+
+/** `fit` is 2 if there is a name for each column, 1 if the values at least stand under the names, and otherwise 0. */
+function tableIn(source: SampleText, dialect: Dialect): { table: Table; fit: number } {
+  const sample = new TableSample(source, dialect);
+  const body = findBody(sample);
+  const plain = { sample, body, width: body?.width ?? sample.width };
+  if (!body) return { table: plain, fit: 0 };
+  const decode = (tokens: readonly Token[]): string[] => tokens.map(({ text }) => source.view.lossy(text));
+  const columns = columnExtents(sample, body);
+  const divisions = new Map<number, Token[][]>();
+  for (let index = 0; index < (body.rows.at(-1) ?? 0); index++) {
+    const kinds = sample.kinds(index);
+    if (kinds.filter(isValue).length * 2 >= kinds.length || kinds[body.anchor.column] === body.anchor.kind) continue;
+    const ways = divide(sample.line(index), columns);
+    divisions.set(index, ways);
+    const names = decode(ways.find(({ length }) => length === body.width) ?? ways[0] ?? []);
+    // The mark stays on a comment that cannot be the header, so that it still counts as a comment.
+    const isHeaderLike = names.length === body.width;
+    if (isHeaderLike || !isComment(sample.row(index))) sample.replaceRow(index, names);
+  }
+
+  const { header, data } = new HeadingFinder(sample, body, () => false).find();
+  if (header === undefined) return { table: plain, fit: 0 };
+  const records = sample.rows.flatMap((row, index) =>
+    index >= data &&
+    sample.kinds(index)[0] === sample.kinds(body.rows[0] ?? 0)[0] &&
+    sample.kinds(index).some(isValue) &&
+    !isComment(row)
+      ? [tokensOf(sample.line(index), dialect)]
+      : [],
+  );
+  const ways = divisions.get(header) ?? [];
+  const exact = ways.find(({ length }) => length === body.width);
+  // With blank cells or with spaces in a text, the usual number of fields says nothing, so each division is tried.
+  const isPadded = [header, ...body.rows].some((index) => /\S {2,}\S/.test(sample.line(index)));
+  const names = isPadded
+    ? [...(exact ? [exact] : []), ...ways.toReversed()].find((way) => standUnder(records, way))
+    : undefined;
+  if (!names) return { table: plain, fit: exact ? 2 : 0 };
+
+  const fixed = new TableSample(source, { ...dialect, extents: names.map(extentOf) });
+  for (const index of divisions.keys()) if (index < data) fixed.replaceRow(index, sample.row(index));
+  fixed.replaceRow(header, decode(names));
+  const table = { sample: fixed, body: findBody(fixed, names.length), width: names.length };
+  return { table, fit: names === exact ? 2 : 1 };
+}
+
+function extentOf({ start, end }: Token): Extent {
+  return [start, end];
+}
+
+function standUnder(records: readonly Token[][], names: readonly Token[]): boolean {
+  const extents = names.map(extentOf);
+  return (
+    names.length > 1 && records.filter((tokens) => placed(tokens, extents)).length >= records.length * PLACED_SHARE
+  );
+}
+
+/** The room that the values of each column take up. */
+function columnExtents(sample: TableSample, { rows, width }: Body): Extent[] {
+  const lines = rows.slice(0, 50).map((index) => tokensOf(sample.line(index), sample.dialect));
+  return Array.from({ length: width }, (_, column) => {
+    const tokens = lines.flatMap((line) => line[column] ?? []);
+    return [Math.min(...tokens.map(({ start }) => start)), Math.max(...tokens.map(({ end }) => end))];
+  });
+}
+
+/** The ways to divide a line into names: at each space, but not before a unit, by the columns below, or at wide gaps. */
+function divide(line: string, columns: readonly Extent[]): Token[][] {
+  const unmarked = line.replace(/^\s*(?:#+|%+|\/\/)/, (mark) => ' '.repeat(mark.length));
+  const words = tokensOf(unmarked, {});
+  const merge = (belongsTo: (name: Token, word: Token) => boolean): Token[] => {
+    const names: Token[] = [];
+    for (const word of words) {
+      const name = names.at(-1);
+      if (name && belongsTo(name, word)) names[names.length - 1] = joined(name, word);
+      else names.push(word);
+    }
+    return names;
+  };
+  const isClose = (name: Token, word: Token): boolean => word.start - name.end === 1;
+  const isUnitOf = (name: Token, word: Token): boolean =>
+    /[[(][^\])]*$/.test(name.text) || (isClose(name, word) && BRACKETED.test(word.text) && !BRACKETED.test(name.text));
+  const beginsColumn = (name: Token, word: Token): boolean =>
+    columns.some((extent) => overlaps(word, extent) && !overlaps(name, extent)) &&
+    columns.some((extent) => overlaps(name, extent));
+  const ways = [words, merge(isUnitOf)];
+  // A sentence has no wide gaps, and could be cut to fit any columns.
+  if (/\S {2,}\S/.test(unmarked)) {
+    ways.push(merge((name, word) => isUnitOf(name, word) || (isClose(name, word) && !beginsColumn(name, word))));
+    ways.push(merge(isClose));
+  }
+  return ways;
+}
+
+/**
+ * Whether text that nobody has called aligned is such a table. Prose and logs also have spaces and some numbers, so
+ * nearly all rows must have the same form, and without a header they must be almost nothing but values.
+ */
+export function isConvincing({ sample, body, width }: Table): boolean {
+  if (!body || width < 2 || !body.columns.includes('number')) return false;
+  const { header, data } = new HeadingFinder(sample, body, () => false).find();
+  const last = body.rows.at(-1) ?? 0;
+  const rows = sample.rows.slice(data, last + 1).filter((row) => !isBlank(row) && !isComment(row) && !isRule(row));
+  const regular = rows.filter((row) => row.length === width);
+  if (regular.length < (rows.length - 1) * PLACED_SHARE || regular.length * 2 <= rows.length) return false;
+  if (regular.some((row) => row.some((cell) => /^\[?(?:INFO|DEBUG|WARN|WARNING|TRACE)\]?:?$/.test(cell)))) return false;
+  // A comma or a semicolon that stands between values is the real delimiter.
+  if (regular.every((row) => row.some((cell) => /[;|]|,$|,.*,/.test(cell)))) return false;
+  const hasHeader = header !== undefined && filled(sample.row(header)).length === width;
+  if (!hasHeader) return regular.length >= 3 && body.density >= 0.75;
+  if (sample.dialect.extents) return body.density >= 0.25;
+  return body.density >= 0.5 && regular.length >= 2 && (!body.isList || header === 0);
+}

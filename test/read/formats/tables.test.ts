@@ -1,0 +1,110 @@
+import { describe, expect, test } from 'vitest';
+import { Scenario } from '../../support/scenario.js';
+import { read } from '../read-files.js';
+import { PLAIN_TEXTS, TABLES } from './table-samples.js';
+
+const NULS = '\0'.repeat(50);
+const rejected = (scenario) => scenario.rejects.map(({ raw }) => raw);
+
+describe('the table is found', () => {
+  test.for(Object.entries(TABLES))('%s', async ([name, [text, names, metadata = {}]]) => {
+    const scenario = await read({ [name]: text }, { settle: '1ms' });
+    const rows = await scenario.rows();
+    expect(rows.map(Object.keys)).toEqual([names, names, names]);
+    expect(scenario.warnings).toEqual([]);
+    for (const [key, value] of Object.entries(metadata))
+      expect(await scenario.sql(`SELECT DISTINCT _preamble['${key}'] AS value FROM events`)).toEqual([{ value }]);
+  });
+
+  test.for(Object.entries(PLAIN_TEXTS))('%s stays plain text', async ([, text]) => {
+    const scenario = await read({ 'a.txt': text });
+    expect((await scenario.rows()).map(({ line }) => line)).toEqual(text.trimEnd().split('\n'));
+  });
+
+  test('the preamble is kept under "skip"', async () => {
+    const scenario = await read({ 'a.csv': 'Room: Attic\n\nn,v\n1,2\n' }, { skip: 2 });
+    expect(await scenario.sql("SELECT n, _preamble['Room'] AS room FROM events")).toEqual([{ n: 1, room: 'Attic' }]);
+  });
+
+  test('the columns that a source has choose among stacked rows', async () => {
+    const scenario = await read({ 'a.csv': 'n,Wh,W\n1,2,3\n' });
+    scenario.write('drop/b.csv', 'number,yield,power\nn,Wh,W\n4,5,6\n');
+    expect(await scenario.rows()).toEqual([
+      { n: 1, Wh: 2, W: 3 },
+      { n: 4, Wh: 5, W: 6 },
+    ]);
+  });
+
+  test('spoilt first records are rejected, and not taken for a heading', async () => {
+    const scenario = await read({ 'a.csv': 'n,a,b\nERR,ERR,ERR\n1,off,2\n2,3,4\n3,4,5\n4,5,6\n' });
+    expect(await scenario.rows()).toHaveLength(3);
+    expect(rejected(scenario)).toEqual(['ERR,ERR,ERR', '1,off,2']);
+  });
+});
+
+describe('aligned columns', () => {
+  test('blank cells and texts with spaces are placed by the names above them', async () => {
+    const text =
+      'n  room         temp    rh\n1  Küche        20.5    40\n2  Living room          41\n3  Hall         19.5\n';
+    expect(await (await read({ 'a.txt': text })).rows()).toEqual([
+      { n: 1, room: 'Küche', temp: 20.5, rh: 40 },
+      { n: 2, room: 'Living room', temp: null, rh: 41 },
+      { n: 3, room: 'Hall', temp: 19.5, rh: null },
+    ]);
+  });
+
+  test('a short row is rejected if nothing shows which value it lacks', async () => {
+    const scenario = await read({ 'a.txt': 'a b c\n1 2 3\n4 6\n7 8 9\n' }, { delimiter: 'whitespace' });
+    expect((await scenario.rows()).map(({ c }) => c)).toEqual([3, 9]);
+    expect(rejected(scenario)).toEqual(['4 6']);
+  });
+});
+
+describe('footers', () => {
+  const LOG = 'n,v,w\n1,1.5,1\n2,2.5,2\n3,3.5,3\ngarbage\n4,4.5,4\n\nStopped\nTotal,12,10\nx5,5.5,5\n6,6.5,6\n\nBye\n';
+
+  test.for([1000, 7])('broken records are rejected and the log goes on, in pieces of %i bytes', async (size) => {
+    const scenario = new Scenario();
+    scenario.write('drop/a.csv', '');
+    for (const piece of LOG.match(new RegExp(`[^]{1,${size}}.*\n?`, 'g'))) {
+      scenario.append('drop/a.csv', piece);
+      await scenario.readAll();
+    }
+    expect((await scenario.rows()).map(({ n }) => n)).toEqual([1, 2, 3, 4, 6]);
+    expect(rejected(scenario)).toEqual(['garbage', 'x5,5.5,5']);
+    expect(scenario.notices.filter(({ message }) => message.includes('below the rows'))).toHaveLength(1);
+  });
+
+  test('a record that has only its text is no footer', async () => {
+    const scenario = await read({ 'a.csv': 'name,age,score\nAl,30,1\nBo,31,2\n\nMary Jane Smith,,\n' });
+    expect(await scenario.rows()).toHaveLength(3);
+  });
+
+  test('the bulk path reads no footer as a row', async () => {
+    const rows = 'P,2026-05-02 06:00:00,1\n'.repeat(200);
+    const scenario = new Scenario({ sizes: { byRecordBytes: 300, bulkFromBytes: 400, bulkBytes: 1e6 } });
+    scenario.write('drop/a.csv', `Title\nplot,at,v\n${rows}Total,,200\n${rows}\nThank you,,\n`);
+    expect(await scenario.rows()).toHaveLength(400);
+    expect(scenario.warnings).toEqual([]);
+  });
+});
+
+describe('NUL padding', () => {
+  test.for(['utf8', 'utf16le'])('costs no row in %s', async (encoding) => {
+    const text = `\ufeffn,v\n${NULS}1,1.5\n${NULS}\n2,2.5${NULS}\n\x003,3.5\n${NULS}`;
+    const scenario = await read({ 'a.csv': Buffer.from(text, encoding) });
+    expect((await scenario.rows()).map(({ v }) => v)).toEqual([1.5, 2.5, 3.5]);
+    expect(scenario.warnings).toEqual([]);
+  });
+
+  test('a row that it cuts off is rejected, and the next one is read', async () => {
+    const scenario = await read({ 'a.csv': `n,v\n1,10.5\n2,2${NULS}3,30.5\n` });
+    expect((await scenario.rows()).map(({ v }) => v)).toEqual([10.5, 30.5]);
+    expect(rejected(scenario)).toEqual(['2,2']);
+  });
+
+  test('is no part of a line of text', async () => {
+    const scenario = await read({ 'a.log': `${NULS}one\ntw${NULS}three\n${NULS}` });
+    expect(await scenario.rows()).toEqual([{ line: 'one' }, { line: 'tw' }, { line: 'three' }]);
+  });
+});
