@@ -27,6 +27,8 @@ export interface Position {
   /** In a JSON document: how many objects along the layout's `path` are open, and whether the array of records is. */
   readonly depth?: number | undefined;
   readonly inArray?: boolean | undefined;
+  /** A JSON document that begins here is parsed as a whole, and this many of its rows have been taken. */
+  readonly rowsTaken?: number | undefined;
   /** The file has had valid UTF-8, so invalid bytes further on are damage rather than Windows-1252. */
   readonly isUtf8?: boolean | undefined;
   /** The last line of a table follows here, and would look cut if rows above it did not end in this way too. */

@@ -2,6 +2,7 @@
 
 import type { Cursor, Outcome, Slice, Tail, UnreadableFile } from './cursor.js';
 import { type FileRead, newcomersAmong, readFile, stopped } from './file/read-file.js';
+import { codePageGuess } from './formats/code-pages/guess-code-page.js';
 import type { RawRecord } from './formats/records.js';
 import { isolateFaults } from './isolate-faults.js';
 import type { ReadContext, ReadResult } from './read-result.js';
@@ -14,7 +15,7 @@ import { interpret } from './schema/interpret.js';
 import type { Schema } from './schema/schema.js';
 import { type RowNumbering, stageRows } from './schema/stage-rows.js';
 
-export const WINDOWS_1252_GUESS = 'text that is not UTF-8 is read as Windows-1252 ("encoding")';
+export const WINDOWS_1252_GUESS = codePageGuess('windows-1252');
 
 const HALF = {
   kind: 'half',
@@ -159,15 +160,18 @@ async function readFiles(context: ReadContext, schema: Schema, slices: readonly 
   const reads: FileRead[] = [];
   const outcomes = new Map<Slice, Outcome>();
   let bytes = 0;
+  // Each file is shown what was guessed for those before it, so that the files of one batch agree.
+  const reported = new Set(schema.reported);
   for (const slice of slices) {
     // A large file starts a batch of its own, which may be a bulk one.
     if (bytes >= byRecordBytes || (bytes > 0 && slice.size - (slice.cursor?.offset ?? 0) >= bulkFromBytes)) break;
-    const read = await readFile(context, schema, slice, byRecordBytes);
+    const read = await readFile(context, { ...schema, reported: [...reported] }, slice, byRecordBytes);
     if ('next' in read) {
       outcomes.set(slice, read);
       continue;
     }
     reads.push(read);
+    for (const [, guess] of guessesOf(read)) reported.add(guess);
     bytes += read.chunk.end - read.cursor.offset;
     if (!read.chunk.atEnd) break;
   }
@@ -202,6 +206,5 @@ function outcomeOf(read: FileRead, learnt: Partial<Cursor>, tail: Tail | undefin
 }
 
 function guessesOf({ slice, guesses, chunk }: FileRead): [string, string][] {
-  const encoding = chunk.view.guessedWindows1252 ? [WINDOWS_1252_GUESS] : [];
-  return [...guesses, ...(chunk.guesses ?? []), ...encoding].map((guess) => [slice.name, guess]);
+  return [...guesses, ...chunk.guesses].map((guess) => [slice.name, guess]);
 }

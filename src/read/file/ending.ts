@@ -23,11 +23,9 @@ export function endingAtNewline(
 /** What the cursor should remember about the end of a file, once `chunk` has been read from `before`. */
 export function endingOf(content: Content, before: Cursor, chunk: Chunk): Pick<Cursor, 'ending' | 'endsLines'> {
   if (!chunk.atEnd) return { endsLines: before.endsLines };
-  // With no new text, the file ends where a record begins. In a table or in plain text, that is after a newline.
-  const hasNewline = chunk.view.text === '' || /[\r\n]\x1a?$/.test(chunk.view.text.slice(-2));
-  const isAtNewline = hasNewline && chunk.rest === 'none' && chunk.endsWhole;
+  const isAtNewline = chunk.endsInNewline && chunk.rest === 'none' && chunk.endsWhole;
   return {
-    ending: judge(content, before, chunk, { hasNewline }),
+    ending: judge(content, before, chunk),
     endsLines: before.endsLines || isAtNewline || undefined,
   };
 }
@@ -41,14 +39,13 @@ export function wasLastLineWhole(before: Cursor | undefined, content: Content): 
   return /^[\r\n]/.test(new TextView(next, before.layout?.encoding).text);
 }
 
-function judge(content: Content, before: Cursor, chunk: Chunk, { hasNewline }: { hasNewline: boolean }): Ending {
-  const { layout, records } = chunk;
+function judge(content: Content, before: Cursor, chunk: Chunk): Ending {
+  const { layout, records, isPadded, endsInNewline } = chunk;
   // Some programs give a file its full size first, filled with NULs, and write its content afterwards.
-  const isPadded = chunk.view.text.endsWith('\0');
   if (chunk.rest === 'half' || !chunk.endsWhole || isPadded) return 'open';
   if (chunk.ending) return chunk.ending;
   if (content.packed || layout.format === 'json') return 'whole';
   const isHeaderAlone = records.length === 0 && before.offset <= layout.start;
   const mayLackNewline = layout.format === 'ndjson' && !before.endsLines;
-  return isHeaderAlone || endsAtWriteBuffer(content) || !(hasNewline || mayLackNewline) ? 'doubtful' : 'whole';
+  return isHeaderAlone || endsAtWriteBuffer(content) || !(endsInNewline || mayLackNewline) ? 'doubtful' : 'whole';
 }

@@ -78,11 +78,12 @@ function readContent(
   content: Content,
   budget: number,
 ): FileRead | Outcome {
-  const resumed = resume(slice, content, sourceHintsFor(schema, context.settings, slice), context.newGeneration);
+  const hints = sourceHintsFor(schema, context.settings, slice);
+  const resumed = resume(slice, content, hints, context.newGeneration);
   if (!resumed) return { next: 'done', cursor: slice.cursor && unmoved(slice.cursor, content), seen: slice.seen };
   const { cursor, replaces } = resumed;
   let awaitsLastLine = false;
-  const chunk = readChunk(content, cursor.layout, cursor, budget, (line) => {
+  const chunk = readChunk(content, cursor.layout, cursor, { budget, hints }, (line) => {
     const followsWholeLine = wasLastLineWhole(slice.cursor, content);
     const lacksUsualNewline = cursor.endsLines === true && !followsWholeLine;
     // A packed file that is complete was closed by its writer, whatever its last line looks like.
@@ -96,7 +97,7 @@ function readContent(
     origin: cursor.origin,
     orders: cursor.orders,
     clocks: cursor.clocks,
-    layout: cursor.layout,
+    layout: chunk.layout,
     names: chunk.names,
     records: chunk.records,
     view: chunk.view,
@@ -135,7 +136,7 @@ function lookAhead(
     let from = start;
     while (!chunk.atEnd && !chunk.nextLayout && chunk.to.offset > from.offset) {
       from = chunk.to;
-      chunk = readChunk(content, first.layout, from, context.sizes.byRecordBytes, () => false);
+      chunk = readChunk(content, first.layout, from, { budget: context.sizes.byRecordBytes }, () => false);
       if (isEnough(chunk)) return;
     }
   });
@@ -147,6 +148,7 @@ function sourceHintsFor(schema: Schema, settings: Settings, slice: Slice): Sourc
     ({ owner }) => owner === undefined || (owner !== NO_OWNER && owner !== slice.cursor?.fileGeneration),
   );
   const known = allFields({ ...schema, fields: fromOtherFiles }, settings);
+  const all = allFields(schema, settings);
   // A log that was emptied may go on with no header, and then needs the names of the columns that it had before.
   const released = schema.fields.filter(({ owner }) => owner === NO_OWNER);
   // A stray file with no header would seem to share the source's columns if it were given their names.
@@ -157,6 +159,8 @@ function sourceHintsFor(schema: Schema, settings: Settings, slice: Slice): Sourc
     isText: schema.isText && fromOtherFiles.length > 0,
     previousLayout: slice.cursor?.layout,
     isColumn: (name) => fieldNamed(known, name) !== undefined,
+    columnKind: (name) => fieldNamed(all, name)?.shape.kind,
+    wasGuessed: (start) => schema.reported.some((guess) => guess.startsWith(start)),
     namesFor: (width) => nameLists.find((names) => names.length === width),
   };
 }

@@ -2,9 +2,8 @@
 
 import { isAscii, isUtf8 } from 'node:buffer';
 import type { Encoding } from '../../project/types.js';
+import { decodeCodePage, maskCharacters, NOT_ASCII, UNDECODABLE } from './code-pages/code-page.js';
 
-/** What Windows-1252 has at 0x80 to 0x9F. Some versions of Node's own decoder give Latin-1 there. */
-const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 const UTF8_CHARACTER = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}/g;
 const HALF_UTF8_CHARACTER = /([\xc2-\xf4]|[\xe0-\xf4][\x80-\xbf]|[\xf0-\xf4][\x80-\xbf]{2})$/;
 const LONE_SURROGATE = /\p{Surrogate}/u;
@@ -30,7 +29,7 @@ export function sniffEncoding(
 
 /**
  * Bytes as a string with one character for each code unit, so that an index times `unit` is a byte offset.
- * Delimiters, quotes and line ends can be found in it as they are; text is decoded record by record.
+ * Delimiters, quotes and line ends can be found in it as they are, also in Shift-JIS and its like; text is decoded record by record.
  */
 export class TextView {
   readonly text: string;
@@ -40,26 +39,37 @@ export class TextView {
   readonly isUtf8: boolean;
   /** Set once a record has been read as Windows-1252 although no setting says so. */
   guessedWindows1252 = false;
-  private readonly plain: boolean;
+  /** Whether the bytes are all ASCII, which reads the same in every encoding but UTF-16. */
+  readonly isAscii: boolean;
+  /** Whether the bytes end in the middle of a character, which shows that the writer has not finished. */
+  readonly endsInsideCharacter: boolean;
+  /** Set if the encoding is neither Unicode nor Windows-1252. */
+  private readonly codePage: Encoding | undefined;
 
   constructor(
     bytes: Buffer,
     private readonly encoding: Encoding | undefined,
     knownUtf8 = false,
   ) {
-    this.unit = encoding?.startsWith('utf-16') ? 2 : 1;
+    this.unit = unitOf(encoding);
     const whole = bytes.subarray(0, bytes.length - (bytes.length % this.unit));
-    if (this.unit === 1) this.text = whole.toString('latin1');
+    this.isAscii = this.unit === 1 && isAscii(whole);
+    this.codePage = isCodePage(encoding) ? encoding : undefined;
+    const masked = this.codePage && !this.isAscii ? maskCharacters(whole, this.codePage) : undefined;
+    if (this.unit === 1) this.text = masked?.text ?? whole.toString('latin1');
     else this.text = (encoding === 'utf-16be' ? Buffer.from(whole).swap16() : whole).toString('utf16le');
-    this.plain = this.unit === 1 && isAscii(whole);
-    this.isUtf8 = encoding === 'utf-8' || (!encoding && (knownUtf8 || (!this.plain && mostlyUtf8(this.text))));
+    this.isUtf8 = encoding === 'utf-8' || (!encoding && (knownUtf8 || (!this.isAscii && mostlyUtf8(this.text))));
+    const end = this.text.slice(-3);
+    if (this.unit === 2) this.endsInsideCharacter = /[\ud800-\udbff]$/.test(end);
+    else this.endsInsideCharacter = masked?.endsInsideCharacter ?? (this.isUtf8 && HALF_UTF8_CHARACTER.test(end));
   }
 
   /** A function that decodes a record or any field of it. Undefined if the record's bytes are not valid text. */
   decoderFor(record: string): ((piece: string) => string) | undefined {
-    if (this.plain) return same;
+    if (this.isAscii) return same;
     if (this.unit === 2) return LONE_SURROGATE.test(record) ? undefined : same;
-    if (!/[\x80-\xff]/.test(record)) return same;
+    if (!NOT_ASCII.test(record)) return same;
+    if (this.codePage) return UNDECODABLE.test(this.fromCodePage(record)) ? undefined : this.fromCodePage;
     if (this.encoding === 'windows-1252') return fromWindows1252;
     if (isUtf8(Buffer.from(record, 'latin1'))) return fromUtf8;
     if (this.isUtf8) return undefined;
@@ -69,14 +79,21 @@ export class TextView {
 
   /** A record's text, with U+FFFD for whatever is damaged. */
   lossy(record: string): string {
+    if (this.codePage) return this.fromCodePage(record);
     return this.decoderFor(record)?.(record) ?? (this.unit === 2 ? Buffer.from(record).toString() : fromUtf8(record));
   }
 
-  /** Whether the bytes end in the middle of a character, which shows that the writer has not finished. */
-  get endsInsideCharacter(): boolean {
-    const end = this.text.slice(-3);
-    return this.unit === 2 ? /[\ud800-\udbff]$/.test(end) : this.isUtf8 && HALF_UTF8_CHARACTER.test(end);
-  }
+  private readonly fromCodePage = (piece: string): string => decodeCodePage(piece, this.codePage ?? 'windows-1252');
+}
+
+/** The bytes in one code unit. */
+export function unitOf(encoding: Encoding | undefined): 1 | 2 {
+  return encoding?.startsWith('utf-16') ? 2 : 1;
+}
+
+/** Whether an encoding is neither Unicode nor Windows-1252, which a record is tried in when a layout names none. */
+export function isCodePage(encoding: Encoding | undefined): boolean {
+  return encoding !== undefined && encoding !== 'windows-1252' && !encoding.startsWith('utf-');
 }
 
 /** Whether there are at least as many valid UTF-8 sequences as stray bytes above 127. */
@@ -100,5 +117,5 @@ function fromUtf8(piece: string): string {
 }
 
 function fromWindows1252(piece: string): string {
-  return piece.replace(/[\x80-\x9f]/g, (character) => WINDOWS_1252.charAt(character.charCodeAt(0) - 0x80));
+  return decodeCodePage(piece, 'windows-1252');
 }

@@ -10,6 +10,7 @@ import type { ReadOptions } from '../../project/types.js';
 import type { Column } from '../../store/database.js';
 import type { Store } from '../../store/store.js';
 import type { BulkSupport } from '../bulk/bulk-support.js';
+import type { Shape } from '../schema/shapes.js';
 import type { TextView } from './encoding.js';
 import type { Layout } from './layout.js';
 import type { Framed, FrameInput } from './records.js';
@@ -32,6 +33,8 @@ export interface RecordFormat<L extends Layout = Layout> extends Recognisable {
   readonly label: string;
   /** The values of `Layout.format` that `sniff` gives. Layouts are stored, so their types are listed in layout.ts. */
   readonly layouts: readonly L['format'][];
+  /** If `sniff` cannot tell the layout from the usual sample, it is shown a longer one. */
+  readonly sniffsFurther?: boolean;
   /** Whether a file is likely to have this format, when neither its name nor a signature says what it is. */
   resembles?(sample: FileStart): boolean;
   /** Works out the layout. Returns undefined if too little of the file has been written to tell. */
@@ -76,6 +79,10 @@ export interface SourceHints {
   /** The layout that this file had when it was last read. */
   readonly previousLayout: Layout | undefined;
   isColumn(name: string): boolean;
+  /** What a column of that name holds, even if only this file or a withdrawn one has had it. */
+  columnKind(name: string): Shape['kind'] | undefined;
+  /** Whether a guess that begins with these words has been made for the source, so that its files can agree. */
+  wasGuessed(start: string): boolean;
   /** Column names for a file that has `width` columns and no header. */
   namesFor(width: number): readonly string[] | undefined;
 }

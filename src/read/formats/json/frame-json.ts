@@ -17,8 +17,10 @@ import type { JsonLayout } from './json-layout.js';
 import { endOfValue, KeyedRows, parseJson } from './json-values.js';
 
 const BLANK = /^[\s\0]*$/;
-/** Space and commas; and byte-order marks, which joining files leaves in the middle. */
-const FILLER = /(?:[\s,]|\xef\xbb\xbf)*/y;
+/** Space, commas and NUL padding; and byte-order marks, which joining files leaves in the middle. */
+const FILLER = /[\s,\0]*(?:\xef\xbb\xbf[\s,\0]*)*/y;
+/** What a power cut leaves. The writer starts a new record after it, with no newline in between. */
+const PADDING = /\0\0\0\0+/g;
 
 /** The index of the first character from `from` on that is not filler. */
 export function skipFiller(text: string, from: number): number {
@@ -46,6 +48,11 @@ class RecordCollector {
     this.records.push({ line, start, end, values, problem: isText ? problem : NOT_TEXT });
   }
 
+  /** Adds the objects on a line, or else the whole line as one broken record. */
+  addLine(line: number, start: number, end: number, objects = this.objectsOn(start, end)): void {
+    for (const object of objects ?? [[start, end, this.parse(start, end)]]) this.add(line, ...object);
+  }
+
   /** The objects on one line, if it holds nothing else. There is nearly always just one. */
   objectsOn(start: number, end: number): [start: number, end: number, value: Value][] | undefined {
     const whole = this.parse(start, end);
@@ -70,9 +77,17 @@ export function frameNdjson(input: FrameInput): Framed {
   let index = firstIndex(input);
   let line = input.from.line;
   let rest: Framed['rest'] = 'none';
+  const hasNul = text.includes('\0');
   while (index < text.length) {
     const found = lineAt(text, index);
     const end = found?.end ?? text.length;
+    if (hasNul) {
+      const lineStart = index;
+      for (const padding of text.slice(lineStart, end).matchAll(PADDING)) {
+        collector.addLine(line, index, lineStart + padding.index);
+        index = lineStart + padding.index + padding[0].length;
+      }
+    }
     const isBlank = BLANK.test(text.slice(index, end));
     const objects = isBlank ? [] : collector.objectsOn(index, end);
     // A whole object cannot grow, so it need not wait for its newline.
@@ -80,7 +95,7 @@ export function frameNdjson(input: FrameInput): Framed {
       rest = isBlank ? 'none' : 'half';
       break;
     }
-    for (const object of objects ?? [[index, end, collector.parse(index, end)]]) collector.add(line, ...object);
+    collector.addLine(line, index, end, objects);
     index = found?.next ?? end;
     if (found) line++;
   }
@@ -119,7 +134,7 @@ export function frameJsonDocument(input: FrameInput, { path }: JsonLayout): Fram
     // Inside a wrapper object, each member is either the next step of `path` or something to pass over.
     const key = !inArray && depth > 0 && character === '"' ? memberAt(text, index) : undefined;
     if (key === null) break;
-    const isOnPath = key !== undefined && nameKey(input.view.lossy(key.name)) === nameKey(path[depth - 1] ?? '');
+    const isOnPath = key !== undefined && isKey(input.view.lossy(key.name), path[depth - 1] ?? '');
     const start = key?.value ?? index;
     // Only a value on the path, or one at the top of the document, can open a wrapper or the array of records.
     const mayOpen = key ? isOnPath : depth === 0 && !inArray;
@@ -151,6 +166,11 @@ export function frameJsonDocument(input: FrameInput, { path }: JsonLayout): Fram
   const rest = index < text.length ? 'half' : 'none';
   const ending = inArray || depth > 0 ? 'open' : undefined;
   return { names: collector.rows.names, records: collector.records, to, rest, ending };
+}
+
+/** Whether a key, as it is written between its quotes, is a step of a path. Either may have escapes such as \u00e4. */
+function isKey(written: string, step: string): boolean {
+  return nameKey(written) === nameKey(step) || nameKey(`${parseJson(`"${written}"`)}`) === nameKey(step);
 }
 
 /** The key at `start`, and where its value begins. Null if the text ends first, and undefined if no colon follows. */

@@ -24,6 +24,24 @@ export function parseJson(text: string): Value {
   }
 }
 
+/** Closes the brackets of a value that is cut off, after its last whole item. Undefined if it has none yet. */
+export function closeJson(text: string): string | undefined {
+  const closers: string[] = [];
+  let whole = { end: 0, depth: 0 };
+  for (let index = 0; index < text.length; index++) {
+    const character = text[index];
+    if (character === '"') {
+      for (index++; index < text.length && text[index] !== '"'; index++) if (text[index] === '\\') index++;
+    } else if (character === '{' || character === '[') {
+      closers.push(character === '{' ? '}' : ']');
+    } else if (character === '}' || character === ']') {
+      closers.pop();
+      whole = { end: index + 1, depth: closers.length };
+    } else if (character === ',') whole = { end: index, depth: closers.length };
+  }
+  return whole.end === 0 ? undefined : text.slice(0, whole.end) + closers.slice(0, whole.depth).reverse().join('');
+}
+
 /** What keeps a nested value from being read, if anything does. */
 function problemIn(value: Value, depth: number): string | undefined {
   if (typeof value !== 'object' || value === null) return undefined;
@@ -84,17 +102,22 @@ export class KeyedRows {
  */
 export function endOfValue(text: string, start: number): number {
   if (!'{["'.includes(text.charAt(start))) {
-    const length = text.slice(start + 1, start + 100_000).search(/[,\]}{\r\n]/);
+    const length = text.slice(start + 1, start + 100_000).search(/[,\]}{\r\n]|\0{4}/);
     return length < 0 ? -1 : start + 1 + length;
   }
   const open: string[] = [];
   let last = '';
   for (let index = start; index < text.length; index++) {
     const character = text.charAt(index);
-    if (character <= ' ') continue;
+    if (character <= ' ') {
+      if (startsPadding(text, index)) return index;
+      continue;
+    }
     if (character === '"') {
-      for (index++; index < text.length && text[index] !== '"' && text[index] !== '\n'; index++)
+      for (index++; index < text.length && text[index] !== '"' && text[index] !== '\n'; index++) {
+        if (startsPadding(text, index)) return index;
         if (text[index] === '\\') index++;
+      }
       if (index >= text.length) return -1;
     } else if (character === '{' || character === '[') {
       // Inside an object, a bracket must follow a colon. If it does not, the object was cut off and a new one begins.
@@ -108,4 +131,9 @@ export function endOfValue(text: string, start: number): number {
     last = character;
   }
   return -1;
+}
+
+/** Whether a run of NULs begins here, as a power cut leaves it. The writer starts a new record after it. */
+function startsPadding(text: string, index: number): boolean {
+  return text.charCodeAt(index) === 0 && text.startsWith('\0\0\0\0', index);
 }

@@ -1,11 +1,12 @@
 import type { RecordFormat } from '../format.js';
 import { jsonInBulk } from './bulk-json.js';
 import { frameJsonDocument, frameNdjson } from './frame-json.js';
+import { frameReshaped } from './frame-reshaped.js';
 import type { JsonLayout } from './json-layout.js';
 import { sniffJson } from './sniff-json.js';
 
 /** An object, or an array of objects. Either may be empty or cut short. A log line like `[INFO] started` is neither. */
-const JSON_START = /^\s*(\{\s*("|\}|$)|\[\s*(\{|\]|$))/;
+const JSON_START = /^\s*(\{\s*("|\}|$)|\[\s*(\{|\]|$|\[\s*\{\s*"))/;
 
 /** JSON in two layouts: `ndjson` has a record on each line, and `json` is a document that may run over many lines. */
 export const json: RecordFormat<JsonLayout> = {
@@ -15,11 +16,19 @@ export const json: RecordFormat<JsonLayout> = {
   extensions: ['json', 'ndjson', 'jsonl', 'geojson'],
   layouts: ['ndjson', 'json'],
   hasSignature: (start) => JSON_START.test(start),
-  sniff: ({ view, hints }) => sniffJson(view, hints.options, hints.isColumn),
-  frame: (input, layout) => (layout.format === 'ndjson' ? frameNdjson(input) : frameJsonDocument(input, layout)),
+  sniff: sniffJson,
+  sniffsFurther: true,
+  frame: (input, layout) => {
+    if (layout.format === 'ndjson') return frameNdjson(input);
+    return layout.isReshaped ? frameReshaped(input, layout) : frameJsonDocument(input, layout);
+  },
   // A rejected record is stored without the wrapper around it, and may run over several lines.
-  layoutForRetry: (layout) => ({ ...layout, format: 'json', path: [] }),
-  hintForOversized: ({ format }) =>
-    format === 'json' ? 'If this is a wrapper round many records, name its array with "records".' : undefined,
+  layoutForRetry: (layout) => ({ ...layout, format: 'json', path: [], isReshaped: undefined }),
+  hintForOversized: ({ format, path, isReshaped }) => {
+    if (format === 'ndjson') return undefined;
+    if (isReshaped) return 'A table of this shape is read as a whole. Export it in shorter parts, or as CSV.';
+    if (path.length > 0) return 'Take the long value out of the file, or split it.';
+    return 'If this is a wrapper round many records, name its array with "records".';
+  },
   bulk: jsonInBulk,
 };
