@@ -3,12 +3,13 @@
 import type { Database } from '../../store/database.js';
 import type { Cursor } from '../cursor.js';
 import type { RawRecord } from '../formats/records.js';
+import { fitsNoNumberOrTime } from './accepted-rows.js';
 import { castValues } from './casts.js';
 import { ColumnClock } from './column-clock.js';
 import { nameKey } from './column-names.js';
 import type { ColumnSet, ColumnValues } from './column-set.js';
 import { isTimestamp, takesZone, zoneOfColumn, zoneOfSource } from './column-zone.js';
-import { castInput, converterFor, TypeMismatch } from './convert.js';
+import { castInput, converterFor, type TypeMismatch } from './convert.js';
 import { isoTime, type TimeConventions } from './convert-time.js';
 import type { DateOrder } from './dates.js';
 import { leavesOf } from './infer.js';
@@ -82,7 +83,7 @@ export async function convertRecords(
       clocks.set(path, new ColumnClock(zoneOfColumn(path, schema, settings), settings.timezone, input));
     }
     const convert = converterFor(field.shape, field.name, { decimal, casts, timesOf });
-    converters.push({ label: `,"c${index}":`, values, convert });
+    converters.push({ label: `,"c${index}":`, values, decimal, convert });
   }
 
   // On Windows a file's name may have half of a character, which the way through UTF-8 replaces.
@@ -91,14 +92,17 @@ export async function convertRecords(
   for (const record of records) {
     let line = start;
     let mismatch: TypeMismatch | undefined;
+    // A word is the better reason, since a fraction beside it fails only because the row did not widen its column.
+    let wordMismatch: TypeMismatch | undefined;
     // The columns after a mismatch are converted too, since even a rejected row shows where the clock stands.
-    for (const { label, values, convert } of converters) {
+    for (const { label, values, decimal, convert } of converters) {
       if (values[row] === undefined) continue;
       const value = convert(values[row]);
-      if (value instanceof TypeMismatch) mismatch ??= value;
-      else line += label + value;
+      if (typeof value === 'string') line += label + value;
+      else if (fitsNoNumberOrTime(values[row], decimal)) wordMismatch ??= value;
+      else mismatch ??= value;
     }
-    rows.set(record, mismatch ?? `${line}}`);
+    rows.set(record, wordMismatch ?? mismatch ?? `${line}}`);
     row++;
   }
 

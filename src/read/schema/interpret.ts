@@ -4,6 +4,7 @@ import { plural } from '../../errors.js';
 import { UnreadableFile } from '../cursor.js';
 import { MAX_COLUMNS } from '../limits.js';
 import { findStrays, type Newcomer } from '../stray-files.js';
+import { refineByAcceptedRows } from './accepted-rows.js';
 import { nameKey } from './column-names.js';
 import { type ColumnSet, type RecordSet, toColumnSet } from './column-set.js';
 import { type ChosenOrders, chooseOrders } from './date-orders.js';
@@ -49,7 +50,7 @@ export async function interpret(
     const kept = before.fields.filter(({ owner }) => owner === undefined || !replaced.has(owner));
     const marks = chooseDecimals(columnSets, { ...before, fields: kept }, settings);
     if (holdFiles(marks.held)) continue;
-    const fields = refineFields(kept, columnSets, settings);
+    const fields = refineByAcceptedRows(kept, columnSets, (some) => refineFields(kept, some, settings));
     if (hasTooManyLeaves(fields, kept) && holdFiles(findTooWide(kept, columnSets, settings))) continue;
     const dates = await chooseOrders(columnSets, fields, before.orders);
     if (holdFiles(dates.held)) continue;
