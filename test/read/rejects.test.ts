@@ -17,7 +17,7 @@ describe('rejects', () => {
 
   test('those of a file that is gone are tried again too, and none is reported twice', async () => {
     const scenario = await read({
-      'a.json': '{"t":1.5}\n{"t":"ERR"}\n{"t":2}\n{"t":"?"}\n',
+      'a.json': '{"t":1.5}\n{"t":"ERR"}\n{"t":2}\n{"t":"FAULT"}\n',
       'b.json': '{"t":3}\n{"t":\n',
     });
     scenario.remove('drop/a.json');

@@ -16,7 +16,7 @@ const MAX_GUARDED_DEPTH = 10;
 const ISO_DAY = String.raw`[12]\d{3}-\d\d-\d\d`;
 const ISO_CLOCK = String.raw`[T ]([01]\d|2[0-3]):[0-5]\d(:[0-5]\d(\.\d{1,6})?)?`;
 const USUAL_TIME = '2___-__-_____:__:__';
-const COMMON_MISSING = `'', 'NA', 'NaN', 'nan', 'null', 'NULL', 'N/A', 'NAN', '-', '--', '---', '—', '.', 'n/a', 'n.a.'`;
+const COMMON_MISSING = `'', 'NA', 'NaN', 'nan', 'null', 'NULL', 'N/A', 'NAN', '-', '--', '---', '—', '.', '?', 'n/a', 'n.a.'`;
 
 /** Where a value stands in its source. */
 export interface ValuePlace {

@@ -8,6 +8,8 @@ import { type Framed, isObject, type RawRecord, type Value } from '../formats/re
 import { columnNames } from './column-names.js';
 import { type DecimalMark, plainNumber } from './numbers.js';
 
+const ROWS_FOR_PADDING = 20;
+
 /** Consecutive records of one file, with what is known about that file. */
 export interface RecordSet
   extends Pick<Framed, 'names' | 'records'>,
@@ -32,6 +34,7 @@ export interface ColumnValues {
   readonly values: readonly Value[];
   /** A point, until `chooseDecimals` has looked at the values. */
   decimal: DecimalMark;
+  readonly padsNumbers: boolean;
 }
 
 /** The records of a `RecordSet` that are not broken, arranged by column. */
@@ -47,13 +50,19 @@ export function toColumnSet(recordSet: RecordSet, nulls: readonly string[] = [])
   // In CSV an empty field means "no value", while in other formats it is an empty string.
   const blank = isCsv ? '' : undefined;
   const clean = nulls.length > 0 ? withoutNulls(nulls) : undefined;
+  const padsNumbers = isCsv && records.slice(0, ROWS_FOR_PADDING).some(({ values }) => values.some(isPaddedDecimal));
   const columns = columnNames(recordSet.names).flatMap((name, place): ColumnValues[] => {
     const written = records.map(({ values }) => (values[place] === blank ? undefined : values[place]));
     // A CSV column with a name is there even when it is empty; any other needs a value.
     const exists = (isCsv && recordSet.names[place]) || written.some((value) => value !== undefined);
-    return exists ? [{ name, place, values: clean ? written.map(clean) : written, decimal: '.' }] : [];
+    return exists ? [{ name, place, values: clean ? written.map(clean) : written, decimal: '.', padsNumbers }] : [];
   });
   return { recordSet, records, columns };
+}
+
+/** As in 004.5 or +04.50. A value like 04.50 is left out, since it may be a time or a day and its month. */
+function isPaddedDecimal(value: Value): boolean {
+  return typeof value === 'string' && /^\s*(?:[+-]0\d+[.,]\d+|0\d{2,}[.,]\d{1,2}|0\d[.,]\d)\s*$/.test(value);
 }
 
 /** Turns the values in the `nulls` setting into null. A number matches in any spelling: -200, -200.0 or -200,0. */

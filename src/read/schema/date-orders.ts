@@ -3,7 +3,7 @@
 import { UnreadableFile } from '../cursor.js';
 import type { Value } from '../formats/records.js';
 import { type ColumnSet, toColumnSet } from './column-set.js';
-import type { DateOrder } from './dates.js';
+import { type DateOrder, parseDay } from './dates.js';
 import { leavesOf } from './infer.js';
 import { OrderEvidence } from './order-evidence.js';
 import { fieldNamed, type Schema } from './schema.js';
@@ -11,6 +11,8 @@ import type { Field, Shape } from './shapes.js';
 import { formatLike, orderOfFormat } from './time-formats.js';
 import { isUsualTimestamp, parseMoment, parseTimeOfDay } from './times.js';
 
+/** As in 2026-03-14, 20260314 or 260314. */
+const DATE_IN_NAME = /(?<!\d)(?:(20\d\d)[-_./]?(\d\d)[-_./]?(\d\d)|(\d\d)(\d\d)(\d\d)(?!\d))/g;
 const DOTTED = /(?<![\d:.])\d\d?\. ?\d\d?\. ?\d\d/;
 
 export interface ChosenOrders {
@@ -61,7 +63,7 @@ function secondsOfDay(value: Value): number | undefined {
 
 /**
  * Chooses the order for each column of each file. These count, in turn: the column's own dates, the file's other
- * columns, the source's other files, and the custom that dates with dots have the day first.
+ * columns, the source's other files, the file's name, and the custom that dates with dots have the day first.
  */
 export async function chooseOrders(
   columnSets: readonly ColumnSet[],
@@ -122,6 +124,7 @@ export async function chooseOrders(
     if (!orders[path]) together.set(path, evidence.settled);
   }
   await decide((dates) => ifAllowed(dates, together.get(dates.path)));
+  await decide((dates) => ofSameFile(dates) ?? dates.evidence.orderGiving(daysInName(dates.columnSet.recordSet.file)));
   await decide((dates) => {
     const isCustomary = DOTTED.test(dates.example) && orders[dates.path] !== 'mixed';
     return ofSameFile(dates) ?? (isCustomary ? ifAllowed(dates, 'dmy') : undefined);
@@ -135,6 +138,13 @@ export async function chooseOrders(
     else if (!held.has(columnSet)) held.set(columnSet, askForFormat(dates));
   }
   return { orders, chosen, held };
+}
+
+function daysInName(file: string): number[] {
+  return [...file.matchAll(DATE_IN_NAME)].flatMap(([, year, month, day, ...short]) => {
+    const parsed = parseDay(year ? `${year}-${month}-${day}` : `20${short.join('-')}`, false);
+    return typeof parsed === 'number' ? [parsed] : [];
+  });
 }
 
 function declaredOrder(shape: Shape | undefined): DateOrder[] {

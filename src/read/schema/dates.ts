@@ -35,8 +35,18 @@ function dayOf(year: string | undefined, month: number, day: number): number | u
   return fullYear > 0 && date.getUTCMonth() === month - 1 && date.getUTCDate() === day ? date.getTime() : undefined;
 }
 
+/** A file has the same day in row after row, so the last one that came with a time is kept. */
+let lastDay: { readonly written: string; readonly day: Day } | undefined;
+
 /** `hasTime` says that a time follows, which makes a form like 20260115 a date rather than a number. */
 export function parseDay(written: string, hasTime: boolean): Day | undefined {
+  if (hasTime && lastDay?.written === written) return lastDay.day;
+  const day = parseDayWithWeekday(written, hasTime);
+  if (hasTime && day !== undefined) lastDay = { written, day };
+  return day;
+}
+
+function parseDayWithWeekday(written: string, hasTime: boolean): Day | undefined {
   const day = parseBareDay(written.replace(WEEKDAY, '').replace(WEEKDAY_IN_BRACKETS, ''), hasTime);
   if (day !== undefined) return day;
   // A weekday in another language is tried last, because "mar" is also a month.

@@ -5,17 +5,10 @@ import { MAX_TYPED_NESTING } from '../limits.js';
 import { classify, type Kind } from './classify.js';
 import { cleanName, nameKey } from './column-names.js';
 import { shapeOfLookalikes } from './lookalikes.js';
-import { type DecimalMark, isFaultMark, isIdentifier, isWhole, magnitude, plainNumber } from './numbers.js';
+import { isFaultMark, isIdentifier, isWhole, magnitude, plainNumber } from './numbers.js';
+import type { Sample } from './sample.js';
 import { type Field, type Shape, TEXT, UNKNOWN } from './shapes.js';
 import { isUsualTimestamp, parseMoment } from './times.js';
-
-/** One file's values for a column. */
-export interface Sample {
-  /** The name of the column, or of the field in it. */
-  readonly name: string;
-  readonly values: readonly Value[];
-  readonly decimal: DecimalMark;
-}
 
 /** How many structs and lists lie around a value, and how many of those are lists. */
 interface Nesting {

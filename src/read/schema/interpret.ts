@@ -9,7 +9,8 @@ import { nameKey } from './column-names.js';
 import { type ColumnSet, type RecordSet, toColumnSet } from './column-set.js';
 import { type ChosenOrders, chooseOrders } from './date-orders.js';
 import { chooseDecimals } from './decimal-marks.js';
-import { refine, type Sample } from './infer.js';
+import { refine } from './infer.js';
+import type { Sample } from './sample.js';
 import { fieldNamed, NO_OWNER, type Schema, type Settings, type SourceField } from './schema.js';
 import { type Shape, TEXT, UNKNOWN } from './shapes.js';
 

@@ -1,7 +1,7 @@
 // Some values look like numbers or dates when they are taken one by one, and only their column shows what they are.
 
-import type { Sample } from './infer.js';
-import { isFaultMark, isListOfNumbers, isMissing } from './numbers.js';
+import { isFaultMark, isIdentifier, isListOfNumbers, isMissing } from './numbers.js';
+import type { Sample } from './sample.js';
 import { type Shape, TEXT } from './shapes.js';
 import { parseMoment, parseTimeOfDay } from './times.js';
 
@@ -10,6 +10,10 @@ const VALUES_TO_JUDGE = 2000;
 const VERSION_NAME = /version|firmware|revision|(?<![a-z])(?:ver|fw|rev)(?![a-z])/i;
 const TIME_NAME = /time|zeit|tijd|tid|aika|klo|hora|heure|uhr|(?<![a-z])ora/i;
 const DATE_NAME = /dat[aeou]|day|tag|fecha/i;
+/** A name that ends in a unit, such as "CO2 (ppm)" or "level [mm]". */
+const NAME_WITH_UNIT = /[([](?:[°%µ].*|.*[/²³].*|[kmhM]?(?:[mVAWgl]|Wh|Pa|Hz|bar)|pp[mb]|lu?x|rpm|dB)[)\]]$/;
+const IDENTIFIER_NAME =
+  /id$|(?<![a-z])(?:id|no|nr|sn)(?![a-z])|code|zip|plz|serial|number|station|site|device|sensor|status|flag/i;
 const DOTTED_TRIPLE = /^\d\d?\.\d\d\.\d\d$/;
 /** A code like 12E3. A number with an exponent has one digit before it, or a decimal point, or a sign in it. */
 const CODE_WITH_E = /^\d{2,}E\d+$/;
@@ -27,7 +31,16 @@ export function shapeOfLookalikes(samples: readonly Sample[]): Shape | undefined
     return TEXT;
   if (texts.some((it) => CODE_WITH_E.test(it)) && texts.every((it) => /^[\dA-F]+$/.test(it))) return TEXT;
   if (areLists(texts)) return TEXT;
+  if (arePaddedMeasurements(texts, name, samples)) return { kind: 'number' };
   return areDottedTimes(texts, name) ? { kind: 'time' } : undefined;
+}
+
+/** Whether values like 00408 are measurements of a fixed width, rather than identifiers that need their zeros. */
+function arePaddedMeasurements(texts: readonly string[], name: string, samples: readonly Sample[]): boolean {
+  if (!texts.some(isIdentifier) || !texts.every((text) => /^[+-]?\d{1,7}$/.test(text))) return false;
+  if (NAME_WITH_UNIT.test(name)) return !DATE_NAME.test(name);
+  const isLabel = [IDENTIFIER_NAME, TIME_NAME, DATE_NAME].some((pattern) => pattern.test(name));
+  return !isLabel && samples.every((sample) => sample.padsNumbers);
 }
 
 /** Whether there are values like 204,205,204, and most of those that have several commas are such lists. */

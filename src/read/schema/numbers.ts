@@ -14,7 +14,7 @@ const DECIMAL_OR_THOUSANDS = /^[+-]?[1-9]\d{0,2}[.,]\d{3}$/;
 const MISSING_WORD =
   /^(?:|na|n[./][ad]\.?|n\. a\.|k\. ?a\.|#n\/a|#nv|<na>|[+-]?nan|null|\(null\)|none|nil|\\n|no ?data)$/i;
 /** Dashes and the like, also in the pattern of a display, as in --.- or --:--. */
-const MISSING_MARK = /^(?:(?:[-–—−‐－]+|[_*/]{2,})(?:[.,:][-–—_*]+)*|\.{1,3}|…|NaT)$/;
+const MISSING_MARK = /^(?:(?:[-–—−‐－]+|[_*/]{2,})(?:[.,:][-–—_*]+)*|\.{1,3}|…|\?+|NaT)$/;
 const LONGEST_MISSING = 12;
 const INFINITE = /^[+-]?inf(inity)?$/i;
 
@@ -25,7 +25,7 @@ export function isMissing(text: string): boolean {
 
 /** What a sensor or a spreadsheet writes in the place of a value that it failed to get. */
 export function isFaultMark(value: unknown): boolean {
-  return typeof value === 'string' && /^\s*(err|#[a-z/\d]+[!?]|#{3,}|\?+)\s*$/i.test(value);
+  return typeof value === 'string' && /^\s*(err|#[a-z/\d]+[!?]|#{3,}|#-\d+)\s*$/i.test(value);
 }
 
 /** Respells trimmed text as DuckDB reads numbers, so that 1.234,5 becomes 1234.5. Undefined if it is not a number. */

@@ -72,6 +72,12 @@ export class OrderEvidence {
     return [...this.days.values()].every(({ day }) => new Set(best.map((order) => day[order])).size === 1);
   }
 
+  /** The only order under which one of the dates is among these days. */
+  orderGiving(days: readonly number[]): DateOrder | undefined {
+    const orders = this.best.filter((order) => this.under(order).some((day) => days.includes(day)));
+    return orders.length === 1 ? orders[0] : undefined;
+  }
+
   /** The valid days under an order, the earliest first. */
   private under(order: DateOrder): number[] {
     return [...this.days.values()].flatMap(({ day }) => day[order] ?? []).sort((a, b) => a - b);

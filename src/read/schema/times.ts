@@ -85,7 +85,7 @@ export function parseMoment(text: string): Moment | undefined {
 }
 
 function parseSingleMoment(text: string): Moment | undefined {
-  const date = parseDay(text, false);
+  const date = text.includes(':') ? undefined : parseDay(text, false);
   if (date !== undefined) return { day: date, seconds: undefined, fraction: '' };
   for (const form of FORMS) {
     const groups: Groups | undefined = form.exec(text)?.groups;

@@ -12,9 +12,9 @@ const column = (rows, name) => rows.map((row) => row[name]);
 
 describe('values', () => {
   test('dashes and the like mean no value, also if they come first or are the most', async () => {
-    const marks = ['-', '--', '—', '--.-', '.', 'n.a.', 'NAN', '***'];
+    const marks = ['-', '--', '—', '--.-', '.', 'n.a.', 'NAN', '***', '?'];
     const scenario = await read({ 'a.csv': table({ n: marks.map((_, n) => n), v: marks, note: marks }) });
-    scenario.write('drop/b.csv', table({ n: [8, 9, 10], v: ['-', 1.5, '-'], note: ['-', 'open', '-'] }));
+    scenario.write('drop/b.csv', table({ n: [9, 10, 11], v: ['-', 1.5, '-'], note: ['-', 'open', '-'] }));
     const rows = await scenario.rows();
     expect(column(rows, 'v')).toEqual([...marks.map(() => null), null, 1.5, null]);
     expect(column(rows, 'note')).toEqual([...marks, '-', 'open', '-']);
@@ -34,6 +34,16 @@ describe('values', () => {
     for (const [name, values] of Object.entries(texts)) expect(column(rows, name)).toEqual(values);
     expect(column(rows, 'total')).toEqual([1234567, 987654321]);
     expect(column(rows, 'clock')).toEqual(['08:10:00', '08:20:00']);
+  });
+
+  test('measurements that are padded with zeros are numbers, and identifiers are not', async () => {
+    const scenario = await read({
+      'a.csv': table({ station: ['0071', '0072'], co2: ['0398', '1204'], temp: ['+04.5', '+11.0'] }),
+      'b.csv': table({ batch: ['0071', '0072'], 'light (lx)': ['0020', '0450'] }),
+    });
+    const rows = await scenario.result();
+    expect(rows[0]).toMatchObject({ station: '0071', co2: 398, temp: 4.5 });
+    expect(rows[2]).toMatchObject({ batch: '0071', 'light (lx)': 20 });
   });
 
   test('a rejected row widens no column', async () => {
@@ -60,6 +70,11 @@ describe('the order of day and month', () => {
     const scenario = await read({ 'a.csv': table({ ...columns, n: columns.at.map((_, n) => n) }) });
     expect((await scenario.result())[0].at.slice(0, 10)).toBe(day);
     expect(scenario.said('note').join()).toMatch(/Guessed that "at" in events has the (day|month) first/);
+  });
+
+  test('is settled by a date in the file’s name', async () => {
+    const scenario = await read({ 'gas_2025-04-06.csv': 'at,n\n04/06/2025 10:00,1\n' });
+    expect(await scenario.result()).toEqual([{ at: '2025-04-06T10:00:00Z', n: 1 }]);
   });
 
   test('is left open by rows that may come once a month', async () => {
