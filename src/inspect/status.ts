@@ -115,7 +115,9 @@ async function sourceStatus(
   const records = await rememberedFiles(store, id);
   const files = new Map<number, FileStatus>(
     records.map(({ id: file, name: own, cursor, gone, done }) => {
-      const state = gone ? 'gone' : (cursor?.stop?.kind ?? (done ? 'read' : 'reading'));
+      // An archive of which only some members were skipped has been read.
+      const stop = cursor?.stop?.isPartial ? undefined : cursor?.stop;
+      const state = gone ? 'gone' : (stop?.kind ?? (done ? 'read' : 'reading'));
       return [
         cursor?.fileGeneration ?? -file,
         { file: own, rows: 0, rejected: 0, state, message: cursor?.stop?.message, hint: cursor?.stop?.hint },

@@ -16,6 +16,7 @@ const FORMATS = {
   tsv: 'csv',
   text: 'text',
   parquet: 'parquet',
+  xlsx: 'xlsx',
 } as const;
 
 export type InputFormat = (typeof FORMATS)[keyof typeof FORMATS];

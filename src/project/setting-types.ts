@@ -18,7 +18,7 @@ export interface SourceSettings {
     >
   >;
   /** Overrides what the file names say. */
-  readonly format?: 'json' | 'ndjson' | 'jsonl' | 'csv' | 'tsv' | 'text' | 'parquet';
+  readonly format?: 'json' | 'ndjson' | 'jsonl' | 'csv' | 'tsv' | 'text' | 'parquet' | 'xlsx';
   /** One character, "tab", or "whitespace" for columns that are aligned with spaces. */
   readonly delimiter?: string;
   /** The decimal mark. */

@@ -55,6 +55,8 @@ export interface StopReason {
   readonly message: string;
   readonly hint?: string | undefined;
   readonly line?: number | undefined;
+  /** Only some members of this archive were skipped, and the others have been read. */
+  readonly isPartial?: boolean | undefined;
 }
 
 /**
@@ -86,6 +88,24 @@ export interface Cursor extends Position {
   readonly replacedLines?: number | undefined;
   /** For how long `run` has seen the file unchanged, if it may be unfinished and is to be archived. */
   readonly archiveRest?: RestTime | undefined;
+  /** For a zip archive, how far its members have been read. */
+  readonly members?: MemberProgress | undefined;
+}
+
+export interface MemberProgress {
+  /** The members before the one with this index are finished, except for those in `left`. */
+  readonly next: number;
+  readonly left: readonly UnfinishedMember[];
+  /** Some member looks unfinished, so the archive must stay where it is. */
+  readonly isCutShort?: boolean | undefined;
+  /** The members that were held have had their second try. */
+  readonly hasRetried?: boolean | undefined;
+}
+
+export interface UnfinishedMember {
+  readonly index: number;
+  readonly cursor: Cursor | undefined;
+  readonly seen: Fingerprint;
 }
 
 /** A last line with no newline that has been left unread, because its writer may not have finished it. */
@@ -129,6 +149,12 @@ export interface Slice {
   readonly isFinal?: boolean;
   /** These bytes are the next part of a stream. Their layout is given, and they cannot be held for later. */
   readonly isStream?: boolean;
+  /** It is a member of an archive, and so can never grow. */
+  readonly isMember?: boolean;
+  /** The most that it may unpack to, if that is not the usual limit for its size. */
+  readonly maxUnpackedBytes?: number;
+  /** If it is an archive: whether a member of this name is clutter, or is excluded by the source's settings. */
+  passesOver?(member: string): boolean;
 }
 
 /**
@@ -150,3 +176,6 @@ export class UnreadableFile extends Error {
     super(message);
   }
 }
+
+/** Says that a file has changed since its size was seen. It is read after the next scan. */
+export class FileChanged extends Error {}

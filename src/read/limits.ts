@@ -1,5 +1,7 @@
 // Limits that keep one odd file from using up the memory or the disk.
 
+import { UnreadableFile } from './cursor.js';
+
 export const MAX_RECORD_BYTES = 16 * 2 ** 20;
 export const MAX_DEPTH = 64;
 export const MAX_COLUMNS = 10_000;
@@ -15,9 +17,22 @@ export const MAX_TYPED_NESTING = { levels: 16, lists: 6 };
 /** The most files that one batch reads from a source. DuckDB's memory grows much faster than their number. */
 export const MAX_FILES_PER_BATCH = 1000;
 
-/** A gzip file may expand to this size, or to this many times its own if that is more. */
+/** A gzip file, an archive or a workbook may expand to this size, or to this many times its own if that is more. */
 export const GZIP_FLOOR_BYTES = 256 * 2 ** 20;
-export const GZIP_MAX_RATIO = 200;
+const MAX_EXPANSION = 200;
+
+export function maxUnpackedBytes(size: number): number {
+  return Math.max(GZIP_FLOOR_BYTES, size * MAX_EXPANSION);
+}
+
+export function expandsTooMuch(): UnreadableFile {
+  const message = `It unpacks to more than ${MAX_EXPANSION} times its size.`;
+  return new UnreadableFile('held', message, 'If that is right, unpack it yourself. Save a workbook as CSV.');
+}
+
+/** The list of a zip file's entries, and the texts that a workbook's cells share, are held in memory. */
+export const MAX_ZIP_ENTRIES = 100_000;
+export const MAX_SHARED_STRING_BYTES = 128 * 2 ** 20;
 
 /** How much of a file's start its layout is worked out from. */
 export const SAMPLE_BYTES = 64 * 1024;

@@ -79,6 +79,7 @@ async function stageBatch(
   const fit = recordSets.filter((recordSet) => !unfit.has(recordSet));
   const { schema, columnSets, held } = await interpret(fit, before, settings, {
     newcomers: newcomersAmong(reads, settings),
+    given: context.given,
   });
   const schemaChanged = describeColumns(schema) !== describeColumns(before);
   const lines: string[] = [];
@@ -105,7 +106,7 @@ async function stageBatch(
     const converted = await convertRecords(store.db, columnSet, { schema, settings, orders: orders.use });
     const { rows, clocks } = converted;
     for (const guess of converted.guesses) guesses.push([recordSet.file, guess]);
-    const openLine = read?.chunk.rest === 'taken' ? recordSet.records.at(-1) : undefined;
+    const openLine = read?.chunk.rest === 'taken' && !read.slice.isMember ? recordSet.records.at(-1) : undefined;
     // A last line with no newline that lacks fields and does not fit is still being written. It is not rejected.
     const isCutShort =
       openLine !== undefined && rows.get(openLine) instanceof TypeMismatch && lacksFields(recordSet, openLine);
@@ -200,7 +201,8 @@ function outcomeOf(read: FileRead, learnt: Partial<Cursor>, tail: Tail | undefin
     tail,
   };
   if (!chunk.atEnd) return { next: 'more', cursor: moved, seen };
-  if (chunk.rest === 'none' || tail) return { next: 'done', cursor: moved, seen };
+  if (chunk.rest === 'none' || tail || (chunk.rest === 'taken' && slice.isMember))
+    return { next: 'done', cursor: moved, seen };
   if (read.awaitsLastLine || !slice.isQuiet()) return { next: 'later', cursor: moved, seen };
   return { next: 'done', cursor: { ...moved, stop: { ...HALF, line: chunk.to.line } }, seen };
 }

@@ -5,6 +5,7 @@ import type { ContentOpener } from './file/content.js';
 import type { Sizes } from './limits.js';
 import type { Reject, RejectInvalidation } from './rejects.js';
 import type { Schema, Settings } from './schema/schema.js';
+import type { Field } from './schema/shapes.js';
 
 /** What one batch has read from one source. None of it takes effect until the batch commits. */
 export interface ReadResult {
@@ -26,6 +27,19 @@ export interface ReadResult {
   readonly bytes: number;
 }
 
+/** A batch with no rows, and nothing to tell. */
+export const NOTHING_READ: Omit<ReadResult, 'schema'> = {
+  outcomes: new Map(),
+  staged: undefined,
+  withdrawals: [],
+  invalidations: [],
+  rejects: [],
+  guesses: [],
+  short: [],
+  preambles: [],
+  bytes: 0,
+};
+
 /** What stands above the table of the rows that have this file generation and this `_file`. */
 export interface FilePreamble {
   readonly fileGeneration: number;
@@ -40,6 +54,8 @@ export interface ReadContext {
   readonly settings: Settings;
   readonly contents: ContentOpener;
   readonly sizes: Sizes;
+  /** The types that a Parquet file in or after this batch has for columns that may be new. */
+  readonly given?: readonly Field[] | undefined;
   /** Takes the next unused number for a file generation. */
   newGeneration(): number;
 }

@@ -4,19 +4,25 @@
 //   formats/   divides the chunk into records, whose values have no type yet
 //   schema/    infers the columns and their types, converts the values, and stages the rows in DuckDB
 //   bulk/      is a shortcut for large clean files: a sample goes the way above, and DuckDB reads the rest itself
+//   archives/  offers the members of a zip archive as files of their own
+//   parquet/   has DuckDB read Parquet files, whose values have their types already
 
 import type { Store } from '../store/store.js';
+import { Archives } from './archives/archives.js';
 import { readInBulk } from './bulk/read-in-bulk.js';
 import type { Slice } from './cursor.js';
 import { ContentOpener } from './file/content.js';
+import { FileKinds } from './file/file-kinds.js';
 import { asNewcomer } from './file/read-file.js';
 import { formatByName, hasPackedExtension } from './formats/registry.js';
 import { isDataError } from './isolate-faults.js';
 import type { Sizes } from './limits.js';
+import { readParquet, typesGivenBy } from './parquet/read-parquet.js';
 import { readByRecord } from './read-by-record.js';
 import type { ReadContext, ReadResult } from './read-result.js';
 import type { RecordSet } from './schema/column-set.js';
 import type { Schema, Settings } from './schema/schema.js';
+import type { Field } from './schema/shapes.js';
 import type { RowNumbering } from './schema/stage-rows.js';
 
 /** The most batches that are read record by record before the bulk path is tried again. */
@@ -27,6 +33,8 @@ const ASSUMED_EXPANSION = 5;
 /** Turns slices into rows: in bulk where the files are clean and large, and record by record where not. */
 export class Reader {
   private readonly context: ReadContext;
+  private readonly kinds: FileKinds;
+  private readonly archives: Archives;
   /** How many bytes to try in bulk. It shrinks to take the clean part before a bad record, and grows again after it. */
   private bulkBytes: number;
   /** How many batches to wait before the bulk path is tried again, and how many after its next failure. */
@@ -35,6 +43,8 @@ export class Reader {
   constructor(store: Store, source: number, settings: Settings, sizes: Sizes) {
     const contents = new ContentOpener(store, settings.options);
     this.context = { store, source, settings, contents, sizes, newGeneration: () => store.journal.take('reading') };
+    this.kinds = new FileKinds(settings.options);
+    this.archives = new Archives(this.context);
     this.bulkBytes = sizes.bulkBytes;
   }
 
@@ -45,15 +55,54 @@ export class Reader {
     retries: readonly RecordSet[],
     start: RowNumbering,
   ): Promise<ReadResult> {
-    const slices = withoutEarlyNewcomers(offered, schema, this.context.settings);
-    const bulk = retries.length === 0 ? await this.tryBulk(schema, slices) : undefined;
-    const readResult = bulk ?? (await readByRecord(this.context, schema, slices, retries, start));
-    for (const [slice, { next }] of readResult.outcomes) if (next !== 'more') this.context.contents.release(slice);
-    return readResult;
+    const { context, kinds } = this;
+    kinds.beginBatch();
+    const expansion = await this.archives.expand(offered, (slice) => kinds.of(slice) === 'archive');
+    const slices = withoutEarlyNewcomers(expansion.slices, schema, context.settings);
+    const result =
+      retries.length > 0
+        ? await readByRecord(context, schema, slices, retries, start)
+        : await this.readOneKind(schema, slices, start);
+    for (const [slice, { next }] of result.outcomes) if (next !== 'more') context.contents.release(slice);
+    return { ...result, outcomes: expansion.fold(result.outcomes) };
   }
 
-  private async tryBulk(schema: Schema, slices: readonly Slice[]): Promise<ReadResult | undefined> {
-    const { sizes } = this.context;
+  /** A batch has either Parquet files or others, so it ends where the kind of file changes. */
+  private async readOneKind(schema: Schema, slices: readonly Slice[], start: RowNumbering): Promise<ReadResult> {
+    const isParquet = (slice: Slice | undefined): boolean => slice !== undefined && this.kinds.of(slice) === 'parquet';
+    const beginsWithParquet = isParquet(slices[0]);
+    const end = slices.findIndex((slice) => isParquet(slice) !== beginsWithParquet);
+    const leading = end < 0 ? slices : slices.slice(0, end);
+    if (beginsWithParquet) {
+      const result = await readParquet(this.context, schema, leading, start);
+      return 'misfits' in result ? this.readText(schema, result.misfits, start, result.given) : result;
+    }
+    // A guess from text must not take the place of a type that a waiting Parquet file states.
+    const parquetFile = slices[end];
+    return this.readText(
+      schema,
+      leading,
+      start,
+      parquetFile && (await typesGivenBy(this.context, schema, parquetFile)),
+    );
+  }
+
+  private async readText(
+    schema: Schema,
+    slices: readonly Slice[],
+    start: RowNumbering,
+    given: readonly Field[] | undefined,
+  ): Promise<ReadResult> {
+    const context = { ...this.context, given };
+    return (await this.tryBulk(context, schema, slices)) ?? readByRecord(context, schema, slices, [], start);
+  }
+
+  private async tryBulk(
+    context: ReadContext,
+    schema: Schema,
+    slices: readonly Slice[],
+  ): Promise<ReadResult | undefined> {
+    const { sizes } = context;
     const waiting = slices.reduce((sum, slice) => sum + estimateUnreadBytes(slice), 0);
     if (waiting < sizes.bulkFromBytes) return undefined;
     if (this.backoff.left > 0) {
@@ -61,7 +110,7 @@ export class Reader {
       return undefined;
     }
     for (;;) {
-      const result = await readInBulk(this.context, schema, slices, this.bulkBytes).catch(unsuitableIfData);
+      const result = await readInBulk(context, schema, slices, this.bulkBytes).catch(unsuitableIfData);
       if (result === 'unsuitable') return undefined;
       if (result !== 'failed') {
         this.bulkBytes = Math.min(sizes.bulkBytes, this.bulkBytes * 2);

@@ -25,6 +25,8 @@ export interface Sample {
 function fileIncompatibility({ layout, stop, orders }: Cursor): string | undefined {
   if (stop?.kind === 'held') return stop.message.replace(/\.$/, '');
   if (!layout) return undefined;
+  if (layout.format === 'zip') return 'the file is a zip archive';
+  if (layout.format === 'csv' && layout.isSheet) return 'the file is a workbook';
   if (orders) return 'dates are not in ISO form';
   if (layout.encoding && layout.encoding !== 'utf-8') return `the text is ${layout.encoding}`;
   if (layout.format === 'json') return 'the JSON is not a record on each line';
@@ -62,7 +64,7 @@ export async function sampleSource(project: Project, source: SourceConfig): Prom
       ({ name, cursor }) => {
         const table =
           cursor?.layout?.format === 'csv' ? { header: cursor.layout.names, delimiter: cursor.layout.delimiter } : {};
-        return cursor && cursor.stop?.kind !== 'skipped'
+        return cursor && (cursor.stop?.kind !== 'skipped' || cursor.stop.isPartial)
           ? [
               {
                 path: engine.ingestors[0]?.source.pathOf(name) ?? name,

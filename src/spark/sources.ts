@@ -41,6 +41,7 @@ export function checkSource({ name, read, stream, archive, onDelete, retainMs, e
     records: read.records,
     format: read.columns.some(({ format }) => format),
     'delimiter: whitespace': read.delimiter === 'whitespace',
+    'format: xlsx': read.format === 'xlsx',
     sheet: read.sheet,
     timezone: read.timezone && read.timezone !== 'UTC',
     key: key.length > 0,
@@ -85,7 +86,7 @@ export function shapeOf({ name, path, read }: SourceConfig, sample: Sample): Sou
     ? ['json', 'csv', 'parquet']
     : ['json', 'parquet'];
   const inferred: Format[] = isText ? ['text'] : tabular;
-  const formats = read.format ? [read.format] : inferred;
+  const formats = read.format && read.format !== 'xlsx' ? [read.format] : inferred;
   const unseen = sample.files.find(
     (file) => basename(file.path).startsWith('_') || !(read.format || formats.some((it) => isNamedAs(it, file.path))),
   );

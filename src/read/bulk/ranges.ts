@@ -1,11 +1,12 @@
 // Chooses the bytes that DuckDB reads in bulk, and fingerprints them. A range always ends between two records.
 
-import { closeSync, constants, openSync, statSync, writeSync } from 'node:fs';
+import { closeSync, openSync, statSync, writeSync } from 'node:fs';
 import { blocksOf, extend, extendTo, type Fingerprint, readRange } from '../../store/fingerprint.js';
 import type { Cursor, Slice } from '../cursor.js';
 import type { Content } from '../file/content.js';
 import { endingAtNewline } from '../file/ending.js';
 import { asNewcomer, type FileRead } from '../file/read-file.js';
+import { withFile } from '../file/with-file.js';
 import { LineCounter } from '../formats/records.js';
 import { formatByName } from '../formats/registry.js';
 import type { ReadContext } from '../read-result.js';
@@ -89,15 +90,6 @@ export function followingRanges(
     ranges.push({ slice, from: head.length, cursor, isLast: true, inPlace: true });
   }
   return ranges;
-}
-
-function withFile<T>(path: string, use: (fd: number) => T): T {
-  const fd = openSync(path, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0));
-  try {
-    return use(fd);
-  } finally {
-    closeSync(fd);
-  }
 }
 
 function hasSameHeaderAndLastNewline({ path, size }: Slice, head: Buffer): boolean {

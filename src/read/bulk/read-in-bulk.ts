@@ -17,6 +17,7 @@ import { zoneGuesses } from '../schema/column-zone.js';
 import { interpret } from '../schema/interpret.js';
 import type { Schema } from '../schema/schema.js';
 import { columnsOf } from '../schema/shapes.js';
+import { hasUndeclaredCast } from '../schema/widen-casts.js';
 import type { BulkInput, BulkSupport } from './bulk-support.js';
 import {
   type ByteRange,
@@ -56,9 +57,13 @@ export async function readInBulk(
   if (!bulk) return 'unsuitable';
   const { schema: inferred, columnSets } = await interpret([sample.recordSet], before, context.settings, {
     newcomers: newcomersAmong([sample], context.settings),
+    given: context.given,
   });
   const [columnSet] = columnSets.keys();
   if (!columnSet || columnSet.columns.some(({ decimal }) => decimal !== '.')) return 'unsuitable';
+
+  // DuckDB would round a later value into a FLOAT from a Parquet file, where that column should be widened.
+  if (inferred.fields.some(({ shape }) => hasUndeclaredCast(shape, 'FLOAT'))) return 'unsuitable';
 
   const copyPath = context.store.scratchFile();
   const templatePath = context.store.scratchFile();

@@ -6,6 +6,7 @@ import type { Store } from '../../store/store.js';
 import type { Slice } from '../cursor.js';
 import type { Unpacked } from '../formats/format.js';
 import { formatByName, packedFormatOf } from '../formats/registry.js';
+import { maxUnpackedBytes } from '../limits.js';
 
 /** How many of a file's first bytes are shown to the packed formats, to look for their signatures in. */
 const SIGNATURE_BYTES = 64;
@@ -60,7 +61,7 @@ export class ContentOpener {
   }
 
   /** Deletes the unpacked copy of a file, if it has one. */
-  release(slice: Slice): void {
+  release(slice: Pick<Slice, 'path'>): void {
     const copy = this.copies.get(slice.path);
     if (copy) remove(copy.path);
     this.copies.delete(slice.path);
@@ -80,7 +81,8 @@ export class ContentOpener {
     const path = store.scratchFile();
     const packed = extendTo(slice.seen, fd, slice.size);
     try {
-      const unpacked = await format.unpack({ path: slice.path, fd, size: slice.size, options, store }, path);
+      const maxBytes = slice.maxUnpackedBytes ?? maxUnpackedBytes(slice.size);
+      const unpacked = await format.unpack({ path: slice.path, fd, size: slice.size, maxBytes, options, store }, path);
       const copy = { ...unpacked, path, packed, stamp };
       this.copies.set(slice.path, copy);
       return copy;

@@ -1,7 +1,7 @@
 // One step through one file: open its content, find where to resume, and frame the next chunk of records.
 
 import { codeOf } from '../../errors.js';
-import { type Cursor, type Outcome, type Position, type Slice, UnreadableFile } from '../cursor.js';
+import { type Cursor, FileChanged, type Outcome, type Position, type Slice, UnreadableFile } from '../cursor.js';
 import type { SourceHints } from '../formats/format.js';
 import type { Framed } from '../formats/records.js';
 import { formatByName, unknownExtensionOf } from '../formats/registry.js';
@@ -41,12 +41,18 @@ export async function readFile(
     }
     return await context.contents.use(slice, (content) => readContent(context, schema, slice, content, budget));
   } catch (error) {
-    if (error instanceof UnreadableFile) return stopped(context, slice, error);
-    if (isDataError(error)) return stopped(context, slice, unreadableBecauseOf(error));
-    // An error such as EACCES concerns this file alone, but a full disk concerns the whole batch.
-    if (codeOf(error)?.match(/^E[A-Z]+$/) && codeOf(error) !== 'ENOSPC') return { next: 'failed', error };
-    throw error;
+    return outcomeOfError(context, slice, error);
   }
+}
+
+/** What becomes of a file whose reading has failed. An error that does not concern this file alone is thrown again. */
+export function outcomeOfError(context: ReadContext, slice: Slice, error: unknown): Outcome {
+  if (error instanceof FileChanged) return { next: 'later', cursor: slice.cursor, seen: slice.seen };
+  if (error instanceof UnreadableFile) return stopped(context, slice, error);
+  if (isDataError(error)) return stopped(context, slice, unreadableBecauseOf(error));
+  // An error such as EACCES concerns this file alone, but a full disk concerns the whole batch.
+  if (codeOf(error)?.match(/^E[A-Z]+$/) && codeOf(error) !== 'ENOSPC') return { next: 'failed', error };
+  throw error;
 }
 
 /** Undefined unless the file has an unknown extension, and has still to show that it belongs to the source. */
@@ -144,8 +150,9 @@ function lookAhead(
 
 function sourceHintsFor(schema: Schema, settings: Settings, slice: Slice): SourceHints {
   // Columns that only this file has are left out. Otherwise a wrong guess from its first lines would confirm itself.
+  const own = slice.isMember ? undefined : slice.cursor?.fileGeneration;
   const fromOtherFiles = schema.fields.filter(
-    ({ owner }) => owner === undefined || (owner !== NO_OWNER && owner !== slice.cursor?.fileGeneration),
+    ({ owner }) => owner === undefined || (owner !== NO_OWNER && owner !== own),
   );
   const known = allFields({ ...schema, fields: fromOtherFiles }, settings);
   const all = allFields(schema, settings);

@@ -49,7 +49,7 @@ export interface RecordFormat<L extends Layout = Layout> extends Recognisable {
   readonly bulk?: BulkSupport<L>;
 }
 
-/** A file that is unpacked as a whole into a scratch file of some `RecordFormat`: gzip or Parquet. */
+/** A file that is unpacked as a whole into a scratch file of some `RecordFormat`, as gzip and a workbook are. */
 export interface PackedFormat extends Recognisable {
   readonly kind: 'packed';
   /** It wraps a file that keeps its own name, as in `a.csv.gz`. Its signature counts whatever the file is called. */
@@ -98,6 +98,8 @@ export interface PackedFile {
   readonly fd: number;
   /** The size when the file was found. Bytes after it belong to a later batch. */
   readonly size: number;
+  /** The most that it may unpack to. Past that, throw `expandsTooMuch()`. */
+  readonly maxBytes: number;
   readonly options: ReadOptions;
   readonly store: Store;
 }

@@ -2,7 +2,7 @@ import { closeSync, createReadStream, openSync, writeSync } from 'node:fs';
 import { createGunzip } from 'node:zlib';
 import { codeOf, messageOf } from '../../errors.js';
 import { UnreadableFile } from '../cursor.js';
-import { GZIP_FLOOR_BYTES, GZIP_MAX_RATIO } from '../limits.js';
+import { expandsTooMuch } from '../limits.js';
 import type { PackedFile, PackedFormat, Unpacked } from './format.js';
 
 /** Gzip around CSV, JSON or text. A stream that is cut short is read as far as it goes. */
@@ -16,8 +16,7 @@ export const gzip: PackedFormat = {
   unpack: gunzip,
 };
 
-async function gunzip({ path, size }: PackedFile, target: string): Promise<Unpacked> {
-  const limit = Math.max(GZIP_FLOOR_BYTES, size * GZIP_MAX_RATIO);
+async function gunzip({ path, size, maxBytes }: PackedFile, target: string): Promise<Unpacked> {
   const output = openSync(target, 'w');
   const input = createReadStream(path, { end: size - 1 });
   try {
@@ -27,7 +26,7 @@ async function gunzip({ path, size }: PackedFile, target: string): Promise<Unpac
       inflater.on('data', (bytes: Buffer) => {
         try {
           written += bytes.length;
-          if (written > limit) throw expandsTooMuch();
+          if (written > maxBytes) throw expandsTooMuch();
           for (let done = 0; done < bytes.length; ) done += writeSync(output, bytes, done);
         } catch (error) {
           inflater.destroy();
@@ -46,11 +45,6 @@ async function gunzip({ path, size }: PackedFile, target: string): Promise<Unpac
     input.destroy();
     closeSync(output);
   }
-}
-
-function expandsTooMuch(): UnreadableFile {
-  const message = `It unpacks to more than ${GZIP_MAX_RATIO} times its size.`;
-  return new UnreadableFile('held', message, 'If that is right, unpack it yourself.');
 }
 
 function damaged(error: Error): UnreadableFile {

@@ -8,5 +8,15 @@ export interface TextLayout extends LayoutBase {
   readonly format: 'text';
 }
 
+export interface SheetMark {
+  /** The text was written from a workbook: its text cells are in quotes, and its numbers have a decimal point. */
+  readonly isSheet?: boolean | undefined;
+}
+
+/** Says only what kind of file this is. Its bytes are not divided into records, so no `RecordFormat` reads it. */
+export interface BinaryLayout extends LayoutBase {
+  readonly format: 'parquet' | 'zip';
+}
+
 /** How a file's bytes are divided into records. */
-export type Layout = CsvLayout | JsonLayout | TextLayout;
+export type Layout = (CsvLayout & SheetMark) | JsonLayout | TextLayout | BinaryLayout;

@@ -10,30 +10,44 @@ const SIGNATURE = 'PAR1';
 /** The two signatures and the length of the footer. */
 const MIN_BYTES = 12;
 
-/** Parquet is converted to NDJSON, so that its columns are merged with those of other files under the same rules. */
+/**
+ * Most Parquet files are read by read/parquet/. This is the way of those with values that must be parsed or rejected one
+ * by one, and of all that release 1 began. Their cursors count bytes of this NDJSON, so its spelling must not change.
+ */
 export const parquet: PackedFormat = {
   kind: 'packed',
   name: 'parquet',
-  extensions: ['parquet'],
+  extensions: ['parquet', 'parq'],
   hasSignature: (start) => start.startsWith(SIGNATURE),
   unpack: convertToNdjson,
 };
 
 async function convertToNdjson({ path, fd, size, store }: PackedFile, target: string): Promise<Unpacked> {
-  const hasFooter = size >= MIN_BYTES && readRange(fd, size - SIGNATURE.length, size).toString('latin1') === SIGNATURE;
-  if (!hasFooter) {
-    const hint = 'It is read once its footer has been written.';
-    throw new UnreadableFile('held', 'It is not a whole Parquet file yet.', hint);
-  }
+  checkFooter(fd, size);
   const rows = `SELECT * FROM read_parquet(${pathLiteral(path)}, hive_partitioning = false)`;
   try {
     const types = await store.db.describe(rows);
     await store.db.run(`COPY (${rows}) TO ${literal(target)} (FORMAT json, COMPRESSION none)`);
     return { isComplete: true, format: json, types };
   } catch (error) {
-    // A full disk ("No space left") is not the fault of the file.
-    if (!(error instanceof SqlError) || /space/i.test(error.message)) throw error;
-    const message = `It cannot be read as Parquet: ${error.firstLine}`;
-    throw new UnreadableFile('held', message, 'Replace it with a sound copy.');
+    throw blameParquet(error);
   }
+}
+
+export function checkFooter(fd: number, size: number): void {
+  if (size >= MIN_BYTES && readRange(fd, size - SIGNATURE.length, size).toString('latin1') === SIGNATURE) return;
+  throw new UnreadableFile(
+    'held',
+    'It is not a whole Parquet file yet.',
+    'It is read once its footer has been written.',
+  );
+}
+
+/** Turns an error of DuckDB into the reason to hold a file, unless the machine is to blame, as with a full disk. */
+export function blameParquet(error: unknown): unknown {
+  if (!(error instanceof SqlError) || error.kind === 'FATAL' || /space/i.test(error.message)) return error;
+  const message = `It cannot be read as Parquet: ${error.firstLine}`;
+  const isTooLarge = error.kind === 'Out of Memory';
+  const hint = isTooLarge ? 'Write it again with smaller row groups.' : 'Replace it with a sound copy.';
+  return new UnreadableFile('held', message, hint);
 }

@@ -9,9 +9,10 @@ import { json } from './json/json.js';
 import type { Layout } from './layout.js';
 import { parquet } from './parquet.js';
 import { text } from './text.js';
+import { xlsx } from './xlsx/xlsx.js';
 
 /** If several formats recognise a file, the first one wins. */
-export const FORMATS: readonly FileFormat[] = [json, csv, text, parquet, gzip];
+export const FORMATS: readonly FileFormat[] = [json, csv, text, parquet, xlsx, gzip];
 
 /** What a file's name says about it. 'any' is a name like `a.log` or `a.lvm`, which leaves the format to the content. */
 export type NamedFormat = FileFormat | 'any';

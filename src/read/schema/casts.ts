@@ -14,8 +14,19 @@ export function castSql({ type, format }: Cast, value: string): string {
   const scale = /^DECIMAL\(\d+,(\d+)\)$/.exec(type)?.[1] ?? (/INT(EGER)?$/.test(type) ? '0' : undefined);
   if (scale !== undefined)
     return `CASE WHEN regexp_full_match(${value}, '[+-]?\\d*(\\.\\d{0,${scale}}0*)?') THEN ${cast} END`;
+  if (type.startsWith('MAP(')) return mapSql(type, value);
   // A plain cast would drop an offset.
   return type.startsWith('TIMESTAMP_') ? `TRY_CAST(TRY_CAST(${value} AS TIMESTAMPTZ)::TIMESTAMP AS ${type})` : cast;
+}
+
+/** A map is written as a JSON object, or as DuckDB prints it. Whole numbers and decimals in it must not be rounded. */
+function mapSql(type: string, value: string): string {
+  const map = `TRY(CAST(${value}::JSON AS ${type}))`;
+  const numbersOf = (json: string): string => `TRY_CAST(${json} AS MAP(VARCHAR, DOUBLE))`;
+  const isExact = /INT|DECIMAL/.test(type)
+    ? `${numbersOf(`to_json(${map})`)} IS NOT DISTINCT FROM ${numbersOf(`${value}::JSON`)}`
+    : 'true';
+  return `CASE WHEN NOT json_valid(${value}) THEN TRY_CAST(${value} AS ${type}) WHEN ${isExact} THEN ${map} END`;
 }
 
 /** Maps each value that fits the type to DuckDB's own spelling of it. Values that do not fit are left out. */

@@ -12,7 +12,9 @@ import { chooseDecimals } from './decimal-marks.js';
 import { refine } from './infer.js';
 import type { Sample } from './sample.js';
 import { fieldNamed, NO_OWNER, type Schema, type Settings, type SourceField } from './schema.js';
-import { type Shape, TEXT, UNKNOWN } from './shapes.js';
+import { type Field, type Shape, TEXT, UNKNOWN } from './shapes.js';
+import { keepStoredNumbers } from './stored-numbers.js';
+import { widenCasts } from './widen-casts.js';
 
 export interface Interpretation {
   readonly schema: Schema;
@@ -25,6 +27,8 @@ export interface Interpretation {
 /** What is known about a batch's files besides their records. */
 export interface FileFacts {
   readonly newcomers?: ReadonlyMap<RecordSet, Newcomer>;
+  /** The types in which new columns begin, because a Parquet file has them. */
+  readonly given?: readonly Field[] | undefined;
 }
 
 /** Works out the columns, types and conventions that fit some new records. A held file does not affect them. */
@@ -32,7 +36,7 @@ export async function interpret(
   recordSets: readonly RecordSet[],
   before: Schema,
   settings: Settings,
-  { newcomers = new Map() }: FileFacts = {},
+  { newcomers = new Map(), given = [] }: FileFacts = {},
 ): Promise<Interpretation> {
   const held = new Map<RecordSet, UnreadableFile>();
   let columnSets = recordSets.map((recordSet) => toColumnSet(recordSet, settings.options.nulls));
@@ -51,7 +55,8 @@ export async function interpret(
     const kept = before.fields.filter(({ owner }) => owner === undefined || !replaced.has(owner));
     const marks = chooseDecimals(columnSets, { ...before, fields: kept }, settings);
     if (holdFiles(marks.held)) continue;
-    const fields = refineByAcceptedRows(kept, columnSets, (some) => refineFields(kept, some, settings));
+    for (const columnSet of columnSets) keepStoredNumbers(columnSet);
+    const fields = refineByAcceptedRows(kept, columnSets, (some) => refineFields(kept, some, settings, given));
     if (hasTooManyLeaves(fields, kept) && holdFiles(findTooWide(kept, columnSets, settings))) continue;
     const dates = await chooseOrders(columnSets, fields, before.orders);
     if (holdFiles(dates.held)) continue;
@@ -82,13 +87,13 @@ function findUnsuitable(columnSets: readonly ColumnSet[], schema: Schema): Map<C
   return stops;
 }
 
-function tooManyColumns(): UnreadableFile {
+export function tooManyColumns(): UnreadableFile {
   const message = `It would give the source more than ${plural(MAX_COLUMNS, 'column')}.`;
   return new UnreadableFile('held', message, 'Write changing names as values, not as keys.');
 }
 
 /** The fields of nested objects count as columns too, since each slows down every later batch of the source. */
-function hasTooManyLeaves(fields: readonly SourceField[], before: readonly SourceField[]): boolean {
+export function hasTooManyLeaves(fields: readonly SourceField[], before: readonly SourceField[]): boolean {
   const count = countLeaves({ kind: 'struct', fields });
   return count > MAX_COLUMNS && count > countLeaves({ kind: 'struct', fields: before });
 }
@@ -119,6 +124,7 @@ function refineFields(
   fields: readonly SourceField[],
   columnSets: readonly ColumnSet[],
   settings: Settings,
+  givenFields: readonly Field[] = [],
 ): SourceField[] {
   type Entry = { field: SourceField; samples: Sample[]; fileGenerations: Set<number>; given?: Shape | undefined };
   const entryFor = (field: SourceField): Entry => ({ field, samples: [], fileGenerations: new Set() });
@@ -132,13 +138,14 @@ function refineFields(
       entries.set(key, entry);
       entry.samples.push(column);
       entry.fileGenerations.add(recordSet.fileGeneration);
-      entry.given ??= shapeGiven(recordSet, key);
+      entry.given ??= fieldNamed(givenFields, key)?.shape ?? shapeGiven(recordSet, key);
     }
   }
   return [...entries.values()].map(({ field, samples, fileGenerations, given }) => {
     if (samples.length === 0) return field;
     const startsAfresh = field.shape.kind === 'unknown' || (field.owner === NO_OWNER && !field.shape.declared);
-    const shape = refine(startsAfresh ? (given ?? UNKNOWN) : field.shape, samples, settings.timezone === 'UTC');
+    const start = widenCasts(startsAfresh ? (given ?? UNKNOWN) : field.shape, samples);
+    const shape = refine(start, samples, settings.timezone === 'UTC');
     if (field.owner) fileGenerations.add(field.owner);
     const owner = field.owner !== undefined && fileGenerations.size === 1 ? [...fileGenerations][0] : undefined;
     return { name: field.name, shape, owner };

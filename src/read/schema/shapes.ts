@@ -21,7 +21,7 @@ export type Shape = { readonly declared?: boolean | undefined } & (
   | { readonly kind: 'moment'; readonly precision: 'day' | 'micro' | 'nano' }
   | { readonly kind: 'struct'; readonly fields: readonly Field[] }
   | { readonly kind: 'list'; readonly item: Shape }
-  /** Any other declared type, or a time with a declared format. DuckDB says which values fit. */
+  /** Any other type that is declared or comes from Parquet, or a time with a declared format. DuckDB says which values fit. */
   | { readonly kind: 'cast'; readonly type: string; readonly format?: string | undefined }
 );
 
@@ -33,9 +33,11 @@ export interface Field {
 export const UNKNOWN: Shape = { kind: 'unknown' };
 export const TEXT: Shape = { kind: 'text' };
 
+export const WITH_ZONE = 'TIMESTAMP WITH TIME ZONE';
+
 /** In a zone other than UTC, times carry it, so that `hour(t)` and `t::DATE` are local. */
 export function timestampType(timezone: string): string {
-  return timezone === 'UTC' ? 'TIMESTAMP' : 'TIMESTAMP WITH TIME ZONE';
+  return timezone === 'UTC' ? 'TIMESTAMP' : WITH_ZONE;
 }
 
 /** The SQL type of a shape, in which `leaf` gives the type of each part that is neither a list nor a struct. */
