@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { Catalog, type SourceRecord } from '../catalog/catalog.js';
 import { FreshetError, plural, usageError } from '../errors.js';
 import { remove } from '../store/disk.js';
@@ -91,11 +91,20 @@ async function lossOfSource(store: Store, { id, name, path, elsewhere }: SourceR
     `SELECT _file, count(DISTINCT ${FILE_GENERATION})::DOUBLE, count(*)::DOUBLE FROM ${history.current([])} GROUP BY 1 ORDER BY 1`,
   );
   const isFolder = statSync(path, { throwIfNoEntry: false })?.isDirectory();
-  const exists = (file: string): boolean => file !== '-' && existsSync(isFolder ? join(path, file) : path);
+  const exists = (file: string): boolean => file !== '-' && (isFolder ? isInFolder(path, file) : existsSync(path));
   const gone = files.filter(([file, generations]) => generations > 1 || !exists(file));
   const [[first] = []] = gone;
   if (first === undefined) return undefined;
   const rows = gone.reduce((sum, [, , count]) => sum + count, 0);
   const where = first === '-' ? 'a stream' : `files that have been deleted, archived or overwritten, such as ${first}`;
   return `${name} has up to ${plural(rows, 'row')} from ${where}. They would be gone for good.`;
+}
+
+/** A member of an archive, such as `export.zip/a.csv`, is there if the archive is. */
+function isInFolder(folder: string, file: string): boolean {
+  for (let name = file; name !== dirname(name); name = dirname(name)) {
+    const path = join(folder, name);
+    if (existsSync(path)) return statSync(path).isFile();
+  }
+  return false;
 }
