@@ -32,6 +32,8 @@ export interface SourceRecord {
   readonly retainMs?: number | undefined;
   /** The names in its `key`, in lower case. */
   readonly key?: readonly string[] | undefined;
+  /** The file generations that are withdrawn as soon as the present backlog has been read. */
+  readonly deferredWithdrawals?: readonly number[] | undefined;
   /** Whether its columns have changed since its rejected records were last tried, so that they may fit now. */
   readonly mustRetryRejects?: boolean | undefined;
 }

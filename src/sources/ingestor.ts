@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Catalog, SourceRecord } from '../catalog/catalog.js';
 import { FreshetError, type Notice } from '../errors.js';
 import type { SourceConfig } from '../project/types.js';
@@ -81,7 +82,10 @@ export class Ingestor {
   }
 
   get hasWork(): boolean {
-    return this.source.backlog.hasWork || this.hasChangedSettings || this.record.mustRetryRejects === true;
+    const { mustRetryRejects = false, deferredWithdrawals } = this.record;
+    return (
+      this.source.backlog.hasWork || this.hasChangedSettings || mustRetryRejects || deferredWithdrawals !== undefined
+    );
   }
 
   /** Reads this source's share of the next batch. Only the journal's pending writes remember that it has. */
@@ -89,7 +93,7 @@ export class Ingestor {
     const { source, history, context } = this;
     const columnsBefore = this.record.columns;
     let retracted = source.corrections?.takeRetracted() ?? [];
-    if (this.hasChangedSettings) retracted = await this.applyChangedSettings(retracted);
+    if (this.hasChangedSettings) retracted = await this.applyChangedSettings([...this.takeDeferred(), ...retracted]);
     const { mustRetryRejects } = this.record;
     const invalidations: RejectInvalidation[] = [
       ...retracted.map((fileGeneration) => ({ fileGeneration })),
@@ -112,6 +116,7 @@ export class Ingestor {
       throw new FreshetError('runtime', strictProblem(reject, source.pathOf(reject.file)));
     source.advance(result.outcomes);
     const notices = this.learnFrom(result, schemaBefore);
+    const withdrawn = this.withdrawalsDue(retracted, columnsBefore);
 
     const isDeclared = (name: string): boolean => fieldNamed(this.settings.declared, name) !== undefined;
     this.bytesLeft = this.hasWork ? Math.max(0, bytesWaiting - result.bytes) : 0;
@@ -124,7 +129,7 @@ export class Ingestor {
       preambles: result.preambles,
       rejects: result.rejects,
       retried: retries.ids,
-      withdrawals: [...retracted.map((fileGeneration) => ({ fileGeneration })), ...result.withdrawals],
+      withdrawals: [...withdrawn.map((fileGeneration) => ({ fileGeneration })), ...result.withdrawals],
       invalidations: [...invalidations, ...result.invalidations],
       notices: [...notices, ...columnNotice(this.config.name, columnsBefore, this.record.columns, isDeclared)],
       bytes: result.bytes,
@@ -150,6 +155,26 @@ export class Ingestor {
     if (!expired || expired === before) return;
     await this.rejects.expire(expired.fileGeneration);
     this.source.corrections?.forgetDeleted(this.config.retainMs ?? 0);
+  }
+
+  /**
+   * The file generations to withdraw in this batch. With a key, they wait for the end of the backlog, since the new
+   * content of their files may come in a later batch. The rows that it repeats would otherwise go and come again.
+   * They cannot wait if a column has changed, because the old rows may not fit it.
+   */
+  private withdrawalsDue(retracted: readonly number[], columnsBefore: readonly Column[]): number[] {
+    const generations = [...this.takeDeferred(), ...retracted];
+    const { key, columns } = this.record;
+    const mayWait = key !== undefined && this.source.backlog.hasMarkedWork && isDeepStrictEqual(columns, columnsBefore);
+    if (generations.length === 0 || !mayWait) return generations;
+    this.save({ deferredWithdrawals: generations });
+    return [];
+  }
+
+  private takeDeferred(): readonly number[] {
+    const { deferredWithdrawals = [] } = this.record;
+    if (deferredWithdrawals.length > 0) this.save({ deferredWithdrawals: undefined });
+    return deferredWithdrawals;
   }
 
   /** Adding up a long backlog takes time, so that is done once, and again only when the sum has been used up. */

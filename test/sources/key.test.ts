@@ -52,6 +52,22 @@ test.each(['replace', 'append'])('under %s, a repeat is not late, and a correcti
   expect(await verdict(scenario)).toMatch(/all: ok.*\nwindows: ok/);
 });
 
+test('files that are rewritten together give only the net change, also over several batches and a restart', async () => {
+  const scenario = keyed({ queries: { rows: 'FROM events' }, flags: { maxFilesPerBatch: '1' } });
+  const rewrite = (from) => {
+    for (const start of [0, 100, 200]) scenario.write(`drop/${start}.csv`, ones(start + from, start + 3));
+  };
+  rewrite(0);
+  await scenario.readAll();
+  rewrite(1);
+  await scenario.step();
+  expect(scenario.engine.hasWork).toBe(true);
+  await scenario.stop();
+  expect(await scenario.rows()).toEqual([{ n: 6, total: 6 }]);
+  const written = scenario.lines('out/rows.ndjson').map(({ _op, n }) => `${_op} ${n}`);
+  expect(written.slice(9).sort()).toEqual(['delete 0', 'delete 100', 'delete 200']);
+});
+
 test('when a file is withdrawn, a record that it had replaced is back, and a repeat takes its row over', async () => {
   const all = 'SELECT n, v, _file FROM events ORDER BY n';
   const scenario = keyed({ source: { on_delete: 'retract' }, queries: { all } });
