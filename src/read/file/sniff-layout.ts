@@ -21,7 +21,7 @@ const NUL_PADDING = /\0{8,}/g;
 /** Fewer NULs than this at the start of a file may belong to its first character. */
 const MIN_HOLE_BYTES = 4;
 /** A comment, or a name with its value. A sample that ends in such a line may not have reached the table yet. */
-const PREAMBLE_LINE = /^([#;*%]|[A-Za-z][^,;\t:=]*[:=])/;
+const PREAMBLE_LINE = /^([#;*%]|[A-Za-z][^,;\t:=]*(?<!\d)[:=](?![\dA-Fa-f]{2}:))/;
 
 /** The start of a file, after any hole and byte-order mark. */
 interface Head extends FileStart {

@@ -22,6 +22,8 @@ describe('a table is found', () => {
       'after long metadata': [{ about: 'x', stations, site: { name: 'a', log: ROWS } }],
       'beside a wrapper with no times': [{ results: [{ name: 'a' }], observations: ROWS }],
       'in parallel arrays': [{ latitude: 1, daily: DAILY, hourly_units: { temp: '°C' }, hourly: COLUMNS }],
+      'beside a longer list of stations': [{ weather: ROWS, stations: Array(30).fill({ id: 1, since: TIMES[0] }) }],
+      'inside the items of a wrapper': [{ data: [{ step: 'hour', intervals: ROWS }] }, withFirst({ step: 'hour' })],
       'in arrays at the top': [{ device: 'a', ...COLUMNS }],
       'in arrays with no times': [
         { a: [1, 2], b: [3, 4] },
@@ -93,6 +95,8 @@ test.for(
     'a spectrum': { ts: TIMES[0], spectrum: { time: [0, 1, 2], level: [4, 5, 6] } },
     tags: { room: 'a', temp: 1, tags: ['x', 'y'], limits: [1, 2] },
     'a reading with a forecast': { ts: TIMES[0], temp: 1, forecast: ROWS },
+    'many items with dates': { order: 1, items: Array(30).fill({ sku: 'a', n: 1, added: TIMES[0] }) },
+    'maxima by day': { room: 'a', temp: 3, highest: { '2026-03-14': 3, '2026-03-15': 4 } },
     rooms: { hall: { temp: 1 }, roof: { temp: 2 } },
   }),
 )('a record that has %s stays one record', async ([, document]) => {
@@ -148,9 +152,23 @@ test('a half-written document gives no rows until it is whole', async () => {
   expect(scenario.rejects).toEqual([]);
 });
 
+test('a half-written wrapper round a series does not become the record', async () => {
+  const text = JSON.stringify({ results: [{ series: [{ columns: ['time', 'temp'], values: PAIRS }] }] });
+  const scenario = await read({ 'a.json': text.slice(0, -12) });
+  scenario.append('drop/a.json', text.slice(-12));
+  await scenario.readAll();
+  expect(await scenario.result()).toEqual(ROWS);
+});
+
+test('what stands around the records is in _preamble', async () => {
+  const scenario = await readJson({ site: { name: 'roof' }, latitude: 1.5, hourly: COLUMNS });
+  const query = "SELECT DISTINCT _preamble['site.name'] AS site, _preamble['latitude'] AS latitude FROM events";
+  expect(await scenario.sql(query)).toEqual([{ site: 'roof', latitude: '1.5' }]);
+});
+
 test('a long document is read in several batches, with a restart between them', async () => {
   const time = Array.from({ length: 3000 }, (_, index) => index);
-  const files = { 'drop/a.json': JSON.stringify({ time, ['x'.repeat(3000)]: time }) };
+  const files = { 'drop/a.json': JSON.stringify({ time, ['x'.repeat(4000)]: time }) };
   const scenario = new Scenario({
     files,
     queries: { all: 'SELECT count(*) AS n, count(DISTINCT time) AS times FROM events' },

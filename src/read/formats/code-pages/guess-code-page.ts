@@ -59,8 +59,8 @@ function wordsIn(text: string): string[] {
   let seen = 0;
   for (const { 0: rest, index } of text.matchAll(/[\x80-\xff][@-~\x80-\xff]*/g)) {
     const start = /[@-~]*$/.exec(text.slice(Math.max(0, index - 20), index))?.[0];
-    // A word at the very end may stop inside a character, so it only counts if it is long and there is no other.
-    const mayBeCut = index + rest.length === text.length && (words.size > 0 || rest.length < 4);
+    // A word at the very end may stop inside a character.
+    const mayBeCut = index + rest.length === text.length;
     if (!mayBeCut && rest.length <= MAX_WORD_LENGTH) words.add(`${start}${rest}`);
     if (words.size >= MAX_WORDS || ++seen >= MAX_WORDS_SEEN) break;
   }

@@ -14,15 +14,20 @@ const SAMPLE_ITEMS = 5;
 /** From this many rows on, a series is taken for the point of a document that could also be a record itself. */
 export const MANY_ROWS = 20;
 
-const SERIES_KEYS = /^(list|log|points|data_?points|(time_?)?series|history|forecasts?|(hour|dai|month|minute)ly.*)$/;
+const SERIES_KEYS =
+  /^(list|log|points|intervals|periods|nodes|data_?points|(time_?)?series|history|forecasts?|(hour|dai|month|minute)ly(_?(data|forecasts?|\d+))?)$/;
 /** What lies under these keys describes the records. */
 const DESCRIPTION_KEYS = /^(_?meta(data)?|inputs|header|schema|_?links|.*units|errors|warnings|alerts)$/;
 /** Times that say when a document was made or what it covers, and not when something was measured. */
 const TIMES_OF_DOCUMENT =
-  /generat|export|updat|modif|issued|request|fetch|download|quer|start|begin|end|stop|from|^to|since|until|first|last|expir/i;
+  /generat|export|updat|modif|issued|request|fetch|download|quer|start|begin|end|stop|from|^to|since|until|first|last|expir|approv|referen|valid|server/i;
 /** Numbers that describe a place or a response. */
 const NUMBERS_OF_DOCUMENT =
   /^(lat|lon|lng|alt|elev|cod|cnt|message|zip|serial)|(id|count|size|offset|interval|code|version|_ms|_seconds)$/i;
+
+/** Lists of things that measure. They may have times too, such as when each was installed. */
+const INVENTORY_KEYS = /^(sources|stations|sensors|devices|channels|sites|locations)$/;
+const KEYS_OF_ORDER = /^(order|invoice|customer)/i;
 
 export interface FoundTable {
   readonly path: readonly string[];
@@ -34,7 +39,7 @@ export interface FoundTable {
   readonly hasTimes: boolean;
 }
 
-/** All tables of a document, the longest first. */
+/** All tables of a document, the one with the most values first. */
 export function findTables(document: Value): FoundTable[] {
   const paths = new Map<string, readonly string[]>();
   const visit = (value: Value, path: readonly string[], parent: JsonObject | undefined): void => {
@@ -47,7 +52,12 @@ export function findTables(document: Value): FoundTable[] {
       for (const [name, member] of Object.entries(object)) visit(member, [...path, name], object);
   };
   visit(document, [], undefined);
-  return [...paths.values()].flatMap((path) => tableAt(document, path) ?? []).sort((a, b) => b.rows - a.rows);
+  return [...paths.values()].flatMap((path) => tableAt(document, path) ?? []).sort((a, b) => weightOf(b) - weightOf(a));
+}
+
+function weightOf({ path, table, rows }: FoundTable): number {
+  const row = table.length > 0 ? table.row(0) : undefined;
+  return isObject(row) && !INVENTORY_KEYS.test(nameKey(path.at(-1) ?? '')) ? rows * Object.keys(row).length : 0;
 }
 
 /** The table that a path leads to, if it leads to one. */
@@ -88,16 +98,22 @@ export function holdsTheRecords(found: FoundTable): boolean {
   const around = [...end.parents.flatMap((parent) => Object.entries(parent)), ...nearest];
   const hasOwnTime = around.some(([name, value]) => isOwnTime(name, value));
   const hasOwnMeasure = around.some(([name, value]) => isOwnMeasure(name, value));
-  const hasOwnId = nearest.some(([name]) => /^(_?id|order.*|invoice.*)$/i.test(name));
+  const hasOwnId = nearest.some(([name]) => /^_?id$/i.test(name));
   const sample = sampleOf(table);
+  const isLong = table.length >= MANY_ROWS;
+  if (around.some(([name]) => KEYS_OF_ORDER.test(name)) && !hasSeriesName(found)) return false;
 
   if (hasOwnTime) {
     const hasInstants = sample.some((row) => hasField(row, isInstant, 2));
-    return hasInstants && rows >= MANY_ROWS && !hasOwnMeasure;
+    return hasInstants && (table.shape === 'rows' ? isLong || !hasOwnMeasure : isLong && !hasOwnMeasure);
   }
-  if (table.shape !== 'objects') return hasTimes || isSelfEvident(found);
+  if (table.shape !== 'objects') {
+    const hasTimeColumn = table.shape !== 'keyed' && hasField(sample[0], (name) => /time|^(date|ts)$/i.test(name), 1);
+    const isAside = hasOwnMeasure && !isLong && !hasTimeColumn && !hasSeriesName(found);
+    return !isAside && (hasTimes || isSelfEvident(found));
+  }
   if (rows === 0) return hasSeriesName(found) && !hasOwnMeasure && !hasOwnId && path.length > 1;
-  if (hasTimes && (rows >= MANY_ROWS || (hasSeriesName(found) && !hasOwnMeasure))) return true;
+  if (hasTimes && (isLong || (hasSeriesName(found) && !hasOwnMeasure))) return true;
   const hasMeasures = sample.some((row) => hasField(row, (name, it) => isNumeric(it) && !isTime(name, it), 4));
   if (!hasMeasures || hasOwnMeasure || hasOwnId) return false;
   return hasTimes || (path.length > 1 && rows >= MANY_ROWS / 2 && end.firstItem === undefined);
@@ -113,7 +129,7 @@ function isSelfEvident({ table, end }: FoundTable): boolean {
   );
 }
 
-function isOwnTime(name: string, value: Value): boolean {
+export function isOwnTime(name: string, value: Value): boolean {
   if (TIMES_OF_DOCUMENT.test(name)) return false;
   return isScalar(value) ? isInstant(name, value) : name === 'time' && hasField(value, isInstant, 1);
 }

@@ -18,7 +18,7 @@ import type { JsonLayout } from './json-layout.js';
 import { endOfValue, KeyedRows, parseJson } from './json-values.js';
 
 /** Rows repeat their names, so they may be far longer than their document. One chunk takes about this much of them. */
-const PAGE_LENGTH = 4 * 2 ** 20;
+const PAGE_LENGTH = 8 * 2 ** 20;
 
 /** Records that were made from the text rather than cut out of it. */
 export interface Reshaped extends Framed {

@@ -5,11 +5,20 @@ import { nameKey } from '../../schema/column-names.js';
 import type { FileStart, SourceHints } from '../format.js';
 import { isObject, type Value } from '../records.js';
 import { fillValueOf, follow, metadataAround, utcOffsetOf } from './document-rows.js';
-import { type FoundTable, findTables, hasSeriesName, holdsTheRecords, MANY_ROWS, tableAt } from './find-tables.js';
+import {
+  type FoundTable,
+  findTables,
+  hasSeriesName,
+  holdsTheRecords,
+  isOwnTime,
+  MANY_ROWS,
+  tableAt,
+} from './find-tables.js';
 import { findWrapper } from './find-wrapper.js';
 import { skipFiller } from './frame-json.js';
 import type { JsonLayout } from './json-layout.js';
 import { closeJson, endOfValue, parseJson } from './json-values.js';
+import { hasField } from './time-series.js';
 
 export interface RecordsLocation extends Pick<JsonLayout, 'path' | 'isReshaped' | 'metadata'> {
   readonly guesses: readonly string[];
@@ -97,7 +106,7 @@ function guessLocation(
   const canBeJudged = (it: FoundTable): boolean => {
     if (isComplete) return true;
     if (isOneArray(it)) return wasChosen(it) || hasSeriesName(it) || it.rows >= MANY_ROWS;
-    return !isWhole && it.end.firstItem !== 0;
+    return !isWhole && it.end.firstItem === undefined;
   };
   const eligible = tables
     .filter((it) => (wasChosen(it) || holdsTheRecords(it)) && canBeJudged(it) && !isKeptWhole(it, hints, { from: 0 }))
@@ -105,8 +114,16 @@ function guessLocation(
   const [best] = eligible;
 
   const wrapped = wrapper && tableAt(value, wrapper.path);
-  if (wrapper && !(best && wrapped && !wasChosen(wrapper) && isBetter(best, wrapped))) {
-    const isSettled = isComplete || wasChosen(wrapper) || wrapped?.hasTimes || (wrapped?.rows ?? 0) >= MANY_ROWS * 10;
+  const beatsWrapper = (it: FoundTable): boolean =>
+    wrapped !== undefined && !wasChosen(wrapped) && isBetter(it, wrapped);
+  // Taking the items of a half-written wrapper would settle the source's columns before its real table can be read.
+  const mustWait = isWhole && !isComplete && tables.some((it) => holdsTheRecords(it) && beatsWrapper(it));
+  if (wrapper && !(best && beatsWrapper(best)) && !mustWait) {
+    const isSettled =
+      isComplete ||
+      wasChosen(wrapper) ||
+      (wrapped?.rows ?? 0) >= MANY_ROWS * 10 ||
+      (wrapped && hasField(wrapped.table.row(0), isOwnTime, 2));
     const metadata = wrapped && metadataAround(wrapped.end, wrapper.path, 'above');
     const guess = `${itemsOf(wrapper.path)}${without(wrapper.others)} ("records"; "." reads a document as one record)`;
     return { path: wrapper.path, metadata, guesses: [guess], isTentative: !isSettled };
@@ -117,12 +134,13 @@ function guessLocation(
   return { path: [], guesses, isTentative: !isComplete };
 }
 
-/** Whether a table wins over the array of a usual wrapper: it has times, which the items of that array lack. */
-function isBetter(table: FoundTable, wrapped: FoundTable): boolean {
-  const isInside = wrapped.path.every((name, level) => table.path[level] === name);
-  return (
-    table.hasTimes && !wrapped.hasTimes && (isInside ? table.table.shape !== 'objects' : table.rows > wrapped.rows)
-  );
+/** Whether a table wins over the array of a usual wrapper, whose items have no time or only hold the series. */
+function isBetter(found: FoundTable, wrapped: FoundTable): boolean {
+  if (!found.hasTimes || found.path.join() === wrapped.path.join()) return false;
+  const isInside = wrapped.path.every((name, level) => found.path[level] === name);
+  if (!isInside) return !wrapped.hasTimes && found.rows > wrapped.rows;
+  const isSeries = found.table.shape !== 'objects' || found.table.length >= MANY_ROWS || hasSeriesName(found);
+  return isSeries && !hasField(wrapped.table.row(0), isOwnTime, 2);
 }
 
 /** Whether the rows are the items of a single array, which can be read one by one, however long it is. */

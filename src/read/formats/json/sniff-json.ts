@@ -13,7 +13,7 @@ const LINES_ABOVE = /^(?:[^\r\n[{]*(?:\r\n?|\n)){1,20}?(?=\[\s*\{|\{[\r\n])/;
 
 /** Returns undefined if it takes more of the file to find the records. */
 export function sniffJson(sample: FileStart): Sniffed<JsonLayout> | undefined {
-  const { view, isWhole, hints } = sample;
+  const { view, isWhole } = sample;
   const { text } = view;
   const start = /^\s*[[{]/.test(text) ? 0 : (LINES_ABOVE.exec(text)?.[0].length ?? 0);
   const first = skipFiller(text, start);
@@ -33,19 +33,12 @@ export function sniffJson(sample: FileStart): Sniffed<JsonLayout> | undefined {
     isReshaped ||
     (text[first] === '[' && /^\[\s*([{\]]|$)/.test(text.slice(first))) ||
     (lines.length > 1 && text[first] === '{' && !hasObjectLines());
-  // A layout that differs would have the file read again, which other metadata alone is not worth.
-  const previous = hints.previousLayout;
-  const isAsBefore =
-    previous?.format === 'json' &&
-    path.length > 0 &&
-    `${previous.path}` === `${path}` &&
-    previous.isReshaped === isReshaped;
   return {
     layout: {
       format: isDocument ? 'json' : 'ndjson',
       path,
       isReshaped,
-      metadata: isAsBefore && !isReshaped ? previous.metadata : metadata,
+      metadata,
       start: start * view.unit,
       startLine: 1 + countLines(text.slice(0, start)),
     },

@@ -4,14 +4,14 @@ import { isObject, type Value } from '../records.js';
 
 const DATE_TEXT =
   /^(\d{4}([-/.])\d\d?\2\d|\d{4}-\d\d$|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?\/\d\d?\/\d\d|(19|20)\d{6}[:T_ ]\d\d|\/Date\(|[A-Z][a-z]{2},? .*\d{4})/;
-const TIME_NAME = /time|date|^(ts|dt|t|x|at|utc|epoch|stamp|day|index|created)$|_(at|ts)$/i;
+/** Seconds since 1970 from 2001 to 2039, the same in smaller units, or a date such as 20260314 with or without a time. */
+const TIME_NUMBER = /^((1\d|2[01])\d{8}(\d{3}){0,3}(\.\d+)?|(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3})$/;
+const TIME_NAME = /time|date|unix|^(ts|dt|t|x|at|utc|epoch|stamp|day|index|created)$|_(at|ts)$/i;
 /** Names under which even a small number is a time, such as the seconds since a logger was started. */
 const CERTAIN_TIME_NAME = /^(time|times|timestamps?|year|month|day|hour)$/i;
 
-/** Whether text is a date, or a number is large enough to be a time since 1970 or a date such as 20260314. */
 export function couldBeTime(value: Value): boolean {
-  if (typeof value === 'string' && DATE_TEXT.test(value)) return true;
-  return isNumeric(value) && Number(value) >= 19_000_101;
+  return isScalar(value) && (DATE_TEXT.test(`${value}`) || TIME_NUMBER.test(`${value}`));
 }
 
 /** Whether a value with this name is a point in time. */
