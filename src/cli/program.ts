@@ -115,9 +115,9 @@ function addStarters(program: Command): void {
   program
     .command('init')
     .description('start a project here, with the columns of your data and queries that fit them')
-    .argument('[DIR]', 'the folder of data', 'drop')
+    .argument('[DIR]', 'the folder of data (default: the first source of freshet.yaml, or drop)')
     .addHelpText('after', examples('freshet init ~/logger-exports', 'freshet init'))
-    .action(async (dir: string) => (await import('./init.js')).init(dir));
+    .action(async (dir: string | undefined) => (await import('./init/init.js')).init(dir));
   program
     .command('simulate <DIR>')
     .description('drop made-up sensor files into a folder')

@@ -8,7 +8,7 @@ const PART_NAMES = {
   day: /^(day|dy|dd|tag|d[ií]a|jour)$/i,
   dayOfYear: /^(doy|[jy]day|day_?of_?(the_?)?year|julian(_?day)?|day_?(no|num|number))$/i,
   hour: /^(hour|hr|hh|stunde|hora|heure)$/i,
-  minute: /^(minute|min|mi|mn|minuto)$/i,
+  minute: /^(minute|min|mi|mn|mm_1|minuto)$/i,
   second: /^(second|sec|ss|sekunde)$/i,
   hourAndMinute: /^(hhmm|hour_?min(ute)?|hrmn)$/i,
 } as const;

@@ -84,6 +84,15 @@ test('the time is judged through a CTE or another query, when its first value co
   }
 });
 
+test('the command sql warns and explains too', async () => {
+  const scenario = await read('x,d,c | 20250607,2025-06-07,09:10:00', { all: 'FROM events' });
+  await scenario.sql(byHour('x'));
+  expect(scenario.warnings).toEqual([expect.stringContaining('YYYYMMDD')]);
+  await expect(scenario.sql(byHour('c'))).rejects.toMatchObject({
+    problem: { hint: expect.stringContaining('d + c') },
+  });
+});
+
 describe('outside UTC', () => {
   const csv = 'n,ts | 1749286800123,2025-06-07 11:00:00';
 
