@@ -2,6 +2,7 @@ import { describeFailure } from '../catalog/failure.js';
 import { parseSelect } from '../compiler/parse-select.js';
 import { withPivotValues } from '../compiler/pivot-values.js';
 import { explainSqlError, placeOfError } from '../compiler/sql-problems.js';
+import { TimeCheck } from '../compiler/time-check.js';
 import { FreshetError, usageError } from '../errors.js';
 import { plainResult } from '../sinks/result.js';
 import { nameOpenPivotInputs } from '../sql/open-pivots.js';
@@ -49,6 +50,7 @@ export async function runAdHoc(context: InspectContext, text: string): Promise<v
     (await withPivotValues(store.db, parser, { node, sql: sql ?? (await parser.print(node)) }, () => tables)).sql;
   const inputs: Query[] = [];
   const main = nameOpenPivotInputs(parsed.node, (input) => `pivot input ${inputs.push(input)}`);
+  const times = (): TimeCheck => new TimeCheck(store.db, origin, parsed.node, context.macros.all);
   let userSql = '';
   let sql = '';
   try {
@@ -61,8 +63,12 @@ export async function runAdHoc(context: InspectContext, text: string): Promise<v
     const columns = await parser.describe(sql);
     const rows = `(SELECT *, row_number() OVER () AS ${POSITION} FROM (${sql}))`;
     await context.printer.printWhole(plainResult(columns, rows));
+    for (const problem of (await times().problemsIn(tables).catch(ignoreSqlError)) ?? [])
+      context.notify({ ...problem, level: 'warning' });
   } catch (error) {
     if (!(error instanceof SqlError)) throw error;
+    const aboutTime = await times().explain(error, tables).catch(ignoreSqlError);
+    if (aboutTime) throw new FreshetError('runtime', aboutTime);
     const columns = reads.flatMap((name) => catalog.columnsOf(name) ?? []).map(({ name }) => name);
     const isMistake = MISTAKES.includes(error.kind);
     const place = isMistake
@@ -70,4 +76,10 @@ export async function runAdHoc(context: InspectContext, text: string): Promise<v
       : { file: 'sql' };
     throw new FreshetError(isMistake ? 'usage' : 'runtime', explainSqlError(origin, error, place, columns));
   }
+}
+
+/** A check of a query's times runs parts of it on their own, which may fail where the whole query does not. */
+function ignoreSqlError(error: unknown): undefined {
+  if (error instanceof SqlError && !error.isMachineFailure) return undefined;
+  throw error;
 }
