@@ -1,7 +1,11 @@
 import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { starterQueries } from '../../src/cli/init/starter-queries.js';
+import { survey } from '../../src/cli/init/survey.js';
+import { loadProject } from '../../src/project/load-project.js';
 import { start } from '../support/command.js';
 import { Folder } from '../support/folder.js';
+import { Scenario } from '../support/scenario.js';
 
 const freshet = (folder, args, TZ = 'UTC') => start(folder, args, { env: { TZ } }).exited;
 const csv = (text) => `${text.replaceAll(' | ', '\n')}\n`;
@@ -11,11 +15,12 @@ const NINE = '2025-06-07T09:00:00Z';
 /** Runs what `init` has written, which must give no warning, and returns the first window's rows. */
 async function firstWindow(folder) {
   expect(await freshet(folder, ['run', '--quiet'])).toEqual({ code: 0, stdout: '', stderr: '' });
-  const rows = folder.lines('out/over_time.ndjson').map(({ _op, _batch, n_rows, ...row }) => row);
-  const [first] = rows.map((row) => row.window_start).sort();
-  return rows
-    .filter((row) => row.window_start === first)
-    .sort((a, b) => (JSON.stringify(a) < JSON.stringify(b) ? -1 : 1));
+  return inFirstWindow(folder.lines('out/over_time.ndjson'));
+}
+
+function inFirstWindow(windows) {
+  const [first] = windows.map((row) => row.window_start).sort();
+  return windows.filter((row) => row.window_start === first).map(({ _op, _batch, n_rows, ...row }) => row);
 }
 
 test.for([
@@ -93,9 +98,14 @@ test.for([
   ],
   ['a spreadsheet’s day numbers', { 'a.csv': csv('Date,temp | 45815.375,4 | 45815.5,6') }, [{ avg_temp: 4 }]],
 ])('init writes queries that suit %s', async ([, files, expected]) => {
-  const folder = new Folder(Object.fromEntries(Object.entries(files).map(([name, text]) => [`drop/${name}`, text])));
-  expect(await freshet(folder, ['init'])).toMatchObject({ code: 0, stderr: '' });
-  expect(await firstWindow(folder)).toEqual(expected.map((row) => ({ window_start: NINE, ...row })));
+  const scenario = new Scenario({ queries: {} });
+  for (const [name, text] of Object.entries(files)) scenario.write(`drop/${name}`, text);
+  const { outline } = await survey(await loadProject({ config: scenario.path('freshet.yaml'), execute: 'SELECT 1' }));
+  for (const [name, sql] of Object.entries(starterQueries(outline))) scenario.write(`queries/${name}.sql`, sql);
+  const windows = await scenario.rows('over_time');
+  expect(scenario.warnings).toEqual([]);
+  expect(inFirstWindow(windows)).toEqual(expected.map((row) => ({ window_start: NINE, ...row })));
+  expect(await scenario.result('latest')).toHaveLength(expected.length);
 });
 
 test('init offers this machine’s time zone, unless a state has another', async () => {
