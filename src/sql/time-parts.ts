@@ -40,12 +40,16 @@ export function timePartOf(name: string): TimePart | undefined {
   return (Object.keys(PART_NAMES) as TimePart[]).find((part) => PART_NAMES[part].test(bare));
 }
 
-/** SQL for the number column that holds a part of the time, if there is one. */
+/** SQL for the column that holds a part of the time, if there is one. A part that is written as 06 is text. */
 export function partSql(columns: readonly Column[], part: TimePart): string | undefined {
-  const column = columns.find(({ name, type }) => isNumberType(type) && timePartOf(name) === part);
+  const column = columns.find(
+    ({ name, type }) => (isNumberType(type) || type === 'VARCHAR') && timePartOf(name) === part,
+  );
   if (!column) return undefined;
   const mayHaveFraction = part === 'second' || part === 'dayOfYear';
-  return columnSql(column.name) + (mayHaveFraction || /INT/.test(column.type) ? '' : '::BIGINT');
+  const fits = /INT/.test(column.type) || (mayHaveFraction && column.type !== 'VARCHAR');
+  if (fits) return columnSql(column.name);
+  return `${columnSql(column.name)}::${mayHaveFraction ? 'DOUBLE' : 'BIGINT'}`;
 }
 
 /** The terms that add the time of day to a date, such as ` + Time` or ` + to_hours(hour)`. Empty if there is none. */

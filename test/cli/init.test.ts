@@ -96,6 +96,12 @@ test.for([
     { 'a.csv': csv('Year,Month,Day,Hour,temp | 2025,6,7,9,4 | 2025,6,7,9,-9999 | 2025,6,7,10,6') },
     [{ avg_temp: 4 }],
   ],
+  [
+    'a time in parts with leading zeros',
+    { 'a.csv': csv('YY,MM,DD,hh,temp | 25,06,07,09,4 | 25,06,07,10,6') },
+    [{ avg_temp: 4 }],
+  ],
+  ['a measure named like a part of a time', { 'a.csv': csv(readings(1, 3).replace('temp', 'mm')) }, [{ avg_mm: 2 }]],
   ['a spreadsheet’s day numbers', { 'a.csv': csv('Date,temp | 45815.375,4 | 45815.5,6') }, [{ avg_temp: 4 }]],
 ])('init writes queries that suit %s', async ([, files, expected]) => {
   const scenario = new Scenario({ queries: {} });
@@ -112,6 +118,10 @@ test('init offers this machine’s time zone, unless a state has another', async
   const fresh = new Folder({ 'drop/a.csv': csv(readings(1, 3)) });
   expect((await freshet(fresh, ['init'], 'Asia/Tokyo')).stdout).toContain('taken as Asia/Tokyo');
   expect(await firstWindow(fresh)).toMatchObject([{ window_start: '2025-06-07T00:00:00Z' }]);
+
+  const inUtc = new Folder({ 'drop/a.csv': csv('Date,Time (UTC),temp | 2025-06-07,09:00:00,1') });
+  await freshet(inUtc, ['init'], 'Asia/Tokyo');
+  expect(await firstWindow(inUtc)).toMatchObject([{ window_start: NINE }]);
 
   const used = new Folder({ 'drop/a.csv': csv(readings(1, 3)) });
   await freshet(used, ['run', 'drop', '-e', 'FROM events', '--state', '.freshet']);

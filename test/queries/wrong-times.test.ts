@@ -34,6 +34,7 @@ describe('a window over a value that is not a time warns once, and its cure give
     ['x,v | 1999,1 | 2000,2', 'x', '1999-01-01T00 2000-01-01T00'],
     ['x,v | 2024.5,1', 'x', '2024-07-02T00'],
     ['Year,Month,Day,Hour | 2025,6,7,9', 'Year', '2025-06-07T09'],
+    ['Year,Month,Day,Hour | 2025,06,07,09', 'Year', '2025-06-07T09'],
     ['year,doy | 2025,158.5 | 2024,366', 'doy', '2024-12-31T00 2025-06-07T12'],
     ['year,doy,hhmm | 2025,158,930', 'doy', '2025-06-07T09'],
     ['doy,v | 32,1', 'doy', `${YEAR}-02-01T00`],

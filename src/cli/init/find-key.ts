@@ -1,7 +1,7 @@
 // Finds what tells one sensor's rows from another's: a column, or else the preamble, the subfolder or the file's name.
 
 import { literal } from '../../sql/text.js';
-import type { EventTime } from './find-time.js';
+import { type EventTime, timePartsIn } from './find-time.js';
 import { type Field, type Profile, wordsOf } from './profile.js';
 
 export interface Key {
@@ -25,9 +25,10 @@ const DATE_IN_NAME = String.raw`(^|\D)20[0-3]\d[-_.]?[01]\d([-_.]?\d\d([-_T ]?\d
 const MAX_FILE_KEYS = 50;
 
 export async function findKey(profile: Profile, time: EventTime | undefined): Promise<Key | undefined> {
-  const columns = profile.fields.filter(
-    (field) => field.filled * 2 > profile.rows && (field.type === 'VARCHAR' || isIdentifier(field)),
-  );
+  const parts = timePartsIn(profile.fields);
+  const columns = profile.fields
+    .filter((field) => !parts.includes(field))
+    .filter((field) => field.filled * 2 > profile.rows && (field.type === 'VARCHAR' || isIdentifier(field)));
   const named = (pattern: RegExp): Field[] => columns.filter(({ name }) => pattern.test(wordsOf(name)));
   // A column with a new value in every row names the row, unless each row is the only one of its sensor so far.
   const repeats = ({ distinct, name }: Field): boolean =>
@@ -83,7 +84,8 @@ async function preambleKeys({
     SELECT line.key, count(DISTINCT line.value)::DOUBLE FROM (SELECT unnest(map_entries(preamble)) AS line FROM files)
     WHERE line.value <> '' GROUP BY ALL HAVING count(*) = (SELECT count(*) FROM files) ORDER BY ALL`);
   return lines
-    .filter(([name]) => (IDENTITY.test(wordsOf(name)) || LABEL.test(wordsOf(name))) && !/file|time|date/i.test(name))
+    .filter(([name]) => IDENTITY.test(wordsOf(name)) || LABEL.test(wordsOf(name)))
+    .filter(([name]) => wordsOf(name).split(' ').length <= 3 && !/file|time|date/i.test(name))
     .map(([name, distinct]) => ({
       sql: `_preamble[${literal(name)}]`,
       alias: wordsOf(name).replaceAll(' ', '_'),

@@ -1,4 +1,5 @@
 import { meaningOf } from '../../sql/numeric-times.js';
+import { isNumberType } from '../../sql/time-parts.js';
 import { isIdentifier } from './find-key.js';
 import { timePartsIn } from './find-time.js';
 import { type Field, type Profile, wordsOf } from './profile.js';
@@ -32,7 +33,7 @@ const HOUSEKEEPING = /\b([ie]?batt?|battery|bv|vcc|rssi|snr|signal|uncert|residu
 export function findMeasures({ fields }: Profile): Measure[] {
   const parts = timePartsIn(fields);
   const numbers = fields
-    .filter((field) => field.values.length > 0 && !parts.includes(field) && !isIdentifier(field))
+    .filter((field) => isNumberType(field.type) && field.filled > 0 && !parts.includes(field) && !isIdentifier(field))
     .filter((field) => !NOT_MEASURES.some((pattern) => pattern.test(wordsOf(field.name))))
     .filter((field) => !countsRows(field) && !holdsTimes(field));
   // A number that never changes is most likely a setting or a place.

@@ -28,26 +28,37 @@ const HIGHEST_OF_PART = {
 
 /** The number columns that hold a part of the time. The name alone is not enough: `HR` may be a heart rate. */
 export function timePartsIn(fields: readonly Field[]): Field[] {
-  return fields.filter(({ name, path, lowest, highest }) => {
+  const parts = fields.filter(({ name, path, lowest, highest }) => {
     const part = timePartOf(name);
     return part && path.length === 1 && highest !== null && (lowest[0] ?? 0) >= 0 && highest <= HIGHEST_OF_PART[part];
   });
+  // On their own, `mm` is rain and `min` a minimum.
+  return parts.length === 1 && /^(mm|min|hr|dd|ss)$/i.test(parts[0]?.name ?? '') ? [] : parts;
 }
 
 /** Finds the best way to a row's time that works on the sample. */
 export async function findTime(profile: Profile): Promise<EventTime | undefined> {
-  for (const sql of candidatesIn(profile)) {
+  let patchy: EventTime | undefined;
+  for (const sql of candidatesIn(profile).map(withNamedZone)) {
     try {
       const [filled, span, distinct, isDaily] = await profile.db.row<[number, number, number, boolean]>(`
         SELECT count(t)::DOUBLE, epoch(max(t)) - epoch(min(t)), count(DISTINCT t)::DOUBLE, bool_and(t = date_trunc('day', t))
         FROM (SELECT freshet_time(${sql}) AS t FROM ${profile.from})`);
-      if (filled * 2 > profile.rows) return { sql, span, distinct, isDaily };
+      const time = { sql, span, distinct, isDaily };
+      if (filled >= profile.rows * 0.9) return time;
+      if (filled * 2 > profile.rows) patchy ??= time;
     } catch (error) {
       // The columns do not make a time after all, as with a 30th of February.
       if (!(error instanceof SqlError) || error.isMachineFailure) throw error;
     }
   }
-  return undefined;
+  return patchy;
+}
+
+/** A time that is put together from columns such as `Time (UTC)` must not be taken as local. */
+function withNamedZone(sql: string): string {
+  const isPutTogether = / \+ |^(try_)?strptime\(/.test(sql.replace(/"[^"]*"/g, '')) && !sql.startsWith('to_timestamp(');
+  return isPutTogether && /(?<![a-z])(utc|gmt)(?![a-z]| ?[+-]\d)/i.test(sql) ? `(${sql}) AT TIME ZONE 'UTC'` : sql;
 }
 
 /** SQL for each way to a row's time, the likeliest first. */
@@ -58,7 +69,7 @@ function candidatesIn({ fields }: Profile): string[] {
   const moments = byVariety.filter(({ type }) => isTimestampType(type)).map(({ sql }) => sql);
   const dates = byVariety.filter(({ type }) => type === 'DATE').map(({ sql }) => sql);
   const year = parts.find(({ name }) => timePartOf(name) === 'year');
-  const fromParts = year && timeFromParts(beside, (year.highest ?? 0) < 100 ? `2000 + ${year.sql}` : undefined);
+  const fromParts = year && timeFromParts(beside, (year.highest ?? 0) < 100 ? `2000 + ${year.sql}::BIGINT` : undefined);
   return [
     ...moments,
     ...dates.flatMap((date) => withTimeOfDay(date, beside) ?? []),

@@ -1,6 +1,6 @@
 import { type DuckDBType, DuckDBTypeId } from '@duckdb/node-api';
 import { type Column, identifier, list } from '../../sql/text.js';
-import { isNumberType } from '../../sql/time-parts.js';
+import { isNumberType, timePartOf } from '../../sql/time-parts.js';
 import type { Database } from '../../store/database.js';
 
 const FIRST_VALUES = 1000;
@@ -42,14 +42,16 @@ export async function profileOf(db: Database, from: string, names: readonly stri
   for (const { path, type } of leaves) {
     const sql = path.map(quote).join('.');
     const typeName = type.toString();
-    const number = isNumberType(typeName) ? `${sql}::DOUBLE` : 'NULL::DOUBLE';
+    const name = path.at(-1) ?? '';
+    // A month or an hour that is written as 06 is text.
+    const isNumber = isNumberType(typeName) || (typeName === 'VARCHAR' && timePartOf(name) !== undefined);
+    const number = isNumber ? `TRY_CAST(${sql} AS DOUBLE)` : 'NULL::DOUBLE';
     const numbers = `(SELECT ${number} AS v, _seq FROM ${from} WHERE isfinite(${number}))`;
     const [filled, distinct, lowest, highest, values] = await db.row<
       [number, number, number[] | null, number | null, number[] | null]
     >(`
       FROM (SELECT count(${sql})::DOUBLE, count(DISTINCT ${sql})::DOUBLE FROM ${from}),
         (SELECT min(DISTINCT v, 2), max(v), arg_min(v, _seq, ${FIRST_VALUES}) FROM ${numbers})`);
-    const name = path.at(-1) ?? '';
     fields.push({
       name,
       type: typeName,

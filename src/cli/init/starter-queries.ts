@@ -58,7 +58,7 @@ export function starterQueries({ table, withClause, time, key, measures }: Outli
 
 /** The shortest window that gives neither too many windows, nor mostly empty ones. */
 function windowFor({ span, distinct, isDaily }: EventTime): string {
-  const step = distinct >= 10 ? span / distinct : 0;
+  const step = distinct >= 3 ? span / distinct : 0;
   const shortest = Math.max(span / MAX_WINDOWS, step, isDaily ? DAY : 0);
   return WINDOWS.find(([, seconds]) => seconds >= shortest)?.[0] ?? '1 YEAR';
 }
