@@ -3,7 +3,7 @@
 
 import { identifier, list, literal } from '../../store/quote.js';
 import { castSql } from '../schema/casts.js';
-import { instantSql, isRepeatedSql, takesZone, type Zone, zoneOfColumn } from '../schema/column-zone.js';
+import { instantSql, isRepeatedSql, takesZone, zoneOfColumn } from '../schema/column-zone.js';
 import type { Schema, Settings } from '../schema/schema.js';
 import { type Shape, storedType } from '../schema/shapes.js';
 
@@ -111,7 +111,10 @@ function leafCases(shape: Shape, value: string, place: ValuePlace, numberCast: s
     case 'moment': {
       if (shape.precision !== 'micro') return shape.precision === 'day' ? when(matches(ISO_DAY)) : undefined;
       const withOffset = matches(String.raw`${ISO_DAY}${ISO_CLOCK}[+-](0\d|1[0-4]):?[0-5]\d`);
-      const local = placedSql(`${value}::TIMESTAMP`, zoneOfColumn(path, schema, settings), settings);
+      const zone = zoneOfColumn(path, schema, settings);
+      const wall = `${value}::TIMESTAMP`;
+      const instant = zone === settings.timezone ? `${value}::${type}` : instantSql(wall, zone, settings);
+      const local = unlessRepeated(instant, isRepeatedSql(wall, zone, value));
       // LIKE is four times as quick as a regular expression, and the cast checks the digits.
       const isLike = (form: string): string => `strlen(${value}) = ${form.length} AND ${value} LIKE '${form}'`;
       return [
@@ -127,7 +130,8 @@ function leafCases(shape: Shape, value: string, place: ValuePlace, numberCast: s
       if (takesZone(shape)) {
         if (!shape.format || shape.type.startsWith('TIMESTAMP_')) return undefined;
         const wall = castSql({ ...shape, type: 'TIMESTAMP' }, value);
-        const instant = placedSql(wall, zoneOfColumn(path, schema, settings), settings);
+        const zone = zoneOfColumn(path, schema, settings);
+        const instant = unlessRepeated(instantSql(wall, zone, settings), isRepeatedSql(wall, zone));
         return when(`${wall} IS NOT NULL AND NOT regexp_matches(${value}, '(?i)_|nan')`, instant);
       }
       return /^(FLOAT|DECIMAL|U?(TINY|SMALL)?INT(EGER)?$)/.test(shape.type) || shape.format
@@ -141,9 +145,7 @@ function leafCases(shape: Shape, value: string, place: ValuePlace, numberCast: s
   }
 }
 
-/** Places a time with no offset in its zone. It gives up on one that came twice, which only the order of rows settles. */
-function placedSql(wall: string, zone: Zone, settings: Settings): string {
-  const isRepeated = isRepeatedSql(wall, zone);
-  const instant = instantSql(wall, zone, settings);
+/** Gives up on a time that came twice when the clocks went back, since only the order of rows can place it. */
+function unlessRepeated(instant: string, isRepeated: string | undefined): string {
   return isRepeated ? `CASE WHEN ${isRepeated} THEN ${GIVE_UP} ELSE ${instant} END` : instant;
 }

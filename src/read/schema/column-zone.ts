@@ -47,8 +47,11 @@ export function instantSql(wall: string, zone: Zone, { timezone }: Settings): st
   return timezone === 'UTC' ? utc : `timezone('UTC', ${utc})`;
 }
 
-/** The SQL condition that the TIMESTAMP `wall` comes twice in `zone`. Undefined if the zone has no such times. */
-export function isRepeatedSql(wall: string, zone: Zone): string | undefined {
+/**
+ * The SQL condition that the TIMESTAMP `wall` comes twice in `zone`. Undefined if the zone has no such times.
+ * `isoText` is the same time as text in ISO form, if it is at hand.
+ */
+export function isRepeatedSql(wall: string, zone: Zone, isoText?: string): string | undefined {
   if (typeof zone === 'number' || zone === 'UTC') return undefined;
   const ends = USUAL_YEARS.flatMap((year) => repeatedHoursIn(zone, year)).flatMap(({ start, end }) => [start, end - 1]);
   const hours = new Set(ends.map((end) => new Date(end)).map((it) => (it.getUTCMonth() + 1) * 100 + it.getUTCHours()));
@@ -56,8 +59,13 @@ export function isRepeatedSql(wall: string, zone: Zone): string | undefined {
   // The month and the hour are quick to test, and spare nearly all rows the slow question to the zone.
   // DuckDB takes a repeated time for its second turn, so more than an hour has passed since an hour before it.
   const epochOf = (time: string): string => `epoch_ms(timezone(${literal(zone)}, ${time}))`;
-  return `CASE WHEN list_contains([${[...hours]}], month(${wall}) * 100 + hour(${wall}))
+  const isRepeated = `CASE WHEN list_contains([${[...hours]}], month(${wall}) * 100 + hour(${wall}))
     THEN ${epochOf(wall)} - ${epochOf(`${wall} - INTERVAL 1 HOUR`)} > 3600000 ELSE false END`;
+  if (isoText === undefined) return isRepeated;
+  // Looking for the month in the text is quicker still than casting it.
+  const months = new Set([...hours].map((hour) => `${Math.floor(hour / 100)}`.padStart(2, '0')));
+  const isInMonth = [...months].map((month) => `contains(${isoText}, '-${month}-')`).join(' OR ');
+  return `CASE WHEN ${isInMonth} THEN ${isRepeated} ELSE false END`;
 }
 
 /** What the user should hear of the columns that have a zone in their name. Each text follows "Guessed that". */
