@@ -29,7 +29,8 @@ const FORMS = [
   // After a dash or an underscore it takes six digits, since 20260314-0001 is more likely the number of an order.
   String.raw`(?<day>[12]\d{7}|\d{4}[-/]\d\d[-/]\d\d)(?:[: ](?=\d{4})|[-_](?=\d{6}))${COMPACT_CLOCK}${ZONE}`,
   `${DAY}(?:${GAP}|(?<=.{8})-)${DOTTED_CLOCK}${ZONE}`,
-  String.raw`${DAY}${GAP}(?<hour>\d\d?)\.(?<minute>[0-5]\d)${HALF_AFTER}`,
+  // As in 14.3.2026 8.10. After a date with the year first, it is more likely a reading.
+  String.raw`(?!\d{4})${DAY}${GAP}(?<hour>\d\d?)\.(?<minute>[0-5]\d)${HALF_AFTER}`,
   `${DAY}(?:${GAP}|(?<=[日)）]))${CLOCK_WITH_UNITS}${ZONE}`,
   // As C's ctime writes it: Mon Jan 15 10:00:00 2026
   String.raw`(?<day>(?:[a-z]{3} )?[a-z]{3} +\d\d?) ${CLOCK}${ZONE} (?<year>\d{4})`,
@@ -61,7 +62,10 @@ function whole(pattern: string): RegExp {
   return new RegExp(`^${pattern}$`, 'i');
 }
 
-function secondsOf({ hour, minute = '0', second = '0', halfBefore, half = halfBefore }: Groups): number | undefined {
+function secondsOf(groups: Groups): number | undefined {
+  const { hour = '', minute = '0', second = '0', halfBefore, half = halfBefore } = groups;
+  // A writer that pads the minutes pads the seconds too, so 08:05:3 has been cut off.
+  if (groups.second?.length === 1 && /^0\d/.test(minute) && !groups.fraction) return undefined;
   const hours = Number(hour);
   const minutes = Number(minute);
   const seconds = Number(second);

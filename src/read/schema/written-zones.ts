@@ -101,7 +101,11 @@ export function parseZone(text: string): WrittenZone | undefined {
 
 /** What the name of a column says of the zone of its times, as in "Date Time, GMT-04:00" or "Time (Europe/Paris)". */
 export function zoneInName(name: string): WrittenZone {
-  const words = name.replace(/(?<=[a-z])(?=[A-Z])/g, ' ').toLowerCase();
+  const words = name
+    .replace(/(?<=[a-z])(?=[A-Z])/g, ' ')
+    .toLowerCase()
+    .replace(/[_ ](?:plus[_ ]?|\+)(?=\d)/, '+')
+    .replace(/[_ ]minus[_ ]?(?=\d)/, '-');
   const groups = (UTC_IN_NAME.exec(words) ?? OFFSET_IN_NAME.exec(words))?.groups;
   // A name like "GMT/BST", "UTC+1/+2" or "UTC+1 with DST" gives no single offset.
   if (
