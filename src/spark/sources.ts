@@ -55,6 +55,23 @@ export function checkSource({ name, read, stream, archive, onDelete, retainMs, e
   if (setting) throw usageError(`Cannot run on Spark: "${setting}" for the source ${name}.`, CLEAN_FIRST_HINT);
 }
 
+/** The types that a Parquet file may have and Spark lacks, each with the one in which Spark reads it. */
+const STAND_INS: Readonly<Record<string, string>> = {
+  'TIMESTAMP WITH TIME ZONE': 'TIMESTAMP',
+  TIMESTAMP_NS: 'TIMESTAMP',
+  UTINYINT: 'SMALLINT',
+  USMALLINT: 'INTEGER',
+  UINTEGER: 'BIGINT',
+  UBIGINT: 'DECIMAL(20,0)',
+  BLOB: 'VARCHAR',
+  JSON: 'VARCHAR',
+};
+
+function typeOnSpark(type: string): string {
+  if (type === 'NULL') return 'VARCHAR';
+  return type.replace(/"(?:[^"]|"")*"|TIMESTAMP WITH TIME ZONE|\w+/g, (word) => STAND_INS[word] ?? word);
+}
+
 /** `sample` is what the embedded reader made of the first files, if they are on this machine. */
 export function shapeOf({ name, path, read }: SourceConfig, sample: Sample): SourceShape {
   const unreadable = sample.files.find(({ incompatibility }) => incompatibility);
@@ -80,7 +97,7 @@ export function shapeOf({ name, path, read }: SourceConfig, sample: Sample): Sou
       CLEAN_FIRST_HINT,
       { file: other.path },
     );
-  const columns = sample.columns.map((column) => (column.type === 'NULL' ? { ...column, type: 'VARCHAR' } : column));
+  const columns = sample.columns.map((column) => ({ ...column, type: typeOnSpark(column.type) }));
   const isText = columns.length === 1 && columns[0]?.name === 'line';
   const tabular: Format[] = columns.every(({ type }) => isScalar(type))
     ? ['json', 'csv', 'parquet']

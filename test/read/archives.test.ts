@@ -74,11 +74,18 @@ test('half an archive waits, and the rows of all members go when it is replaced 
 test('an archive with a stray member stays in the folder, unless "exclude" names that member', async () => {
   const files = {
     'a.zip': zip({ 'a.csv': csv(0, 2), 'logo.png': 'x' }),
-    'b.zip': zip({ 'README.txt': 'Exported by the portal.\n', 'b.csv': csv(2, 4), 'b.cal': 'x,y\n1,2\n3,4\n' }),
+    'b.zip': zip({
+      'Metadata_1.csv': 'id,height\n9,300\n',
+      'about.txt': 'Exported by the portal.\n',
+      'b.csv': csv(2, 4),
+      'b.cal': 'x,y\n1,2\n3,4\n',
+    }),
   };
   const scenario = await read(files, { archive: 'delete', exclude: '*.png' });
   expect(await ids(scenario)).toEqual([0, 1, 2, 3]);
-  expect(scenario.warnings).toEqual([expect.stringMatching(/b\.zip Not read in this archive: README\.txt, b\.cal/)]);
+  expect(scenario.warnings).toEqual([
+    expect.stringMatching(/b\.zip Not read in this archive: about\.txt, b\.cal, Metadata_1\.csv/),
+  ]);
   expect(readdirSync(scenario.path('drop'))).toEqual(['b.zip']);
 });
 

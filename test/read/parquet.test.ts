@@ -164,3 +164,26 @@ test('a file that was begun as JSON is finished as JSON', async () => {
   await scenario.readAll();
   expect(await texts()).toEqual(Array.from({ length: 50 }, (_, index) => `${index}`));
 });
+
+test('a lone row with a list of structs stays one row when its file has to be parsed', async () => {
+  const { scenario, drop } = await begin({ source: { columns: { v: 'BIGINT' } } });
+  await drop('a.parquet', "SELECT '1' AS v, [{'a': 1}, {'a': 2}] AS data");
+  expect(await scenario.result()).toEqual([{ v: 1, data: [{ a: 1 }, { a: 2 }] }]);
+});
+
+test.for(['TIMESTAMPTZ', 'TIMESTAMP_NS'])('a window and a key work on a column of the type %s', async (type) => {
+  const all = 'SELECT window_start, sum(v) AS v FROM tumble(events, t, INTERVAL 1 HOUR) GROUP BY ALL';
+  const { scenario, drop } = await begin({ source: { key: 't' }, queries: { all } });
+  await drop('a.parquet', `SELECT unnest(['2026-01-15 10:10', '2026-01-15 10:20'])::${type} AS t, 1 AS v`);
+  await drop('b.parquet', `SELECT '2026-01-15 10:20'::${type} AS t, 5 AS v`);
+  expect(await scenario.result()).toEqual([{ window_start: '2026-01-15T10:00:00Z', v: 6 }]);
+});
+
+test('the order of rows tells the two turns of a repeated hour apart', async () => {
+  const { scenario, drop } = await begin({ source: { timezone: 'Europe/Berlin' } });
+  const clocks = "unnest(['01:30', '02:00', '02:30', '02:00', '02:30', '03:00'])";
+  await drop('a.parquet', `SELECT ('2026-10-25 ' || ${clocks})::TIMESTAMP AS t, 1::TINYINT AS n`);
+  const times = (await scenario.result()).map(({ t }) => t.slice(11, 16));
+  expect(times).toEqual(['23:30', '00:00', '00:30', '01:00', '01:30', '02:00']);
+  expect(await scenario.types()).toEqual({ t: 'TIMESTAMP', n: 'TINYINT' });
+});

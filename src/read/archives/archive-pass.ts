@@ -100,7 +100,8 @@ export class ArchivePass {
     const [first, ...more] = this.stoppedMembers(['held', 'half']);
     if (!first) return undefined;
     const { kind, message, hint, line } = first.stop;
-    const others = more.length > 0 ? ` Also unfinished: ${listNames(more.map(({ name }) => name))}.` : '';
+    const unread = [...more, ...this.stoppedMembers(['skipped'])].map(({ name }) => name).concat(this.unpacked.others);
+    const others = unread.length > 0 ? ` Also not read: ${listNames(unread)}.` : '';
     return {
       kind,
       message: `In ${first.name}${line ? `, line ${line}` : ''}: ${message}${others}`,

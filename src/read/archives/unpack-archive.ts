@@ -1,4 +1,5 @@
 import { closeSync, openSync, statSync, writeFileSync } from 'node:fs';
+import type { ReadOptions } from '../../project/types.js';
 import { remove } from '../../store/disk.js';
 import { extendTo, type Fingerprint } from '../../store/fingerprint.js';
 import type { Slice } from '../cursor.js';
@@ -10,6 +11,9 @@ import type { ReadContext } from '../read-result.js';
 
 /** What Windows leaves in a folder. */
 const CLUTTER = /(^|\/)(thumbs\.db|desktop\.ini)$/i;
+/** Portals add files that describe the data, and these often hold tables too. */
+const DESCRIPTION =
+  /(^|[^a-z])(meta(data|daten|datos)?|read_?me|licen[cs]e|manifest|codebook|legend|schema|datapackage)([^a-z/][^/]*)?$/i;
 const FILE_TYPE_MASK = 0o170000;
 const SYMBOLIC_LINK = 0o120000;
 
@@ -32,7 +36,7 @@ export interface UnpackedArchive {
   readonly members: readonly Member[];
   /** How many of its files have the names of data, finished ones included. */
   readonly dataFiles: number;
-  /** The members that were not unpacked because their names are not those of data, or are those of more archives. */
+  /** The members that were not unpacked because their names are not those of data. */
   readonly others: readonly string[];
 }
 
@@ -49,8 +53,7 @@ export async function unpackArchive({ store, settings }: ReadContext, slice: Sli
         .sort(oldestFirst)
         .map((it, index) => ({ ...it, index }))
         .filter((it) => isFile(it) && !CLUTTER.test(it.name) && !slice.passesOver?.(it.name));
-      const isData = ({ name }: ZipEntry): boolean => !/\.zip$/i.test(name) && !!formatByName(name, settings.options);
-      const data = files.filter(isData);
+      const data = dataAmong(files, settings.options);
       const limit = maxUnpackedBytes(slice.size);
       checkExpansion(data, limit);
       const total = data.reduce((sum, { entry }) => sum + entry.uncompressedSize, 1);
@@ -63,17 +66,21 @@ export async function unpackArchive({ store, settings }: ReadContext, slice: Sli
         const { index, name } = file;
         members.push({ index, name, path, size, modified, maxUnpackedBytes: (limit * size) / total });
       }
-      return {
-        seen,
-        members,
-        dataFiles: data.length,
-        others: files.filter((it) => !isData(it)).map(({ name }) => name),
-      };
+      const taken = new Set(data);
+      const others = files.filter((it) => !taken.has(it)).map(({ name }) => name);
+      return { seen, members, dataFiles: data.length, others };
     });
   } catch (error) {
     for (const path of paths) remove(path);
     throw error;
   }
+}
+
+/** The files whose names are those of data. An archive inside an archive is not opened. */
+function dataAmong<T extends ZipEntry>(files: readonly T[], options: ReadOptions): T[] {
+  const readable = files.filter(({ name }) => !/\.zip$/i.test(name) && formatByName(name, options) !== undefined);
+  const described = readable.filter(({ name }) => !DESCRIPTION.test(name));
+  return described.length > 0 ? described : readable;
 }
 
 /** The order in which the files of a folder are read: by modification time, and then by name. */

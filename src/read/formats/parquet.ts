@@ -2,7 +2,7 @@ import { readRange } from '../../store/fingerprint.js';
 import { literal, pathLiteral } from '../../store/quote.js';
 import { SqlError } from '../../store/sql-error.js';
 import { UnreadableFile } from '../cursor.js';
-import type { PackedFile, PackedFormat, Unpacked } from './format.js';
+import type { PackedFile, PackedFormat, RecordFormat, Unpacked } from './format.js';
 import { json } from './json/json.js';
 
 /** A Parquet file begins and ends with these bytes. */
@@ -22,13 +22,22 @@ export const parquet: PackedFormat = {
   unpack: convertToNdjson,
 };
 
+/** Each line is a row, even if the only one looks like a wrapper around records. A file keeps the layout it began with. */
+const rowsAsJson: RecordFormat = {
+  ...json,
+  sniff: ({ hints }) => ({
+    layout: hints.previousLayout ?? { format: 'ndjson', path: [], start: 0, startLine: 1 },
+    guesses: [],
+  }),
+};
+
 async function convertToNdjson({ path, fd, size, store }: PackedFile, target: string): Promise<Unpacked> {
   checkFooter(fd, size);
   const rows = `SELECT * FROM read_parquet(${pathLiteral(path)}, hive_partitioning = false)`;
   try {
     const types = await store.db.describe(rows);
     await store.db.run(`COPY (${rows}) TO ${literal(target)} (FORMAT json, COMPRESSION none)`);
-    return { isComplete: true, format: json, types };
+    return { isComplete: true, format: rowsAsJson, types };
   } catch (error) {
     throw blameParquet(error);
   }

@@ -50,7 +50,7 @@ export function recordFormatOf(named: NamedFormat | undefined, start: string, sa
   if (named === 'any') return signed ?? formats.find((format) => format.resembles?.(sample)) ?? text;
   if (named?.kind !== 'records') return text;
   // A signature overrules an extension, as with JSON in a .csv file, but it does not overrule the setting.
-  return sample.hints.options.format ? named : (signed ?? named);
+  return sample.hints.options.format || signed?.name === named.name ? named : (signed ?? named);
 }
 
 /** The format that made a layout. */

@@ -16,7 +16,7 @@ export function fitColumn(shape: Shape, type: FileType, value: string, context: 
     return fitStruct(shape, type.fields, value, context);
   if (isNew || shape.kind === 'text') {
     const isGeometry = type.kind === 'opaque' && type.type.startsWith('GEOMETRY');
-    return { shape: isNew ? TEXT : shape, sql: isGeometry ? `${value}::VARCHAR` : `to_json(${value})::VARCHAR` };
+    return { shape: isNew ? TEXT : shape, sql: isGeometry ? `${value}::VARCHAR` : `${value}::JSON::VARCHAR` };
   }
   return context.someRowHas(`${value} IS NOT NULL`) ? undefined : { shape, sql: 'NULL' };
 }

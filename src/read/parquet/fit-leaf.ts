@@ -1,7 +1,7 @@
 // Fits the values of a Parquet file that are neither lists nor structs into the type that the source has for them.
 
 import { list, literal } from '../../store/quote.js';
-import { instantSql, type Zone } from '../schema/column-zone.js';
+import { instantSql, isRepeatedSql, type Zone } from '../schema/column-zone.js';
 import { commonExactType, holdsAllOf, isNumberType, rangeOf } from '../schema/number-types.js';
 import type { Settings } from '../schema/schema.js';
 import { type Shape, storedType, TEXT, timestampType, WITH_ZONE } from '../schema/shapes.js';
@@ -38,7 +38,9 @@ export function fitLeaf(column: Shape, fileType: string, raw: string, context: F
     return { shape: column, sql: fileType.startsWith('MAP(') ? `to_json(${value})::VARCHAR` : `${value}::VARCHAR` };
   }
 
-  const { type, sql } = placedInZone(column, fileType, value, context);
+  const placed = placedInZone(column, fileType, value, context);
+  if (!placed) return undefined;
+  const { type, sql } = placed;
   const isSame = column.kind === 'unknown' || storedType(column, timezone) === type;
   if (!isSame && isEmpty()) return { shape: column, sql: 'NULL' };
   const own = column.kind === 'unknown' ? shapeFor(type, timezone) : column;
@@ -65,15 +67,26 @@ function shapeFor(type: string, timezone: string): Shape {
   return usual[type] ?? { kind: 'cast', type };
 }
 
-/** A timestamp with no zone is a time on the source's clock, as it is in any other file. So is a date among timestamps. */
-function placedInZone(column: Shape, type: string, sql: string, context: FitContext): { type: string; sql: string } {
+/**
+ * A timestamp with no zone is a time on the source's clock, as it is in any other file. So is a date among timestamps.
+ * Undefined if some time comes twice on that clock, since only reading record by record can tell the two apart.
+ */
+function placedInZone(
+  column: Shape,
+  type: string,
+  sql: string,
+  context: FitContext,
+): { type: string; sql: string } | undefined {
   const { timezone } = context.settings;
   const stored = storedType(column, timezone);
   const isLocal = type === 'DATE' ? stored.startsWith('TIMESTAMP') : type === 'TIMESTAMP' || type === 'TIMESTAMP_NS';
   const zone = context.zoneOf(context.path);
   const staysDate = stored === 'DATE' && column.declared;
   if (!isLocal || staysDate || (zone === 'UTC' && timezone === 'UTC')) return { type, sql };
-  return { type: timestampType(timezone), sql: instantSql(`${sql}::TIMESTAMP`, zone, context.settings) };
+  const wall = `${sql}::TIMESTAMP`;
+  const isRepeated = isRepeatedSql(wall, zone);
+  if (isRepeated && context.someRowHas(isRepeated)) return undefined;
+  return { type: timestampType(timezone), sql: instantSql(wall, zone, context.settings) };
 }
 
 /** Finds the type for a column whose own differs from that of the file. */

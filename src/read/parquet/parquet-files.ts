@@ -4,7 +4,7 @@ import { normalize } from 'node:path';
 import { type DuckDBType, DuckDBTypeId } from '@duckdb/node-api';
 import type { Database } from '../../store/database.js';
 import { list, pathLiteral } from '../../store/quote.js';
-import type { Slice } from '../cursor.js';
+import { type Slice, UnreadableFile } from '../cursor.js';
 import { MAX_TYPED_NESTING } from '../limits.js';
 import { columnNames } from '../schema/column-names.js';
 
@@ -35,15 +35,19 @@ export async function filesAlike(db: Database, slices: readonly Slice[]): Promis
   for (let count = FIRST_LOOK; ; count *= 8) {
     const some = slices.slice(0, count);
     const paths = pathsOf(some);
-    const found = await askFiles<[string, number, string]>(
+    const found = await askFiles<[string, number, string, string | null]>(
       db,
       `
-      SELECT file_name, num_rows::DOUBLE, columns FROM parquet_file_metadata(${paths}) JOIN (
+      SELECT file_name, num_rows::DOUBLE, columns, too_long FROM parquet_file_metadata(${paths}) JOIN (
         SELECT file_name, list((column_id, name, type, repetition_type, num_children, converted_type, logical_type,
-          duckdb_type) ORDER BY column_id)::VARCHAR AS columns FROM parquet_schema(${paths}) GROUP BY ALL) USING (file_name)`,
+          duckdb_type) ORDER BY column_id)::VARCHAR AS columns, min(name) FILTER (precision > 38) AS too_long
+        FROM parquet_schema(${paths}) GROUP BY ALL) USING (file_name)`,
     );
-    const byPath = new Map(found.map(([path, rows, columns]) => [normalize(path), { rows, columns }]));
+    const byPath = new Map(
+      found.map(([path, rows, columns, tooLong]) => [normalize(path), { rows, columns, tooLong }]),
+    );
     const described = some.map((slice) => ({ slice, ...byPath.get(normalize(slice.path)) }));
+    if (described[0]?.tooLong) throw tooManyDigits(described[0].tooLong);
     const alike: ParquetFile[] = [];
     for (const { slice, rows, columns } of described) {
       if (rows === undefined || columns !== described[0]?.columns) break;
@@ -51,6 +55,12 @@ export async function filesAlike(db: Database, slices: readonly Slice[]): Promis
     }
     if (alike.length < count) return alike;
   }
+}
+
+/** DuckDB reads such a column as a DOUBLE, and for some widths as a wrong one. */
+function tooManyDigits(column: string): UnreadableFile {
+  const message = `"${column}" is a DECIMAL of more than 38 digits, which cannot be read exactly.`;
+  return new UnreadableFile('held', message, 'Write it again with that column as text, a DOUBLE or a shorter DECIMAL.');
 }
 
 /** Runs a query on files. A statement that begins with SELECT would stay prepared, and remember the files as they were. */
