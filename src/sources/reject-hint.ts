@@ -16,6 +16,7 @@ const HEADER_SEARCH_LINES = 200;
 const MAX_NULLS_OFFERED = 5;
 /** What a database or a logger writes for a time that was never set. */
 const ZERO_TIME = /^0000\D00\D00[\D0]*$|^00\D00\D0000[\D0]*$/;
+const NO_TIME = /^(?:never|unknown|invalid|error|missing|not |no |pending|tb[ad])\D*$/i;
 
 /** A value that does not fit its column, as the reason of a reject tells of it. */
 interface Mismatch {
@@ -49,6 +50,8 @@ export function rejectHint(rejects: readonly Reject[]): string {
     return `If that means "no value", set nulls: [${nulls}] for the source, or add to those it has. If it is a value, ${asText}.`;
   }
   if (!wantsTime) return `To keep such values, ${asText}, and take them apart in the query. Or mend the file.`;
+  if (/^\D/.test(value))
+    return 'If the line stands above the table, "skip" passes over it. Otherwise mend the file, and it is read again.';
   return (
     (isNested ? undefined : otherOrderHint(value, column)) ??
     `If the time is cut off or garbled, mend the file, and it is read again. If it is whole, set a "format" for ${JSON.stringify(column)} under "columns".`
@@ -64,9 +67,11 @@ function mismatchOf({ layout, reason, raw }: Reject): Mismatch[] {
 }
 
 /** A value with digits, such as <0.5, 21 °C or half a time, says something, so it is not offered as a null. */
-function couldMeanNothing({ value }: Mismatch): boolean {
+function couldMeanNothing({ value, wantsTime }: Mismatch): boolean {
+  // Any other word in the place of a time is more likely from a title or a legend.
+  if (wantsTime) return ZERO_TIME.test(value) || isFaultMark(value) || NO_TIME.test(value);
   if (value.endsWith('…') || /^[[{]/.test(value)) return false;
-  return !/\d/.test(value) || ZERO_TIME.test(value) || isFaultMark(value) || /^(?:e|err|error)[ .:-]*\d+$/i.test(value);
+  return !/\d/.test(value) || isFaultMark(value) || /^(?:e|err|error)[ .:-]*\d+$/i.test(value);
 }
 
 /** The hint for a date like 03/13/2026, in a file whose other dates were read with the day first. */

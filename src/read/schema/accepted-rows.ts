@@ -4,7 +4,7 @@ import type { Value } from '../formats/records.js';
 import { classify } from './classify.js';
 import { nameKey } from './column-names.js';
 import type { ColumnSet } from './column-set.js';
-import type { DecimalMark } from './numbers.js';
+import { type DecimalMark, isMissingNumber } from './numbers.js';
 import type { Field, Shape } from './shapes.js';
 
 type Shapes = ReadonlyMap<string, Shape>;
@@ -42,7 +42,7 @@ function shapesOf(fields: readonly Field[]): Shapes {
 
 /** Whether no column of numbers or times could hold a value, however it were widened. */
 export function fitsNoNumberOrTime(value: Value, decimal: DecimalMark): boolean {
-  return classify(value, decimal) === 'word';
+  return classify(value, decimal) === 'word' && !isMissingNumber(value);
 }
 
 /** Leaves of each rejected row only the values that it is rejected for, since enough of those make a column text. */

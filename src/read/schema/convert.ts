@@ -4,7 +4,16 @@ import { isObject, type Value } from '../formats/records.js';
 import { nameKey } from './column-names.js';
 import { isTimestamp } from './column-zone.js';
 import { convertDeclaredTime, convertMoment, type ForeignZone, type TimeConventions } from './convert-time.js';
-import { type DecimalMark, isFaultMark, isInfinite, isMissing, isWhole, magnitude, plainNumber } from './numbers.js';
+import {
+  type DecimalMark,
+  isFaultMark,
+  isInfinite,
+  isMissing,
+  isMissingNumber,
+  isWhole,
+  magnitude,
+  plainNumber,
+} from './numbers.js';
 import type { Shape } from './shapes.js';
 import { parseTimeOfDay } from './times.js';
 
@@ -59,6 +68,7 @@ export function converterFor(shape: Shape, path: string, conventions: Convention
     if (isAbsent(value) || (typeof value === 'string' && !isBytes && isMissing(value.trim()))) return NULL;
     const converted = convert(value);
     if (converted !== undefined) return converted;
+    if ((shape.kind === 'integer' || shape.kind === 'number') && isMissingNumber(value)) return NULL;
     return isObject(value) && Object.keys(value).length === 0 ? NULL : mismatch(value, wanted);
   };
 }

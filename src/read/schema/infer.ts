@@ -5,7 +5,7 @@ import { MAX_TYPED_NESTING } from '../limits.js';
 import { classify, type Kind } from './classify.js';
 import { cleanName, nameKey } from './column-names.js';
 import { shapeOfLookalikes } from './lookalikes.js';
-import { isFaultMark, isIdentifier, isWhole, magnitude, plainNumber } from './numbers.js';
+import { isFaultMark, isIdentifier, isMissingNumber, isWhole, magnitude, plainNumber } from './numbers.js';
 import type { Sample } from './sample.js';
 import { type Field, type Shape, TEXT, UNKNOWN } from './shapes.js';
 import { isUsualTimestamp, parseMoment } from './times.js';
@@ -63,7 +63,8 @@ function firstShape(samples: readonly Sample[], allowsNanos: boolean, nesting: N
     }
   }
   const total = [...counts.values()].reduce((sum, count) => sum + count, 0);
-  const faults = samples.reduce((sum, { values }) => sum + values.filter(isFaultMark).length, 0);
+  const hasNoVote = (value: Value): boolean => isFaultMark(value) || (counts.has('whole') && isMissingNumber(value));
+  const faults = samples.reduce((sum, { values }) => sum + values.filter(hasNoVote).length, 0);
   if (total === faults) return UNKNOWN;
   const [kind] = [...counts].find(([family, count]) => family !== 'word' && count * 2 >= total - faults) ?? ['word'];
   const mayNest = nesting.levels < MAX_TYPED_NESTING.levels;

@@ -30,7 +30,7 @@ export function shapeOfLookalikes(samples: readonly Sample[]): Shape | undefined
   if (VERSION_NAME.test(name) && !DATE_NAME.test(name) && texts.some((it) => /^\d+\.(?:\d+0|\d\d?\.\d\d?)$/.test(it)))
     return TEXT;
   if (texts.some((it) => CODE_WITH_E.test(it)) && texts.every((it) => /^[\dA-F]+$/.test(it))) return TEXT;
-  if (areLists(texts)) return TEXT;
+  if (areLists(texts) || areLabels(texts)) return TEXT;
   if (arePaddedMeasurements(texts, name, samples)) return { kind: 'number' };
   return areDottedTimes(texts, name) ? { kind: 'time' } : undefined;
 }
@@ -41,6 +41,15 @@ function arePaddedMeasurements(texts: readonly string[], name: string, samples: 
   if (NAME_WITH_UNIT.test(name)) return !DATE_NAME.test(name);
   const isLabel = [IDENTIFIER_NAME, TIME_NAME, DATE_NAME].some((pattern) => pattern.test(name));
   return !isLabel && samples.every((sample) => sample.padsNumbers);
+}
+
+/** Whether whole numbers are labels, because some are lists like 2,5,8, or many have a letter after them like 1a. */
+function areLabels(texts: readonly string[]): boolean {
+  const others = texts.filter((text) => !/^\d+$/.test(text));
+  const lettered = others.filter((text) => /^\d+[a-z]$/i.test(text));
+  const lists = others.filter((text) => /^\d\d?(?:,\d\d?){2,}$/.test(text));
+  const restIsLabels = others.every((text) => /^\d+[a-z]$|^\d\d?(?:,\d\d?)+$/i.test(text));
+  return restIsLabels && (lists.length > 0 || lettered.length * 4 >= texts.length);
 }
 
 /** Whether there are values like 204,205,204, and most of those that have several commas are such lists. */

@@ -23,6 +23,11 @@ export function isMissing(text: string): boolean {
   return text.length <= LONGEST_MISSING && (MISSING_WORD.test(text) || MISSING_MARK.test(text));
 }
 
+/** What weather services write for "missing". It is NULL only among numbers, since elsewhere it may be a size or a unit. */
+export function isMissingNumber(value: unknown): boolean {
+  return typeof value === 'string' && /^\s*(?:MM?|[Mm]issing)\s*$/.test(value);
+}
+
 /** What a sensor or a spreadsheet writes in the place of a value that it failed to get. */
 export function isFaultMark(value: unknown): boolean {
   return typeof value === 'string' && /^\s*(err|#[a-z/\d]+[!?]|#{3,}|#-\d+)\s*$/i.test(value);

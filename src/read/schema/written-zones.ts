@@ -86,7 +86,8 @@ function minutesOf({ sign, hours = '0', minutes = '0', part }: Partial<Record<st
 
 /** Parses what follows a time. Undefined if that is not a zone. */
 export function parseZone(text: string): WrittenZone | undefined {
-  if (text === '') return {};
+  // Some loggers mark summer time with DST, which names no zone.
+  if (text === '' || text === ' DST') return {};
   if (UNIVERSAL.test(text)) return { offsetMinutes: 0 };
   const groups = WITH_OFFSET.exec(text)?.groups;
   if (groups) {

@@ -21,12 +21,21 @@ describe('values', () => {
     expect(scenario.rejects).toEqual([]);
   });
 
+  test('a weather service’s M means no value among numbers, and stays a letter elsewhere', async () => {
+    const scenario = await read({ 'a.csv': table({ n: [1, 2, 3], wind: ['MM', 'M', 4.5], size: ['M', 'M', 'M'] }) });
+    const rows = await scenario.result();
+    expect(column(rows, 'wind')).toEqual([null, null, 4.5]);
+    expect(column(rows, 'size')).toEqual(['M', 'M', 'M']);
+  });
+
   test('what only looks like a number or a date keeps its text', async () => {
     const texts = {
       list: ['310,311,310', '312,312,311'],
       address: ['192.168.100.200', '192.168.100.201'],
       version: ['1.10', '1.1'],
       firmware: ['01.02.03', '01.02.04'],
+      plot: ['3a', '7'],
+      flags: ['1,4,6', '2'],
       code: ['12E3', '4711'],
     };
     const others = { total: ['1,234,567', '987,654,321'], clock: ['08.10.00', '08.20.00'] };
