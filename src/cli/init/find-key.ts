@@ -113,8 +113,17 @@ function subfolderKey(files: readonly string[]): Key | undefined {
 /** A file's name without its date, so that tomorrow's file of the same sensor has the same key. */
 async function fileNameKey({ db, from }: Profile, time: EventTime | undefined): Promise<Key | undefined> {
   const stem = 'parse_filename(_file, true)';
-  const [hasDates] = await db.row<[boolean]>(`SELECT bool_or(regexp_matches(${stem}, '${DATE_IN_NAME}')) FROM ${from}`);
-  const sql = hasDates ? `trim(regexp_replace(${stem}, '${DATE_IN_NAME}', '\\1', 'g'), '-_. ')` : stem;
+  const without = (pattern: string, kept: string): string =>
+    `trim(regexp_replace(${stem}, '${pattern}', '${kept}', 'g'), '-_. ')`;
+  const exact = without(DATE_IN_NAME, '\\1');
+  // The user reads this SQL, so a short pattern is written if it does the same to these names.
+  const short = without(String.raw`20\d\d[-_\d]{4,}`, '');
+  const [hasDates, isShortEnough] = await db.row<[boolean, boolean]>(
+    `SELECT bool_or(regexp_matches(name, '${DATE_IN_NAME}')), bool_and(is_same)
+    FROM (SELECT ${stem} AS name, ${short} = ${exact} AS is_same FROM (SELECT DISTINCT _file FROM ${from}))`,
+  );
+  const undated = isShortEnough ? short : exact;
+  const sql = hasDates ? undated : stem;
   const seconds = time ? `epoch(freshet_time(${time.sql}))` : 'NULL::DOUBLE';
   const groups = await db.rows<[string, number, number]>(
     `SELECT ${sql}, min(${seconds}), max(${seconds}) FROM ${from} GROUP BY 1 ORDER BY 2`,
