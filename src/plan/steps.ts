@@ -40,7 +40,8 @@ export interface MapStep extends Node<'map', readonly [Step]> {
 /** The rows of all its inputs, as in UNION ALL. */
 export type Union = Node<'union', readonly Step[]>;
 
-export interface JoinStep extends Node<'join', readonly [Step, Step]> {
+/** Only an inner join may have more than two inputs. */
+export interface JoinStep extends Node<'join', readonly [Step, Step, ...Step[]]> {
   readonly type: 'inner' | 'left' | 'full' | 'semi' | 'anti';
   readonly onSql: string;
 }
