@@ -152,6 +152,11 @@ test('a half-written document gives no rows until it is whole', async () => {
   expect(scenario.rejects).toEqual([]);
 });
 
+test('a line of text below a document does not hide its table', async () => {
+  const scenario = await read({ 'a.json': `${JSON.stringify({ hourly: COLUMNS })}\nEnd of export\n` });
+  expect(await scenario.result()).toEqual(ROWS);
+});
+
 test('a half-written wrapper round a series does not become the record', async () => {
   const text = JSON.stringify({ results: [{ series: [{ columns: ['time', 'temp'], values: PAIRS }] }] });
   const scenario = await read({ 'a.json': text.slice(0, -12) });

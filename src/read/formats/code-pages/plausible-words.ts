@@ -30,6 +30,9 @@ const ODD_GREEK = /[^ά-ώΐ]|ς.|σ$|[άέήίόύώ].*[άέήίόύώ]/u;
 const ODD_HEBREW = /[^א-ת]|[ךםןףץ]./u;
 const ODD_ARABIC = /[^\u0600-\u06ff]|[ةى]./u;
 const ODD_THAI = /[^\u0e01-\u0e4c]|^[\u0e30-\u0e3a\u0e45-\u0e4c]|[\u0e40-\u0e44](?![\u0e01-\u0e2e])/u;
+/** One character inside a Latin word, or a Korean syllable whose compound vowel is followed by an unusual consonant. */
+const ODD_EAST_ASIAN =
+  /[a-z]\p{Script=Han}[a-z]|[\u1164\u1168\u116a-\u1171\u1174](?<!\u116e)(?![\u11a8\u11ab\u11af\u11bc])[\u11a8-\u11c2]/u;
 
 type WordTest = (decoded: string, bytes: string) => boolean;
 
@@ -40,7 +43,7 @@ const WORD_TESTS: Readonly<Record<Encoding, WordTest>> = {
   'windows-1252': (word) => inAlphabets(word, showsIcelandic(word) ? [...WESTERN, ICELANDIC] : WESTERN),
   // These ranges hold the signs and the characters in everyday use.
   shift_jis: inRanges(/[\x81-\x84\x87-\x98][\x40-\xfc]|(?:[\xb1-\xdd][\xa7-\xb0\xde\xdf]{0,2}){2,}/g),
-  gbk: inRanges(/[\xa1-\xa3\xa6\xb0-\xd7][\xa1-\xfe]/g),
+  gbk: inRanges(/[\xa1-\xa3\xa6\xa8\xb0-\xd7][\xa1-\xfe]/g),
   big5: inRanges(/[\xa1-\xc6][\x40-\x7e\xa1-\xfe]/g),
   'euc-kr': inRanges(/[\xa1-\xa3\xa5\xa7\xb0-\xc8][\xa1-\xfe]/g),
   'euc-jp': inRanges(/[\xa1-\xa6\xad\xb0-\xcf][\xa1-\xfe]/g),
@@ -105,5 +108,6 @@ function inScript(isWord: (word: string) => boolean): WordTest {
 }
 
 function inRanges(common: RegExp): WordTest {
-  return (_, bytes) => !NOT_ASCII.test(bytes.replace(common, ''));
+  return (decoded, bytes) =>
+    !NOT_ASCII.test(bytes.replace(common, '')) && !ODD_EAST_ASIAN.test(decoded.normalize('NFD'));
 }

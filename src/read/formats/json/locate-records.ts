@@ -57,7 +57,7 @@ export function locateRecords(sample: FileStart, first: number): RecordsLocation
     if (!hasTable) return { ...asDeclared, isTentative: !isComplete };
   }
   const end = endOfValue(text, first);
-  const isAlone = end < 0 || (skipFiller(text, end) === text.length && /[}\]]/.test(text.charAt(end - 1)));
+  const isAlone = end < 0 || (!/[[{]/.test(text.slice(end)) && /[}\]]/.test(text.charAt(end - 1)));
   if (!declared && !isAlone) return AT_THE_TOP;
   const document = parseFrom(sample, first);
   if (declared) return locateDeclared(document, declared, sample.hints, { isAlone });
