@@ -25,7 +25,7 @@ const BALTIC = [/[ąčęėįšųūž]/g, /[āčēģīķļņšūž]/g, /[äöõü
 const VIETNAMESE = [/[àáâăèéêíóôơùúưđ]|(?<=[aeiouyâăêôơư])[\u0300-\u0323]/g];
 
 /** What cannot occur in a word of these scripts. Units such as кВт are the only words with a capital inside. */
-const ODD_CYRILLIC = /[^а-яёіїєґўјљњћђџ]|^[ьъы]|^[^аеёиоуыэюяіїє]{5,}$/iu;
+const ODD_CYRILLIC = /[б-джзк-нп-тф-щ]ї|[^а-яёіїєґўјљњћђџ]|^[ьъы]|^[^аеёиоуыэюяіїє]{5,}$/iu;
 const ODD_GREEK = /[^ά-ώΐ]|ς.|σ$|[άέήίόύώ].*[άέήίόύώ]/u;
 const ODD_HEBREW = /[^א-ת]|[ךםןףץ]./u;
 const ODD_ARABIC = /[^\u0600-\u06ff]|[ةى]./u;
