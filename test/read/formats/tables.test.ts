@@ -35,6 +35,37 @@ describe('the table is found', () => {
     ]);
   });
 
+  test('a file that has its header but no record yet gives no row', async () => {
+    const scenario = await read({ 'a.csv': 'serial,17\ninterval,60\ntime,level\n' });
+    expect(await scenario.rows()).toEqual([]);
+    scenario.append('drop/a.csv', '2026-05-02 06:00:00,1.5\n');
+    expect(await scenario.rows()).toEqual([{ time: '2026-05-02T06:00:00Z', level: 1.5 }]);
+  });
+
+  test('rows of text above the first number are records', async () => {
+    const scenario = await read({ 'a.csv': 'a,b,c\nx,y,z\nq,r,s\nt,u,v\nx,1,2\n' });
+    expect((await scenario.rows()).map(({ b }) => b)).toEqual(['y', 'r', 'u', '1']);
+  });
+
+  test.for([
+    ['as wide as the table', 'north,east\n48.5,9.25\nstep,flux\n1,7.5\n2,8.5\n', {}],
+    ['narrower than the table', 'Export\nserial,17\nstep,flux,rh\n1,7.5,3\n2,8.5,4\n', { skip: 1, header: true }],
+  ])('a wrong header that is %s gets a hint that works', async ([, text, source]) => {
+    const [warning] = (await read({ 'a.csv': text }, source)).warnings;
+    expect(warning).not.toContain('nulls');
+    const skip = Number(/set skip: (\d+)/.exec(warning)[1]);
+    const cured = await read({ 'a.csv': text }, { ...source, skip });
+    expect((await cured.rows()).map(({ flux }) => flux)).toEqual([7.5, 8.5]);
+    expect(cured.warnings).toEqual([]);
+  });
+
+  test('the count of skipped lines in the note is the one that "skip" takes', async () => {
+    const files = { 'a.csv': 'Export\n\nSerial: 17\n\nn,v\n1,2\n' };
+    const note = (await read(files)).notices.find(({ message }) => message.includes('above the table'));
+    const skip = Number(/\d+/.exec(note.message)[0]);
+    expect(await (await read(files, { skip })).rows()).toEqual([{ n: 1, v: 2 }]);
+  });
+
   test('spoilt first records are rejected, and not taken for a heading', async () => {
     const scenario = await read({ 'a.csv': 'n,a,b\nERR,ERR,ERR\n1,off,2\n2,3,4\n3,4,5\n4,5,6\n' });
     expect(await scenario.rows()).toHaveLength(3);

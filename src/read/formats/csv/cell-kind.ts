@@ -12,7 +12,7 @@ const NUMBER = /^[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?$/;
 /** Dates and times of day in digits, whether or not their order and zone can be understood. */
 const TIME = /^(?:\d{1,4}([-/.])\d\d?\1\d{1,4}|\d+:\d\d?)(?:[\d :.,/TZ_+-]{0,50}| ?[AP]M| [A-Z]{3,4}){0,2}$/;
 const FAULT = /^(?:err(?:or)?|fail(?:ed)?|#[A-Z/\d]+[!?]|-+|\?+|\*+)$/i;
-const COMMENT_MARK = /^\s*(?:#+|\/\/|%+(?=[ a-z]{4})|;(?= ))/i;
+const COMMENT_MARK = /^\s*(?:#+|\/\/)/;
 const RULE = /^[-=_*+~#| ]+$/;
 
 export function cellKind(cell = ''): CellKind {

@@ -129,10 +129,20 @@ function hasNames(sample: TableSample, { first, width }: Group): boolean {
 }
 
 /** The kind that most cells of each column have, from the group's first row to the end of its block. */
-function columnKinds(sample: TableSample, { rows, first, width }: Group): CellKind[] {
+function columnKinds(sample: TableSample, { rows, first, width, startsWithWord, hasTime }: Group): CellKind[] {
   const last = rows.at(-1) ?? first;
   const voters: (readonly CellKind[])[] = [];
-  for (let index = first; index < sample.rows.length; index++) {
+  // In a table of text, a few rows far down may have numbers. So the lower half of the whole block has a vote.
+  let top = first;
+  const fill = filled(sample.row(first)).length;
+  while (
+    startsWithWord &&
+    !hasTime &&
+    sample.row(top - 1).length === width &&
+    filled(sample.row(top - 1)).length >= fill
+  )
+    top--;
+  for (let index = Math.min(first, Math.ceil((top + last) / 2) + 1); index < sample.rows.length; index++) {
     const row = sample.row(index);
     if (index > last && isBlank(row)) break;
     if (row.length === width && filled(row).length >= Math.min(width, 2) && !isComment(row))

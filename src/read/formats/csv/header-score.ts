@@ -15,6 +15,11 @@ const UNIT =
 const TYPE = /^(?:\d+[sdn]|analog|digital|counter|float|double|int(?:eger)?|string|text|numeric|unitless)$/i;
 const TIME_NAME = /time|date|stamp|zeit|datum|fecha|hora|heure|tijd|日時|時刻|时间|日期/i;
 
+/** Whether a cell is a usual name for a column of times, and nothing more. */
+export function namesATime(cell: string): boolean {
+  return /^(?:time|date|date.?time|time.?stamp|zeit|datum)(?: ?[[(].*)?$/i.test(cell.trim());
+}
+
 function isUnit(cell: string): boolean {
   return (ENCLOSED.test(cell) || UNIT.test(cell) || TYPE.test(cell)) && !/^date.time$/i.test(cell);
 }
@@ -55,7 +60,8 @@ export function headerScore(row: Row, { columns, anchor, width }: Body): number 
   const namesTime = columns.some(
     (kind, column) => kind === 'time' && kinds[column] === 'word' && TIME_NAME.test(cells[column] ?? ''),
   );
-  const isSetting = /:$|^[^([]*(?:=|: )/.test(cells[0] ?? '') || cells.some((cell) => /^=|^:$/.test(cell));
+  const isSetting = cells[0]?.endsWith(':') || cells.some((cell) => /^=|^:$|\w,$/.test(cell));
+  const mayBeSetting = /^[^([]*(?:=|: )/.test(cells[0] ?? '');
   const isTitle = filled(cells).length * 2 <= used.length && used.length > 1;
 
   let score = coverage - 0.6 * repeated - 0.6 * units - 0.3 * surplus;
@@ -63,6 +69,7 @@ export function headerScore(row: Row, { columns, anchor, width }: Body): number 
   else if (isTitle) score -= 0.3;
   if (row.length !== width && kinds.some(isValue)) score -= 0.4;
   if (isSetting) score -= 0.75;
+  else if (mayBeSetting) score -= 0.5;
   if (isComment(row)) score -= row.length === width ? 0.15 : 0.5;
   return score;
 }

@@ -1,7 +1,8 @@
 import type { TextView } from '../encoding.js';
 import { cellKind, isBlank, isComment, isValue } from './cell-kind.js';
 import { WHITESPACE } from './csv-layout.js';
-import { bestTable, isSeries, type Table } from './sniff-delimiter.js';
+import { bestTable, isSeries } from './sniff-delimiter.js';
+import type { Table } from './table.js';
 
 /** How many lines of prose may follow the last record of a short table. More of them make it an example in a longer text. */
 const FOOTER_LINES = 8;

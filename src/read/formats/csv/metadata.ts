@@ -24,7 +24,7 @@ export function metadataOf(
     .slice(from, to)
     .replaceAll('\0', '')
     .split(/\r\n?|\n/)
-    .map((line) => withoutCommentMark(view.lossy(line).replace(/^;/, delimiter === ';' ? ';' : '#')));
+    .map((line) => withoutCommentMark(view.lossy(line).replace(delimiter === ';' ? /^[%*]+ / : /^;|^[%*]+ /, '')));
   const rows = lines.map((line) => cellsOf(line, delimiter));
   const entries = new Map<string, string>();
   let size = 0;

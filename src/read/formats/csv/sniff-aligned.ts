@@ -2,11 +2,11 @@
 // divided in several ways, and the way that gives one name for each column wins.
 
 import { joined, overlaps, placed, type Token, tokensOf } from './aligned-fields.js';
-import { filled, isBlank, isComment, isRule, isValue } from './cell-kind.js';
+import { cellKind, filled, isBlank, isComment, isRule, isValue } from './cell-kind.js';
 import { type Dialect, type Extent, WHITESPACE } from './csv-layout.js';
 import { type Body, findBody } from './find-body.js';
-import type { Table } from './sniff-delimiter.js';
 import { HeadingFinder } from './sniff-header.js';
+import type { Table } from './table.js';
 import { type SampleText, TableSample } from './table-sample.js';
 
 /** The share of rows that must stand under the names, for their places to be trusted. */
@@ -131,7 +131,9 @@ export function isConvincing({ sample, body, width }: Table): boolean {
   // A comma or a semicolon that stands between values is the real delimiter.
   if (regular.every((row) => row.some((cell) => /[;|]|,$|,.*,/.test(cell)))) return false;
   const hasHeader = header !== undefined && filled(sample.row(header)).length === width;
+  // Spaces may also stand between the thousands of a single number.
+  if (regular.every((row) => cellKind(row.join(' ')) === 'number')) return false;
   if (!hasHeader) return regular.length >= 3 && body.density >= 0.75;
   if (sample.dialect.extents) return body.density >= 0.25;
-  return body.density >= 0.5 && regular.length >= 2 && (!body.isList || header === 0);
+  return body.density >= 0.5 && regular.length >= 2 && !body.isList;
 }

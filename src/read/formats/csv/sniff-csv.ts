@@ -1,16 +1,16 @@
 // Works out the layout of a CSV file: its delimiter, the names of its columns, and where its records begin.
 
 import { plural } from '../../../errors.js';
-import type { ReadOptions } from '../../../project/types.js';
 import { UnreadableFile } from '../../cursor.js';
 import { MAX_COLUMNS, MAX_NAME_LENGTH } from '../../limits.js';
 import type { FileStart, Sniffed } from '../format.js';
 import { countLines, lineAt } from '../records.js';
 import { isBlank } from './cell-kind.js';
 import { type CsvLayout, WHITESPACE } from './csv-layout.js';
+import { headingOf } from './heading.js';
 import { metadataOf } from './metadata.js';
-import { bestTable, singleColumn, type Table } from './sniff-delimiter.js';
-import { type Heading, HeadingFinder, headingOfText } from './sniff-header.js';
+import { bestTable, singleColumn } from './sniff-delimiter.js';
+import type { Table } from './table.js';
 
 const DELIMITER_NAMES: Record<string, string> = {
   '\t': 'tabs',
@@ -81,7 +81,8 @@ export function sniffCsv(
     .slice(-20);
   const startLine = 1 + countLines(view.text.slice(0, start));
   const metadata = metadataOf(view, announced?.[0].length ?? 0, top, dialect.delimiter);
-  const anchor = names.length > 1 ? table.body?.anchor : undefined;
+  const hasRecords = (table.body?.rows.at(-1) ?? -1) >= data;
+  const anchor = names.length > 1 && hasRecords ? table.body?.anchor : undefined;
   const layout = { ...dialect, names, preamble, anchor, metadata, start: start * view.unit, startLine };
   return { layout: { format: 'csv', ...layout }, guesses };
 }
@@ -91,32 +92,6 @@ function hasAnchorValue({ sample, body }: Table, index: number): boolean {
   return (
     body?.anchor.column === 0 && sample.row(index).length === body.width && sample.kinds(index)[0] === body.anchor.kind
   );
-}
-
-/** Finds the header and the first record, as far as the `header` and `skip` settings leave them open. */
-function headingOf(
-  { sample, body, width }: Table,
-  { skip, header }: ReadOptions,
-  isColumn: (name: string) => boolean,
-): Heading {
-  const { rows, dialect } = sample;
-  const first = rows.findIndex((row) => row.some(Boolean));
-  if (header === false) return { header: undefined, data: first };
-  if (header && skip !== undefined) return { header: first, data: first + 1 };
-  const finder = body && new HeadingFinder(sample, body, isColumn);
-  const found = finder?.find() ?? headingOfText(sample, width);
-  if (found.header !== undefined) {
-    // With `skip`, the table begins at the first row that is left, so a header further down is not accepted.
-    if (skip !== undefined) return { header: first, data: finder?.dataBelow(first) ?? first + 1 };
-    // Between spaces, too few or too many names cannot be matched to their columns.
-    const isUnmatched = dialect.delimiter === WHITESPACE && sample.row(found.header).length !== width;
-    return isUnmatched && !header ? { header: undefined, data: found.data } : found;
-  }
-  const hasRecords = found.data < rows.length;
-  if (!header && hasRecords) return skip === undefined ? found : { header: undefined, data: first };
-  // A header is required, or no row looks like a record, so the table's first row is taken as the header.
-  const index = skip === undefined && hasRecords ? found.data : first;
-  return { header: index, data: index + 1 };
 }
 
 function numbered(width: number): string[] {

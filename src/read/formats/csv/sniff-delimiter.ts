@@ -3,22 +3,15 @@
 import { isBlank, isValue } from './cell-kind.js';
 import { splitFields } from './csv-fields.js';
 import { WHITESPACE } from './csv-layout.js';
-import { type Body, findBody } from './find-body.js';
+import { findBody } from './find-body.js';
 import { alignedTable, isConvincing } from './sniff-aligned.js';
+import type { Table } from './table.js';
 import { type SampleText, TableSample } from './table-sample.js';
 
 /** The comma comes last and loses a tie, because it also stands inside numbers and text. */
 const DELIMITERS = ['\t', ';', '|', ','];
 /** How many rows are sampled at first, and how many if those may all stand above the table. */
 const SAMPLE_ROWS = { usual: 120, most: 5000 };
-
-export interface Table {
-  readonly sample: TableSample;
-  /** Undefined if the table has only text. */
-  readonly body: Body | undefined;
-  /** How many fields a record has. */
-  readonly width: number;
-}
 
 /** The table under `delimiter` if that is given, and otherwise under the delimiter that fits best. */
 export function bestTable(text: Omit<SampleText, 'maxRows'>, delimiter: string | undefined): Table {
@@ -60,16 +53,25 @@ function tableOf(sample: TableSample): Table {
 function mayBeAllPreamble({ sample, body, width }: Table): boolean {
   const { text } = sample.source.view;
   if (sample.rows.length < SAMPLE_ROWS.usual || (sample.starts.at(-1) ?? 0) >= text.length) return false;
-  if (body && body.rows.length < SAMPLE_ROWS.usual / 4) return true;
-  if (body && width > 1 && !body.isList && body.columns.includes('time')) return false;
-  const lastLine =
-    text
-      .slice(-4096)
-      .split(/[\r\n]+/)
-      .at(-2) ?? '';
+  const isShort = (body?.rows.length ?? 0) < SAMPLE_ROWS.usual / 4;
+  if (body && !isShort && width > 1 && !body.isList && body.columns.includes('time')) return false;
+  // Prose and logs have no records further down either, and are spared the larger sample.
+  const lastLines = text
+    .slice(-8192)
+    .split(/[\r\n]+/)
+    .slice(-30, -1);
+  const lastLine = lastLines.findLast(mayHoldValues);
+  if (lastLine === undefined) return false;
+  if (body && isShort) return true;
   const { fields } = splitFields(lastLine, 0, sample.dialect);
   const beginsWithValue = /^\s*"?[-+]?\d/.test(lastLine);
   return width === 1 || fields.length !== width || beginsWithValue !== isValue(body?.columns[0]);
+}
+
+function mayHoldValues(line: string): boolean {
+  const isNumeric = (cell: string): boolean => /^[\s"]*[-+]?\d[\d\s.:/TZ"+-]*$/.test(cell);
+  const words = line.trim().split(/[\s,;|]+/);
+  return line.split(/[\t,;|]/).filter(isNumeric).length > 1 || words.filter(isNumeric).length * 2 >= words.length;
 }
 
 /** Whether the first lines have a space after every delimiter, as in `a, b, c`. A quoted field may do without. */
@@ -100,7 +102,8 @@ function guessTable(source: SampleText): Table {
   const rivals = isRegularText ? [] : others.filter(isSeries);
   const best = rivals.reduce((a, b) => (margin(b) > margin(a) ? b : a), usual);
 
-  if (best.width === 1 || !best.body || best.body.density < 1 || !best.body.hasNames) {
+  const isClear = isSeries(best) && best.body?.hasNames && best.body.rows.length * 2 > lines.length;
+  if (!isClear) {
     const isHeaderRegular = mostRegular.agreeing === lines.length && lines.length > 0;
     const aligned = !isHeaderRegular && /\S[ \t]+[-+]?\.?\d/.test(source.view.text) ? alignedTable(source) : undefined;
     if (aligned && clarity(aligned) > clarity(best) * 1.25 && isConvincing(aligned)) return aligned;

@@ -19,6 +19,9 @@ export interface Heading {
 const DISTANCE_COST = { each: 0.02, most: 0.2 };
 /** What it costs a header to be parted from a lower one, or from the records by a line that is no part of a table. */
 const GAP_COST = 0.25;
+/** A header with a higher score is not put in doubt by a row of another form above it. */
+const GOOD_SCORE = 0.55;
+const KNOWN_BONUS = 2;
 /** How many rows of units and descriptions may stand between a header and the first record. */
 const MAX_STACKED_ROWS = 12;
 
@@ -135,7 +138,7 @@ export class HeadingFinder {
     const last = body.rows.at(-1) ?? 0;
     let records = 0;
     for (let index = first; index < last; index++) {
-      if (this.mayBeRecord(index)) records++;
+      if (sample.row(index).length === body.width && this.mayBeRecord(index)) records++;
       if (records > 1 && !body.isList) return undefined;
       const row = sample.row(index);
       if (this.fit(index).clashing < this.typed.length || this.fit(index).fitting > 0) continue;
@@ -151,33 +154,44 @@ export class HeadingFinder {
   private bestHeader(first: number): number | undefined {
     const { sample, body } = this;
     let best: { index: number; score: number } | undefined;
-    let distance = 0;
-    let gaps = 0;
+    const passed = { rows: 0, gaps: 0, remarks: 0, metadata: 0 };
     for (let index = first - 1; index >= 0; index--) {
       const row = sample.row(index);
-      if (
-        best &&
-        index === best.index - 1 &&
-        best.score > 0.55 &&
-        (isBlank(row) || row.length !== sample.row(best.index).length)
-      )
-        gaps++;
+      const endsStack = best?.index === index + 1 && row.length !== sample.row(index + 1).length;
+      if (endsStack && (best?.score ?? 0) > GOOD_SCORE) passed.gaps++;
       if (isBlank(row)) continue;
       let score = headerScore(row, body);
-      // A source's files keep to one header, whatever the reasons were for which it was first chosen.
-      if (score > 0 && row.length * 2 > body.width && isKnownHeader(row, this.isColumn)) score += 2;
-      // The first line is the header of most files, so it is believed even if its names look like units.
-      const isUsualPlace = index === 0 && row.length >= body.width - 1 && filled(row).length * 2 > body.width;
-      score -= gaps * GAP_COST;
-      const isPossible = score >= LEAST_HEADER_SCORE || (isUsualPlace && this.namesAColumn(index));
-      score -= Math.min(DISTANCE_COST.most, distance * DISTANCE_COST.each);
+      // A source's files keep to the same one of several stacked rows, for whatever reason it was first chosen.
+      const isStacked = score > 0 && passed.metadata === 0 && row.length * 2 > body.width;
+      if (isStacked && isKnownHeader(row, this.isColumn)) score += KNOWN_BONUS;
+      score -= passed.gaps * GAP_COST;
+      // A header in a comment is the last of the comments.
+      if (isComment(row) && passed.remarks > 0) score -= 2 * GAP_COST;
+      const isPossible = score >= LEAST_HEADER_SCORE || (index === 0 && this.isUsualHeader(passed.gaps));
+      score -= Math.min(DISTANCE_COST.most, passed.rows * DISTANCE_COST.each);
       if (isPossible && (!best || score > best.score || this.isAboveBadValues(index, best))) best = { index, score };
-      if (!isUnits(row, body.columns)) distance++;
-      if (!isPossible && this.isStranger(index)) gaps++;
+
+      if (!isUnits(row, body.columns)) passed.rows++;
+      if (!isPossible && this.isStranger(index)) passed.gaps++;
+      if (isComment(row) && row.length !== body.width && !isRule(row) && /\w/.test(row.join(''))) passed.remarks++;
+      if (sample.kinds(index).some(isValue) && sample.kinds(index)[body.anchor.column] !== body.anchor.kind)
+        passed.metadata++;
     }
     return best?.index;
   }
 
+  /** The first line is the header of most files, so it is believed even if its names look like units. */
+  private isUsualHeader(gaps: number): boolean {
+    const row = this.sample.row(0);
+    const { width } = this.body;
+    // Spaces divide any title into several fields.
+    if (gaps > 0 && this.sample.dialect.delimiter === WHITESPACE) return false;
+    if (row.length < width - 1 || filled(row).length * 2 <= width || row[0]?.trim().endsWith(':')) return false;
+    const { fitting, clashing } = this.fit(0);
+    return clashing > fitting && this.sample.kinds(0).includes('word');
+  }
+
+  /** Whether a row is neither a record nor of the table's form, as a title or the name of a section is. */
   private isStranger(index: number): boolean {
     const row = this.sample.row(index);
     if (isComment(row) || isRule(row) || isUnits(row, this.body.columns)) return false;
@@ -186,19 +200,12 @@ export class HeadingFinder {
     return (isTitle || row.length !== this.body.width) && !this.mayBeRecord(index);
   }
 
-  private namesAColumn(index: number): boolean {
-    const { fitting, clashing } = this.fit(index);
-    return (
-      clashing > fitting &&
-      this.sample.kinds(index).includes('word') &&
-      !this.sample.row(index)[0]?.trim().endsWith(':')
-    );
-  }
-
   /** With a single column of values, a row like "B,broken" is more likely a record than a better header. */
   private isAboveBadValues(index: number, lower: { index: number; score: number }): boolean {
     const { sample, body } = this;
-    if (this.typed.length > 1 || body.anchor.kind === 'time' || lower.score > 2) return false;
+    const isLongBlock = !this.hasFirmAnchor() && lower.index - index > 2;
+    if ((this.typed.length > 1 && !isLongBlock) || body.anchor.kind === 'time' || lower.score > KNOWN_BONUS)
+      return false;
     const between = sample.rows.slice(index + 1, lower.index + 1);
     const row = sample.row(index);
     const isAsFull = filled(row).length >= filled(sample.row(lower.index)).length && row.length === body.width;
@@ -228,18 +235,4 @@ export class HeadingFinder {
       index + 1 < this.sample.rows.length && cellKind(row[0]) === 'word' && years.length > 1 && years.every(isNextYear)
     );
   }
-}
-
-/** The heading of a table of text alone, whose header is its first row that is about as full as the others. */
-export function headingOfText({ rows }: TableSample, width: number): Heading {
-  const candidates = rows.filter((row) => row.length >= Math.min(width, 2) && !isComment(row));
-  const usualFill = Math.min(width, Math.max(0, ...candidates.map((row) => filled(row).length)));
-  const couldName = (row: Row): boolean =>
-    row.length >= width - 1 &&
-    filled(row).length * 2 > usualFill - (width > 3 ? 1 : 0) &&
-    (width > 1 || row.length === 1) &&
-    !row[0]?.trim().endsWith(':') &&
-    !isComment(row);
-  const header = rows.findIndex(couldName);
-  return header < 0 ? { header: undefined, data: rows.length } : { header, data: header + 1 };
 }
