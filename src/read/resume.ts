@@ -59,7 +59,7 @@ export function resume(
 function shouldSniff({ cursor, isStream, isFinal }: Slice): boolean {
   if (!cursor?.layout) return true;
   const hasLaterHeader = cursor.layout.format === 'csv' && cursor.layout.isLater;
-  return cursor.offset < SAMPLE_BYTES && !isStream && !isFinal && !hasLaterHeader;
+  return cursor.offset < SAMPLE_BYTES && !isStream && !isFinal && !hasLaterHeader && cursor.rowsTaken === undefined;
 }
 
 /**

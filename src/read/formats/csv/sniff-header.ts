@@ -2,7 +2,7 @@
 // first record, and the row above it that names them best is the header.
 
 import { nameKey } from '../../schema/column-names.js';
-import { cellKind, filled, isBlank, isComment, isRule, isValue, type Row } from './cell-kind.js';
+import { cellKind, filled, isBlank, isComment, isRule, isValue } from './cell-kind.js';
 import { WHITESPACE } from './csv-layout.js';
 import type { Body } from './find-body.js';
 import { headerScore, isKnownHeader, isUnits, LEAST_HEADER_SCORE } from './header-score.js';
