@@ -45,7 +45,7 @@ export function resume(
   // The file is also read again if a column took its type from a last line that has since grown.
   const wasMisread = sniffed && (layoutsDiffer(sniffed.layout, cursor.layout) || cursor.tail?.shapedColumns);
   if (!wasMisread)
-    return fromCursor(sniffed ? { ...cursor, layout: { ...sniffed.layout, start: cursor.layout.start } } : cursor);
+    return fromCursor(sniffed ? { ...cursor, layout: refreshed(cursor.layout, sniffed.layout) } : cursor);
   const replaced = { fileGeneration: cursor.fileGeneration };
   return {
     ...fromStart(sniffed, content, { ...unopened(newGeneration(), before.origin), endsLines: before.endsLines }),
@@ -79,6 +79,11 @@ function currentLayout({ name, cursor }: Slice, content: Content, hints: SourceH
   const beforeGrowth = sniffLayout(name, { ...content, size, read }, hints);
   const isOverruled = !beforeGrowth || layoutsDiffer(beforeGrowth.layout, sniffed.layout);
   return isOverruled ? current : { layout: old, guesses: [] };
+}
+
+/** Takes over what more rows have shown. The metadata stays, or the rows that were read would change unnoticed. */
+function refreshed({ start, metadata }: Layout, sniffed: Layout): Layout {
+  return { ...sniffed, start, metadata };
 }
 
 /** Goes on at the cursor. A last line that has grown is read again, so its row or its reject is taken back. */

@@ -40,7 +40,7 @@ function tableOf(sample: TableSample): Table {
   // A few stray values do not make a body in a table of text.
   const isStray =
     body !== undefined &&
-    !body.hasNames &&
+    !(body.hasNames && sample.rows.slice(0, body.rows[0]).some((row) => row.length >= body.width)) &&
     body.width !== sample.width &&
     body.rows.length < 3 &&
     body.rows.length < sample.agreeing;
