@@ -48,7 +48,7 @@ export function oneRowFiles(files) {
 }
 
 /** Has `fill` write a folder, unless an earlier run has done so. */
-async function keptFolder(name, fill) {
+export async function keptFolder(name, fill) {
   const folder = join(WORK, name);
   if (existsSync(folder)) return folder;
   const draft = `${folder}.draft`;
