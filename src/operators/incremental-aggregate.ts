@@ -1,7 +1,9 @@
 import { type Aggregate, GRID_START, type IncrementalAggregate } from '../plan/steps.js';
 import { identifier, list } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
-import { ROW_ID } from './changes.js';
+import type { Column } from '../store/database.js';
+import { materializeChange, ROW_ID } from './changes.js';
+import { changeOfCopies, copiesOf } from './copies.js';
 import { groupBy, inspectKeys, type KeyMatch } from './keys.js';
 import { HistoryGone, type Operator, type OperatorContext } from './operator.js';
 import { PartialStates, prepareSigned, type State } from './partial-states.js';
@@ -25,18 +27,22 @@ export class IncrementalAggregateOperator implements Operator {
   private readonly table: string;
   private readonly states: PartialStates;
   private readonly keys: string[];
+  /** The keys and the aggregates. */
+  private readonly columns: readonly Column[];
 
   constructor(
-    private readonly step: IncrementalAggregate,
+    private readonly step: IncrementalAggregate & { readonly copies?: { readonly countSql: string } },
     private readonly context: OperatorContext,
   ) {
     this.table = context.table('groups');
     this.states = new PartialStates([ROW_COUNT, ...step.aggregates]);
     this.keys = step.keys.map(identifier);
+    const counts = step.copies ? step.aggregates.map(({ output }) => ({ name: output, type: 'BIGINT' })) : [];
+    this.columns = [...step.columns, ...counts];
   }
 
   current(): string {
-    return `(SELECT ${this.output('')} FROM ${this.table})`;
+    return `(${this.rowsOf(`SELECT ${this.output('')} FROM ${this.table}`)})`;
   }
 
   async build(): Promise<void> {
@@ -48,7 +54,26 @@ export class IncrementalAggregateOperator implements Operator {
   }
 
   async advance([change]: readonly (Change | undefined)[]): Promise<Change | undefined> {
-    if (!change) return undefined;
+    const groups = change && (await this.advanceGroups(change));
+    const { step, context } = this;
+    if (!groups || !step.copies) return groups;
+    return materializeChange(context, changeOfCopies(step, step.copies.countSql, groups.rows));
+  }
+
+  recompute([rows = '']: readonly string[]): string {
+    const { step, keys } = this;
+    const results = step.aggregates.map((it) => plainAggregate(it, this.columns));
+    const position = `coalesce(min(${POSITION}), 0) AS ${POSITION}`;
+    return this.rowsOf(`SELECT ${list(keys, results, position)} FROM ${this.inWindows(rows)} ${groupBy(step.keys)}`);
+  }
+
+  /** The step's rows, given a query for its groups. */
+  private rowsOf(groups: string): string {
+    const { step } = this;
+    return step.copies ? copiesOf(step, step.copies.countSql, `(${groups})`) : groups;
+  }
+
+  private async advanceGroups(change: Change): Promise<Change | undefined> {
     const { context, step, table, keys } = this;
     const states = this.states.all;
     const subtracts = change.withdraws && states.every((state) => state.subtractable);
@@ -85,13 +110,6 @@ export class IncrementalAggregateOperator implements Operator {
     };
   }
 
-  recompute([rows = '']: readonly string[]): string {
-    const { step, keys } = this;
-    const results = step.aggregates.map((it) => plainAggregate(it, step.columns));
-    const position = `coalesce(min(${POSITION}), 0) AS ${POSITION}`;
-    return `SELECT ${list(keys, results, position)} FROM ${this.inWindows(rows)} ${groupBy(step.keys)}`;
-  }
-
   /** For a sliding window, repeats each of `rows` for every open window that holds its slice. */
   private inWindows(rows: string): string {
     const { slices, window } = this.step;
@@ -112,7 +130,7 @@ export class IncrementalAggregateOperator implements Operator {
   }
 
   private finish(aggregate: Aggregate, prefix: string): string {
-    return this.states.finish(aggregate, this.step.columns, ({ name }) => prefix + name);
+    return this.states.finish(aggregate, this.columns, ({ name }) => prefix + name);
   }
 
   /** The select list of the step's rows: from the new states, or with the prefix 'old' from those before the batch. */

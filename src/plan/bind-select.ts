@@ -12,6 +12,8 @@ export interface BoundSelect {
   readonly where: readonly Expression[];
   /** Undefined if it does not aggregate; empty for one group of all rows. */
   readonly groups: readonly Expression[] | undefined;
+  /** The keys of each set of a ROLLUP, CUBE or GROUPING SETS. `groups` then has the keys of all the sets. */
+  readonly sets?: readonly (readonly Expression[])[] | undefined;
   readonly having: readonly Expression[];
   readonly qualify: readonly Expression[];
   /** Undefined without DISTINCT; empty for DISTINCT without ON. */
@@ -28,7 +30,8 @@ export function isAggregate(node: Expression, context: Context): boolean {
  * sort term become `"#0.v" + 1`, where `#0.v` is the plan column for `t.v`.
  */
 export async function bindSelect(node: Select, scope: Scope, context: Context): Promise<BoundSelect> {
-  if (node.group_sets.length > 1) throw new NotIncremental('it has ROLLUP, CUBE or GROUPING SETS');
+  const hasSets = node.group_sets.length > 1;
+  if (hasSets && !context.has('grouping sets')) throw new NotIncremental('it has ROLLUP, CUBE or GROUPING SETS');
   const written: Expression[] = [];
   for (const item of node.select_list) written.push(...(await expandStars(item, scope, context)));
 
@@ -74,7 +77,8 @@ export async function bindSelect(node: Select, scope: Scope, context: Context): 
   if (byAll && !aggregates) throw new NotIncremental('GROUP BY ALL has nothing to group by');
 
   const where = conjuncts(node.where_clause).map((term) => bind(term));
-  return { items, where, groups: aggregates ? keys : undefined, having, qualify, distinctOn, orders };
+  const sets = hasSets ? node.group_sets.map((set) => set.flatMap((index) => keys[index] ?? [])) : undefined;
+  return { items, where, groups: aggregates ? keys : undefined, sets, having, qualify, distinctOn, orders };
 }
 
 /** Whether a term is the ALL of `ORDER BY ALL`, which DuckDB parses as `COLUMNS(*)`. */

@@ -1,30 +1,14 @@
 import { columnRef } from '../sql/build.js';
 import type { Call, Expression } from '../sql/syntax.js';
-import { type Column, identifier } from '../sql/text.js';
 import { bareName, expressionsIn, signature, substitute } from '../sql/walk.js';
-import { projectCall } from './aggregate-calls.js';
 import { type BoundSelect, collect, isAggregate, mapOutputs, outputsOf } from './bind-select.js';
-import { type Context, NotIncremental, type Rows } from './context.js';
-import { describeOver, renamed } from './describe.js';
-import { splitDistinct } from './distinct-aggregates.js';
+import { type Context, NotIncremental } from './context.js';
+import { renamed } from './describe.js';
 import type { FromItem, Windowing } from './from-item.js';
-import { columnsIn, columnsNamed, MARK, Projection } from './projection.js';
-import type { Aggregate, Step } from './steps.js';
-
-/** A GROUP BY to plan: its keys, its aggregate calls with a plan column for each, and the WHERE before it. */
-interface Grouping {
-  readonly groups: readonly Expression[];
-  readonly calls: readonly Call[];
-  readonly outputs: readonly string[];
-  readonly where: readonly Expression[];
-  readonly note: string;
-}
-
-/** A grouping step. `keys` maps the signature of each group expression to the column that holds it. */
-interface Grouped {
-  readonly step: Step;
-  readonly keys: ReadonlyMap<string, string>;
-}
+import { type Grouped, type Grouping, groupRows, prepareInput } from './group-rows.js';
+import { groupBySets, isGroupingCall } from './grouping-sets.js';
+import { columnsIn, columnsNamed, MARK } from './projection.js';
+import type { Step } from './steps.js';
 
 /**
  * Plans WHERE and GROUP BY, and rewrites the rest of the SELECT to read the result. In `SELECT k, sum(v) + 1 … GROUP BY
@@ -36,7 +20,11 @@ export async function planGroupBy(
   from: FromItem,
   context: Context,
 ): Promise<{ step: Step; rest: BoundSelect }> {
-  const groups = independentKeys(bound.groups ?? []);
+  const groupingCalls = context.has('grouping sets') ? collect(outputsOf(bound), isGroupingCall) : [];
+  const written = bound.groups ?? [];
+  const sets = bound.sets ?? (groupingCalls.length > 0 ? [written] : undefined);
+  // In a set that lacks it, `upper(k)` is NULL whatever `k` is, so there no key follows from another.
+  const groups = sets ? written : independentKeys(written);
   const calls = collect(outputsOf(bound), (node): node is Call => isAggregate(node, context));
   if (expressionsIn(groups, calls).some((node) => node.class === 'SUBQUERY'))
     throw new NotIncremental('it aggregates a subquery');
@@ -45,6 +33,7 @@ export async function planGroupBy(
   const grouping = { groups, calls, outputs, where: bound.where, note };
 
   const { step, keys } =
+    (sets && (await groupBySets(grouping, sets, groupingCalls, from, context))) ??
     (from.windowing && (await groupByWindow(grouping, from.windowing, context))) ??
     (await groupRows(grouping, from, context));
   const columns = new Map([...keys, ...calls.map((call, index) => [signature(call), outputs[index] ?? ''] as const)]);
@@ -57,7 +46,7 @@ export async function planGroupBy(
   const available = new Set(columns.values());
   if ([...columnsIn(outputsOf(rest))].some((name) => !available.has(name)))
     throw new NotIncremental('it uses a column that is not grouped');
-  return { step, rest: { ...rest, where: rest.having, having: [], groups: undefined } };
+  return { step, rest: { ...rest, where: rest.having, having: [], groups: undefined, sets: undefined } };
 }
 
 /** Leaves out repeats, and keys that follow from other keys, like `window_end - window_start`. */
@@ -69,51 +58,6 @@ function independentKeys(groups: readonly Expression[]): Expression[] {
     return bareName(key) === undefined && read.length > 0 && read.every((name) => plain.has(name)) && !unnests;
   };
   return [...new Map(groups.filter((key) => !follows(key)).map((key) => [signature(key), key])).values()];
-}
-
-interface PreparedInput {
-  readonly input: Step;
-  readonly keys: Map<string, string>;
-  readonly callsSql: readonly string[];
-  readonly results: readonly Column[];
-  /** Undefined unless every call can be merged. */
-  readonly aggregates: Aggregate[] | undefined;
-}
-
-/**
- * Plans the map step before a grouping. It applies WHERE, and gives the keys, the arguments and the `extra` columns.
- */
-async function prepareInput(
-  grouping: Grouping,
-  rows: Rows,
-  extra: readonly string[],
-  context: Context,
-): Promise<PreparedInput> {
-  const projection = new Projection(context);
-  const keys = new Map(grouping.groups.map((key) => [signature(key), projection.add(key)]));
-  for (const name of extra) projection.add(columnRef(name));
-  const calls = grouping.calls.map((call) => projectCall(call, projection));
-  const input = await projection.build({ rows, where: grouping.where });
-  const callsSql = await context.parser.printExpressions(calls.map(({ call }) => call));
-  const groupBy = `GROUP BY ${[...keys.values()].map(identifier).join(', ') || '()'}`;
-  const results = renamed(await describeOver(input, callsSql, context, groupBy), grouping.outputs);
-  const merged = calls.flatMap((call, index) => call.merged(grouping.outputs[index] ?? '', input) ?? []);
-  return { input, keys, callsSql, results, aggregates: merged.length === calls.length ? merged : undefined };
-}
-
-/** The general case: an incremental aggregate if every call has partial states, and otherwise a recomputed one. */
-async function groupRows(grouping: Grouping, rows: Rows, context: Context): Promise<Grouped> {
-  const { input, keys, callsSql, results, aggregates } = await prepareInput(grouping, rows, [], context);
-  const names = [...keys.values()];
-  const common = { keys: names, columns: [...columnsNamed(input, names), ...results], note: grouping.note };
-  if (!aggregates) return { keys, step: { kind: 'recomputed-aggregate', inputs: [input], callsSql, ...common } };
-  const isDistinct = (aggregate: Aggregate): boolean =>
-    grouping.calls[grouping.outputs.indexOf(aggregate.output)]?.distinct ?? false;
-  const split = await splitDistinct(input, names, aggregates, isDistinct, context);
-  return {
-    keys,
-    step: { kind: 'incremental-aggregate', inputs: [split.input], aggregates: split.aggregates, ...common },
-  };
 }
 
 /**

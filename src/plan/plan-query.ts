@@ -22,17 +22,17 @@ import type { MapStep, Plan, Step } from './steps.js';
 //   scan events ─┬─ join ── map (WHERE) ── incremental-aggregate ── map (select list)
 //   scan rooms  ─┘
 //
-// query.ts plans one query node, and is called again for each subquery and CTE. It hands a UNION to union.ts, and a
+// query.ts plans one query node, and is called again for each subquery and CTE. It hands a set operation to union.ts, and a
 // SELECT to select.ts, which takes the clauses in the order in which SQL evaluates them:
 //
 //   1. FROM             from.ts, with joins.ts, lateral.ts, and time-windows.ts for tumble, hop and session
 //   2. Names            bind-select.ts, with scope.ts and stars.ts, turns each name into a plan column
 //   3. WHERE            projection.ts makes one map step that filters, and computes what the next step needs
-//   4. GROUP BY         group-by.ts; aggregates.ts lists the aggregates that can be kept as partial states
+//   4. GROUP BY         group-by.ts and grouping-sets.ts; aggregates.ts lists the aggregates that have partial states
 //   5. OVER, QUALIFY    window-functions.ts; window-frames.ts says which rows each function can see
 //   6. The select list, DISTINCT, ORDER BY and LIMIT stay in select.ts
 //
-// Any of these throws NotIncremental when it meets SQL that it cannot be sure to get right, such as ROLLUP. That query
+// Any of these throws NotIncremental when it meets SQL that it cannot be sure to get right, such as a sample. That query
 // node then becomes one step that runs its SQL in full (recompute.ts), so no query is refused for being hard to plan.
 //
 // `planQuery` then finishes the plan. keep-forgotten.ts copies the rows that `retain` would drop too early,
@@ -73,7 +73,7 @@ export async function planQuery(
   }
   const step = finalizeWindows(keepForgotten(relation.step, catalog), { waits: catalog.appends });
   const result: Step = standsAlone(step, catalog) ? step : { kind: 'keep', inputs: [step], columns: step.columns };
-  const key = await resultKey(node, columns.length, newContext());
+  const key = await resultKey(node, columns.length, catalog);
   return {
     steps: lateRowFiltersFirst(result),
     columns,

@@ -6,7 +6,7 @@ import { type Context, NotIncremental, namedColumns, type Planner, type Relation
 import { describeQuery } from './describe.js';
 import { recompute, recomputeAsItIs, volatileName } from './recompute.js';
 import { type Nesting, planSelect } from './select.js';
-import { liftModifiers, planUnion } from './union.js';
+import { canPlanSetOperation, liftModifiers, planSetOperation } from './union.js';
 
 export const PLANNER: Planner = {
   query: (node, context) => planNode(node, context, { isOutermost: false }),
@@ -61,9 +61,9 @@ async function planIncrementally(
     case 'SELECT_NODE':
       return planSelect(node, expected, context, nesting);
     case 'SET_OPERATION_NODE':
-      if (node.modifiers.length > 0 && node.setop_type.startsWith('UNION'))
+      if (node.modifiers.length > 0 && canPlanSetOperation(node, context))
         return planNode(liftModifiers(node), context, nesting);
-      return planUnion(node, expected, context);
+      return planSetOperation(node, expected, context);
     case 'RECURSIVE_CTE_NODE':
       throw new NotIncremental('it is recursive');
   }

@@ -225,7 +225,10 @@ test.for([
   [`${APPEND}SELECT k, count(*) FROM tumble(events, ts, INTERVAL 1 HOUR) GROUP BY k`, 'grouped by window_start'],
   [`${APPEND}SELECT max(n) FROM (${TUMBLE.replace(' ORDER BY 1', '')})`, 'an aggregate changes'],
   ['-- @mode append\nFROM events ORDER BY ts LIMIT 3', 'push another out'],
-  [`${APPEND}SELECT window_start, count(*) FROM tumble(events, ts, INTERVAL 1 HOUR) GROUP BY ROLLUP (1)`, 'recomputed'],
+  [
+    `${APPEND}SELECT window_start, count(*) FROM tumble(events, ts, INTERVAL 1 HOUR) GROUP BY ROLLUP (1)`,
+    'an aggregate changes',
+  ],
   [`-- @idle 1 minute\n${TUMBLE}`, 'has none'],
 ])('%s is refused', async ([sql, reason]) => {
   const scenario = new Timed({ queries: { all: sql } });
