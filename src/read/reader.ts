@@ -58,13 +58,31 @@ export class Reader {
     const { context, kinds } = this;
     kinds.beginBatch();
     const expansion = await this.archives.expand(offered, (slice) => kinds.of(slice) === 'archive');
-    const slices = withoutEarlyNewcomers(expansion.slices, schema, context.settings);
+    const { slices } = expansion;
     const result =
       retries.length > 0
         ? await readByRecord(context, schema, slices, retries, start)
-        : await this.readOneKind(schema, slices, start);
+        : await this.readFirstWithNews(schema, slices, start);
     for (const [slice, { next }] of result.outcomes) if (next !== 'more') context.contents.release(slice);
     return { ...result, outcomes: expansion.fold(result.outcomes) };
+  }
+
+  /**
+   * Goes on past files that give nothing, such as those that end in half a record. They may be offered first in every
+   * batch, and the files of another kind behind them would then never get their turn.
+   */
+  private async readFirstWithNews(schema: Schema, slices: readonly Slice[], start: RowNumbering): Promise<ReadResult> {
+    const result = await this.readOneKind(schema, withoutEarlyNewcomers(slices, schema, this.context.settings), start);
+    const rest = slices.filter((slice) => !result.outcomes.has(slice));
+    if (rest.length === 0 || rest.length === slices.length || !gaveNothing(result)) return result;
+    const next = await this.readFirstWithNews(result.schema, rest, start);
+    const outcomes = new Map([...result.outcomes, ...next.outcomes]);
+    return {
+      ...next,
+      outcomes,
+      guesses: [...result.guesses, ...next.guesses],
+      short: [...result.short, ...next.short],
+    };
   }
 
   /** A batch has either Parquet files or others, so it ends where the kind of file changes. */
@@ -123,6 +141,11 @@ export class Reader {
     this.backoff = { left: this.backoff.next, next: Math.min(MAX_BACKOFF_BATCHES, this.backoff.next * 2 + 1) };
     return undefined;
   }
+}
+
+function gaveNothing({ outcomes, staged, rejects, withdrawals, invalidations }: ReadResult): boolean {
+  const hasMore = [...outcomes.values()].some(({ next }) => next === 'more');
+  return !hasMore && !staged && rejects.length + withdrawals.length + invalidations.length === 0;
 }
 
 /**
