@@ -2,6 +2,7 @@ import type { LateRowFilter, Step } from '../plan/steps.js';
 import { IncrementalAggregateOperator } from './incremental-aggregate.js';
 import { JoinOperator } from './join.js';
 import { keepOperator } from './keep.js';
+import { MultiwayJoinOperator } from './multiway-join.js';
 import type { Operator, OperatorContext } from './operator.js';
 import { OverOperator } from './over.js';
 import { recomputeOperator } from './recompute.js';
@@ -23,6 +24,7 @@ export function createOperator(step: Exclude<Step, LateRowFilter>, context: Oper
     case 'union':
       return unionOperator(step, context);
     case 'join':
+      if (step.type === 'inner' && step.inputs.length > 2) return new MultiwayJoinOperator(step, context);
       return new JoinOperator(step, context);
     case 'incremental-aggregate':
       return new IncrementalAggregateOperator(step, context);

@@ -6,6 +6,8 @@ import { checkPlannable } from './check-plannable.js';
 import { Context, NotIncremental, namedColumns, type PlannerCatalog, type Relation } from './context.js';
 import { finalizeWindows, lateRowFiltersFirst } from './finalize-windows.js';
 import { keepForgotten } from './keep-forgotten.js';
+import { pruneColumns } from './prune-columns.js';
+import { pushFilters } from './push-filters.js';
 import { PLANNER, planNode, reasonToRecompute, sameTypes } from './query.js';
 import { recomputeAsItIs } from './recompute.js';
 import { resultKey } from './result-key.js';
@@ -19,8 +21,8 @@ import type { MapStep, Plan, Step } from './steps.js';
 //
 // becomes
 //
-//   scan events ─┬─ join ── map (WHERE) ── incremental-aggregate ── map (select list)
-//   scan rooms  ─┘
+//   scan events ── map (WHERE) ─┬─ join ── map ── incremental-aggregate ── map (select list)
+//   scan rooms ─────────────────┘
 //
 // query.ts plans one query node, and is called again for each subquery and CTE. It hands a set operation to union.ts, and a
 // SELECT to select.ts, which takes the clauses in the order in which SQL evaluates them:
@@ -35,7 +37,8 @@ import type { MapStep, Plan, Step } from './steps.js';
 // Any of these throws NotIncremental when it meets SQL that it cannot be sure to get right, such as a sample. That query
 // node then becomes one step that runs its SQL in full (recompute.ts), so no query is refused for being hard to plan.
 //
-// `planQuery` then finishes the plan. keep-forgotten.ts copies the rows that `retain` would drop too early,
+// `planQuery` then finishes the plan. push-filters.ts moves filters to before the joins, which plan-join.ts merges and
+// gives their keys, and prune-columns.ts drops unused columns. keep-forgotten.ts copies the rows that `retain` would drop too early,
 // finalize-windows.ts adds the steps that store closed windows, result-key.ts finds the columns that identify a row,
 // and append-only.ts works out whether a row can change after it has come out. explain.ts puts a plan into words.
 //
@@ -63,8 +66,11 @@ export async function planQuery(
   let relation: Relation;
   try {
     if (query.recomputeBecause) throw new NotIncremental(query.recomputeBecause);
-    await checkPlannable(node, sql, newContext());
-    relation = await planNode(node, newContext(), { isOutermost: true });
+    const context = newContext();
+    await checkPlannable(node, sql, context);
+    relation = await planNode(node, context, { isOutermost: true });
+    if (context.has('join planning'))
+      relation = { ...relation, step: pruneColumns(await pushFilters(relation.step, context), catalog) };
     if (!sameTypes(namedColumns(relation), columns)) throw new NotIncremental('its types have a meaning only in place');
   } catch (error) {
     const reason = reasonToRecompute(error);
