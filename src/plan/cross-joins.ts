@@ -1,5 +1,5 @@
 import { cast, textConstant } from '../sql/build.js';
-import type { Expression, Join, Query, TableRef } from '../sql/syntax.js';
+import type { Expression, Query, TableRef } from '../sql/syntax.js';
 import { rewriteChildren, signature } from '../sql/walk.js';
 import type { Context } from './context.js';
 
@@ -16,12 +16,11 @@ export function isTrue(term: Expression): boolean {
  */
 export function withPrintableCrossJoins(query: Query, context: Context): Query {
   if (!context.has('join planning')) return query;
-  const isCross = (node: TableRef): node is Join => node.type === 'JOIN' && node.ref_type === 'CROSS';
   const spelledOut = (node: TableRef): TableRef =>
-    isCross(node) ? { ...node, ref_type: 'REGULAR', condition: TRUE } : node;
+    node.type === 'JOIN' && node.ref_type === 'CROSS' ? { ...node, ref_type: 'REGULAR', condition: TRUE } : node;
   const table = (node: TableRef): TableRef => {
     if (node.type !== 'JOIN') return rewriteChildren(node, { table });
-    const left = isCross(node) ? node.left : spelledOut(node.left);
+    const left = node.ref_type === 'CROSS' ? node.left : spelledOut(node.left);
     return rewriteChildren({ ...node, left, right: spelledOut(node.right) }, { table });
   };
   return rewriteChildren(query, { table });

@@ -4,6 +4,7 @@ import { calledNames, tokenize } from '../sql/tokens.js';
 import { whyRevised } from './append-only.js';
 import { checkPlannable } from './check-plannable.js';
 import { Context, NotIncremental, namedColumns, type PlannerCatalog, type Relation } from './context.js';
+import { withPrintableCrossJoins } from './cross-joins.js';
 import { finalizeWindows, lateRowFiltersFirst } from './finalize-windows.js';
 import { keepForgotten } from './keep-forgotten.js';
 import { pruneColumns } from './prune-columns.js';
@@ -61,8 +62,9 @@ export async function planQuery(
   catalog: PlannerCatalog,
   revision = LATEST_REVISION,
 ): Promise<Plan> {
-  const { node, sql, columns } = query;
+  const { sql, columns } = query;
   const newContext = (): Context => Context.root(catalog, PLANNER, revision);
+  const node = withPrintableCrossJoins(query.node, newContext());
   let relation: Relation;
   try {
     if (query.recomputeBecause) throw new NotIncremental(query.recomputeBecause);
