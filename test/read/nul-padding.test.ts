@@ -20,7 +20,7 @@ test.for(
     'at the start.ndjson': nuls(3_000_000) + lines(1, 2, 3),
     'at the start.csv': `${nuls(100_000)}id,v\n${rows(1, 2, 3)}`,
     'longer than a record.ndjson': lines(1) + nuls(17 * 2 ** 20) + lines(2, 3),
-    'longer than a record.csv': `id,v\n${rows(1, 2).trim()}${nuls(17 * 2 ** 20)}${rows(3)}`,
+    'longer than a record.csv': `id,v\n${rows(1, 2)}${nuls(17 * 2 ** 20)}${rows(3)}`,
     'to the end.csv': `id,v\n${rows(1, 2, 3)}${nuls(17 * 2 ** 20)}`,
     'in UTF-16.csv': Buffer.from(`\ufeffid,v\n${rows(1)}${nuls(3_000_000)}${rows(2, 3)}${nuls(50)}`, 'utf16le'),
   }).map(([name, content]) => ({ name, content: () => content })),

@@ -110,7 +110,9 @@ function lateCodePage(
 
 /** Moves past a long run of NULs. What stands before it will not grow any more, so it is a record or a reject. */
 function crossHole(input: FrameInput, layout: Layout, holeEnd: number): Framed {
-  const framed = formatOfLayout(layout).frame({ ...input, atEnd: true, takesTail: () => true }, layout);
+  // Nothing shows whether a row of a table is whole without its newline: "21" may have been "21.5".
+  const takesTail = (): boolean => layout.format !== 'csv';
+  const framed = formatOfLayout(layout).frame({ ...input, atEnd: true, takesTail }, layout);
   const cut = { line: input.from.line, start: 0, end: input.view.text.length, values: [], problem: CUT_OFF };
   const { names, records, shortRows = 0 } = framed.rest === 'half' ? { names: [], records: [cut] } : framed;
   return { names, records, shortRows, to: { ...framed.to, offset: holeEnd, afterCr: undefined }, rest: 'none' };

@@ -128,8 +128,8 @@ describe('NUL padding', () => {
     expect(scenario.warnings).toEqual([]);
   });
 
-  test('a row that it cuts off is rejected, and the next one is read', async () => {
-    const scenario = await read({ 'a.csv': `n,v\n1,10.5\n2,2${NULS}3,30.5\n` });
+  test.for([50, 3e6])('a row that %i NULs cut off is rejected, and the next one is read', async (count) => {
+    const scenario = await read({ 'a.csv': `n,v\n1,10.5\n2,2${'\0'.repeat(count)}3,30.5\n` });
     expect((await scenario.rows()).map(({ v }) => v)).toEqual([10.5, 30.5]);
     expect(rejected(scenario)).toEqual(['2,2']);
   });
