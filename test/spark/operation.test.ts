@@ -5,6 +5,8 @@ import { Folder, ndjson } from '../support/folder.js';
 import { openOracle } from '../support/oracle.js';
 import { expectSameRows, fold } from '../support/rows.js';
 import { readings, SENSOR_KEYS, SENSOR_QUERIES, SENSOR_TYPES } from '../support/sensors.js';
+import { workbook } from '../support/workbook.js';
+import { zip } from '../support/zip.js';
 import { onSpark, statusOf } from './spark.js';
 
 const CLUSTER = ['--master', 'local-cluster[2,1,1024]'];
@@ -108,6 +110,8 @@ test.for([
     { 'drop/1.json': '[{"sensor_id": "S1"},\n{"sensor_id": "S2"}]' },
     /1\.json: .*not a record on each line/,
   ],
+  ['FROM events', { 'drop/1.zip': zip({ 'a.json': ndjson(readings(3, 1)) }) }, /1\.zip: .*a zip archive/],
+  ['FROM events', { 'drop/1.xlsx': workbook({ Log: [['temperature'], [20]] }) }, /1\.xlsx: .*a workbook/],
   ['FROM events', { 'drop/1.csv': 'sensor_id;temperature\nS1;20,5\n' }, /decimal commas/],
   ['FROM events', { 'drop/1.json.1': ndjson(readings(3, 1)) }, /1\.json\.1: .*would pass over/],
 ])('%s with %j is refused before launch', async ([sql, files, message]) => {
