@@ -5,6 +5,7 @@ import { type Context, NotIncremental, type Relation } from './context.js';
 import { type FromItem, relationItem } from './from-item.js';
 import { joinItem } from './joins.js';
 import { isLateral, lateralItem } from './lateral.js';
+import { pivotItem } from './pivots.js';
 import { recompute } from './recompute.js';
 import { windowItem } from './time-windows.js';
 
@@ -37,7 +38,10 @@ export async function planFrom(table: TableRef, context: Context): Promise<FromI
       return window ? windowItem(window, context) : recomputed(`it calls ${name}()`, name);
     }
     case 'PIVOT':
-      return recomputed('it is a PIVOT or UNPIVOT');
+      return (
+        (await pivotItem(table, (source) => planFrom(source, context), context)) ??
+        recomputed('it is a PIVOT or UNPIVOT')
+      );
     case 'EMPTY':
     case 'EXPRESSION_LIST':
     case 'SHOW_REF':
