@@ -13,8 +13,10 @@ import {
   sliding,
   smallFiles,
 } from './cases/backlog.js';
+import { everyday } from './cases/everyday.js';
 import { history, idle, latency } from './cases/latency.js';
 import { retail } from './cases/retail.js';
+import { tpc } from './cases/tpc.js';
 import { WORK } from './data.js';
 
 const CASES = {
@@ -31,6 +33,8 @@ const CASES = {
   largeFile,
   idle,
   history,
+  everyday,
+  tpc,
 };
 
 const names = process.argv.slice(2);
