@@ -24,11 +24,17 @@ export function whyRevised(step: Step, catalog: PlannerCatalog): string | undefi
       return inherited;
     case 'join':
       if (inherited !== undefined) return inherited;
+      if (step.isSubquery && step.type !== 'semi')
+        return 'a new row can change the answer of a subquery for an earlier row';
       return step.type === 'full' && !seesWholeWindows
         ? 'a row of a full join changes when its match comes'
         : undefined;
     case 'incremental-aggregate':
     case 'recomputed-aggregate': {
+      const operation = step.kind === 'incremental-aggregate' ? step.copies?.operation : undefined;
+      if (operation === 'INTERSECT') return inherited;
+      if (operation === 'EXCEPT')
+        return inherited ?? 'a row of EXCEPT is withdrawn when the right side gets the same row';
       const isDistinct = step.kind === 'incremental-aggregate' && step.aggregates.length === 0;
       if (inherited !== undefined || isConfined || isDistinct) return inherited;
       return 'an aggregate changes with each new row, unless it is grouped by window_start or window_end under a @watermark';

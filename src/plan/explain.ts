@@ -1,6 +1,6 @@
 import { plural } from '../errors.js';
 import { withoutProvenance } from '../sql/provenance.js';
-import type { Fallbacks, Plan, Reach, Step } from './steps.js';
+import type { Fallbacks, IncrementalAggregate, JoinStep, Plan, Reach, Step } from './steps.js';
 
 /** How a step is kept up to date. These words appear in the JSON of `explain`. */
 export type Way = 'read' | 'stateless' | 'merge' | 'join' | 'keyed' | 'recompute' | 'keep' | 'watermark';
@@ -64,11 +64,11 @@ function wordsFor(step: Step): Words {
     case 'union':
       return { way: 'stateless', does: 'puts its inputs together', key, state: '' };
     case 'join':
-      return { way: 'join', does: `${step.type} join of each side's changes with the other side`, key, state: '' };
+      return { way: 'join', does: joinInWords(step), key, state: '' };
     case 'incremental-aggregate': {
-      const bySlice = step.slices ? ', by slice' : '';
-      const does = step.aggregates.length === 0 ? 'counts copies' : `combines partial aggregates${bySlice}`;
-      return { way: 'merge', does, key, state: 'a row for each group' };
+      const countsValues = step.aggregates.some((it) => /^(histogram|mode)$/i.test(it.function));
+      const state = `a row for each group${countsValues ? ', with a count for each distinct value' : ''}`;
+      return { way: 'merge', does: mergeInWords(step), key, state };
     }
     case 'session-aggregate':
       return {
@@ -77,14 +77,16 @@ function wordsFor(step: Step): Words {
         key,
         state: 'a row for each session',
       };
-    case 'recomputed-aggregate':
+    case 'recomputed-aggregate': {
+      const because = step.unmergeable?.length ? `, because of ${step.unmergeable.join(' and ')}` : '';
       return {
         way: 'keyed',
-        does: 'reads all the rows of each group that a batch touches, and aggregates them again',
+        does: `reads all the rows of each group that a batch touches, and aggregates them again${because}`,
         cost: 'whole groups',
         key,
         state: 'its input rows and a row for each group',
       };
+    }
     case 'session':
       return {
         way: 'keyed',
@@ -109,7 +111,8 @@ function wordsFor(step: Step): Words {
         state: `${plural(step.keep, 'row')}${key ? ' for each key' : ''}`,
       };
     case 'recompute':
-      return recomputed(step.note);
+      if (step.inputs.length > 0 || step.volatile) return recomputed(step.note);
+      return { way: 'recompute', does: 'runs once, because it reads no source or query', key: '', state: 'its result' };
     case 'late-row-filter': {
       const state = step.shape.kind === 'session' ? 'the rows of open sessions' : '';
       return { way: 'watermark', does: 'follows the newest time, and turns away late rows', key, state };
@@ -126,6 +129,20 @@ function wordsFor(step: Step): Words {
         state: step.note ? 'its rows' : 'the result',
       };
   }
+}
+
+function joinInWords(step: JoinStep): string {
+  if (step.lookups)
+    return 'looks up the answers of subqueries; when an answer changes, it scans the earlier rows for those that are affected';
+  if (step.inputs.length > 2)
+    return "inner join of each input's changes with the other inputs; if three or more change a lot, it compares the whole join before and after";
+  return `${step.type} join of each side's changes with the other side`;
+}
+
+function mergeInWords(step: IncrementalAggregate): string {
+  if (step.copies) return `counts the copies of each row on both sides of ${step.copies.operation}`;
+  if (step.aggregates.length === 0) return 'counts copies';
+  return `combines partial aggregates${step.slices ? ', by slice' : ''}`;
 }
 
 function recomputed(reason: string | undefined): Words {

@@ -40,10 +40,30 @@ export interface MapStep extends Node<'map', readonly [Step]> {
 /** The rows of all its inputs, as in UNION ALL. */
 export type Union = Node<'union', readonly Step[]>;
 
-/** Only an inner join may have more than two inputs. */
+/** A column of a lookup, and the value that a row of the first input looks for in it. */
+export interface LookupKey {
+  readonly column: string;
+  readonly valueSql: string;
+  readonly nullsMatch: boolean;
+}
+
+export interface Lookups {
+  /** The keys of each input after the first. */
+  readonly keys: readonly (readonly LookupKey[])[];
+  /** The step's columns, over the joined row. */
+  readonly selectSql: readonly string[];
+  /** Set if `onSql` compares a value of the first input with a limit that reads only the lookups. */
+  readonly threshold?: { readonly valueSql: string; readonly limitSql: string } | undefined;
+}
+
+/** Only an inner join, or a left join with `lookups`, may have more than two inputs. */
 export interface JoinStep extends Node<'join', readonly [Step, Step, ...Step[]]> {
   readonly type: 'inner' | 'left' | 'full' | 'semi' | 'anti';
   readonly onSql: string;
+  /** It stands for a subquery in an expression. */
+  readonly isSubquery?: true;
+  /** Set for a left join with inputs that have at most one row for each key. `onSql` then filters the joined rows. */
+  readonly lookups?: Lookups;
 }
 
 /** A call of one of the aggregates in `aggregates.ts`. */
@@ -78,12 +98,19 @@ export interface IncrementalAggregate extends Node<'incremental-aggregate', read
    * a stretch of time that no window boundary cuts, so it is aggregated once and counted in each window that holds it.
    */
   readonly slices?: { readonly slice: string; readonly hop: Hop; readonly start: string; readonly end: string };
+  /**
+   * Set for EXCEPT and INTERSECT. The step's columns are then only the keys, and it gives each group as many times as
+   * `countSql` says, which reads the aggregates.
+   */
+  readonly copies?: { readonly operation: 'EXCEPT' | 'INTERSECT'; readonly countSql: string };
 }
 
 /** GROUP BY with any aggregates. Its columns are the keys, then the calls. */
 export interface RecomputedAggregate extends Node<'recomputed-aggregate', readonly [Step]> {
   readonly keys: readonly string[];
   readonly callsSql: readonly string[];
+  /** For `explain` only: the functions that have no partial states, such as `median()`. */
+  readonly unmergeable?: readonly string[];
 }
 
 /** A row's number within its partition, from 1. Frames in ROWS are ordered by it. */
