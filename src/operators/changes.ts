@@ -23,8 +23,9 @@ export function consolidated(columns: readonly Column[], weighted: string): stri
 export async function materializeChange(
   context: Pick<OperatorContext, 'db' | 'temp'>,
   select: string,
+  role = 'change',
 ): Promise<Change | undefined> {
-  const rows = await context.temp('change', select);
+  const rows = await context.temp(role, select);
   const [lowest] = await context.db.row<[number | null]>(`SELECT min(${WEIGHT})::INTEGER FROM ${rows}`);
   return lowest === null ? undefined : { rows, withdraws: lowest < 0 };
 }

@@ -1,6 +1,6 @@
 import type { LateRowFilter, Step } from '../plan/steps.js';
 import { IncrementalAggregateOperator } from './incremental-aggregate.js';
-import { JoinOperator } from './join.js';
+import { joinOperator } from './join.js';
 import { keepOperator } from './keep.js';
 import { MultiwayJoinOperator } from './multiway-join.js';
 import type { Operator, OperatorContext } from './operator.js';
@@ -25,7 +25,7 @@ export function createOperator(step: Exclude<Step, LateRowFilter>, context: Oper
       return unionOperator(step, context);
     case 'join':
       if (step.type === 'inner' && step.inputs.length > 2) return new MultiwayJoinOperator(step, context);
-      return new JoinOperator(step, context);
+      return joinOperator(step, context);
     case 'incremental-aggregate':
       return new IncrementalAggregateOperator(step, context);
     case 'recomputed-aggregate':

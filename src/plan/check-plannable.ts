@@ -1,6 +1,7 @@
 import type { Query } from '../sql/syntax.js';
 import { everythingIn } from '../sql/walk.js';
 import { type Context, NotIncremental } from './context.js';
+import { withPrintableCrossJoins } from './cross-joins.js';
 
 /** The fields of a star that DuckDB keeps as sets. */
 const STAR_OPTIONS = ['exclude_list', 'qualified_exclude_list', 'replace_list', 'rename_list'];
@@ -17,7 +18,8 @@ export async function checkPlannable(node: Query, sql: string, context: Context)
   }
   // Steps hold SQL that is printed from the syntax tree, so printing must not change what this query means.
   const again = await parser.parse(await parser.print(node));
-  if (meaningOf(await parser.parse(sql), context) !== meaningOf(again, context))
+  const written = withPrintableCrossJoins(await parser.parse(sql), context);
+  if (meaningOf(written, context) !== meaningOf(again, context))
     throw new NotIncremental('DuckDB cannot print it back faithfully');
 }
 

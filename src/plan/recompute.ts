@@ -49,7 +49,7 @@ export async function recompute(node: Query, outer: Context, reason: string): Pr
 }
 
 /** Plans a subquery, or gives undefined if it does not bind on its own because it reads the query around it. */
-async function planIfIndependent(node: Query, context: Context): Promise<Relation | undefined> {
+export async function planIfIndependent(node: Query, context: Context): Promise<Relation | undefined> {
   try {
     return await context.plan(node);
   } catch (error) {

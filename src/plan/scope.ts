@@ -18,6 +18,8 @@ export interface Scope {
   readonly visible: readonly ScopeColumn[];
   /** What `table.name` sees. */
   readonly qualified: readonly ScopeColumn[];
+  /** In a correlated subquery, this gives the value of a name that only the query around it knows. */
+  readonly outer?: (name: ColumnRef) => Expression;
 }
 
 /**
@@ -50,6 +52,7 @@ export function resolve(root: Expression, scope: Scope, functions: Functions, ru
       throw new NotIncremental(`"${first}" is used as a whole row`);
     }
     const value = qualified ? column : rule(first, column, insideAggregate);
+    if (!value && scope.outer) return scope.outer(node);
     if (!value) throw new NotIncremental(`"${node.column_names.join('.')}" is not a column here`);
     const fields = node.column_names.slice(qualified ? 2 : 1);
     return fields.reduce((struct, field) => operator('STRUCT_EXTRACT', struct, textConstant(field)), value);

@@ -1,19 +1,17 @@
 import { baseTable, select } from '../sql/build.js';
 import type { Expression, Modifier, Select } from '../sql/syntax.js';
-import type { Column } from '../sql/text.js';
-import { expressionsIn, integerOf, signature } from '../sql/walk.js';
+import { type Column, SqlError } from '../sql/text.js';
+import { expressionsIn, integerOf } from '../sql/walk.js';
 import { type BoundSelect, bindSelect, outputsOf } from './bind-select.js';
+import { Clauses } from './clauses.js';
 import { type Context, NotIncremental, type Relation } from './context.js';
-import { distinctStep } from './distinct-aggregates.js';
 import { planFrom } from './from.js';
 import type { FromItem } from './from-item.js';
-import { planGroupBy } from './group-by.js';
-import { type Filtered, filtered, MARK, project } from './projection.js';
+import { MARK } from './projection.js';
 import { recompute, sortedRelation } from './recompute.js';
-import { sortKeyOf } from './sort-keys.js';
 import type { SortKey, Step } from './steps.js';
+import { Subqueries, subqueriesOf } from './subqueries/subqueries.js';
 import { rankingOf } from './window-frames.js';
-import { planWindowFunctions } from './window-functions.js';
 
 const SUBQUERY_REASON = 'it has a subquery in an expression';
 const LIMIT_REASON = 'its LIMIT is not a plain number';
@@ -33,8 +31,38 @@ export async function planSelect(
 ): Promise<Relation> {
   if (node.sample) throw new NotIncremental('it takes a sample');
   const from = await planFrom(node.from_table, context);
+  const task = { node, from, expected, nesting };
+  let reason = SUBQUERY_REASON;
+  if (context.has('subqueries as joins') && subqueriesOf(node).length > 0) {
+    try {
+      const subqueries = new Subqueries();
+      return await planWithCap(task, await subqueries.bind(node, from.scope, context), subqueries, context);
+    } catch (error) {
+      if (error instanceof NotIncremental) reason = error.message;
+      else if (!(error instanceof SqlError) || error.isMachineFailure) throw error;
+    }
+  }
   const bound = await bindSelect(node, from.scope, context);
-  const plan = (it: BoundSelect): Promise<Relation> => planBound(node, it, from, expected, context, nesting);
+  if (hasSubquery(bound.where, bound.groups ? [] : outputsOf(bound))) throw new NotIncremental(reason);
+  return planWithCap(task, bound, new Subqueries(), context);
+}
+
+/** A SELECT to plan, with its FROM clause. */
+interface Task {
+  readonly node: Select;
+  readonly from: FromItem;
+  readonly expected: readonly Column[];
+  readonly nesting: Nesting;
+}
+
+async function planWithCap(
+  task: Task,
+  bound: BoundSelect,
+  subqueries: Subqueries,
+  context: Context,
+): Promise<Relation> {
+  const { node, expected } = task;
+  const plan = (it: BoundSelect): Promise<Relation> => planBound(task, it, subqueries, context);
   return {
     ...(await plan(bound)),
     // For `SELECT … FROM (SELECT row_number() OVER … AS n …) WHERE n = 1`, which is QUALIFY by another name.
@@ -64,70 +92,22 @@ function hasSubquery(...nodes: unknown[]): boolean {
   return expressionsIn(nodes).some((node) => node.class === 'SUBQUERY');
 }
 
-/**
- * Plans the clauses after FROM. Each stage adds its steps to `rows`, and leaves in `bound` what is still to be planned,
- * rewritten to read the columns of those steps.
- */
+/** Plans the clauses after FROM. */
 async function planBound(
-  node: Select,
-  whole: BoundSelect,
-  from: FromItem,
-  expected: readonly Column[],
+  { node, from, expected, nesting }: Task,
+  bound: BoundSelect,
+  subqueries: Subqueries,
   context: Context,
-  nesting: Nesting,
 ): Promise<Relation> {
   const names = expected.map(({ name }) => name);
-  if (hasSubquery(whole.where, whole.groups ? [] : outputsOf(whole))) throw new NotIncremental(SUBQUERY_REASON);
-  let bound = whole;
-  let rows: Filtered = { rows: from, where: whole.where };
-  if (bound.groups) {
-    const { step, rest } = await planGroupBy(bound, from, context);
-    if (hasSubquery(outputsOf(rest), rest.where)) return { ...(await recomputeRest(node, rest, step, context)), names };
-    bound = rest;
-    rows = filtered(step, rest.where);
-  }
-  const windowed = await planWindowFunctions(bound, rows, context);
-  if (windowed) {
-    bound = windowed.rest;
-    rows = filtered(windowed.step, windowed.rest.where);
-  }
-
-  const output = await planOutput(bound, rows, names.length, context);
+  const clauses = new Clauses(subqueries, context);
+  const grouped = await clauses.planGrouping(bound, from);
+  if (grouped.step && hasSubquery(outputsOf(grouped.rest), grouped.rest.where))
+    return { ...(await recomputeRest(node, grouped.rest, grouped.step, context)), names };
+  const output = await clauses.planAfterGrouping(grouped, names.length);
   const step = planLimit(output.step, output.order, node.modifiers);
   if (nesting.isOutermost || output.order.length === 0) return { step, names, order: output.order };
   return sortedRelation(step, output.order, names);
-}
-
-/**
- * Plans the select list and DISTINCT. What ORDER BY or DISTINCT ON needs and the list lacks becomes a hidden column
- * after the first `width`, like `time` in `SELECT id FROM events ORDER BY time`.
- */
-async function planOutput(
-  bound: BoundSelect,
-  rows: Filtered,
-  width: number,
-  context: Context,
-): Promise<{ step: Step; order: SortKey[] }> {
-  const items = [...bound.items];
-  const ids = Array.from({ length: width }, () => context.fresh(MARK));
-  const columnOf = (expression: Expression): string => {
-    if (bound.items.length !== width) throw new NotIncremental('an expression gives several columns');
-    const index = items.findIndex((item) => signature(item) === signature(expression));
-    if (index >= 0) return ids[index] ?? '';
-    if (bound.distinctOn?.length === 0)
-      throw new NotIncremental('DISTINCT is ordered by something that it does not select');
-    items.push(expression);
-    ids.push(context.fresh(MARK));
-    return ids.at(-1) ?? '';
-  };
-  const order = bound.orders.map((term) => sortKeyOf(term, columnOf(term.expression)));
-  const partition = bound.distinctOn?.map(columnOf);
-  const input = await project(rows, ids, items, context);
-  if (!partition) return { step: input, order };
-  if (partition.length === 0) return { step: distinctStep(input, 'the whole row'), order };
-  const note = (await context.parser.printExpressions(bound.distinctOn ?? [])).join(', ');
-  const first = { partition: [...new Set(partition)], order, ranking: 'row_number', keep: 1, skip: 0, note } as const;
-  return { step: { kind: 'top', inputs: [input], columns: input.columns, ...first }, order };
 }
 
 /** `LIMIT 10 OFFSET 5` becomes a top step that keeps 15 rows, and a second that skips the first 5 of those. */

@@ -33,6 +33,9 @@ export function cast(child: Expression, type: string): Expression {
   return node;
 }
 
+/** DuckDB parses `true` as this cast. */
+export const TRUE = cast(textConstant('t'), 'BOOLEAN');
+
 export function call(name: string, ...children: Expression[]): Call {
   return {
     class: 'FUNCTION',

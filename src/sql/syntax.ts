@@ -82,7 +82,12 @@ export interface Compound extends Node<'OPERATOR' | 'CONJUNCTION'> {
   readonly children: readonly Expression[];
 }
 
+/** `x IN (…)` is parsed as `x = ANY (…)`, and `x > ALL (…)` as `NOT (x <= ANY (…))`. */
 export interface Subquery extends Node<'SUBQUERY'> {
+  readonly subquery_type: 'SCALAR' | 'EXISTS' | 'ANY';
+  /** What ANY compares with the rows, and how. */
+  readonly child: Expression | null;
+  readonly comparison_type: string;
   readonly subquery: { readonly node: Query };
 }
 
