@@ -6,6 +6,8 @@ import type {
 } from '@duckdb/node-api';
 
 const CAPACITY = 2000;
+/** A join is planned again at these runs, and at each multiple of the last. */
+const REPLAN_AT_RUNS = [4, 16, 64, 256];
 const VARYING = /\/\*varies\*\/(-?\d+)/g;
 
 /**
@@ -31,6 +33,7 @@ export function withoutVarying(sql: string): string {
 export class StatementCache {
   static readonly UNSOUND_OPTIMIZERS = 'statistics_propagation,compressed_materialization,row_group_pruner';
   private readonly statements = new Map<string, DuckDBPreparedStatement>();
+  private readonly runs = new Map<string, number>();
   private hasChangedCatalog = false;
 
   constructor(private readonly connection: DuckDBConnection) {}
@@ -39,6 +42,7 @@ export class StatementCache {
     const values = [...(parameters ?? [])];
     const text = sql.replace(VARYING, (_, digits: string) => `$${values.push(BigInt(digits))}`);
     if (this.statements.size >= CAPACITY) this.clear();
+    this.dropStaleJoin(text);
     const statement = this.statements.get(text) ?? (await this.connection.prepare(text));
     this.statements.set(text, statement);
     for (const [index, value] of values.entries()) {
@@ -62,5 +66,19 @@ export class StatementCache {
   clear(): void {
     for (const statement of this.statements.values()) statement.destroySync();
     this.statements.clear();
+    this.runs.clear();
+  }
+
+  /**
+   * DuckDB orders a join by the sizes that its tables have when it is prepared, and a history that was the smallest of
+   * them soon is the largest. So a statement is prepared again from time to time, and most often while it is young.
+   */
+  private dropStaleJoin(text: string): void {
+    const runs = (this.runs.get(text) ?? 0) + 1;
+    this.runs.set(text, runs);
+    const isDue = REPLAN_AT_RUNS.includes(runs) || runs % Math.max(...REPLAN_AT_RUNS) === 0;
+    if (!isDue || !/\bJOIN\b/.test(text)) return;
+    this.statements.get(text)?.destroySync();
+    this.statements.delete(text);
   }
 }
