@@ -29,7 +29,7 @@ export async function planFrom(table: TableRef, context: Context): Promise<FromI
     case 'JOIN': {
       if (table.alias) throw new NotIncremental('a join has an alias');
       const left = await planFrom(table.left, context);
-      if (isLateral(table.right)) return lateralItem(table, left, table.right, context);
+      if (isLateral(table.right, context)) return lateralItem(table, left, table.right, context);
       return joinItem(table, left, await planFrom(table.right, context), context);
     }
     case 'TABLE_FUNCTION': {
