@@ -1,4 +1,5 @@
 import { FreshetError, suggest, usageError } from '../errors.js';
+import { withCrossJoinsThatMatter } from '../plan/cross-joins.js';
 import { BadWindow, checkWindows, completeWindows } from '../sql/check-windows.js';
 import { markOpenPivots } from '../sql/mark-open-pivots.js';
 import { hoistValueQueries } from '../sql/open-pivots.js';
@@ -38,7 +39,7 @@ export async function parseSelect(
     }
     const node = exposeProvenance(completeWindows(written), (name) => sources.some((it) => sameName(it, name)));
     if (JSON.stringify(node) === JSON.stringify(marked)) return { node, sql: text };
-    const sql = await parser.print(node);
+    const sql = await parser.print(withCrossJoinsThatMatter(node));
     return { node: await parser.parse(sql), sql };
   } catch (error) {
     if (error instanceof BadWindow) throw usageError(error.message, error.hint, placeOfName(origin, error.kind));

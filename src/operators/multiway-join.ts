@@ -128,7 +128,8 @@ export class MultiwayJoinOperator implements Operator {
 
   private joined(inputs: readonly string[], extra: readonly string[]): string {
     const items = list(identifiers(this.step.columns), `t0.${POSITION} AS ${POSITION}`, extra);
-    return `SELECT ${items} FROM ${list(inputs.map((rows, index) => `${rows} t${index}`))} WHERE ${this.step.onSql}`;
+    const from = inputs.map((rows, index) => `${rows} t${index}`).join(' CROSS JOIN ');
+    return `SELECT ${items} FROM ${from} WHERE ${this.step.onSql}`;
   }
 
   private count(relations: readonly string[]): Promise<number[]> {
