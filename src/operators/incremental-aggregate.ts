@@ -6,7 +6,7 @@ import { materializeChange, ROW_ID } from './changes.js';
 import { changeOfCopies, copiesOf } from './copies.js';
 import { groupBy, inspectKeys, type KeyMatch } from './keys.js';
 import { HistoryGone, type Operator, type OperatorContext } from './operator.js';
-import { PartialStates, prepareSigned, type State } from './partial-states.js';
+import { losesRows, PartialStates, prepareSigned, type State } from './partial-states.js';
 import { plainAggregate } from './plain-aggregates.js';
 import { onlyOpen } from './stateless.js';
 
@@ -20,7 +20,7 @@ const NET = '__net';
 
 /**
  * state' = combine(state, prepare(Δ)), for each group that the batch touches. No old row is read, except that a group
- * that lost rows is prepared afresh unless all its states can be subtracted exactly.
+ * that lost rows is prepared afresh unless each state can be subtracted exactly, or did not depend on them.
  * State: a row of partial states for each group, dropped when the group is empty.
  */
 export class IncrementalAggregateOperator implements Operator {
@@ -31,7 +31,7 @@ export class IncrementalAggregateOperator implements Operator {
   private readonly columns: readonly Column[];
 
   constructor(
-    private readonly step: IncrementalAggregate & { readonly copies?: { readonly countSql: string } },
+    private readonly step: IncrementalAggregate,
     private readonly context: OperatorContext,
   ) {
     this.table = context.table('groups');
@@ -76,11 +76,10 @@ export class IncrementalAggregateOperator implements Operator {
   private async advanceGroups(change: Change): Promise<Change | undefined> {
     const { context, step, table, keys } = this;
     const states = this.states.all;
-    const subtracts = change.withdraws && states.every((state) => state.subtractable);
-    const lost = change.withdraws && !subtracts ? `bool_or(${WEIGHT} < 0)` : 'false';
+    const lost = change.withdraws ? losesRows(states) : 'false';
     const touched = await context.temp(
       'touched',
-      this.prepare(change.rows, subtracts ? prepareSigned : (state) => state.prepare(), lost),
+      this.prepare(change.rows, change.withdraws ? prepareSigned : (state) => state.prepare(), lost),
     );
     const {
       empty,

@@ -1,5 +1,6 @@
 import { findMergeable } from '../plan/aggregates.js';
-import { type AggregateCall, PARTIALS, type PartialKind } from '../plan/partials.js';
+import type { AggregateCall, PartialKind } from '../plan/mergeable.js';
+import { PARTIALS } from '../plan/partials.js';
 import type { Aggregate } from '../plan/steps.js';
 import { list } from '../sql/text.js';
 import { WEIGHT } from '../store/change.js';
@@ -11,6 +12,8 @@ export interface State {
   readonly kind: PartialKind;
   /** A count or an exact sum, from which withdrawn rows can be subtracted. */
   readonly subtractable: boolean;
+  /** The condition on the rows that it sums up. */
+  readonly filterSql: string | undefined;
   /** `only` is one more condition on the rows, and `over` a window clause. */
   prepare(only?: string, over?: string): string;
 }
@@ -46,6 +49,7 @@ export class PartialStates {
         name: `${this.prefix}${this.byIdentity.size}`,
         kind,
         subtractable: partial === 'count' || (partial === 'sum' && exact),
+        filterSql,
         prepare: (only, over) => kind.prepare(aggregateCall([filterSql, only], over), argumentsSql),
       };
       this.byIdentity.set(identity, state);
@@ -62,7 +66,23 @@ function aggregateCall(conditions: readonly (string | undefined)[], over = ''): 
   };
 }
 
-/** The partial state of added rows less that of withdrawn ones. */
+const ADDED = `${WEIGHT} > 0`;
+const WITHDRAWN = `${WEIGHT} < 0`;
+
+/** The partial state of the rows that a change adds, less that of the withdrawn rows if it can be subtracted. */
 export function prepareSigned(state: State): string {
-  return `coalesce(${state.prepare(`${WEIGHT} > 0`)}, 0) - coalesce(${state.prepare(`${WEIGHT} < 0`)}, 0)`;
+  if (!state.subtractable) return state.prepare(ADDED);
+  return `coalesce(${state.prepare(ADDED)}, 0) - coalesce(${state.prepare(WITHDRAWN)}, 0)`;
+}
+
+/** An aggregate over a group's change: whether it withdraws a row that one of the states cannot do without. */
+export function losesRows(states: readonly State[]): string {
+  const conditions = states
+    .filter((state) => !state.subtractable)
+    .map(
+      (state) =>
+        state.kind.isStaleAfter?.(state.prepare(WITHDRAWN), state.prepare(ADDED)) ??
+        `${aggregateCall([state.filterSql, WITHDRAWN])('count_star', [])} > 0`,
+    );
+  return [...new Set(conditions)].map((condition) => `(${condition})`).join(' OR ') || 'false';
 }

@@ -14,6 +14,7 @@ function callOf({ function: name, argumentsSql }: Aggregate): string {
   if (!findMergeable(name)?.ordered) return `${name}(${list(argumentsSql)})`;
   // The second argument of such an aggregate is the order of the rows.
   const lowerCase = name.toLowerCase();
+  if (lowerCase === 'mode') return `mode(${argumentsSql.join(' ORDER BY ')})`;
   const end = lowerCase.startsWith('last') ? 'max' : 'min';
   const skipsNulls = ['any_value', 'last_not_null'].includes(lowerCase);
   return `arg_${end}${skipsNulls ? '' : '_null'}(${list(argumentsSql)})`;

@@ -1,19 +1,13 @@
 import { fold } from '../sql/text.js';
+import { AGGREGATES_OF_PAIRS } from './co-moments.js';
+import type { MergeableFrom } from './mergeable.js';
 import type { PartialName } from './partials.js';
+import { AGGREGATES_OF_COUNTS } from './value-counts.js';
 
-/** An aggregate that can be worked out from partial states. */
-export interface Mergeable {
-  readonly arity: number;
-  /** The types that its first argument may have. */
-  readonly accepts?: RegExp;
-  /** It depends on the order of the rows, which is passed as one more argument. */
-  readonly ordered?: true;
-  readonly partials: readonly PartialName[];
-  /** The SQL for the aggregate's value, given the SQL for each of its `partials`. */
-  finish(...partials: string[]): string;
-}
+export type Mergeable = MergeableFrom<PartialName>;
 
 export const EXACT_NUMBER = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|BOOLEAN|DECIMAL\(\d+,\d+\))$/;
+const INTEGER = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER)$/;
 const NUMBER = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|BOOLEAN|DECIMAL\(\d+,\d+\)|FLOAT|DOUBLE)$/;
 
 /** An aggregate such as `min`, whose partial state is its value. */
@@ -80,13 +74,31 @@ const MERGEABLE = new Map<string, Mergeable>(
   }).flatMap(([names, entry]) => names.split(' ').map((name) => [name, entry] as const)),
 );
 
+/** The aggregates that the planner merges under the rule 'statistical aggregates'. */
+const STATISTICAL = new Map<string, Mergeable>(
+  Object.entries({
+    ...AGGREGATES_OF_PAIRS,
+    ...AGGREGATES_OF_COUNTS,
+    sem: { ...spread(0, ''), finish: (m: string) => `CASE WHEN (${m}).n > 0 THEN sqrt((${m}).m2) / (${m}).n END` },
+    product: itself('product', NUMBER),
+    bit_and: itself('bitAnd', INTEGER),
+    bit_or: itself('bitOr', INTEGER),
+    bit_xor: itself('bitXor', INTEGER),
+  }),
+);
+
 export function findMergeable(name: string): Mergeable | undefined {
-  return MERGEABLE.get(fold(name));
+  return MERGEABLE.get(fold(name)) ?? STATISTICAL.get(fold(name));
+}
+
+export function isStatistical(name: string): boolean {
+  return STATISTICAL.has(fold(name));
 }
 
 /** Aggregates whose value depends on the order of their rows. Without ORDER BY they get arrival order. */
 export function dependsOnOrder(name: string): boolean {
   return (
-    findMergeable(name)?.ordered ?? ['list', 'array_agg', 'string_agg', 'group_concat', 'listagg'].includes(fold(name))
+    MERGEABLE.get(fold(name))?.ordered ??
+    ['list', 'array_agg', 'string_agg', 'group_concat', 'listagg'].includes(fold(name))
   );
 }

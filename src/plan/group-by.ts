@@ -1,6 +1,7 @@
 import { columnRef } from '../sql/build.js';
 import type { Call, Expression } from '../sql/syntax.js';
 import { bareName, expressionsIn, signature, substitute } from '../sql/walk.js';
+import { expandAggregateMacros } from './aggregate-macros.js';
 import { type BoundSelect, collect, isAggregate, mapOutputs, outputsOf } from './bind-select.js';
 import { type Context, NotIncremental } from './context.js';
 import { renamed } from './describe.js';
@@ -16,10 +17,11 @@ import type { Step } from './steps.js';
  * HAVING has become a WHERE.
  */
 export async function planGroupBy(
-  bound: BoundSelect,
+  select: BoundSelect,
   from: FromItem,
   context: Context,
 ): Promise<{ step: Step; rest: BoundSelect }> {
+  const bound = context.has('statistical aggregates') ? await expandAggregateMacros(select, context) : select;
   const groupingCalls = context.has('grouping sets') ? collect(outputsOf(bound), isGroupingCall) : [];
   const written = bound.groups ?? [];
   const sets = bound.sets ?? (groupingCalls.length > 0 ? [written] : undefined);

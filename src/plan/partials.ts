@@ -1,18 +1,6 @@
-/** Writes an aggregate call, with the caller's FILTER and OVER. `only` is one more condition on the rows. */
-export type AggregateCall = (name: string, args: readonly string[], only?: string) => string;
-
-/**
- * A partial state: a value that sums up some rows, such as their count, and that can be combined with the same value
- * for other rows. NULL stands for no rows. Each method writes SQL.
- */
-export interface PartialKind {
-  /** The state of some input rows. */
-  prepare(call: AggregateCall, args: readonly string[]): string;
-  /** The state of two sets of rows together, from the state of each. */
-  combine(earlier: string, later: string): string;
-  /** `combine` as an aggregate over a column of partials. */
-  fold(column: string): string;
-}
+import { coMoments } from './co-moments.js';
+import type { PartialKind } from './mergeable.js';
+import { valueCounts, valueCountsInOrder } from './value-counts.js';
 
 function simple(name: string, combine: PartialKind['combine'], fold = name): PartialKind {
   return { prepare: (call, args) => call(name, args), combine, fold: (column) => `${fold}(${column})` };
@@ -20,16 +8,30 @@ function simple(name: string, combine: PartialKind['combine'], fold = name): Par
 
 const add = (a: string, b: string): string => `coalesce(${a} + ${b}, ${a}, ${b})`;
 
+/** `pick` is the function that chooses between two values. */
+function extreme(name: 'min' | 'max', pick: 'least' | 'greatest'): PartialKind {
+  return {
+    ...simple(name, (a, b) => `${pick}(${a}, ${b})`),
+    isStaleAfter: (withdrawn, added) => isUnbeaten(pick, withdrawn, added),
+  };
+}
+
+function isUnbeaten(pick: 'least' | 'greatest', withdrawn: string, added: string): string {
+  return `${withdrawn} IS NOT NULL AND ${pick}(${withdrawn}, ${added}) IS NOT DISTINCT FROM ${withdrawn}`;
+}
+
 /** The value at the lowest or highest key. On a tie the earlier stays, as in DuckDB. */
-function valueAt(extreme: 'min' | 'max', { skipNulls }: { skipNulls: boolean }): PartialKind {
+function valueAt(end: 'min' | 'max', { skipNulls }: { skipNulls: boolean }): PartialKind {
   return {
     prepare(call, args) {
       const only = skipNulls ? `${args[0]} IS NOT NULL` : undefined;
-      return `{'value': ${call(`arg_${extreme}_null`, args, only)}, 'key': ${call(extreme, args.slice(1), only)}}`;
+      return `{'value': ${call(`arg_${end}_null`, args, only)}, 'key': ${call(end, args.slice(1), only)}}`;
     },
     combine: (a, b) =>
-      `CASE WHEN (${a}).key IS NULL OR (${b}).key ${extreme === 'min' ? '<' : '>'} (${a}).key THEN ${b} ELSE ${a} END`,
-    fold: (column) => `arg_${extreme}(${column}, (${column}).key)`,
+      `CASE WHEN (${a}).key IS NULL OR (${b}).key ${end === 'min' ? '<' : '>'} (${a}).key THEN ${b} ELSE ${a} END`,
+    fold: (column) => `arg_${end}(${column}, (${column}).key)`,
+    isStaleAfter: (withdrawn, added) =>
+      isUnbeaten(end === 'min' ? 'least' : 'greatest', `(${withdrawn}).key`, `(${added}).key`),
   };
 }
 
@@ -59,9 +61,16 @@ const moments: PartialKind = {
 export const PARTIALS = {
   count: { ...simple('count', add), fold: (column) => `sum(${column})::BIGINT` },
   sum: simple('sum', add),
-  min: simple('min', (a, b) => `least(${a}, ${b})`),
-  max: simple('max', (a, b) => `greatest(${a}, ${b})`),
+  min: extreme('min', 'least'),
+  max: extreme('max', 'greatest'),
+  product: simple('product', (a, b) => `coalesce(${a} * ${b}, ${a}, ${b})`),
+  bitAnd: simple('bit_and', (a, b) => `coalesce(${a} & ${b}, ${a}, ${b})`),
+  bitOr: simple('bit_or', (a, b) => `coalesce(${a} | ${b}, ${a}, ${b})`),
+  bitXor: simple('bit_xor', (a, b) => `coalesce(xor(${a}, ${b}), ${a}, ${b})`),
   moments,
+  coMoments,
+  valueCounts,
+  valueCountsInOrder,
   atMin: valueAt('min', { skipNulls: true }),
   atMax: valueAt('max', { skipNulls: true }),
   atMinOrNull: valueAt('min', { skipNulls: false }),

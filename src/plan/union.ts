@@ -63,5 +63,5 @@ function compareSides(
       ? ({ operation: 'EXCEPT', countSql: `greatest(${left} - ${right}, 0)` } as const)
       : ({ operation: 'INTERSECT', countSql: `least(${left}, ${right})` } as const);
   const both: Step = { kind: 'union', inputs, columns: tagged };
-  return { ...distinctStep({ ...both, columns }, 'the whole row'), inputs: [both], aggregates, ...{ copies } };
+  return { ...distinctStep({ ...both, columns }, 'the whole row'), inputs: [both], aggregates, copies };
 }
