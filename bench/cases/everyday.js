@@ -103,23 +103,29 @@ async function timeBatches(feed, name, folder, rows) {
   return median(times.slice(WARM_UP));
 }
 
+function timeQuery(name, folder, histories) {
+  const tables = tablesReadBy([QUERIES[name]], SOURCES);
+  const sources = Object.fromEntries(tables.map((table) => [table, SOURCES[table]]));
+  return withEngine(QUERIES[name], sources, async (feed) => {
+    const medians = [];
+    for (const rows of histories) {
+      const history = { events: join(folder, `events-${rows}.parquet`) };
+      if (sources.calibrations) history.calibrations = join(folder, `calibrations-${rows}.parquet`);
+      if (sources.sensors && rows === HISTORIES[0]) history.sensors = join(folder, 'sensors.parquet');
+      await feed(history);
+      medians.push(await timeBatches(feed, name, folder, rows));
+    }
+    return { medians };
+  });
+}
+
 export async function* everyday() {
   const names = chosenNames(Object.keys(QUERIES));
   const folder = await keptFolder('everyday', writeFiles);
+  // Node is slow on code that it has not run yet, which would make the first query's short history look dear.
+  await timeQuery(names[0], folder, HISTORIES.slice(0, 1));
   for (const name of names) {
-    const tables = tablesReadBy([QUERIES[name]], SOURCES);
-    const sources = Object.fromEntries(tables.map((table) => [table, SOURCES[table]]));
-    const { medians, isRecomputed } = await withEngine(QUERIES[name], sources, async (feed) => {
-      const medians = [];
-      for (const rows of HISTORIES) {
-        const history = { events: join(folder, `events-${rows}.parquet`) };
-        if (sources.calibrations) history.calibrations = join(folder, `calibrations-${rows}.parquet`);
-        if (sources.sensors && rows === HISTORIES[0]) history.sensors = join(folder, 'sensors.parquet');
-        await feed(history);
-        medians.push(await timeBatches(feed, name, folder, rows));
-      }
-      return { medians };
-    });
+    const { medians, isRecomputed } = await timeQuery(name, folder, HISTORIES);
     const [short, long] = medians;
     yield [
       `100 rows after 2 million: \`${name}\`${isRecomputed ? ', recomputed' : ''}`,
