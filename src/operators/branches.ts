@@ -32,6 +32,7 @@ export function branchesOf(step: Step, inputs: BranchInputs): Branches {
     case 'union':
       return unionByOrigin(step.inputs.flatMap((input) => [...branchesOf(input, inputs)]));
     case 'join':
+    case 'asof-join':
     case 'incremental-aggregate':
     case 'recomputed-aggregate':
     case 'over':

@@ -1,4 +1,6 @@
 import type { LateRowFilter, Step } from '../plan/steps.js';
+import { asofJoinOperator } from './asof-join.js';
+import { gapFillOperator } from './gap-fill.js';
 import { IncrementalAggregateOperator } from './incremental-aggregate.js';
 import { joinOperator } from './join.js';
 import { keepOperator } from './keep.js';
@@ -31,7 +33,11 @@ export function createOperator(step: Exclude<Step, LateRowFilter>, context: Oper
     case 'recomputed-aggregate':
       return recomputedAggregateOperator(step, context);
     case 'over':
-      return new OverOperator(step, context);
+      return step.reach.kind === 'nearest'
+        ? gapFillOperator(step, step.reach, context)
+        : new OverOperator(step, context);
+    case 'asof-join':
+      return asofJoinOperator(step, context);
     case 'top':
       return topOperator(step, context);
     case 'session':

@@ -237,6 +237,7 @@ function runsWithoutChanges(step: Step): boolean {
     case 'map':
     case 'union':
     case 'join':
+    case 'asof-join':
     case 'incremental-aggregate':
     case 'recomputed-aggregate':
     case 'over':

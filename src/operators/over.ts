@@ -47,7 +47,8 @@ export class OverOperator implements Operator {
 
   async build(): Promise<void> {
     const { context, step } = this;
-    const keyed = `(SELECT *, ${packedKey(step.order)} AS ${KEY}, ''::BLOB AS ${CHANGED_FROM} FROM ${context.input()})`;
+    // Every row is new, so each counts as changed from its own key on.
+    const keyed = `(SELECT *, ${packedKey(step.order)} AS ${KEY}, ${KEY} AS ${CHANGED_FROM} FROM ${context.input()})`;
     const ranked = `(SELECT *, row_number() OVER (${partitionBy(step.partition)} ORDER BY ${KEY}, ${POSITION}) AS ${RANK} FROM ${keyed})`;
     // In key order across partitions, so that the latest rows of all of them lie together on disk.
     await context.db.run(

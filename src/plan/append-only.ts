@@ -29,6 +29,8 @@ export function whyRevised(step: Step, catalog: PlannerCatalog): string | undefi
       return step.type === 'full' && !seesWholeWindows
         ? 'a row of a full join changes when its match comes'
         : undefined;
+    case 'asof-join':
+      return inherited ?? 'a row of an ASOF join changes when a nearer match comes';
     case 'incremental-aggregate':
     case 'recomputed-aggregate': {
       const operation = step.kind === 'incremental-aggregate' ? step.copies?.operation : undefined;
@@ -63,6 +65,7 @@ function looksOnlyBack(step: Step & { kind: 'over' }): boolean {
   const { reach, order } = step;
   const looksAhead =
     reach.kind === 'partition' ||
+    (reach.kind === 'nearest' && reach.filling.kind === 'interpolate') ||
     (reach.kind === 'rows' && reach.ahead > 0) ||
     (reach.kind === 'range' && reach.aheadSql !== '');
   return !looksAhead && !order[0]?.descending && boundsOf(step).some(({ column }) => column === order[0]?.column);

@@ -65,6 +65,13 @@ function wordsFor(step: Step): Words {
       return { way: 'stateless', does: 'puts its inputs together', key, state: '' };
     case 'join':
       return { way: 'join', does: joinInWords(step), key, state: '' };
+    case 'asof-join':
+      return {
+        way: 'join',
+        does: `${step.type} ASOF join: looks up the nearest match of each new row, and matches again only the span that a changed row on the right covers`,
+        key,
+        state: 'the rows of both sides',
+      };
     case 'incremental-aggregate': {
       const countsValues = step.aggregates.some((it) => /^(histogram|mode)$/i.test(it.function));
       const state = `a row for each group${countsValues ? ', with a count for each distinct value' : ''}`;
@@ -158,6 +165,8 @@ function reachInWords(reach: Reach): string {
       return 'from one frame before the earliest change';
     case 'running':
       return 'from the earliest change, carrying the totals before it';
+    case 'nearest':
+      return 'from the nearest known values, for new rows and for the gaps beside a value that has changed';
     case 'partition':
       return 'over the whole of each partition that a batch touches';
   }

@@ -1,6 +1,7 @@
 import { selectAll } from '../sql/build.js';
 import type { TableRef } from '../sql/syntax.js';
 import { asWindowTable } from '../sql/window-call.js';
+import { asofJoinItem } from './asof-join.js';
 import { type Context, NotIncremental, type Relation } from './context.js';
 import { type FromItem, relationItem } from './from-item.js';
 import { joinItem } from './joins.js';
@@ -30,6 +31,8 @@ export async function planFrom(table: TableRef, context: Context): Promise<FromI
       if (table.alias) throw new NotIncremental('a join has an alias');
       const left = await planFrom(table.left, context);
       if (isLateral(table.right, context)) return lateralItem(table, left, table.right, context);
+      if (table.ref_type === 'ASOF' && context.has('asof joins'))
+        return asofJoinItem(table, left, await planFrom(table.right, context), context);
       return joinItem(table, left, await planFrom(table.right, context), context);
     }
     case 'TABLE_FUNCTION': {

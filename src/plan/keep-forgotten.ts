@@ -32,6 +32,7 @@ function needsAllInputRows(step: Step): boolean {
     case 'map':
     case 'union':
     case 'recomputed-aggregate':
+    case 'asof-join':
     case 'over':
     case 'session':
     case 'keep':

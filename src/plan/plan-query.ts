@@ -106,6 +106,7 @@ function standsAlone(step: Step, catalog: PlannerCatalog): boolean {
       return false;
     case 'incremental-aggregate':
     case 'recomputed-aggregate':
+    case 'asof-join':
     case 'over':
     case 'top':
     case 'session':

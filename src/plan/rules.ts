@@ -13,6 +13,8 @@ const FIRST_REVISION_WITH = {
   unpivot: 2,
   'statistical aggregates': 2,
   'incremental fill': 2,
+  /** Intervals and times with a zone are sorted by their value, so that 24 hours tie with one day. */
+  'normalized sort keys': 2,
 } as const;
 
 export type Rule = keyof typeof FIRST_REVISION_WITH;

@@ -20,6 +20,8 @@ export interface SortKey {
   readonly column: string;
   readonly descending: boolean;
   readonly nullsFirst: boolean;
+  /** The function that ORDER BY applies to values of the column's type before it compares their bytes. */
+  readonly normalizer?: string;
 }
 
 /** Some columns of a source or of another query. */
@@ -64,6 +66,23 @@ export interface JoinStep extends Node<'join', readonly [Step, Step, ...Step[]]>
   readonly isSubquery?: true;
   /** Set for a left join with inputs that have at most one row for each key. `onSql` then filters the joined rows. */
   readonly lookups?: Lookups;
+}
+
+/** A column of each side of an ASOF join, which the join compares. The two have the same type. */
+export interface ComparedColumns {
+  readonly left: string;
+  readonly right: string;
+}
+
+/**
+ * Each left row with the nearest right row that has equal `keys` and meets `time.left comparison time.right`. Of right
+ * rows with the same time, the one that arrived last wins. Its columns are the left input's, then some of the right's.
+ */
+export interface AsofJoin extends Node<'asof-join', readonly [Step, Step]> {
+  readonly type: 'inner' | 'left';
+  readonly keys: readonly ComparedColumns[];
+  readonly time: ComparedColumns;
+  readonly comparison: '>=' | '>' | '<=' | '<';
 }
 
 /** A call of one of the aggregates in `aggregates.ts`. */
@@ -121,6 +140,23 @@ export type RunningCall =
   | { readonly kind: 'row_number' | 'rank' | 'dense_rank' }
   | { readonly kind: 'aggregate'; readonly aggregate: Aggregate; readonly upTo: 'row' | 'previous row' | 'peers' };
 
+/**
+ * How a window function takes its value from the nearest rows in which its argument is known: between those on both
+ * sides, as `fill` does, from the last up to this row or its last peer, or from the one that is `offset` known rows back.
+ */
+export type GapFilling =
+  | { readonly kind: 'interpolate' }
+  | { readonly kind: 'last'; readonly upTo: 'row' | 'peers' }
+  | { readonly kind: 'lag'; readonly offset: number; readonly defaultSql: string };
+
+/** The reach of one window function that skips the rows in which the column `value` is NULL. */
+export interface NearestKnown {
+  readonly kind: 'nearest';
+  readonly value: string;
+  readonly filling: GapFilling;
+  readonly callsSql: readonly string[];
+}
+
 /** How far the window functions of a step can see. `back` and `ahead` are in the step's `order`. */
 export type Reach =
   | { readonly kind: 'rows'; readonly back: number; readonly ahead: number; readonly callsSql: readonly string[] }
@@ -131,6 +167,7 @@ export type Reach =
       readonly callsSql: readonly string[];
     }
   | { readonly kind: 'running'; readonly calls: readonly RunningCall[] }
+  | NearestKnown
   | { readonly kind: 'partition'; readonly callsSql: readonly string[] };
 
 /** Window functions that share a partition and an order. Its columns are the input's, then the calls. */
@@ -238,6 +275,7 @@ export type Step =
   | MapStep
   | Union
   | JoinStep
+  | AsofJoin
   | IncrementalAggregate
   | RecomputedAggregate
   | Over
@@ -291,6 +329,7 @@ export function readThrough(step: Step): string[] {
       return step.shape.kind === 'fixed' ? readThrough(step.inputs[0]) : [];
     case 'incremental-aggregate':
     case 'recomputed-aggregate':
+    case 'asof-join':
     case 'over':
     case 'top':
     case 'session':

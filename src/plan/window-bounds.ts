@@ -17,6 +17,7 @@ export function boundsOf(step: Step): Bound[] {
     case 'scan':
     case 'union':
     case 'join':
+    case 'asof-join':
     case 'incremental-aggregate':
     case 'recomputed-aggregate':
     case 'over':
@@ -59,6 +60,7 @@ export function confiningBounds(step: Step): Bound[] {
     case 'scan':
     case 'union':
     case 'join':
+    case 'asof-join':
     case 'session':
     case 'session-aggregate':
     case 'recompute':

@@ -6,8 +6,9 @@ import { type BoundSelect, collect, mapOutputs, outputsOf } from './bind-select.
 import type { Context } from './context.js';
 import { describeOver, renamed } from './describe.js';
 import { upperBound } from './from-item.js';
+import { gapFillStep } from './gap-fill.js';
 import { columnsIn, type Filtered, MARK, Projection } from './projection.js';
-import { BY_POSITION, reversed, sortKeyOf } from './sort-keys.js';
+import { BY_POSITION, normalized, reversed, sortKeyOf } from './sort-keys.js';
 import { RANK, type Reach, type RunningCall, type SortKey, type Step } from './steps.js';
 import { countsRows, type Frame, frameOf, rankingOf } from './window-frames.js';
 
@@ -66,7 +67,13 @@ export async function planWindowFunctions(
     };
   }
 
-  for (const group of groupByReach(planned, step)) step = await overStep(step, group, context);
+  const others: PlannedCall[] = [];
+  for (const call of planned) {
+    const filled = context.has('incremental fill') ? await gapFillStep(step, call, context) : undefined;
+    if (filled) step = filled;
+    else others.push(call);
+  }
+  for (const group of groupByReach(others, step)) step = await overStep(step, group, context);
   return { step, rest: replaceWith(columnRef) };
 }
 
@@ -122,12 +129,13 @@ async function overStep(input: Step, calls: readonly PlannedCall[], context: Con
     calls.map(({ output }) => output),
   );
   const keys = frame.kind === 'rows' || order.length === 0 ? [...order, BY_POSITION] : order;
+  const directed = isReversed ? keys.map(reversed) : keys;
   return {
     kind: 'over',
     inputs: [input],
     columns: [...input.columns, ...results],
     partition,
-    order: isReversed ? keys.map(reversed) : keys,
+    order: context.has('normalized sort keys') ? normalized(directed, input.columns) : directed,
     reach: await reachOf(calls, callsSql, { isReversed }, input, context),
     note,
   };

@@ -4,7 +4,8 @@
 
 import type { Build } from '../catalog/build.js';
 import { hasSameDependencies } from '../compiler/plan-basis.js';
-import type { Plan } from '../plan/steps.js';
+import { isPackedKey } from '../plan/sort-keys.js';
+import type { Plan, Step } from '../plan/steps.js';
 import { differOnlyInTypes, restorePlan } from '../plan/stored-plan.js';
 import type { Result } from '../sinks/result.js';
 import { identifier, list, NO_TYPE } from '../sql/text.js';
@@ -16,14 +17,33 @@ import type { RunnablePlan } from './query-planner.js';
 /** The statements that fill the tables of `next` from an old build of the same query. Undefined if none would be right. */
 export function migrateState(old: Build, { plan, planning }: RunnablePlan, next: BuildTables): string[] | undefined {
   if (!old.planning || !hasSameDependencies(old.planning.basis, planning.basis)) return undefined;
-  if (!scannedBy(restorePlan(old.planning.plan)).every((column) => onlyWidens(column, plan))) return undefined;
-  // Window functions store sort keys, whose bytes depend on the types.
-  const hasSortKeys = plan.steps.some(({ kind }) => kind === 'over');
-  if (!differOnlyInTypes(old.planning.plan, planning.plan) || hasSortKeys) return copyResult(old.result, next);
+  const oldPlan = restorePlan(old.planning.plan);
+  if (!scannedBy(oldPlan).every((column) => onlyWidens(column, plan))) return undefined;
+  if (!differOnlyInTypes(old.planning.plan, planning.plan) || !keepsSortKeys(oldPlan, plan))
+    return copyResult(old.result, next);
   return next.tables.flatMap((table, index) => [
     `DELETE FROM ${table}`,
     `INSERT INTO ${table} SELECT * FROM ${old.tables[index]}`,
   ]);
+}
+
+/** Whether the sort keys in a plan's tables hold for the same plan with other types. Their bytes depend on the types. */
+function keepsSortKeys(old: Plan, next: Plan): boolean {
+  const packedTypes = ({ steps }: Plan): string =>
+    steps
+      .flatMap(packedColumns)
+      .map(({ type }) => type)
+      .join();
+  return next.steps.every(({ kind }) => kind !== 'over') && packedTypes(old) === packedTypes(next);
+}
+
+/** The columns that an ASOF join, or an aggregate such as `first(x ORDER BY y)`, packs into stored sort keys. */
+function packedColumns(step: Step): Column[] {
+  const columns = step.inputs[0]?.columns ?? [];
+  if (step.kind === 'asof-join') return columns.filter(({ name }) => name === step.time.left);
+  const aggregates = 'aggregates' in step ? step.aggregates : [];
+  const keysSql = aggregates.flatMap((it) => it.argumentsSql).filter(isPackedKey);
+  return columns.filter(({ name }) => keysSql.some((sql) => sql.includes(identifier(name))));
 }
 
 /** A query such as `SELECT *` keeps nothing but its result, so its old rows can be copied by column name. */
