@@ -97,7 +97,7 @@ async function planCall(
     partition: [...new Set(node.partitions.flatMap((key) => bareName(key) ?? []))],
     order: node.orders.map((order) => sortKeyOf(order, bareName(order.expression) ?? '')),
     frame,
-    aggregate: frame.kind === 'running' ? projectCall(frame.aggregate, projection, RANK) : undefined,
+    aggregate: frame.kind === 'running' ? projectCall(frame.aggregate, projection, RANK, context) : undefined,
     note: (await context.parser.printExpressions(original.partitions)).join(', '),
   };
 }
