@@ -38,6 +38,8 @@ export interface Relation {
   readonly order?: readonly SortKey[];
   /** The positions of its rows follow its ORDER BY. */
   readonly ordered?: boolean;
+  /** The same rows without the step that sorts them, for a reader to which their order means nothing. */
+  readonly unsorted?: Step;
   /**
    * Plans the relation again for a reader that only wants the rows in which the column at `index` is at most `limit`.
    * It gives undefined unless that column is a ranking such as row_number(), for which a top step can keep fewer rows.

@@ -103,5 +103,5 @@ export function sortedRelation(input: Step, order: readonly SortKey[], names: re
     volatile: false,
     note: 'it sorts a subquery',
   };
-  return { step, names, ordered: true };
+  return { step, names, ordered: true, unsorted: input };
 }

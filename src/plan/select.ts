@@ -10,7 +10,7 @@ import type { FromItem } from './from-item.js';
 import { MARK } from './projection.js';
 import { recompute, sortedRelation } from './recompute.js';
 import type { SortKey, Step } from './steps.js';
-import { Subqueries, subqueriesOf } from './subqueries/subqueries.js';
+import { planFromOrOneRow, Subqueries, subqueriesOf } from './subqueries/subqueries.js';
 import { rankingOf } from './window-frames.js';
 
 const SUBQUERY_REASON = 'it has a subquery in an expression';
@@ -30,10 +30,11 @@ export async function planSelect(
   nesting: Nesting,
 ): Promise<Relation> {
   if (node.sample) throw new NotIncremental('it takes a sample');
-  const from = await planFrom(node.from_table, context);
+  const joinsSubqueries = context.has('subqueries as joins') && subqueriesOf(node).length > 0;
+  const from = await (joinsSubqueries ? planFromOrOneRow : planFrom)(node.from_table, context);
   const task = { node, from, expected, nesting };
   let reason = SUBQUERY_REASON;
-  if (context.has('subqueries as joins') && subqueriesOf(node).length > 0) {
+  if (joinsSubqueries) {
     try {
       const subqueries = new Subqueries();
       return await planWithCap(task, await subqueries.bind(node, from.scope, context), subqueries, context);

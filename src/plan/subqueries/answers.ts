@@ -1,4 +1,4 @@
-import { columnRef, TRUE } from '../../sql/build.js';
+import { call, columnRef, TRUE } from '../../sql/build.js';
 import type { Call, Expression } from '../../sql/syntax.js';
 import { fold, noRows } from '../../sql/text.js';
 import { mapChildren, signature, substitute } from '../../sql/walk.js';
@@ -7,7 +7,7 @@ import { NotIncremental } from '../context.js';
 import type { FromItem } from '../from-item.js';
 import { columnsIn } from '../projection.js';
 import type { Step } from '../steps.js';
-import { type CorrelationKey, decorrelate } from './decorrelate.js';
+import { type CorrelationKey, comparableInner, decorrelate, soleInequality, termsOf } from './decorrelate.js';
 import { comparableKey, fromTemplate, typeOf } from './expressions.js';
 import { hasWindowFunction, limitOf, plainSelect, type SubqueryUse, stepItem, withValues } from './inner-select.js';
 import type { InnerPlanner } from './subqueries.js';
@@ -51,13 +51,17 @@ export class Answers {
 
   private async answer(use: SubqueryUse): Promise<Expression> {
     if (use.operands.length > 1) throw new NotIncremental('it compares several columns with a subquery at once');
+    // Every way below relies on a LIMIT leaving at least one row, and this throws if it may not.
+    const limit = limitOf(use);
     if (use.select.groups?.length === 0) return this.ofAggregates(use);
+    const byExtreme = await this.ofExtreme(use);
+    if (byExtreme) return byExtreme;
     const rows = await this.keyedRows(use);
     switch (use.kind) {
       case 'EXISTS':
         return this.exists(rows, rows.keys);
       case 'SCALAR':
-        return use.isSingleRow || limitOf(use) === 1 ? this.ofSingleRow(rows) : this.ofOnlyRow(rows);
+        return use.isSingleRow || limit === 1 ? this.ofSingleRow(rows) : this.ofOnlyRow(rows);
       case 'ANY':
         return this.ofAny(rows, use);
     }
@@ -67,7 +71,7 @@ export class Answers {
   private async ofAggregates(use: SubqueryUse): Promise<Expression> {
     const { context } = this.planner;
     const { select, operands } = use;
-    if (hasWindowFunction(select) || limitOf(use) === 0)
+    if (hasWindowFunction(select))
       throw new NotIncremental('a correlated subquery has a window function over an aggregate');
     const calls = collect(outputsOf(select), (node): node is Call => isAggregate(node, context));
     const { from, where, keys } = await decorrelate(use, calls, this.outer, this.planner);
@@ -90,6 +94,19 @@ export class Answers {
       holds,
       answer: value,
     });
+  }
+
+  /** Answers an EXISTS that has a `soleInequality` from the lowest or highest value of each key. */
+  private async ofExtreme(use: SubqueryUse): Promise<Expression | undefined> {
+    const inequality = soleInequality(use, this.planner);
+    const inner = inequality && (await comparableInner(inequality, use, this.outer, this.planner.context));
+    if (!inequality || !inner) return undefined;
+    const { term } = inequality;
+    const extreme = call(inequality.extreme, inner);
+    const where = termsOf(use).filter((it) => signature(it) !== signature(term));
+    const holds = mapChildren(term, (side) => (signature(side) === signature(inequality.inner) ? extreme : side));
+    const item = await this.sql('coalesce(holds, false)', { holds });
+    return this.ofAggregates({ ...use, kind: 'SCALAR', select: plainSelect([item], { where, groups: [] }) });
   }
 
   /** Where the lookup has no row, a count is 0 and most other aggregates are NULL. */

@@ -1,12 +1,13 @@
 import { columnRef } from '../../sql/build.js';
 import type { Expression } from '../../sql/syntax.js';
 import { conjuncts, signature } from '../../sql/walk.js';
+import type { Context } from '../context.js';
 import { distinctStep } from '../distinct-aggregates.js';
 import type { FromItem } from '../from-item.js';
 import { columnsIn, filtered, printCondition, project } from '../projection.js';
 import type { Step } from '../steps.js';
 import { comparableKey, mayFail, typeOf } from './expressions.js';
-import { type SubqueryUse, withValues } from './inner-select.js';
+import { hasWindowFunction, type SubqueryUse, withValues } from './inner-select.js';
 import type { InnerPlanner } from './subqueries.js';
 
 /** An outer row concerns the rows of the subquery whose `inner` value equals its `outer` value. */
@@ -70,21 +71,60 @@ async function byEqualities(use: SubqueryUse, outer: Step, planner: InnerPlanner
   for (const term of terms.filter((it) => readsParameter(it, use))) {
     const key = subqueries.areIn(term) ? undefined : asKey(term, use);
     if (!key) return undefined;
-    const innerType = await typeOf(key.inner, await use.from.build(columnsIn(key.inner), []), context);
-    const inner = comparableKey(key.inner, innerType, await typeOf(key.outer, outer, context));
+    const inner = await comparableInner(key, use, outer, context);
     if (!inner) return undefined;
     keys.push({ ...key, inner });
   }
   return { from: use.from, where: terms.filter((it) => !readsParameter(it, use)), keys };
 }
 
+/** The inner side of a comparison, in the form that `comparableKey` gives it. */
+export async function comparableInner(
+  sides: Pick<CorrelationKey, 'inner' | 'outer'>,
+  use: SubqueryUse,
+  outer: Step,
+  context: Context,
+): Promise<Expression | undefined> {
+  const innerType = await typeOf(sides.inner, await use.from.build(columnsIn(sides.inner), []), context);
+  return comparableKey(sides.inner, innerType, await typeOf(sides.outer, outer, context));
+}
+
 function asKey(term: Expression, use: SubqueryUse): CorrelationKey | undefined {
-  if (term.class !== 'COMPARISON' || !['COMPARE_EQUAL', 'COMPARE_NOT_DISTINCT_FROM'].includes(term.type))
-    return undefined;
+  const isEquality = ['COMPARE_EQUAL', 'COMPARE_NOT_DISTINCT_FROM'].includes(term.type);
+  const sides = isEquality ? sidesOf(term, use) : undefined;
+  return sides && { ...sides, nullsMatch: term.type !== 'COMPARE_EQUAL' };
+}
+
+/** The sides of a comparison of the subquery's own rows with the outer row. */
+function sidesOf(term: Expression, use: SubqueryUse): { inner: Expression; outer: Expression } | undefined {
+  if (term.class !== 'COMPARISON') return undefined;
   const sides = [term.left, term.right];
   const inner = sides.find((side) => columnsIn(side).size > 0 && !readsParameter(side, use));
   const outer = sides.find((side) => [...columnsIn(side)].every((name) => use.parameters.includes(name)));
-  return inner && outer && { inner, outer: withValues(outer, use), nullsMatch: term.type !== 'COMPARE_EQUAL' };
+  return inner && outer && { inner, outer: withValues(outer, use) };
+}
+
+/** A term of WHERE that some row meets exactly if the `extreme` of the `inner` values does. */
+export interface Inequality {
+  readonly term: Expression;
+  readonly inner: Expression;
+  readonly outer: Expression;
+  readonly extreme: 'min' | 'max';
+}
+
+/**
+ * Finds the one inequality of an EXISTS that is otherwise correlated only by equalities. For example, there is a row
+ * with `later.ts > e.ts` if `max(later.ts) > e.ts`, and that takes no join of each row with all later ones.
+ */
+export function soleInequality(use: SubqueryUse, { subqueries, context }: InnerPlanner): Inequality | undefined {
+  if (use.kind !== 'EXISTS' || use.select.groups || hasWindowFunction(use.select)) return undefined;
+  const correlated = termsOf(use).filter((term) => readsParameter(term, use));
+  const [term, another] = correlated.filter((it) => !asKey(it, use));
+  if (term?.class !== 'COMPARISON' || another || !/^COMPARE_(GREATER|LESS)THAN/.test(term.type)) return undefined;
+  const sides = sidesOf(term, use);
+  if (!sides || subqueries.areIn(correlated) || mayFail([sides.inner], context)) return undefined;
+  const wantsHigh = term.type.startsWith('COMPARE_GREATERTHAN') === (sides.inner === term.left);
+  return { ...sides, term, extreme: wantsHigh ? 'max' : 'min' };
 }
 
 /**

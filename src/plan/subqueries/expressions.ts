@@ -5,6 +5,7 @@ import { EXACT_NUMBER } from '../aggregates.js';
 import { isAggregate } from '../bind-select.js';
 import type { Context } from '../context.js';
 import { describeOver } from '../describe.js';
+import { columnsIn } from '../projection.js';
 import type { Step } from '../steps.js';
 
 const HARMLESS_FUNCTIONS = ['+', '-', '*', '/', '~~', '!~~', 'abs', 'round', 'lower', 'upper'];
@@ -28,7 +29,8 @@ export async function typeOf(expression: Expression, rows: Step, context: Contex
 /** Whether a bad value could make an expression raise an error, as text that is cast to a number can. */
 export function mayFail(expressions: readonly Expression[], context: Context): boolean {
   return expressionsIn(expressions).some((node) => {
-    if (node.class === 'CAST') return expressionsIn(node).some((it) => it.class === 'COLUMN_REF');
+    if (columnsIn(node).size === 0) return false;
+    if (node.class === 'CAST') return true;
     return node.class === 'FUNCTION' && !isAggregate(node, context) && !HARMLESS_FUNCTIONS.includes(node.function_name);
   });
 }

@@ -1,6 +1,7 @@
-import { columnRef } from '../../sql/build.js';
-import type { Expression } from '../../sql/syntax.js';
-import { bareName } from '../../sql/walk.js';
+import { columnRef, TRUE } from '../../sql/build.js';
+import type { Comparison, Expression } from '../../sql/syntax.js';
+import { bareName, substitute } from '../../sql/walk.js';
+import { collect } from '../bind-select.js';
 import type { Context } from '../context.js';
 import { columnsIn, mapStep } from '../projection.js';
 import type { LookupKey, Lookups, Step } from '../steps.js';
@@ -35,7 +36,7 @@ export async function lookupJoin(outer: Step, output: Output, planner: InnerPlan
   const { columns } = await mapStep(joined, [...kept, ...computed.keys()], { selectSql, whereSql: onSql }, context);
   const keys: LookupKey[][] = [];
   for (const lookup of lookups) keys.push(await printKeys(lookup, context));
-  const threshold = where && (await thresholdOf(where, outer, joined, lookups, context));
+  const threshold = await thresholdOf(where ? [where] : items, outer, joined, lookups, context);
   const note = [...new Set(keys.flat().map(({ valueSql }) => valueSql))].join(', ');
   return {
     kind: 'join',
@@ -58,21 +59,30 @@ async function printKeys({ keys }: Lookup, context: Context): Promise<LookupKey[
   }));
 }
 
-/** Reads a condition like `temp > 2 * (SELECT …)` as a value of the outer row and a limit that only lookups decide. */
+/**
+ * Finds a comparison like `temp > 2 * (SELECT …)`, of a value of the outer row with a limit that only lookups decide.
+ * It must be the only place in which `expressions` read the lookups.
+ */
 async function thresholdOf(
-  where: Expression,
+  expressions: readonly Expression[],
   outer: Step,
   joined: Step,
   lookups: readonly Lookup[],
   context: Context,
 ): Promise<Lookups['threshold']> {
-  const pairsUp = lookups.length === 1 || lookups.every(({ keys }) => keys.length === 0);
-  if (where.class !== 'COMPARISON' || !pairsUp) return undefined;
+  if (lookups.length > 1 && lookups.some(({ keys }) => keys.length > 0)) return undefined;
   const isOuter = (name: string): boolean => outer.columns.some((column) => column.name === name);
-  const sides = [where.left, where.right];
-  const value = sides.find((side) => columnsIn(side).size > 0 && [...columnsIn(side)].every(isOuter));
+  const readsOnlyOuter = (node: Expression): boolean => [...columnsIn(node)].every(isOuter);
+  const isTest = (node: Expression): node is Comparison => node.class === 'COMPARISON' && !readsOnlyOuter(node);
+  const [test, another] = collect(expressions, isTest);
+  const rest = expressions.map((it) => substitute(it, (node) => (isTest(node) ? TRUE : undefined)));
+  if (!test || another || !rest.every(readsOnlyOuter)) return undefined;
+
+  const sides = [test.left, test.right];
+  const value = sides.find((side) => columnsIn(side).size > 0 && readsOnlyOuter(side));
   const limit = sides.find((side) => ![...columnsIn(side)].some(isOuter));
-  if (!value || !limit || mayFail([limit], context)) return undefined;
+  // Both are evaluated for all rows, even those that a CASE keeps from the comparison.
+  if (!value || !limit || mayFail(sides, context)) return undefined;
   if (!comparableKey(limit, await typeOf(limit, joined, context), await typeOf(value, outer, context)))
     return undefined;
   const [valueSql = '', limitSql = ''] = await context.parser.printExpressions([value, limit]);

@@ -7,7 +7,7 @@ import { describeOver } from '../describe.js';
 import { columnsIn, printCondition } from '../projection.js';
 import type { JoinStep, Step } from '../steps.js';
 import { comparison } from './answers.js';
-import { termsOf } from './decorrelate.js';
+import { soleInequality, termsOf } from './decorrelate.js';
 import { mayFail } from './expressions.js';
 import { hasWindowFunction, limitOf, plainSelect, withValues } from './inner-select.js';
 import type { InnerPlanner } from './subqueries.js';
@@ -26,7 +26,7 @@ export async function semiJoin(
   const { context, subqueries } = planner;
   const negated = term.class === 'OPERATOR' && term.type === 'OPERATOR_NOT' ? term.children[0] : undefined;
   const use = subqueries.useOf(negated ?? term);
-  if (!use || use.select.groups || hasWindowFunction(use.select)) return undefined;
+  if (!use || use.select.groups || hasWindowFunction(use.select) || soleInequality(use, planner)) return undefined;
   const keepsAllValues = limitOf(use) === undefined && !use.select.distinctOn?.length;
   const isIn = use.kind === 'ANY' && use.comparison === 'COMPARE_EQUAL' && !negated && keepsAllValues;
   if (use.kind !== 'EXISTS' && !isIn) return undefined;

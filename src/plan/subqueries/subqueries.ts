@@ -1,5 +1,5 @@
-import { call, columnRef } from '../../sql/build.js';
-import type { Call, ColumnRef, Expression, Query, Select, Subquery } from '../../sql/syntax.js';
+import { call, columnRef, select as selectOf, TRUE } from '../../sql/build.js';
+import type { Call, ColumnRef, Expression, Query, Select, Subquery, TableRef } from '../../sql/syntax.js';
 import { expressionsIn, mapChildren, signature, substitute } from '../../sql/walk.js';
 import { type BoundSelect, bindSelect, isAggregate, outputsOf } from '../bind-select.js';
 import { type Context, NotIncremental } from '../context.js';
@@ -24,6 +24,13 @@ type Body = Omit<BoundSubquery, 'kind' | 'comparison'> & { readonly outerNames: 
 /** The subqueries in the expressions of a SELECT, without those in its FROM clause. */
 export function subqueriesOf(node: Select): Subquery[] {
   return expressionsIn(Object.values({ ...node, from_table: null })).filter((it) => it.class === 'SUBQUERY');
+}
+
+/** A SELECT without FROM has one row with no columns, to which its subqueries can be joined. */
+export async function planFromOrOneRow(table: TableRef, context: Context): Promise<FromItem> {
+  if (table.type !== 'EMPTY') return planFrom(table, context);
+  const { build } = relationItem(await context.plan(selectOf([TRUE])), '', [], context);
+  return { scope: { visible: [], qualified: [] }, build };
 }
 
 /**
@@ -91,7 +98,7 @@ export class Subqueries {
       outerNames.push({ ...name, alias: '' });
       return columnRef(parameter);
     };
-    const from = await planFrom(node.from_table, context);
+    const from = await planFromOrOneRow(node.from_table, context);
     const select = await this.bind(node, { ...from.scope, outer: asParameter }, context);
     const parameters = [...parameterOf.values()];
     checkCorrelated(select, parameters, context);
@@ -102,8 +109,9 @@ export class Subqueries {
 
 /** A subquery that reads nothing of the query around it is planned like any query, and then read like a table. */
 async function independentBody(node: Query, context: Context): Promise<Body | undefined> {
-  const relation = await planIfIndependent(node, context);
-  if (!relation) return undefined;
+  const planned = await planIfIndependent(node, context);
+  if (!planned) return undefined;
+  const relation = { ...planned, step: planned.unsorted ?? planned.step };
   const names = relation.names.map((_, index) => `column${index}`);
   const from = relationItem(relation, '', names, context);
   const select = plainSelect(from.scope.visible.map(({ value }) => value));
@@ -121,12 +129,12 @@ function operandsOf({ child }: Subquery, width: number): readonly Expression[] {
 }
 
 function checkCorrelated(select: BoundSelect, parameters: readonly string[], context: Context): void {
-  for (const node of expressionsIn(outputsOf(select))) {
+  for (const node of expressionsIn(outputsOf(select), select.where)) {
     if (node.class !== 'FUNCTION') continue;
     if (context.catalog.functions.traitsOf(node.function_name).unnests)
       throw new NotIncremental('a correlated subquery has unnest in its select list');
     // By SQL's rules, such an aggregate belongs to the query around the subquery.
-    const read = isAggregate(node, context) ? [...columnsIn(node.children)] : [];
+    const read = isAggregate(node, context) ? [...columnsIn(node)] : [];
     if (read.length > 0 && read.every((name) => parameters.includes(name)))
       throw new NotIncremental('a subquery aggregates the rows of the query around it');
   }
