@@ -99,7 +99,9 @@ export class IncrementalAggregateOperator implements Operator {
       WHEN NOT MATCHED AND next.alive THEN INSERT VALUES (${list([...keys, ...names, POSITION].map((name) => `next.${name}`))})`);
 
     const existed = `${ROW_ID} IS NOT NULL`;
-    const differs = step.aggregates.map((it) => `${this.finish(it, 'old')} IS DISTINCT FROM ${this.finish(it, '')}`);
+    const digest = (aggregate: Aggregate, prefix: string): string =>
+      this.states.digest(aggregate, this.columns, ({ name }) => prefix + name);
+    const differs = step.aggregates.map((it) => `${digest(it, 'old')} IS DISTINCT FROM ${digest(it, '')}`);
     const changed = `(${[`(${existed}) <> (${alive})`, ...differs].join(' OR ')})`;
     const added = `SELECT ${this.output('')}, 1 AS ${WEIGHT} FROM ${merged} WHERE ${alive} AND ${changed}`;
     if (!change.withdraws && differs.length === 0) return { rows: `(${added})`, withdraws: false };

@@ -40,6 +40,12 @@ export class PartialStates {
     return `CAST(${value} AS ${columns.find(({ name }) => name === aggregate.output)?.type})`;
   }
 
+  /** Something that changes exactly when the value of an aggregate does. */
+  digest(aggregate: Aggregate, columns: readonly Column[], source: (state: State) => string): string {
+    const quick = findMergeable(aggregate.function)?.digest?.(...(this.byAggregate.get(aggregate) ?? []).map(source));
+    return quick ?? this.finish(aggregate, columns, source);
+  }
+
   private add(aggregate: Aggregate): void {
     const { argumentsSql, filterSql, exact } = aggregate;
     const states = (findMergeable(aggregate.function)?.partials ?? []).map((partial) => {

@@ -27,12 +27,7 @@ export interface ProjectedCall {
  * Adds the arguments of an aggregate call to a projection: `sum(a * b)` becomes `sum` of a column that holds `a * b`.
  * `orderSql` gives the order of the rows to a call such as `first(x)` that has no ORDER BY of its own.
  */
-export function projectCall(
-  original: Call,
-  projection: Projection,
-  orderSql = POSITION,
-  context?: Context,
-): ProjectedCall {
+export function projectCall(original: Call, projection: Projection, orderSql: string, context: Context): ProjectedCall {
   const { function_name: name, children, filter, order_bys } = original;
   const projected = mapChildren(original, (child) => projection.argument(child));
   const orders =
@@ -60,17 +55,17 @@ export function projectCall(
       if (/^count_?if$/i.test(name) && type !== 'BOOLEAN') return undefined;
       const argumentsSql = [...args.map(identifier), ...orderArgument];
       // DuckDB sums a UHUGEINT as a DOUBLE.
-      const isRounded = type === 'UHUGEINT' && context?.has('statistical aggregates');
+      const isRounded = type === 'UHUGEINT' && context.has('statistical aggregates');
       return { output, function: name, argumentsSql, filterSql, exact: EXACT_NUMBER.test(type) && !isRounded };
     },
   };
 }
 
 /** How to merge a call, if the revision of the planner knows a way. */
-function entryFor(call: Call, orderSql: string, context: Context | undefined): Mergeable | undefined {
+function entryFor(call: Call, orderSql: string, context: Context): Mergeable | undefined {
   const name = call.function_name;
   if (!isStatistical(name)) return findMergeable(name);
-  if (!context?.has('statistical aggregates') || context.catalog.functions.isOwn(name)) return undefined;
+  if (!context.has('statistical aggregates') || context.catalog.functions.isOwn(name)) return undefined;
   // In a running frame, `mode` would have to store the count of every value beside every row.
   const isOtherOrder = orderSql !== POSITION || call.order_bys.orders.length > 0;
   return sameName(name, 'mode') && isOtherOrder ? undefined : findMergeable(name);

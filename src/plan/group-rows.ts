@@ -3,7 +3,7 @@ import type { Call, Expression } from '../sql/syntax.js';
 import { type Column, identifier, POSITION, sameName } from '../sql/text.js';
 import { signature } from '../sql/walk.js';
 import { projectCall } from './aggregate-calls.js';
-import { isStatistical } from './aggregates.js';
+import { findMergeable, isStatistical } from './aggregates.js';
 import type { Context, Rows } from './context.js';
 import { describeOver, renamed } from './describe.js';
 import { type Level, splitByValue } from './distinct-aggregates.js';
@@ -69,9 +69,7 @@ export async function groupRows(grouping: Grouping, rows: Rows, context: Context
   const isByWindow = boundsOf(input).some(({ column }) => names.includes(column));
   if (!aggregates || (isByWindow && mustStayOneStep(grouping.calls, context))) {
     const causes = aggregates ? grouping.calls.filter((call) => call.distinct) : unmerged;
-    const unmergeable = [
-      ...new Set(causes.map((call) => `${call.function_name}(${call.distinct ? 'DISTINCT …' : ''})`)),
-    ];
+    const unmergeable = [...new Set(causes.map(nameOf))];
     const why = context.has('statistical aggregates') ? { unmergeable } : {};
     return { keys, step: { kind: 'recomputed-aggregate', inputs: [input], callsSql, ...common, ...why } };
   }
@@ -96,4 +94,10 @@ function mustStayOneStep(calls: readonly Call[], context: Context): boolean {
   const inputs = new Set(calls.map((call) => (call.distinct ? JSON.stringify([call.children, call.filter]) : '')));
   const matters = context.catalog.appends || calls.some((call) => isStatistical(call.function_name));
   return context.has('statistical aggregates') && inputs.size > 1 && matters;
+}
+
+/** A call in words for `explain`. Where the function itself can be merged, it says that this use of it cannot. */
+function nameOf({ function_name: name, distinct }: Call): string {
+  if (distinct) return `${name}(DISTINCT …)`;
+  return findMergeable(name) ? `${name}() with these arguments` : `${name}()`;
 }

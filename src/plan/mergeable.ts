@@ -29,4 +29,6 @@ export interface MergeableFrom<Name extends string> {
   readonly partials: readonly Name[];
   /** The SQL for the aggregate's value, given the SQL for each of its `partials`. */
   finish(...partials: string[]): string;
+  /** For a value that is slow to compare: SQL for something quicker, which changes exactly when the value does. */
+  digest?(...partials: string[]): string;
 }

@@ -61,6 +61,7 @@ export const AGGREGATES_OF_COUNTS: Readonly<Record<string, MergeableFrom<'valueC
     partials: ['valueCounts'],
     finish: (counts) =>
       `CASE WHEN len(${counts}) > 0 THEN map_from_entries(list_transform(${counts}, lambda entry: (entry.value, entry.n))) END`,
+    digest: (counts) => `CASE WHEN len(${counts}) > 0 THEN create_sort_key(${counts}, 'ASC NULLS LAST') END`,
   },
   mode: {
     arity: 1,

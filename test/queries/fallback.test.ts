@@ -54,6 +54,12 @@ describe('an operator that fails for a reason of its own', () => {
       'incremental-aggregate',
       'SELECT window_end, sum(v) AS total FROM hop(events, ts, INTERVAL 2 MINUTES, INTERVAL 6 MINUTES) GROUP BY ALL',
     ],
+    ['incremental-aggregate', 'SELECT k FROM events EXCEPT ALL SELECT k FROM events WHERE v > 5'],
+    [
+      'incremental-aggregate',
+      `SELECT window_end, mode(id > 0) AS usual, covar_pop(v, id) AS together, histogram(k)::VARCHAR AS names
+        FROM hop(events, ts, INTERVAL 2 MINUTES, INTERVAL 6 MINUTES) GROUP BY 1`,
+    ],
     [
       'session-aggregate',
       'SELECT k, window_end, sum(v) AS total FROM session(events, ts, INTERVAL 3 MINUTES, partition_by := [k]) GROUP BY ALL',
