@@ -1,3 +1,4 @@
+import { isMultiwayJoin } from '../plan/multiway-join.js';
 import type { LateRowFilter, Step } from '../plan/steps.js';
 import { asofJoinOperator } from './asof-join.js';
 import { gapFillOperator } from './gap-fill.js';
@@ -26,7 +27,7 @@ export function createOperator(step: Exclude<Step, LateRowFilter>, context: Oper
     case 'union':
       return unionOperator(step, context);
     case 'join':
-      if (step.type === 'inner' && step.inputs.length > 2) return new MultiwayJoinOperator(step, context);
+      if (isMultiwayJoin(step)) return new MultiwayJoinOperator(step, context);
       return joinOperator(step, context);
     case 'incremental-aggregate':
       return new IncrementalAggregateOperator(step, context);

@@ -9,6 +9,7 @@ import {
   transitiveFilters,
 } from './conditions.js';
 import type { Context } from './context.js';
+import { joinTerms } from './multiway-join.js';
 import { columnsIn, printCondition } from './projection.js';
 import type { JoinStep, Step } from './steps.js';
 
@@ -177,5 +178,6 @@ async function joinStep(
   const inputs = [first, second, ...others] as const;
   const onSql = (await printCondition(distinctTerms(on), context)) ?? 'true';
   const columns = type === 'semi' || type === 'anti' ? first.columns : inputs.flatMap((input) => input.columns);
-  return { kind: 'join', type, inputs, onSql, columns, note: onSql };
+  const terms = others.length > 0 && { terms: await joinTerms(distinctTerms(on), context) };
+  return { kind: 'join', type, inputs, onSql, columns, note: onSql, ...terms };
 }

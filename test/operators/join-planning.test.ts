@@ -3,7 +3,7 @@ import { ndjson } from '../support/folder.js';
 import { Scenario } from '../support/scenario.js';
 
 const TABLES = ['a', 'b', 'c'];
-const at = (minute) => `2026-01-15T10:${`${minute}`.padStart(2, 'v=0')}:00Z`;
+const at = (minute) => `2026-01-15T10:${`${minute}`.padStart(2, '0')}:00Z`;
 
 function scenarioOf(queries, files) {
   const sources = Object.fromEntries(TABLES.map((name) => [name, { path: name, on_delete: 'retract' }]));
@@ -76,25 +76,24 @@ test('a filter that goes before a join does not fail on a row that the join drop
   expect(joinsOf(scenario, 'all')[0].filters[0]).toContain('TRY');
 });
 
-test('a small change to every input of a join gives each new and lost row once', async () => {
-  const queries = { all: 'SELECT k, a.v + b.v + c.v AS v FROM a JOIN b USING (k) JOIN c USING (k) WHERE k < 2' };
-  const history = Array.from({ length: 100 }, (_, index) => ({ k: -index, v: 1 }));
-  const scenario = await scenarioOf(queries, { a: history }).readAll();
-  const sums = async () => {
-    expect(await (await scenario.readAll()).ask({ command: 'verify' })).toMatchObject({ isWell: true });
-    return scenario
-      .folded()
-      .filter(({ v }) => v !== 3)
-      .map(({ v }) => v)
-      .sort((x, y) => x - y);
+// A short history is joined whole before and after the batch, and a long one by a term for each input.
+test.for([1, 60_000])('a change to every input of a join over %i rows gives each row once', async (length) => {
+  const queries = {
+    all: `SELECT a.v + b.v + c.v + d.v + e.v AS v, count(*) AS n
+      FROM a JOIN b USING (k) JOIN c USING (k) JOIN a d USING (k) JOIN b e USING (k) GROUP BY ALL ORDER BY v`,
   };
+  const history = Array.from({ length }, (_, index) => ({ k: -index, v: 0 }));
+  const scenario = await scenarioOf(queries, { a: history }).readAll();
+  const counts = async () => (await scenario.rows()).map(({ v, n }) => `${v}: ${n}`);
   const write = (k, v) => TABLES.map((name) => scenario.write(`${name}/1.json`, ndjson([{ k, v }])));
-  write(0, 10);
-  expect(await sums()).toEqual([12, 12, 12, 21, 21, 21, 30]);
+  write(0, 1);
+  expect(await counts()).toEqual([`0: ${length}`, '1: 5', '2: 10', '3: 10', '4: 5', '5: 1']);
   write(1, 200);
-  expect(await sums()).toEqual([600]);
+  expect(await counts()).toEqual([`0: ${length}`, '1000: 1']);
   for (const name of TABLES) scenario.remove(`${name}/1.json`);
-  expect(await sums()).toEqual([]);
+  expect(await counts()).toEqual([`0: ${length}`]);
+  const tables = await scenario.engine.store.db.rows('SELECT table_name FROM duckdb_tables()');
+  expect(tables.some(([name]) => name.endsWith('_before_0'))).toBe(length === 1);
 });
 
 test.for(['update', 'append'])('a join of three stands before a window with a watermark, in %s mode', async (mode) => {
