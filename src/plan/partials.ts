@@ -8,16 +8,20 @@ function simple(name: string, combine: PartialKind['combine'], fold = name): Par
 
 const add = (a: string, b: string): string => `coalesce(${a} + ${b}, ${a}, ${b})`;
 
-/** `pick` is the function that chooses between two values. */
-function extreme(name: 'min' | 'max', pick: 'least' | 'greatest'): PartialKind {
-  return {
-    ...simple(name, (a, b) => `${pick}(${a}, ${b})`),
-    isStaleAfter: (withdrawn, added) => isUnbeaten(pick, withdrawn, added),
-  };
+/** Chooses between two values as `min` or `max` does. `least` and `greatest` would put 120 hours before 2 days. */
+function pick(end: 'min' | 'max', a: string, b: string): string {
+  return `list_${end}([${a}, ${b}])`;
 }
 
-function isUnbeaten(pick: 'least' | 'greatest', withdrawn: string, added: string): string {
-  return `${withdrawn} IS NOT NULL AND ${pick}(${withdrawn}, ${added}) IS NOT DISTINCT FROM ${withdrawn}`;
+function isUnbeaten(end: 'min' | 'max', withdrawn: string, added: string): string {
+  return `${withdrawn} IS NOT NULL AND ${pick(end, withdrawn, added)} IS NOT DISTINCT FROM ${withdrawn}`;
+}
+
+function extreme(end: 'min' | 'max'): PartialKind {
+  return {
+    ...simple(end, (a, b) => pick(end, a, b)),
+    isStaleAfter: (withdrawn, added) => isUnbeaten(end, withdrawn, added),
+  };
 }
 
 /** The value at the lowest or highest key. On a tie the earlier stays, as in DuckDB. */
@@ -30,8 +34,7 @@ function valueAt(end: 'min' | 'max', { skipNulls }: { skipNulls: boolean }): Par
     combine: (a, b) =>
       `CASE WHEN (${a}).key IS NULL OR (${b}).key ${end === 'min' ? '<' : '>'} (${a}).key THEN ${b} ELSE ${a} END`,
     fold: (column) => `arg_${end}(${column}, (${column}).key)`,
-    isStaleAfter: (withdrawn, added) =>
-      isUnbeaten(end === 'min' ? 'least' : 'greatest', `(${withdrawn}).key`, `(${added}).key`),
+    isStaleAfter: (withdrawn, added) => isUnbeaten(end, `(${withdrawn}).key`, `(${added}).key`),
   };
 }
 
@@ -61,8 +64,8 @@ const moments: PartialKind = {
 export const PARTIALS = {
   count: { ...simple('count', add), fold: (column) => `sum(${column})::BIGINT` },
   sum: simple('sum', add),
-  min: extreme('min', 'least'),
-  max: extreme('max', 'greatest'),
+  min: extreme('min'),
+  max: extreme('max'),
   product: simple('product', (a, b) => `coalesce(${a} * ${b}, ${a}, ${b})`),
   bitAnd: simple('bit_and', (a, b) => `coalesce(${a} & ${b}, ${a}, ${b})`),
   bitOr: simple('bit_or', (a, b) => `coalesce(${a} | ${b}, ${a}, ${b})`),

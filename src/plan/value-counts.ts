@@ -55,9 +55,13 @@ export function modeRank(value: string, count: string, first: string): string {
   return `{'n': CASE WHEN ${isNotNumber} THEN -1 ELSE -${count} END, 'first': ${first}, 'value': ${value}}`;
 }
 
+/** 1 day and 24 hours are equal, but a list does not sort them together. A time in two zones is like that too. */
+const EQUAL_ONLY_IF_ALIKE = /^(?!.*\b(INTERVAL|TIME WITH TIME ZONE))/s;
+
 export const AGGREGATES_OF_COUNTS: Readonly<Record<string, MergeableFrom<'valueCounts' | 'valueCountsInOrder'>>> = {
   histogram: {
     arity: 1,
+    accepts: EQUAL_ONLY_IF_ALIKE,
     partials: ['valueCounts'],
     finish: (counts) =>
       `CASE WHEN len(${counts}) > 0 THEN map_from_entries(list_transform(${counts}, lambda entry: (entry.value, entry.n))) END`,
@@ -65,6 +69,7 @@ export const AGGREGATES_OF_COUNTS: Readonly<Record<string, MergeableFrom<'valueC
   },
   mode: {
     arity: 1,
+    accepts: EQUAL_ONLY_IF_ALIKE,
     ordered: true,
     partials: ['valueCountsInOrder'],
     finish: (counts) =>
