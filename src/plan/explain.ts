@@ -1,12 +1,19 @@
 import { plural } from '../errors.js';
 import { withoutProvenance } from '../sql/provenance.js';
-import type { Fallbacks, IncrementalAggregate, JoinStep, Plan, Reach, Step } from './steps.js';
+import type { Fallbacks, IncrementalAggregate, JoinStep, Over, Plan, Step, Top } from './steps.js';
 
 /** How a step is kept up to date. These words appear in the JSON of `explain`. */
 export type Way = 'read' | 'stateless' | 'merge' | 'join' | 'keyed' | 'recompute' | 'keep' | 'watermark';
 
 /** What a step reads in a batch that only adds rows. These words appear in the JSON of `explain` too. */
-export type Cost = 'the change' | 'whole groups' | 'whole sessions' | 'whole partitions' | 'all of its input';
+export type Cost =
+  | 'the change'
+  | 'the change, if rows come in order'
+  | 'the change, and a search of the other inputs'
+  | 'whole groups'
+  | 'whole sessions'
+  | 'whole partitions'
+  | 'all of its input';
 
 /** One step, in words. */
 export interface Explanation {
@@ -64,7 +71,13 @@ function wordsFor(step: Step): Words {
     case 'union':
       return { way: 'stateless', does: 'puts its inputs together', key, state: '' };
     case 'join':
-      return { way: 'join', does: joinInWords(step), key, state: '' };
+      return {
+        way: 'join',
+        does: joinInWords(step),
+        cost: 'the change, and a search of the other inputs',
+        key,
+        state: '',
+      };
     case 'asof-join':
       return {
         way: 'join',
@@ -86,9 +99,10 @@ function wordsFor(step: Step): Words {
       };
     case 'recomputed-aggregate': {
       const because = step.unmergeable?.length ? `, because of ${step.unmergeable.join(' and ')}` : '';
+      const groups = step.keys.length > 0 ? 'all the rows of each group that a batch touches' : 'all rows';
       return {
         way: 'keyed',
-        does: `reads all the rows of each group that a batch touches, and aggregates them again${because}`,
+        does: `reads ${groups}, and aggregates them again${because}`,
         cost: 'whole groups',
         key,
         state: 'its input rows and a row for each group',
@@ -103,19 +117,13 @@ function wordsFor(step: Step): Words {
         state: 'its rows',
       };
     case 'over':
-      return {
-        way: 'keyed',
-        does: `window functions ${reachInWords(step.reach)}`,
-        cost: step.reach.kind === 'partition' ? 'whole partitions' : 'the change',
-        key,
-        state: 'its rows',
-      };
+      return { way: 'keyed', ...overInWords(step), key, state: 'its rows' };
     case 'top':
       return {
         way: 'keyed',
-        does: `keeps the first ${step.keep}`,
+        does: topInWords(step),
         key,
-        state: `${plural(step.keep, 'row')}${key ? ' for each key' : ''}`,
+        state: `${plural(step.keep - step.skip, 'row')}${key ? ' for each key' : ''}${step.ranking === 'row_number' ? '' : ', and ties'}`,
       };
     case 'recompute':
       if (step.inputs.length > 0 || step.volatile) return recomputed(step.note);
@@ -143,7 +151,7 @@ function joinInWords(step: JoinStep): string {
     return 'looks up the answers of subqueries; when an answer changes, it scans the earlier rows for those that are affected';
   if (step.inputs.length > 2)
     return "inner join of each input's changes with the other inputs; if three or more change a lot, it compares the whole join before and after";
-  return `${step.type} join of each side's changes with the other side`;
+  return `${step.type} join of each side's changes with the other side, which has no index and may be scanned in full`;
 }
 
 function mergeInWords(step: IncrementalAggregate): string {
@@ -157,17 +165,47 @@ function recomputed(reason: string | undefined): Words {
   return { way: 'recompute', does, cost: 'all of its input', key: '', state: 'its last result' };
 }
 
-function reachInWords(reach: Reach): string {
+function topInWords({ keep, skip }: Top): string {
+  if (skip > 0) return `keeps the first ${keep} except for the first ${skip}`;
+  return `keeps the first ${keep}, and compares new rows only with those; if one is withdrawn, it searches its input again`;
+}
+
+function overInWords(step: Over): Pick<Words, 'does' | 'cost'> {
+  const { reach } = step;
+  const toTheEnd = (start: string): Pick<Words, 'does' | 'cost'> => ({
+    does: `evaluates window functions from ${start} to the end of its partition`,
+    cost: 'the change, if rows come in order',
+  });
   switch (reach.kind) {
     case 'rows':
-      return `from ${plural(reach.back + reach.ahead, 'row')} before the earliest change`;
+      return toTheEnd(`${plural(reach.back + reach.ahead, 'row')} before the earliest change`);
     case 'range':
-      return 'from one frame before the earliest change';
+      return toTheEnd('one frame before the earliest change');
     case 'running':
-      return 'from the earliest change, carrying the totals before it';
+      if (!putsNewestFirst(step)) return toTheEnd('the earliest change, carrying the totals before it,');
+      return {
+        does: 'evaluates window functions over the whole of each partition that a batch touches, because the newest row comes first',
+        cost: 'whole partitions',
+      };
     case 'nearest':
-      return 'from the nearest known values, for new rows and for the gaps beside a value that has changed';
+      return {
+        does: 'looks up the nearest known values for each new row, and fills again only the gaps beside a value that has changed',
+        cost: 'the change',
+      };
     case 'partition':
-      return 'over the whole of each partition that a batch touches';
+      return { does: `evaluates window functions over ${partitionInWords(step)}`, cost: 'whole partitions' };
   }
+}
+
+/** Whether a step is ordered by a time, descending. */
+function putsNewestFirst({ order: [first], columns }: Over): boolean {
+  const type = columns.find(({ name }) => name === first?.column)?.type ?? '';
+  return (first?.descending ?? false) && /^(DATE|TIMESTAMP)/.test(type);
+}
+
+function partitionInWords({ inputs: [input], partition }: Over): string {
+  if (input.kind === 'top') return 'the few rows of each partition that the step before has kept';
+  return partition.length > 0
+    ? 'the whole of each partition that a batch touches'
+    : 'all rows, since they have no PARTITION BY';
 }
