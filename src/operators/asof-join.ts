@@ -5,9 +5,10 @@ import { POSITION } from '../store/change.js';
 import type { Column } from '../store/database.js';
 import { rowOf } from './changes.js';
 import { matching, partitionBy } from './keys.js';
-import { LOWEST, NearestRows, type NearestRule, SPAN } from './nearest-rows.js';
+import { NearestRows, type NearestRule, SPAN } from './nearest-rows.js';
 import type { Operator, OperatorContext } from './operator.js';
 import { KEY } from './over-values.js';
+import { LOWEST } from './zoned-table.js';
 
 /**
  * The rows of both sides are put into one order, in which a left row's match is the last right row before it. The

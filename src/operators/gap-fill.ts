@@ -5,10 +5,11 @@ import { POSITION } from '../store/change.js';
 import type { Column } from '../store/database.js';
 import { rowOf } from './changes.js';
 import { matching, partitionBy } from './keys.js';
-import { HIGHEST, LOWEST, NearestRows, type NearestRule, SPAN } from './nearest-rows.js';
+import { NearestRows, type NearestRule, SPAN } from './nearest-rows.js';
 import type { Operator, OperatorContext } from './operator.js';
 import { recomputeOver } from './over-recompute.js';
 import { KEY } from './over-values.js';
+import { HIGHEST, LOWEST } from './zoned-table.js';
 
 /**
  * One window function that takes its value from the nearest known ones. The rows with a known value are the anchors

@@ -13,14 +13,10 @@ import {
 } from './changes.js';
 import type { OperatorContext } from './operator.js';
 import { KEY } from './over-values.js';
-import { AT_KEY, type Extent, FIRST, LAST, ZonedTable } from './zoned-table.js';
+import { AT_KEY, type Extent, FIRST, HIGHEST, LAST, LOWEST, ZonedTable } from './zoned-table.js';
 
 /** The columns with the ends of a row's span: the keys between which a new or withdrawn anchor may change the row. */
 export const SPAN: Extent = { low: '__span_from', high: '__span_to' };
-
-/** Keys that lie below and above every key of a row, for a span that has no end. */
-export const LOWEST = `''::BLOB`;
-export const HIGHEST = `'\\xFF'::BLOB`;
 
 /** Up to this many changed keys are looked up one by one. More are taken as one range for each partition. */
 const FEW_KEYS = 2000;
@@ -95,8 +91,7 @@ export class NearestRows {
     if (dueCount === 0 && !change?.withdraws) return undefined;
 
     const fresh = await context.temp('fresh', rule.evaluate(due, await context.temp('near', this.anchorsNear(due))));
-    await results.remove(old);
-    await results.insert(fresh);
+    await results.replace(old, fresh);
     return materializeChange(context, difference(rule.output, rule.visible(old), rule.visible(fresh)));
   }
 

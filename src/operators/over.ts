@@ -3,11 +3,21 @@ import { type Over, RANK } from '../plan/steps.js';
 import { identifier, list } from '../sql/text.js';
 import { type Change, POSITION } from '../store/change.js';
 import type { Column } from '../store/database.js';
-import { additions, ROW_ID, replaceRows, rowOf, survivors, withRowIds } from './changes.js';
+import {
+  additions,
+  difference,
+  materializeChange,
+  ROW_ID,
+  replaceRows,
+  rowOf,
+  survivors,
+  withRowIds,
+} from './changes.js';
 import { groupBy, inspectKeys, type KeyMatch, partitionBy } from './keys.js';
 import type { Operator, OperatorContext } from './operator.js';
 import { recomputeOver } from './over-recompute.js';
 import { CHANGED_FROM, KEY, stored, type Values, valuesOf } from './over-values.js';
+import { FIRST, HIGHEST, LAST, ZonedTable } from './zoned-table.js';
 
 /** One row in this many is marked. */
 const STRIDE = 32;
@@ -27,12 +37,17 @@ export class OverOperator implements Operator {
   private readonly values: Values;
   private readonly partition: string[];
   private readonly first: string;
+  private readonly key: string;
+  private readonly index: ZonedTable | undefined;
 
   constructor(
     private readonly step: Over,
     private readonly context: OperatorContext,
   ) {
-    this.table = context.table('rows');
+    this.index = step.isIndexed && new ZonedTable(context, 'rows', step.partition);
+    this.table = this.index?.rows ?? context.table('rows');
+    // The index needs a BLOB, and the constant makes the key too long for a BIGINT.
+    this.key = this.index ? packedKey(step.order, '0::BIGINT') : packedKey(step.order);
     this.marks = context.table('marks');
     this.input = step.inputs[0].columns;
     this.results = step.columns.slice(this.input.length);
@@ -48,19 +63,18 @@ export class OverOperator implements Operator {
   async build(): Promise<void> {
     const { context, step } = this;
     // Every row is new, so each counts as changed from its own key on.
-    const keyed = `(SELECT *, ${packedKey(step.order)} AS ${KEY}, ${KEY} AS ${CHANGED_FROM} FROM ${context.input()})`;
+    const keyed = `(SELECT *, ${this.key} AS ${KEY}, ${KEY} AS ${CHANGED_FROM} FROM ${context.input()})`;
     const ranked = `(SELECT *, row_number() OVER (${partitionBy(step.partition)} ORDER BY ${KEY}, ${POSITION}) AS ${RANK} FROM ${keyed})`;
+    const rows = `SELECT ${list(this.base, this.values.select({ fromScratch: true }))} FROM ${ranked}`;
+    if (this.index) await this.index.create(rows);
     // In key order across partitions, so that the latest rows of all of them lie together on disk.
-    await context.db.run(
-      `CREATE TABLE ${this.table} AS SELECT ${list(this.base, this.values.select({ fromScratch: true }))} FROM ${ranked} ORDER BY ${KEY}`,
-    );
+    else await context.db.run(`CREATE TABLE ${this.table} AS ${rows} ORDER BY ${KEY}`);
     await context.db.run(`CREATE TABLE ${this.marks} AS ${this.marksOf(this.table)}`);
   }
 
   async advance([change]: readonly (Change | undefined)[]): Promise<Change | undefined> {
     if (!change) return undefined;
-    const { context, step, table } = this;
-    const key = packedKey(step.order);
+    const { context, step, table, key } = this;
     const earliest = [`min(${key}) AS ${CHANGED_FROM}`, `arg_min_null(${this.first}, ${key}) AS ${CHANGED_VALUE}`];
     const touched = await context.temp(
       'touched',
@@ -79,7 +93,10 @@ export class OverOperator implements Operator {
       );
       await context.db.run(`INSERT INTO ${this.marks} ${this.marksOf(evaluated)} AND ${KEY} >= ${CHANGED_FROM}`);
     }
-    return replaceRows(context, { table, old, fresh, columns: step.columns });
+    if (!this.index) return replaceRows(context, { table, old, fresh, columns: step.columns });
+    const added = await context.temp('fresh', fresh);
+    await this.index.replace(old, added);
+    return materializeChange(context, difference(step.columns, old, added));
   }
 
   recompute([rows = '']: readonly string[]): string {
@@ -111,6 +128,8 @@ export class OverOperator implements Operator {
       SELECT ${list(keys, `coalesce(${start}, b.${CHANGED_FROM}) AS __start`)}
       FROM ${this.marks} m RIGHT JOIN ${touched} b ON ${match('m', 'b')} AND m.${KEY} < b.${CHANGED_FROM}
       GROUP BY ${list(keys, `b.${CHANGED_FROM}`)})`;
+    if (this.index)
+      return `FROM ${this.index.find(`(SELECT *, __start AS ${FIRST}, ${HIGHEST} AS ${LAST} FROM ${starts})`)}`;
     return `SELECT a.* FROM ${rows} a JOIN ${starts} b ON ${match('a', 'b')} AND a.${KEY} >= b.__start`;
   }
 
@@ -127,7 +146,7 @@ export class OverOperator implements Operator {
           ROW_ID,
           kept.map((name) => `${identifier(name)} AS ${stored(name)}`),
         )} FROM ${survivors(region, this.input, change)}
-        UNION ALL BY NAME SELECT ${row}, ${packedKey(step.order)} AS ${KEY} FROM ${additions(change)}
+        UNION ALL BY NAME SELECT ${row}, ${this.key} AS ${KEY} FROM ${additions(change)}
       ) a JOIN ${touched} b ON ${match('a', 'b')})`;
     const whole = partitionBy(step.partition);
     const unchanged = `FILTER (${KEY} < ${CHANGED_FROM}) OVER (${whole})`;

@@ -14,6 +14,10 @@ const ZONE = '__zone';
 export const FIRST = '__first';
 export const LAST = '__last';
 
+/** Keys that lie below and above every key of a row, for a range that has no end. */
+export const LOWEST = `''::BLOB`;
+export const HIGHEST = `'\\xFF'::BLOB`;
+
 /** The two columns between whose values a row lies. They are the same column for a row that lies at one point. */
 export interface Extent {
   readonly low: string;
@@ -97,6 +101,11 @@ export class ZonedTable {
     const touched = `(SELECT DISTINCT ${list(this.partition, ZONE)} FROM ${found})`;
     await db.run(`DELETE FROM ${this.zones} a USING ${touched} b WHERE ${this.match('a', 'b')}`);
     await db.run(`INSERT INTO ${this.zones} ${this.summarize(this.within(touched, 'true'))}`);
+  }
+
+  async replace(found: string, rows: string): Promise<void> {
+    await this.remove(found);
+    await this.insert(rows);
   }
 
   /**

@@ -13,7 +13,7 @@ const FIRST_REVISION_WITH = {
   unpivot: 2,
   'statistical aggregates': 2,
   'incremental fill': 2,
-  /** Intervals and times with a zone are sorted by their value, so that 24 hours tie with one day. */
+  /** Intervals and times with a zone are compared by their value, so that 24 hours tie with one day. */
   'normalized sort keys': 2,
 } as const;
 

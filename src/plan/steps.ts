@@ -175,6 +175,8 @@ export interface Over extends Node<'over', readonly [Step]> {
   readonly partition: readonly string[];
   readonly order: readonly SortKey[];
   readonly reach: Reach;
+  /** Its rows are found through an index, so that a partition that lags behind does not make a batch read the others. */
+  readonly isIndexed?: true;
 }
 
 export type Ranking = 'row_number' | 'rank' | 'dense_rank';

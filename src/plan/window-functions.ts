@@ -1,5 +1,6 @@
 import { cast, columnRef, textConstant } from '../sql/build.js';
 import type { Expression, WindowCall } from '../sql/syntax.js';
+import { list } from '../sql/text.js';
 import { bareName, mapChildren, signature, substitute } from '../sql/walk.js';
 import { ascending, type ProjectedCall, projectCall } from './aggregate-calls.js';
 import { type BoundSelect, collect, mapOutputs, outputsOf } from './bind-select.js';
@@ -73,7 +74,7 @@ export async function planWindowFunctions(
     if (filled) step = filled;
     else others.push(call);
   }
-  for (const group of groupByReach(others, step)) step = await overStep(step, group, context);
+  for (const group of groupByReach(others, step, context)) step = await overStep(step, group, context);
   return { step, rest: replaceWith(columnRef) };
 }
 
@@ -103,15 +104,22 @@ async function planCall(
 }
 
 /** Functions share a step if they share a partition, an order and a kind of reach. */
-function groupByReach(planned: readonly PlannedCall[], input: Step): PlannedCall[][] {
+function groupByReach(planned: readonly PlannedCall[], input: Step, context: Context): PlannedCall[][] {
   const groups = new Map<string, PlannedCall[]>();
   for (const call of planned) {
     const canRun = call.frame.kind !== 'running' || call.aggregate?.merged(call.output, input);
     const frame: Frame = canRun ? call.frame : { kind: 'partition' };
-    const key = JSON.stringify([call.partition, call.order, frame.kind === 'ranking' ? 'running' : frame.kind]);
+    const kind = frame.kind === 'ranking' ? 'running' : frame.kind;
+    const ownFrame = context.has('normalized sort keys') && mayCountMonths(frame) ? frame : undefined;
+    const key = JSON.stringify([call.partition, call.order, kind, ownFrame]);
     groups.set(key, [...(groups.get(key) ?? []), { ...call, frame }]);
   }
   return [...groups.values()];
+}
+
+/** A month may be longer or shorter than 30 days, so no one reach covers both a frame in months and one in days. */
+function mayCountMonths(frame: Frame): boolean {
+  return frame.kind === 'range' && /mon|quarter|year/i.test(JSON.stringify(frame));
 }
 
 /** Makes the step for one group of `groupByReach`. */
@@ -129,6 +137,8 @@ async function overStep(input: Step, calls: readonly PlannedCall[], context: Con
     calls.map(({ output }) => output),
   );
   const keys = frame.kind === 'rows' || order.length === 0 ? [...order, BY_POSITION] : order;
+  // Sensors with gaps in their values also tend to lag. Other steps do without the index, which costs time in each batch.
+  const fillsForward = frame.kind === 'running' && calls.some(({ node }) => node.ignore_nulls);
   const directed = isReversed ? keys.map(reversed) : keys;
   return {
     kind: 'over',
@@ -138,6 +148,7 @@ async function overStep(input: Step, calls: readonly PlannedCall[], context: Con
     order: context.has('normalized sort keys') ? normalized(directed, input.columns) : directed,
     reach: await reachOf(calls, callsSql, { isReversed }, input, context),
     note,
+    ...(context.has('incremental fill') && fillsForward && partition.length > 0 && { isIndexed: true }),
   };
 }
 
@@ -165,7 +176,9 @@ async function reachOf(
   if (ranges.length > 0) {
     const furthest = async (side: 'back' | 'ahead'): Promise<string> => {
       const amounts = await context.parser.printExpressions(ranges.flatMap((it) => it[side] ?? []));
-      return amounts.length > 0 ? `greatest(${amounts.join(', ')})` : '';
+      if (amounts.length === 0) return '';
+      // `greatest` compares intervals by their bytes, and so takes one day to be more than 48 hours.
+      return context.has('normalized sort keys') ? `list_max([${list(amounts)}])` : `greatest(${list(amounts)})`;
     };
     return { kind: 'range', backSql: await furthest(back), aheadSql: await furthest(ahead), callsSql };
   }
