@@ -1,9 +1,9 @@
-import { cast, operator, textConstant } from '../sql/build.js';
+import { cast, operator, TRUE, textConstant } from '../sql/build.js';
 import type { Expression } from '../sql/syntax.js';
 import { type Column, fold } from '../sql/text.js';
 import { bareName, conjuncts, expressionsIn, mapChildren, signature, substitute } from '../sql/walk.js';
 import type { Context } from './context.js';
-import { isTrue, TRUE } from './cross-joins.js';
+import { isTrue } from './cross-joins.js';
 import { columnsIn } from './projection.js';
 
 // What the planner can tell about a condition over plan columns. A "term" is one part of `a AND b AND …`.

@@ -1,11 +1,8 @@
-import { cast, textConstant } from '../sql/build.js';
+import { TRUE } from '../sql/build.js';
 import type { Expression, Join, Query, TableRef } from '../sql/syntax.js';
 import { fold } from '../sql/text.js';
 import { expressionsIn, rewriteChildren, signature } from '../sql/walk.js';
 import type { Context } from './context.js';
-
-/** TRUE, as DuckDB parses it. */
-export const TRUE: Expression = cast(textConstant('t'), 'BOOLEAN');
 
 export function isTrue(term: Expression): boolean {
   return signature(term) === signature(TRUE);

@@ -1,4 +1,5 @@
 import type { Expression } from '../sql/syntax.js';
+import type { Column } from '../sql/text.js';
 import {
   distinctTerms,
   impliedFilter,
@@ -42,7 +43,7 @@ interface InnerJoin {
 
 /** Whether a step is a join that `type` and `onSql` describe in full. */
 export function isPlainJoin(step: Step): step is JoinStep {
-  return step.kind === 'join' && !('lookups' in step);
+  return step.kind === 'join' && !step.lookups;
 }
 
 /** Rewrites a join and its inputs, given the filters that follow it. */
@@ -51,7 +52,9 @@ export async function planJoin(step: JoinStep, pushed: Pushed, pushdown: Pushdow
   if (join.type !== 'inner') return planOuter(join, pushed, pushdown);
   const inner = await gather(join, pushed.terms, pushdown);
   const reordered = await withOuterJoinLast(inner, pushed.terms, pushdown);
-  return reordered ? planJoin(reordered, pushed, pushdown) : planInner(inner, pushed, pushdown);
+  const { columns } = step;
+  if (reordered) return planJoin({ ...reordered, columns }, pushed, pushdown);
+  return planInner(inner, columns, pushed, pushdown);
 }
 
 /** An outer join need not make the rows without a match if a filter drops them all, as `WHERE b.v > 0` does. */
@@ -78,11 +81,15 @@ async function gather(join: JoinStep, filters: readonly Expression[], pushdown: 
 }
 
 /** One step for all the inputs. Its condition has the terms that compare them, and each input gets its own filters. */
-async function planInner({ inputs, on }: InnerJoin, pushed: Pushed, pushdown: Pushdown): Promise<Step> {
+async function planInner(
+  { inputs, on }: InnerJoin,
+  columns: readonly Column[],
+  pushed: Pushed,
+  pushdown: Pushdown,
+): Promise<Step> {
   const { context } = pushdown;
-  const columns = inputs.flatMap((input) => input.columns);
   const terms = distinctTerms([...on, ...pushed.terms]);
-  const filters = [...terms, ...transitiveFilters(terms, terms, columns)];
+  const filters = [...terms, ...transitiveFilters(terms, terms, columnsOf(inputs))];
   const planned: Step[] = [];
   for (const input of inputs) planned.push(await filteredInput(input, filters, pushdown));
 
@@ -91,7 +98,7 @@ async function planInner({ inputs, on }: InnerJoin, pushed: Pushed, pushdown: Pu
   const spanning = pushed.terms.filter((term) => !isOfOneInput(term));
   // A comparison joins the condition even if it is not safe, since it may be the key.
   const gained = spanning.filter((term) => isSafe(term, context) || isComparison(term));
-  const join = await joinStep('inner', planned, [...kept, ...gained], context);
+  const join = await joinStep({ type: 'inner', columns }, planned, [...kept, ...gained], context);
   return pushdown.after(join, { ...pushed, terms: spanning.filter((term) => !gained.includes(term)) });
 }
 
@@ -106,7 +113,7 @@ async function planOuter(join: JoinStep, pushed: Pushed, pushdown: Pushdown): Pr
   const filters = join.type === 'full' ? [] : pushed.terms;
   const intoLeft = join.type === 'semi' ? [...filters, ...on] : filters;
   const ofLeft = intoLeft.filter((term) => readsOnly(term, left.columns));
-  const carried = transitiveFilters([...ofLeft, ...on], on, [...left.columns, ...right.columns]);
+  const carried = transitiveFilters([...ofLeft, ...on], on, columnsOf(join.inputs));
   const intoRight = join.type === 'full' ? [] : [...on, ...carried];
   const inputs = [await filteredInput(left, intoLeft, pushdown), await filteredInput(right, intoRight, pushdown)];
 
@@ -114,7 +121,7 @@ async function planOuter(join: JoinStep, pushed: Pushed, pushdown: Pushdown): Pr
     isSafe(term, context) && (ofLeft.includes(term) || (intoRight.includes(term) && readsOnly(term, right.columns)));
   const kept = on.filter((term) => !isApplied(term));
   const terms = pushed.terms.filter((term) => !ofLeft.includes(term));
-  return pushdown.after(await joinStep(join.type, inputs, kept, context), { ...pushed, terms });
+  return pushdown.after(await joinStep(join, inputs, kept, context), { ...pushed, terms });
 }
 
 /** Rewrites an input of a join with all that `terms` say about its rows. */
@@ -142,9 +149,8 @@ async function withOuterJoinLast(
     const isRightRead = right.columns.some(({ name }) => columnsIn(on).has(name));
     if (isRightRead || !(await hasCrossProduct(left, known, pushdown))) continue;
     const others = inputs.map((input) => (input === outer ? left : input));
-    const inner = await joinStep('inner', others, on, context);
-    const columns = inputs.flatMap((input) => input.columns);
-    return { ...outer, inputs: [inner, right], columns };
+    const inner = await joinStep({ type: 'inner', columns: columnsOf(others) }, others, on, context);
+    return { ...outer, inputs: [inner, right] };
   }
   return undefined;
 }
@@ -168,8 +174,13 @@ function isComparison(term: Expression): boolean {
   return term.class === 'COMPARISON' || term.class === 'BETWEEN';
 }
 
+function columnsOf(steps: readonly Step[]): Column[] {
+  return steps.flatMap((step) => step.columns);
+}
+
+/** A join like `model`, with other inputs and another condition. */
 async function joinStep(
-  type: JoinStep['type'],
+  model: Pick<JoinStep, 'type' | 'columns' | 'isSubquery' | 'note'>,
   [first, second, ...others]: readonly Step[],
   on: readonly Expression[],
   context: Context,
@@ -177,7 +188,8 @@ async function joinStep(
   if (!first || !second) throw new Error('A join has fewer than two inputs.');
   const inputs = [first, second, ...others] as const;
   const onSql = (await printCondition(distinctTerms(on), context)) ?? 'true';
-  const columns = type === 'semi' || type === 'anti' ? first.columns : inputs.flatMap((input) => input.columns);
+  // The note of a subquery is in the query's own words, which its condition is not.
+  const note = model.isSubquery ? model.note : onSql;
   const terms = others.length > 0 && { terms: await joinTerms(distinctTerms(on), context) };
-  return { kind: 'join', type, inputs, onSql, columns, note: onSql, ...terms };
+  return { ...model, kind: 'join', inputs, onSql, note, ...terms };
 }

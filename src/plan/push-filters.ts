@@ -84,6 +84,7 @@ class FilterPushdown implements Pushdown {
   /** Whether a term may be applied to a step's first input, or to all those of a union, in place of its result. */
   private passes(term: Expression, step: Step): boolean {
     if (step.kind === 'union') return true;
+    // Only a join with lookups comes here. It treats each row of its first input on its own.
     if (step.kind === 'join') return readsOnly(term, step.inputs[0].columns);
     const keys = groupingColumns(step).map((name) => ({ name }));
     return isSafe(term, this.context) && readsOnly(term, keys);

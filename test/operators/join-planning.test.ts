@@ -124,3 +124,9 @@ test('a CROSS JOIN binds as tightly as the outer join after it, also beside a hi
   expect(await pairs('then_right')).toEqual(['1 1', '2 1', 'null 5']);
   expect(await pairs('then_left')).toEqual(['1 1', '2 null']);
 });
+
+test('a NOT EXISTS is still known to revise rows once filters have passed through it', async () => {
+  const all = 'SELECT a.k FROM a, b WHERE a.k = b.k AND a.k > 0 AND NOT EXISTS (FROM c WHERE c.k = a.k)';
+  const scenario = await scenarioOf({ all }, { a: [{ k: 1 }] }).readAll();
+  expect(scenario.record('all').build.planning.plan.revises).toMatch(/subquery/);
+});
