@@ -26,7 +26,10 @@ describe.for(RELEASED)('from $name', (release) => {
   test('each file is read on from where it was left, and held files and rejects are tried again', async () => {
     const files = {
       'freshet.yaml': settings(''),
-      ...queryFiles(Object.fromEntries(SOURCES.map((name) => [`all_${name}`, `SELECT *, _file, _seq FROM ${name}`]))),
+      // Without ORDER BY, the order of a batch's lines depends on the plan, and release 1 plans these queries otherwise.
+      ...queryFiles(
+        Object.fromEntries(SOURCES.map((name) => [`all_${name}`, `SELECT *, _file, _seq FROM ${name} ORDER BY _seq`])),
+      ),
       'logs/grows.csv': 'id,temp,time\n1,20.5,2026-01-15 10:01\n2,21.5,2026-01-15 10:02\n',
       'logs/german.csv': Buffer.from('Logger Süd\n\nid;temp;ort\n3;19,5;Küche\n4;18,25;Tür\n', 'latin1'),
       'logs/wide.csv': Buffer.from('\ufeffid\ttemp\r\n5\t17.5\r\n', 'utf16le'),
