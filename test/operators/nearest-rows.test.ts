@@ -123,6 +123,8 @@ test('rows are found across zones, with a sensor that lags, a long gap, and file
   };
   const scenario = new Scenario({ queries, source: { on_delete: 'retract' } });
   const oracle = await openOracle();
+  // DuckDB expects few rows from the files, and would compare each with each.
+  await oracle.run('SET asof_loop_join_threshold = 0');
   const run = (k, first, n) => ({ k, first, n });
   const files = {};
   const batches = [

@@ -70,6 +70,12 @@ describe('an operator that fails for a reason of its own', () => {
       `SELECT id, sum(v) OVER (PARTITION BY k ORDER BY id) AS total, rank() OVER (ORDER BY v) AS place,
         lag(v) OVER (ORDER BY id) AS before FROM events`,
     ],
+    [
+      'over',
+      `SELECT id, fill(v) OVER w AS filled, lead(v IGNORE NULLS) OVER w AS next, last_value(v IGNORE NULLS) OVER w AS known
+        FROM events WINDOW w AS (PARTITION BY k ORDER BY id)`,
+    ],
+    ['asof-join', 'SELECT a.id, b.v FROM events a ASOF LEFT JOIN events b ON a.k = b.k AND a.ts > b.ts'],
     ['top', 'SELECT id, v FROM events ORDER BY v DESC, id LIMIT 3'],
     ['join', 'SELECT a.k, count(b.id) AS n FROM events a LEFT JOIN events b ON a.v = b.id GROUP BY ALL'],
   ])('is recomputed from then on, with one warning: %s', async ([kind, sql]) => {
