@@ -23,7 +23,8 @@ export interface DataflowInputs extends Pick<LateRowFilterInputs, 'onLate' | 'on
   readonly db: Database;
   readonly time: WatermarkTracker;
   columnsOf(relation: string): readonly Column[];
-  rowsOf(relation: string): string;
+  /** With `only`, the columns that it does not name may be left out. */
+  rowsOf(relation: string, only?: readonly string[]): string;
   changeOf(relation: string): Change | undefined;
   branchesOf(relation: string, of: When): Branches;
   /** Whether `retain` has dropped some of a relation's rows. */
@@ -184,7 +185,8 @@ export class Dataflow {
         await db.fillTempTable(name, select);
         return name;
       },
-      input: (position = 0) => (step.kind === 'scan' ? rowsOf(step.relation) : this.rowsOf(step.inputs[position])),
+      input: (position = 0) =>
+        step.kind === 'scan' ? rowsOf(step.relation, step.from) : this.rowsOf(step.inputs[position]),
       isInputPartial: () => step.inputs.flatMap(readThrough).some(isPartial),
     };
   }

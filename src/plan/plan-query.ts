@@ -28,11 +28,11 @@ import type { MapStep, Plan, Step } from './steps.js';
 // query.ts plans one query node, and is called again for each subquery and CTE. It hands a set operation to union.ts, and a
 // SELECT to select.ts, which takes the clauses in the order in which SQL evaluates them:
 //
-//   1. FROM             from.ts, with joins.ts, lateral.ts, and time-windows.ts for tumble, hop and session
+//   1. FROM             from.ts, with joins.ts, asof-join.ts, lateral.ts, and time-windows.ts for tumble and the like
 //   2. Names            bind-select.ts, with scope.ts and stars.ts, turns each name into a plan column
 //   3. WHERE            projection.ts makes one map step that filters, and computes what the next step needs
 //   4. GROUP BY         group-by.ts and grouping-sets.ts; aggregates.ts lists the aggregates that have partial states
-//   5. OVER, QUALIFY    window-functions.ts; window-frames.ts says which rows each function can see
+//   5. OVER, QUALIFY    window-functions.ts and gap-fill.ts; window-frames.ts says which rows each function can see
 //   6. The select list, DISTINCT, ORDER BY and LIMIT stay in select.ts
 //
 // Any of these throws NotIncremental when it meets SQL that it cannot be sure to get right, such as a sample. That query
