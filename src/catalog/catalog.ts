@@ -93,11 +93,14 @@ export class Catalog {
     return JSON.stringify(node) === JSON.stringify(parsed.node) ? parsed : { node, sql: await parser.print(node) };
   }
 
-  /** SQL for a relation's current rows. It has the relation's columns and POSITION, and may have more. */
-  rowsOf(relation: string): string {
+  /**
+   * SQL for a relation's current rows. It has the relation's columns, or `only` those, and POSITION, and may have more.
+   * DuckDB takes time to bind each column that a statement names, even one that it never reads.
+   */
+  rowsOf(relation: string, only?: readonly string[]): string {
     const name = withoutProvenance(relation);
     const source = this.source(name);
-    if (source) return sourceRows(this.store, source, { needsPreamble: relation === withPreamble(name) });
+    if (source) return sourceRows(this.store, source, { needsPreamble: relation === withPreamble(name), only });
     const result = this.query(name)?.build?.result;
     if (!result) throw new Error(`"${name}" is read before it is built.`);
     return underOwnNames(result, result.rows, [POSITION]);

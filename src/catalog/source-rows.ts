@@ -26,9 +26,15 @@ export function hasOwnPreamble({ columns }: Source): boolean {
   return columns.some(({ name }) => sameName(name, PREAMBLE.name));
 }
 
-export function sourceRows(store: Store, source: Source, { needsPreamble }: { needsPreamble: boolean }): string {
+/** With `only`, the columns that it does not name may be left out. */
+export function sourceRows(
+  store: Store,
+  source: Source,
+  { needsPreamble, only }: { needsPreamble: boolean; only?: readonly string[] | undefined },
+): string {
   const keyed = keyRecords(store.journal).get(`${source.id}`);
-  const rows = keyed ? readLatest(keyed, source.columns) : new History(store, source.id).current(source.columns);
+  const columns = source.columns.filter(({ name }) => only?.some((it) => sameName(it, name)) ?? true);
+  const rows = keyed ? readLatest(keyed, source.columns) : new History(store, source.id).current(columns);
   return needsPreamble ? addPreamble(store, source, rows, keyed ? RECORD : '_seq') : rows;
 }
 

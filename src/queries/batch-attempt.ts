@@ -67,7 +67,7 @@ export function inputsIn(
     changeOf,
     branchesOf,
     columnsOf: (relation) => catalog.columnsOf(relation) ?? [],
-    rowsOf: (relation) => catalog.rowsOf(relation),
+    rowsOf: (relation, only) => catalog.rowsOf(relation, only),
     isPartial: (relation) => catalog.isPartial(relation),
     isTimed: (relation) => catalog.watermarkOf(relation) !== undefined,
   };
