@@ -14,6 +14,7 @@ export interface State {
   readonly subtractable: boolean;
   /** The condition on the rows that it sums up. */
   readonly filterSql: string | undefined;
+  readonly argumentsSql: readonly string[];
   /** `only` is one more condition on the rows, and `over` a window clause. */
   prepare(only?: string, over?: string): string;
 }
@@ -56,6 +57,7 @@ export class PartialStates {
         kind,
         subtractable: partial === 'count' || (partial === 'sum' && exact),
         filterSql,
+        argumentsSql,
         prepare: (only, over) => kind.prepare(aggregateCall([filterSql, only], over), argumentsSql),
       };
       this.byIdentity.set(identity, state);
@@ -78,7 +80,14 @@ const WITHDRAWN = `${WEIGHT} < 0`;
 /** The partial state of the rows that a change adds, less that of the withdrawn rows if it can be subtracted. */
 export function prepareSigned(state: State): string {
   if (!state.subtractable) return state.prepare(ADDED);
-  return `coalesce(${state.prepare(ADDED)}, 0) - coalesce(${state.prepare(WITHDRAWN)}, 0)`;
+  // These use CASE, because DuckDB's time for FILTER clauses grows with the square of their number.
+  const signed: AggregateCall = (name, [value]) => {
+    const counts = `(${state.filterSql ?? 'true'}) AND (${value ?? '1'}) IS NOT NULL`;
+    if (name === 'count') return `coalesce(sum(CASE WHEN ${counts} THEN ${WEIGHT} END), 0)::BIGINT`;
+    const total = (rows: string): string => `coalesce(sum(CASE WHEN ${rows} AND ${counts} THEN ${value} END), 0)`;
+    return `${total(ADDED)} - ${total(WITHDRAWN)}`;
+  };
+  return state.kind.prepare(signed, state.argumentsSql);
 }
 
 /** An aggregate over a group's change: whether it withdraws a row that one of the states cannot do without. */
