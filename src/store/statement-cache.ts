@@ -41,8 +41,12 @@ export class StatementCache {
   async run(sql: string, parameters?: DuckDBValue[]): Promise<DuckDBMaterializedResult> {
     const values = [...(parameters ?? [])];
     const text = sql.replace(VARYING, (_, digits: string) => `$${values.push(BigInt(digits))}`);
-    if (this.statements.size >= CAPACITY) this.clear();
-    this.dropStaleJoin(text);
+    if (this.runs.size >= CAPACITY) this.clear();
+    const runs = (this.runs.get(text) ?? 0) + 1;
+    this.runs.set(text, runs);
+    // Many statements never come again, and one that reads Parquet would be planned twice: to prepare it, and to run it.
+    if (runs === 1 && !parameters?.length) return this.connection.run(sql);
+    this.dropStaleJoin(text, runs);
     const statement = this.statements.get(text) ?? (await this.connection.prepare(text));
     this.statements.set(text, statement);
     for (const [index, value] of values.entries()) {
@@ -73,9 +77,7 @@ export class StatementCache {
    * DuckDB orders a join by the sizes that its tables have when it is prepared, and a history that was the smallest of
    * them soon is the largest. So a statement is prepared again from time to time, and most often while it is young.
    */
-  private dropStaleJoin(text: string): void {
-    const runs = (this.runs.get(text) ?? 0) + 1;
-    this.runs.set(text, runs);
+  private dropStaleJoin(text: string, runs: number): void {
     const isDue = REPLAN_AT_RUNS.includes(runs) || runs % Math.max(...REPLAN_AT_RUNS) === 0;
     if (!isDue || !/\bJOIN\b/.test(text)) return;
     this.statements.get(text)?.destroySync();
