@@ -2,10 +2,18 @@ import type { MultiwayJoin } from '../plan/multiway-join.js';
 import { identifier, list } from '../sql/text.js';
 import type { OperatorContext } from './operator.js';
 
-/** The inputs are measured again once the join has run this many times as often as when they last were. */
+/** An input is measured again once the join has run this many times as often as when it last was. */
 const GROWTH = 4;
-/** They are not measured again for the sake of fewer batches than this. */
+/** No input is measured again before the join has run this often, unless it has changed a lot. */
 const FEW_BATCHES = 8;
+
+interface Measurement {
+  readonly rows: number;
+  /** The number of the batch in which to measure again. */
+  readonly dueAt: number;
+  /** The rows that are known to have changed since. */
+  changedRows: number;
+}
 
 const statisticsOf = new WeakMap<MultiwayJoin, JoinStatistics>();
 
@@ -14,12 +22,9 @@ const statisticsOf = new WeakMap<MultiwayJoin, JoinStatistics>();
  * plan, and may be old or come from a batch that was rolled back, since they only bear on speed.
  */
 export class JoinStatistics {
-  private rowCounts: number[] = [];
+  private readonly measurements = new Map<number, Measurement>();
   private readonly distinctCounts = new Map<string, number>();
-  /** The rows of each input that are known to have changed since it was measured. */
-  private changedRows: number[] = [];
   private batches = 0;
-  private dueAt = 0;
 
   private constructor(private readonly step: MultiwayJoin) {}
 
@@ -29,12 +34,12 @@ export class JoinStatistics {
     return statistics;
   }
 
-  get isMeasured(): boolean {
-    return this.rowCounts.length > 0;
+  get isComplete(): boolean {
+    return this.measurements.size === this.step.inputs.length;
   }
 
   rows(input: number): number {
-    return Math.max(1, this.rowCounts[input] ?? 0);
+    return Math.max(1, this.measurements.get(input)?.rows ?? 0);
   }
 
   distinctValues(column: string): number {
@@ -42,36 +47,38 @@ export class JoinStatistics {
   }
 
   noteChange(input: number, rows: number): void {
-    this.changedRows[input] = (this.changedRows[input] ?? 0) + rows;
+    const measurement = this.measurements.get(input);
+    if (measurement) measurement.changedRows += rows;
   }
 
-  /** Call it once in each batch. Measuring reads all the keys, so it gets rarer as the inputs grow. */
-  async refresh(context: OperatorContext): Promise<void> {
+  /**
+   * Call it once in each batch. Measuring reads all the keys of an input, so it gets rarer as the inputs grow, and it
+   * leaves out the input `except`, whose earlier rows the batch does not read.
+   */
+  async refresh(context: OperatorContext, { except }: { except?: number } = {}): Promise<void> {
     this.batches++;
-    const hasDoubled = this.changedRows.some((rows, input) => rows >= this.rows(input) && this.isLarge(input, rows));
-    if (this.batches < this.dueAt && !hasDoubled) return;
-    await this.measure(context);
-    this.changedRows = [];
-    this.dueAt = Math.max(FEW_BATCHES, this.batches * GROWTH);
-  }
-
-  /** A small input that is replaced in every batch, such as a total, is no reason to read the large ones again. */
-  private isLarge(input: number, changedRows: number): boolean {
-    return (this.rows(input) + changedRows) * GROWTH >= Math.max(...this.rowCounts);
-  }
-
-  private async measure(context: OperatorContext): Promise<void> {
-    const { inputs, terms } = this.step;
-    const keys = new Set(terms.flatMap(({ sides }) => (sides.length === 2 ? sides.flat() : [])));
-    const keysOf = inputs.map(({ columns }) => columns.map(({ name }) => name).filter((name) => keys.has(name)));
-    const selects = keysOf.map((names, input) => {
-      const counts = names.map((name) => `approx_count_distinct(${identifier(name)})`);
+    const due = [...this.step.inputs.keys()].filter((input) => input !== except && this.isDue(input));
+    if (due.length === 0) return;
+    const selects = due.map((input) => {
+      const counts = this.keysOf(input).map((name) => `approx_count_distinct(${identifier(name)})`);
       return `(SELECT [${list('count(*)', counts)}]::DOUBLE[] FROM ${context.input(input)})`;
     });
     const measured = await context.db.row<number[][]>(`SELECT ${list(selects)}`);
-    this.rowCounts = measured.map(([rows = 0]) => rows);
-    for (const [input, [rows = 0, ...counts]] of measured.entries())
-      for (const [place, name] of (keysOf[input] ?? []).entries())
-        this.distinctCounts.set(name, Math.min(rows, counts[place] ?? 0));
+    for (const [place, input] of due.entries()) {
+      const [rows = 0, ...counts] = measured[place] ?? [];
+      this.measurements.set(input, { rows, dueAt: Math.max(FEW_BATCHES, this.batches * GROWTH), changedRows: 0 });
+      for (const [index, name] of this.keysOf(input).entries())
+        this.distinctCounts.set(name, Math.min(rows, counts[index] ?? 0));
+    }
+  }
+
+  private isDue(input: number): boolean {
+    const last = this.measurements.get(input);
+    return !last || this.batches >= last.dueAt || last.changedRows > last.rows;
+  }
+
+  private keysOf(input: number): string[] {
+    const keys = this.step.terms.flatMap(({ sides }) => (sides.length === 2 ? sides.flat() : []));
+    return this.step.inputs[input]?.columns.map(({ name }) => name).filter((name) => keys.includes(name)) ?? [];
   }
 }

@@ -35,7 +35,7 @@ export class MultiwayJoinOperator implements Operator {
   }
 
   current(): string {
-    return this.statistics.isMeasured ? this.whole(this.inputs) : `(${this.recompute(this.inputs)})`;
+    return this.statistics.isComplete ? this.whole(this.inputs) : `(${this.recompute(this.inputs)})`;
   }
 
   recompute(inputs: readonly string[]): string {
@@ -53,7 +53,7 @@ export class MultiwayJoinOperator implements Operator {
     const index = changes.indexOf(only);
     // This is the usual batch: one input has new rows. The step that reads the change runs the join.
     if (only && !other && (index === 0 || !only.withdraws)) {
-      await statistics.refresh(context);
+      await statistics.refresh(context, { except: index });
       return { ...only, rows: `(${this.joined(this.inputs.with(index, only.rows), index, [index])})` };
     }
 

@@ -33,7 +33,9 @@ import type { MapStep, Plan, Step } from './steps.js';
 //   3. WHERE            projection.ts makes one map step that filters, and computes what the next step needs
 //   4. GROUP BY         group-by.ts and grouping-sets.ts; aggregates.ts lists the aggregates that have partial states
 //   5. OVER, QUALIFY    window-functions.ts and gap-fill.ts; window-frames.ts says which rows each function can see
-//   6. The select list, DISTINCT, ORDER BY and LIMIT stay in select.ts
+//   6. The select list, DISTINCT and ORDER BY are in clauses.ts, which drives 3 to 6, and LIMIT stays in select.ts
+//
+// subqueries/ adds the joins that answer the subqueries in the expressions of each clause.
 //
 // Any of these throws NotIncremental when it meets SQL that it cannot be sure to get right, such as a sample. That query
 // node then becomes one step that runs its SQL in full (recompute.ts), so no query is refused for being hard to plan.
