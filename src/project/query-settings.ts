@@ -2,9 +2,9 @@ import { type Place, suggest, usageError } from '../errors.js';
 import type { ChartKind, Mode, QuerySettings } from './types.js';
 import { DURATION_HINT, parseDuration } from './units.js';
 
-const MODES: readonly Mode[] = ['update', 'append', 'complete'];
+const MODES: readonly Mode[] = ['update', 'append', 'complete', 'alert'];
 const CHARTS: readonly ChartKind[] = ['line', 'bar', 'pie', 'none'];
-const SETTINGS = ['@mode', '@sink', '@watermark', '@idle', '@chart'] as const;
+const SETTINGS = ['@mode', '@sink', '@watermark', '@idle', '@for', '@refresh', '@chart'] as const;
 
 /** Matches a line such as `-- @mode: append -- a remark`, and captures the name and the value. The colon is optional. */
 const SETTING_LINE = /^\s*--\s*(@\w+):?(.*?)(?:--.*)?\s*$/;
@@ -16,11 +16,10 @@ export function parseQuerySettings(file: string, text: string): QuerySettings {
     const [, name, value = ''] = SETTING_LINE.exec(line) ?? [];
     if (name === undefined) continue;
     const place = { file, line: index + 1, column: line.indexOf('@') + 1 };
-    const words = value.split(/[\s,]+/).filter(Boolean);
     const setting = choose(name, SETTINGS, 'setting', place);
     settings = {
       ...settings,
-      ...parseSetting(setting, words, place),
+      ...parseSetting(setting, value, place),
       places: { ...settings.places, [setting]: place },
     };
   }
@@ -31,18 +30,52 @@ export function parseQuerySettings(file: string, text: string): QuerySettings {
       settings.places?.['@idle'],
     );
   }
+  if (settings.forMs !== undefined && settings.mode !== 'alert') {
+    const hint = 'Add the line: -- @mode alert';
+    throw usageError('@for delays an alert, and this query is not one.', hint, settings.places?.['@for']);
+  }
   return settings;
 }
 
-function parseSetting(name: (typeof SETTINGS)[number], words: readonly string[], place: Place): Partial<QuerySettings> {
-  if (name === '@mode') return { mode: choose(words.join(' '), MODES, 'mode', place) };
-  if (name === '@sink') return { sinks: parseSinks(words, place) };
-  if (name === '@chart') return { chart: choose(words.join(' '), CHARTS, 'chart', place) };
+function parseSetting(name: (typeof SETTINGS)[number], value: string, place: Place): Partial<QuerySettings> {
+  const words = value.split(/[\s,]+/).filter(Boolean);
   const duration = words.join(' ');
+  switch (name) {
+    case '@mode':
+      return { mode: choose(words.join(' '), MODES, 'mode', place) };
+    case '@sink':
+      return { sinks: parseSinks(words, place) };
+    case '@chart':
+      return { chart: choose(words.join(' '), CHARTS, 'chart', place) };
+    case '@watermark':
+      return parseWatermark(value, place);
+    case '@idle':
+      return { idleMs: durationOf(name, duration, place) };
+    case '@for':
+      return { forMs: durationOf(name, duration, place) };
+    case '@refresh':
+      return { refreshMs: durationOf(name, duration, place) };
+  }
+}
+
+function durationOf(setting: string, text: string, place: Place): number {
   // Zero is the only duration that needs no unit.
-  const ms = duration === '0' ? 0 : parseDuration(duration);
-  if (ms === undefined) throw usageError(`${name} needs a duration.`, DURATION_HINT, place);
-  return name === '@idle' ? { idleMs: ms } : { watermarkMs: ms };
+  const ms = text === '0' ? 0 : parseDuration(text);
+  if (ms === undefined) throw usageError(`${setting} needs a duration.`, DURATION_HINT, place);
+  return ms;
+}
+
+/** Reads `2 minutes`, or `2 minutes by site, "Sensor name"`. */
+function parseWatermark(value: string, place: Place): Partial<QuerySettings> {
+  const [, duration = '', columns] = /^(.*?)(?:\sby\b(.*))?$/i.exec(value) ?? [];
+  const watermarkMs = durationOf('@watermark', duration.replace(/[\s,]+/g, ' ').trim(), place);
+  if (columns === undefined) return { watermarkMs, watermarkKeys: undefined };
+  const watermarkKeys = [...columns.matchAll(/"((?:[^"]|"")+)"|[^\s,"]+/g)].map(
+    ([word, quoted]) => quoted?.replaceAll('""', '"') ?? word,
+  );
+  if (watermarkKeys.length === 0)
+    throw usageError('"by" needs a column.', 'Write it like this: -- @watermark 2 minutes by sensor_id', place);
+  return { watermarkMs, watermarkKeys };
 }
 
 function parseSinks(words: readonly string[], place: Place): string[] {

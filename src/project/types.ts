@@ -4,7 +4,7 @@ import type { ParsedSource } from './config-schema.js';
 export type { InputFormat } from './config-schema.js';
 export type { Encoding } from './encodings.js';
 export type OutputFormat = 'table' | 'ndjson' | 'csv';
-export type Mode = 'update' | 'append' | 'complete';
+export type Mode = 'update' | 'append' | 'complete' | 'alert';
 export type ChartKind = 'line' | 'bar' | 'pie' | 'none';
 
 export interface DeclaredColumn {
@@ -76,7 +76,12 @@ export interface QuerySettings {
   /** The names after `@sink`, in lower case. They are checked against the registry of sinks when the state is opened. */
   readonly sinks: readonly string[];
   readonly watermarkMs?: number | undefined;
+  /** The columns after `@watermark … by`. Each of their values has a watermark of its own. */
+  readonly watermarkKeys?: readonly string[] | undefined;
   readonly idleMs?: number | undefined;
+  /** `@for`: how long a key must stay in the result of an alert before it counts. */
+  readonly forMs?: number | undefined;
+  readonly refreshMs?: number | undefined;
   readonly chart?: ChartKind | undefined;
   /** Where each setting is written in the query file, for error messages. The keys are names such as `@mode`. */
   readonly places?: Readonly<Record<string, Place>>;

@@ -11,6 +11,8 @@ import { type Change, POSITION, WEIGHT } from '../store/change.js';
 export interface BatchConditions extends Pick<WatermarkConditions, 'read' | 'flushes'> {
   /** Whether a watcher is running, so that more input may come. */
   readonly isLive: boolean;
+  /** The time of the batch by the wall clock, in milliseconds. */
+  readonly now: number;
   /** Whether a query that has never fitted its inputs ends the command with an error. If not, it waits. */
   refuses(reason: BindError['reason'], hasEarlierVersion: boolean): boolean;
 }
@@ -35,7 +37,13 @@ export type QueryInputs = Pick<
 
 /** For work on a query's tables that is done between batches. */
 export function attemptWithoutInput(): BatchAttempt {
-  const conditions: BatchConditions = { read: 'all', flushes: false, isLive: false, refuses: () => false };
+  const conditions: BatchConditions = {
+    read: 'all',
+    flushes: false,
+    isLive: false,
+    now: Date.now(),
+    refuses: () => false,
+  };
   return { ...conditions, batch: 0, writesFiles: false, changes: new Map(), files: [], notices: [] };
 }
 

@@ -3,6 +3,7 @@ import { type Catalog, type QueryRecord, underOwnNames } from '../catalog/catalo
 import { EventTime } from '../catalog/event-time.js';
 import type { QueryFailure } from '../catalog/failure.js';
 import { discardTables } from '../catalog/garbage.js';
+import { Timers } from '../catalog/timers.js';
 import type { Program } from '../compiler/compile.js';
 import type { Definition } from '../compiler/definition.js';
 import { planInputsOf } from '../compiler/plan-basis.js';
@@ -34,6 +35,7 @@ export class LiveQuery {
   readonly key: string;
   readonly eventTime: EventTime | undefined;
   readonly planner: QueryPlanner;
+  readonly timers: Timers;
   readonly timeWarnings: TimeWarnings;
   /** Whether another query reads its result. */
   readonly isRead: boolean;
@@ -55,6 +57,7 @@ export class LiveQuery {
     this.key = fold(name);
     this.eventTime =
       settings.watermarkMs === undefined ? undefined : new EventTime(store.journal, this.key, name, settings);
+    this.timers = new Timers(store.journal, this.key);
     this.planner = new QueryPlanner(definition, program, store.db, catalog);
     this.timeWarnings = new TimeWarnings(definition, store.db, catalog);
     this.isRead = program.definitions.some(({ reads }) => reads.includes(this.key));

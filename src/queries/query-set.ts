@@ -101,6 +101,11 @@ export class QuerySet {
     return this.queries.flatMap(({ eventTime, record }) => (eventTime && !record?.failure ? [eventTime] : []));
   }
 
+  /** The time of the wall clock at which a running query next needs a batch with no input, or Infinity. */
+  get nextTimerAt(): number {
+    return Math.min(...this.queries.map(({ timers, record }) => (record?.failure ? Infinity : timers.nextAt)));
+  }
+
   /** What the user has not been told yet about the queries. */
   takeNotices(isLive: boolean): Notice[] {
     return [...this.queries.flatMap((query) => query.timeWarnings.takeNotices()), ...this.takeFailureNotices(isLive)];

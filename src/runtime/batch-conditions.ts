@@ -9,11 +9,12 @@ export interface Situation {
   readonly isEdit: boolean;
   /** `--flush` was given. */
   readonly flush: boolean;
+  readonly now: number;
 }
 
 /** The conditions of a batch whose share of the sources has just been read. */
 export function conditionsOf(ingestors: readonly Ingestor[], situation: Situation): BatchConditions {
-  const { live, isFirstStep, isEdit, flush } = situation;
+  const { live, isFirstStep, isEdit, flush, now } = situation;
   const isAllRead = !ingestors.some(({ hasWork }) => hasWork);
   const expectsMore = ingestors.some(({ source }) => source.backlog.isOpen);
   const read = howMuchIsRead(ingestors, isAllRead);
@@ -25,7 +26,7 @@ export function conditionsOf(ingestors: readonly Ingestor[], situation: Situatio
     // A watcher refuses a query only as it starts. If an edit broke it, the version from before the edit runs on.
     return isFirstStep && (isSurelyWrong || (isEdit && hasEarlierVersion));
   };
-  return { read, flushes: flush && read === 'all' && !expectsMore, isLive: live, refuses };
+  return { read, flushes: flush && read === 'all' && !expectsMore, isLive: live, now, refuses };
 }
 
 function howMuchIsRead(ingestors: readonly Ingestor[], isAllRead: boolean): BatchConditions['read'] {

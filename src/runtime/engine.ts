@@ -26,6 +26,8 @@ import { renameOldLogs } from './rename-old-logs.js';
 const TRIGGERED_SIZES: Sizes = { ...SIZES, byRecordBytes: 8 * SIZES.byRecordBytes };
 
 const SMALL_BATCH = { bytes: 2 ** 19, ms: 1000 };
+/** Batches that only the clock starts are at least this far apart. */
+const TIMER_GAP_MS = 1000;
 const WAIT_FOR_UNFINISHED_FILES_MS = 60_000;
 
 export interface EngineOptions extends OpenStoreOptions {
@@ -34,6 +36,8 @@ export interface EngineOptions extends OpenStoreOptions {
   /** The project has just been edited, and there is an earlier version to go back to. */
   readonly isEdit?: boolean;
   readonly sizes?: Sizes;
+  /** The wall clock, in milliseconds. Tests put in their own. */
+  readonly clock?: (() => number) | undefined;
   /** The rows of a source that is a stream. */
   bufferOf?(source: SourceConfig): RowBuffer | undefined;
 }
@@ -68,6 +72,8 @@ export class Engine {
   private isFirstStep = true;
   private isBetweenSteps = true;
   private lastBatchMs = 0;
+  /** The time of the last batch, by the wall clock. */
+  private lastBatchAt = -Infinity;
   private readonly openedAt = performance.now();
   /** How much had been read at the last batch. Watermarks are held back until that is `all`. */
   private lastRead: BatchConditions['read'] = 'all';
@@ -134,12 +140,13 @@ export class Engine {
     return this.backlogs.some(({ nextScanInMs }) => nextScanInMs !== undefined);
   }
 
-  /** The milliseconds until a step is due although no event has come, for a file that waits, a sink or `@idle`. */
+  /** The milliseconds until a step is due although no event has come, for a file that waits, a sink or a query. */
   get nextStepInMs(): number | undefined {
     const moments = this.queries.eventTimes.flatMap(({ nextTickAt, nextNoticeAt }) => [nextTickAt, nextNoticeAt]);
     const wait = Math.min(
       ...this.backlogs.map(({ nextScanInMs = Infinity }) => nextScanInMs),
       this.sinks.nextRetryInMs ?? Infinity,
+      this.nextTimerAt - this.now(),
       ...moments.map((at = Infinity) => at - performance.now()),
     );
     return wait === Infinity ? undefined : Math.max(0, wait);
@@ -190,7 +197,13 @@ export class Engine {
         filesLeft -= sourceBatch.files.length;
         sourceBatches.push(sourceBatch);
       }
-      const conditions = conditionsOf(this.ingestors, { live, isEdit, flush, isFirstStep: this.isFirstStep });
+      const conditions = conditionsOf(this.ingestors, {
+        live,
+        isEdit,
+        flush,
+        isFirstStep: this.isFirstStep,
+        now: this.now(),
+      });
       return { startedAt, readMs: msSince(startedAt), sourceBatches, conditions };
     });
   }
@@ -200,11 +213,13 @@ export class Engine {
     return this.stage(async () => {
       const isRead = this.isBacklogRead(conditions);
       const sinksAreDue = this.sinks.noteBacklog({ isRead, missingSource: this.missingSource() });
-      if (!this.isFirstStep && !sinksAreDue && !sourceBatches.some(hasNews) && !this.mayMoveWatermark(conditions)) {
+      const queriesAreDue = this.mayMoveWatermark(conditions) || this.nextTimerAt <= conditions.now;
+      if (!this.isFirstStep && !sinksAreDue && !queriesAreDue && !sourceBatches.some(hasNews)) {
         await this.committer.commitBookkeeping();
         return { startedAt, readMs, transaction: undefined };
       }
       this.lastRead = conditions.read;
+      this.lastBatchAt = conditions.now;
       const transaction = await this.committer.commitBatch(sourceBatches, conditions);
       const { state } = this.project;
       if (state !== undefined) this.options.knownStates?.set(state, identityOf(this.store.journal));
@@ -238,6 +253,14 @@ export class Engine {
     } finally {
       this.store.close();
     }
+  }
+
+  private now(): number {
+    return this.options.clock?.() ?? Date.now();
+  }
+
+  private get nextTimerAt(): number {
+    return Math.max(this.queries.nextTimerAt, this.lastBatchAt + TIMER_GAP_MS);
   }
 
   private get backlogs(): Backlog[] {

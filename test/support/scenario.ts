@@ -22,10 +22,11 @@ export class Scenario extends Folder {
     flags = {},
     sizes = undefined,
     live = false,
+    clock = undefined,
     files = {},
   } = {}) {
     super({ 'drop/': '', ...files });
-    Object.assign(this, { flags, options: { live, sizes, notify: (notice) => this.notices.push(notice) } });
+    Object.assign(this, { flags, options: { live, sizes, clock, notify: (notice) => this.notices.push(notice) } });
     this.configure({ sources: { events: { path: 'drop', ...source } }, ...config });
     for (const [name, sql] of Object.entries(queries)) this.write(`queries/${name}.sql`, sql);
     onTestFinished(async () => {
