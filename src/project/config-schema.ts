@@ -68,7 +68,9 @@ const duration = z
 
 const path = z.string({ error: 'Give a path.' }).min(1, { error: 'Give a path.' });
 
-const timeZone = z.string().refine(isTimeZone, { error: 'Give a zone name such as UTC or Europe/Berlin.' });
+const timeZone = z.string().refine(isTimeZone, {
+  error: 'Give a zone name such as UTC or Europe/Berlin. UTC+1 all year is Etc/GMT-1, with the sign reversed.',
+});
 
 const trueOrFalse = z.boolean({ error: 'Give true or false.' });
 

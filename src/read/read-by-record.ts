@@ -4,9 +4,11 @@ import type { Cursor, Outcome, Slice, Tail, UnreadableFile } from './cursor.js';
 import { type FileRead, newcomersAmong, readFile, stopped } from './file/read-file.js';
 import { codePageGuess } from './formats/code-pages/guess-code-page.js';
 import type { RawRecord } from './formats/records.js';
+import { type Guess, isDoubt } from './guess.js';
 import { isolateFaults } from './isolate-faults.js';
 import type { ReadContext, ReadResult } from './read-result.js';
 import { type Reject, rejectOf } from './rejects.js';
+import { columnDoubts } from './schema/column-doubts.js';
 import type { RecordSet } from './schema/column-set.js';
 import { zoneGuesses } from './schema/column-zone.js';
 import { TypeMismatch } from './schema/convert.js';
@@ -86,7 +88,7 @@ async function stageBatch(
   const rejects: Reject[] = [];
   const accepted: FileRead[] = [];
   const short: string[] = [];
-  const guesses: [file: string, guess: string][] = [];
+  const guesses: [file: string, guess: Guess][] = [];
 
   for (const [recordSet, reason] of [...held, ...unfit]) {
     const read = readOf.get(recordSet);
@@ -105,7 +107,8 @@ async function stageBatch(
     const read = readOf.get(recordSet);
     const converted = await convertRecords(store.db, columnSet, { schema, settings, orders: orders.use });
     const { rows, clocks } = converted;
-    for (const guess of converted.guesses) guesses.push([recordSet.file, guess]);
+    for (const guess of [...converted.guesses, ...columnDoubts(columnSet, { before, after: schema, settings })])
+      guesses.push([recordSet.file, guess]);
     const openLine = read?.chunk.rest === 'taken' && !read.slice.isMember ? recordSet.records.at(-1) : undefined;
     // A last line with no newline that lacks fields and does not fit is still being written. It is not rejected.
     const isCutShort =
@@ -172,7 +175,7 @@ async function readFiles(context: ReadContext, schema: Schema, slices: readonly 
       continue;
     }
     reads.push(read);
-    for (const [, guess] of guessesOf(read)) reported.add(guess);
+    for (const [, guess] of guessesOf(read)) if (!isDoubt(guess)) reported.add(guess);
     bytes += read.chunk.end - read.cursor.offset;
     if (!read.chunk.atEnd) break;
   }
@@ -207,6 +210,6 @@ function outcomeOf(read: FileRead, learnt: Partial<Cursor>, tail: Tail | undefin
   return { next: 'done', cursor: { ...moved, stop: { ...HALF, line: chunk.to.line } }, seen };
 }
 
-function guessesOf({ slice, guesses, chunk }: FileRead): [string, string][] {
+function guessesOf({ slice, guesses, chunk }: FileRead): [string, Guess][] {
   return [...guesses, ...chunk.guesses].map((guess) => [slice.name, guess]);
 }

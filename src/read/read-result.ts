@@ -2,6 +2,7 @@ import type { Staged, Withdrawal } from '../store/history.js';
 import type { Store } from '../store/store.js';
 import type { Outcome, Slice } from './cursor.js';
 import type { ContentOpener } from './file/content.js';
+import type { Guess } from './guess.js';
 import type { Sizes } from './limits.js';
 import type { Reject, RejectInvalidation } from './rejects.js';
 import type { Schema, Settings } from './schema/schema.js';
@@ -19,7 +20,7 @@ export interface ReadResult {
   readonly invalidations: readonly RejectInvalidation[];
   readonly rejects: readonly Reject[];
   /** What was guessed about each file, by its name. */
-  readonly guesses: readonly (readonly [file: string, guess: string])[];
+  readonly guesses: readonly (readonly [file: string, guess: Guess])[];
   /** The files that have just shown rows shorter than their header, for the first time. */
   readonly short: readonly string[];
   /** The `metadata` of each file that has some and has given rows. */

@@ -9,6 +9,7 @@
 
 import type { Store } from '../store/store.js';
 import { Archives } from './archives/archives.js';
+import { repeatedMemberDoubts } from './archives/repeated-members.js';
 import { readInBulk } from './bulk/read-in-bulk.js';
 import type { Slice } from './cursor.js';
 import { ContentOpener } from './file/content.js';
@@ -64,7 +65,8 @@ export class Reader {
         ? await readByRecord(context, schema, slices, retries, start)
         : await this.readFirstWithNews(schema, slices, start);
     for (const [slice, { next }] of result.outcomes) if (next !== 'more') context.contents.release(slice);
-    return { ...result, outcomes: expansion.fold(result.outcomes) };
+    const repeats = await repeatedMemberDoubts(context, [...result.outcomes.keys()]);
+    return { ...result, guesses: [...result.guesses, ...repeats], outcomes: expansion.fold(result.outcomes) };
   }
 
   /**

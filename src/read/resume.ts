@@ -8,6 +8,7 @@ import { TextView } from './formats/encoding.js';
 import type { Sniffed, SourceHints } from './formats/format.js';
 import type { Layout } from './formats/layout.js';
 import { lineAt } from './formats/records.js';
+import type { Guess } from './guess.js';
 import { SAMPLE_BYTES } from './limits.js';
 import type { RejectInvalidation } from './rejects.js';
 
@@ -17,7 +18,7 @@ const RULES = 2;
 /** Where reading goes on in a file, and what must be taken back for that. */
 export interface Resumption {
   readonly cursor: Cursor & { readonly layout: Layout };
-  readonly guesses: readonly string[];
+  readonly guesses: readonly Guess[];
   /** The file generation that is replaced, if the file is read again from its start. */
   readonly replaces?: number | undefined;
   readonly withdrawal?: Withdrawal | undefined;
@@ -127,7 +128,14 @@ function layoutsDiffer(a: Layout, b: Layout): boolean {
   // The others that are left out do not change the rows that have been read.
   const essence = (layout: Layout): string =>
     JSON.stringify(
-      Object.entries({ ...layout, start: undefined, metadata: undefined, rules: undefined, anchor: undefined })
+      Object.entries({
+        ...layout,
+        start: undefined,
+        metadata: undefined,
+        rules: undefined,
+        anchor: undefined,
+        optionalFrom: undefined,
+      })
         .filter(([, value]) => value !== undefined)
         .sort(),
     );

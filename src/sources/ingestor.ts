@@ -23,14 +23,8 @@ import type { Column } from '../store/database.js';
 import { History } from '../store/history.js';
 import { FILE_GENERATION, NO_TYPE } from '../store/segments.js';
 import { describeSettings, schemaAfterChange } from './changed-settings.js';
-import {
-  changedSettingsNotice,
-  columnNotice,
-  conventionNotices,
-  guessNotice,
-  shortRowsNotice,
-  strictProblem,
-} from './notices.js';
+import { guessNotices } from './guess-notices.js';
+import { changedSettingsNotice, columnNotice, conventionNotices, shortRowsNotice, strictProblem } from './notices.js';
 import { openSource } from './registry.js';
 import type { Source, SourceContext } from './source.js';
 import type { SourceBatch } from './source-batch.js';
@@ -212,16 +206,11 @@ export class Ingestor {
   /** Keeps what a batch has shown of the source's columns and conventions, and gives what the user should hear of it. */
   private learnFrom({ schema, guesses, short }: ReadResult, before: Schema): Notice[] {
     const { source } = this;
-    const notices: Notice[] = [];
-    const reported = new Set(schema.reported);
-    for (const [file, guess] of guesses) {
-      if (!reported.has(guess)) notices.push(guessNotice(source.pathOf(file), guess));
-      reported.add(guess);
-    }
+    const { notices, reported } = guessNotices(guesses, schema.reported, (file) => source.pathOf(file));
     const conventionsOf = ({ orders, decimals, isText }: Schema): string => JSON.stringify([orders, decimals, isText]);
     if (conventionsOf(before) !== conventionsOf(schema)) source.corrections?.retryHeld();
 
-    const next = this.withColumns({ ...schema, reported: [...reported] });
+    const next = this.withColumns({ ...schema, reported });
     this.save({ ...next, mustRetryRejects: mayFitRejects(this.record.columns, next.columns) || undefined });
     return [
       ...notices,

@@ -32,10 +32,6 @@ export function columnNotice(
   ];
 }
 
-export function guessNotice(file: string, guess: string): Notice {
-  return { level: 'note', place: { file }, message: `Guessed that ${guess}.` };
-}
-
 /** `whyNotWhole` is the reason why the source's history is not whole, if it is not. */
 export function changedSettingsNotice(source: string, whyNotWhole: string | undefined): Notice {
   const changed = `The settings of ${source} have changed`;
@@ -49,6 +45,7 @@ export function shortRowsNotice(file: string): Notice {
     level: 'warning',
     place: { file },
     message: 'Some rows have fewer fields than the header. The rest are NULL.',
+    hint: 'If the missing values are not the last ones of their rows, mend the file, and it is read again.',
   };
 }
 

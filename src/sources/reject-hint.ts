@@ -1,5 +1,6 @@
 // Finds the setting that would let rejected records in.
 
+import { MAY_BE_TOTALS, OF_OTHER_TABLE } from '../read/formats/csv/row-problems.js';
 import type { Reject } from '../read/rejects.js';
 import { classify } from '../read/schema/classify.js';
 import { DATE_ORDERS } from '../read/schema/dates.js';
@@ -9,6 +10,10 @@ import { parseMoment } from '../read/schema/times.js';
 import { zonesOfAbbreviation } from '../read/schema/written-zones.js';
 
 const MEND = 'Mend the file, and it is read again.';
+const CURES = new Map([
+  [MAY_BE_TOTALS, 'If it is one, nothing is lost. If it is a record, take out the blank line above it.'],
+  [OF_OTHER_TABLE, 'To read that table too, move it and its header to a file of their own.'],
+]);
 const MISMATCH =
   /^(?<value>"(?:[^"\\]|\\.)*") in "(?<column>.*)" is (?<complaint>not .*|in (?<zone>\w+), which .*)\.$/s;
 /** A header is looked for down to this line, and among this many rejects. */
@@ -23,6 +28,7 @@ interface Mismatch {
   readonly value: string;
   readonly column: string;
   readonly wantsTime: boolean;
+  readonly wantsDecimal: boolean;
   /** The abbreviation of a zone, if that is what does not fit. */
   readonly zone: string | undefined;
   /** The column is a field inside another one, and so cannot be declared by itself. */
@@ -35,8 +41,8 @@ export function rejectHint(rejects: readonly Reject[]): string {
   const [first] = mismatches;
   const header = findHeader(some);
   if (header !== undefined)
-    return `If line ${header} has the names of the columns, set skip: ${header - 1} for the source. Otherwise mend the file, and it is read again.`;
-  if (!first) return MEND;
+    return `If line ${header} has the names of the columns, and no line above it is a record, set skip: ${header - 1} for the source. Otherwise mend the file, and it is read again.`;
+  if (!first) return CURES.get(some[0]?.reason ?? '') ?? MEND;
   const { value, column, wantsTime, zone, isNested } = first;
   const asText = isNested ? 'set the type under "columns"' : `set ${JSON.stringify(column)}: VARCHAR under "columns"`;
   if (zone) {
@@ -49,6 +55,8 @@ export function rejectHint(rejects: readonly Reject[]): string {
     const nulls = [...words].slice(0, MAX_NULLS_OFFERED).join(', ');
     return `If that means "no value", set nulls: [${nulls}] for the source, or add to those it has. If it is a value, ${asText}.`;
   }
+  if (classify(value, '.') === 'fraction' && first.wantsDecimal && !isNested)
+    return `To keep such numbers, set ${JSON.stringify(column)}: DOUBLE under "columns".`;
   if (!wantsTime) return `To keep such values, ${asText}, and take them apart in the query. Or mend the file.`;
   if (/^\D/.test(value))
     return 'If the line stands above the table, "skip" passes over it. Otherwise mend the file, and it is read again.';
@@ -63,7 +71,16 @@ function mismatchOf({ layout, reason, raw }: Reject): Mismatch[] {
   if (value === undefined || column === undefined) return [];
   const wantsTime = /^not (a date|a time|in the format|a TIMESTAMP)/.test(complaint);
   const isNested = layout?.format !== 'csv' && column.includes('.') && !raw.includes(JSON.stringify(column));
-  return [{ value: JSON.parse(value), column, wantsTime, zone, isNested }];
+  return [
+    {
+      value: JSON.parse(value),
+      column,
+      wantsTime,
+      wantsDecimal: complaint.startsWith('not a DECIMAL'),
+      zone,
+      isNested,
+    },
+  ];
 }
 
 /** A value with digits, such as <0.5, 21 °C or half a time, says something, so it is not offered as a null. */

@@ -108,3 +108,12 @@ test.for([
   expect(await ids(scenario)).toEqual([0]);
   expect(scenario.warnings).toEqual([expect.stringContaining(message)]);
 });
+
+test('zipping a file that has been read gets a warning, and a key keeps its rows from counting twice', async () => {
+  const scenario = await read({ 'a.csv': csv(0, 2) });
+  scenario.write('drop/old.zip', zip({ 'a.csv': csv(0, 2), 'b.csv': csv(2, 3) }));
+  await scenario.readAll();
+  expect(scenario.warnings).toEqual([expect.stringMatching(/old\.zip.a\.csv.*count twice/)]);
+  await scenario.setSource({ key: ['id'] });
+  expect((await ids(scenario)).sort()).toEqual(upTo(3));
+});

@@ -96,18 +96,23 @@ async function preambleKeys({
     .sort((a, b) => Number(b.isIdentity) - Number(a.isIdentity));
 }
 
-/** The first level of subfolders whose names differ and are not dates. */
+/** The levels of subfolders whose names differ and are not dates. An archive counts as a folder. */
 function subfolderKey(files: readonly string[]): Key | undefined {
   const folders = files.map((file) => file.split('/').slice(0, -1));
+  const archives = folders.flat().filter((name) => /\.zip$/i.test(name));
+  const undatedArchives = new Set(archives.map((name) => name.replace(/\d/g, '')));
   const isDate = (name: string): boolean =>
     MONTH.test(name) ||
+    (/\.zip$/i.test(name) && new RegExp(DATE_IN_NAME).test(name) && undatedArchives.size === 1) ||
     /^((year|month|day|date|dt|hour)=.*|\d\d?|(19|20)\d\d([-_.]?[01]\d([-_.]?[0-3]\d)?)?)$/.test(name);
+  const parts: string[] = [];
   for (let level = 0; folders.length > 1 && folders.every((path) => path.length > level); level++) {
     const names = [...new Set(folders.map((path) => path[level] ?? ''))];
-    if (names.length > 1 && !names.every(isDate))
-      return { sql: `split_part(_file, '/', ${level + 1})`, alias: 'folder', origin: 'the subfolder' };
+    if (names.length > 1 && !names.every(isDate)) parts.push(`split_part(_file, '/', ${level + 1})`);
   }
-  return undefined;
+  if (parts.length === 0) return undefined;
+  const sql = parts.length === 1 ? parts.join() : `concat_ws('/', ${parts.join(', ')})`;
+  return { sql, alias: 'folder', origin: 'the subfolder' };
 }
 
 /** A file's name without its date, so that tomorrow's file of the same sensor has the same key. */

@@ -3,7 +3,7 @@
 
 import { identifier, list, literal } from '../../store/quote.js';
 import { castSql } from '../schema/casts.js';
-import { instantSql, isRepeatedSql, takesZone, zoneOfColumn } from '../schema/column-zone.js';
+import { instantSql, isAtClockChangeSql, takesZone, zoneOfColumn } from '../schema/column-zone.js';
 import type { Schema, Settings } from '../schema/schema.js';
 import { type Shape, storedType } from '../schema/shapes.js';
 
@@ -114,7 +114,7 @@ function leafCases(shape: Shape, value: string, place: ValuePlace, numberCast: s
       const zone = zoneOfColumn(path, schema, settings);
       const wall = `${value}::TIMESTAMP`;
       const instant = zone === settings.timezone ? `${value}::${type}` : instantSql(wall, zone, settings);
-      const local = unlessRepeated(instant, isRepeatedSql(wall, zone, value));
+      const local = unlessRepeated(instant, isAtClockChangeSql(wall, zone, value));
       // LIKE is four times as quick as a regular expression, and the cast checks the digits.
       const isLike = (form: string): string => `strlen(${value}) = ${form.length} AND ${value} LIKE '${form}'`;
       return [
@@ -131,7 +131,7 @@ function leafCases(shape: Shape, value: string, place: ValuePlace, numberCast: s
         if (!shape.format || shape.type.startsWith('TIMESTAMP_')) return undefined;
         const wall = castSql({ ...shape, type: 'TIMESTAMP' }, value);
         const zone = zoneOfColumn(path, schema, settings);
-        const instant = unlessRepeated(instantSql(wall, zone, settings), isRepeatedSql(wall, zone));
+        const instant = unlessRepeated(instantSql(wall, zone, settings), isAtClockChangeSql(wall, zone));
         return when(`${wall} IS NOT NULL AND NOT regexp_matches(${value}, '(?i)_|nan')`, instant);
       }
       return /^(FLOAT|DECIMAL|U?(TINY|SMALL)?INT(EGER)?$)/.test(shape.type) || shape.format

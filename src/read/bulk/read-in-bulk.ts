@@ -11,8 +11,10 @@ import { newPartName } from '../../store/store.js';
 import type { Outcome, Slice } from '../cursor.js';
 import { type FileRead, newcomersAmong, readFile } from '../file/read-file.js';
 import { formatOfLayout } from '../formats/registry.js';
+import { isDoubt } from '../guess.js';
 import { SAMPLE_BYTES } from '../limits.js';
 import type { ReadContext, ReadResult } from '../read-result.js';
+import { columnDoubts } from '../schema/column-doubts.js';
 import { zoneGuesses } from '../schema/column-zone.js';
 import { interpret } from '../schema/interpret.js';
 import type { Schema } from '../schema/schema.js';
@@ -84,9 +86,11 @@ export async function readInBulk(
         : inferred;
     const loaded = await load(context, schema, { bulk, sample, ranges, copyPath, templatePath });
     if (!loaded) return 'unsuitable';
-    const guesses = [...sample.guesses, ...zoneGuesses(schema, context.settings)].map(
-      (guess) => [sample.slice.name, guess] as const,
-    );
+    const guesses = [
+      ...sample.guesses,
+      ...columnDoubts(columnSet, { before, after: schema, settings: context.settings }),
+      ...zoneGuesses(schema, context.settings),
+    ].map((guess) => [sample.slice.name, guess] as const);
     const { metadata } = sample.cursor.layout;
     const preambles = ranges.flatMap(({ slice, cursor }) =>
       metadata ? [{ fileGeneration: cursor.fileGeneration, file: slice.name, metadata }] : [],
@@ -112,6 +116,8 @@ function isCleanSample({ chunk, cursor, withdrawal, invalidation }: FileRead): b
   const isClean =
     chunk.records.length > 0 &&
     !chunk.shortRows &&
+    !chunk.omitsOptionalFields &&
+    !chunk.guesses.some(isDoubt) &&
     !chunk.nextLayout &&
     chunk.records.every((record) => !record.problem);
   const isUtf8 = (cursor.layout.encoding ?? 'utf-8') === 'utf-8' && !chunk.view.guessedWindows1252;

@@ -9,14 +9,22 @@ import { TextView, unitOf } from '../formats/encoding.js';
 import type { SourceHints } from '../formats/format.js';
 import type { Reshaped } from '../formats/json/frame-reshaped.js';
 import type { Layout } from '../formats/layout.js';
-import { type Framed, type FrameInput, firstIndex, LineCounter, lineAt, positionAt } from '../formats/records.js';
+import {
+  CUT_OFF,
+  type Framed,
+  type FrameInput,
+  firstIndex,
+  LineCounter,
+  lineAt,
+  positionAt,
+} from '../formats/records.js';
 import { formatOfLayout } from '../formats/registry.js';
+import type { Guess } from '../guess.js';
 import { MAX_RECORD_BYTES, OVERSIZED_RAW_LENGTH, SAMPLE_BYTES } from '../limits.js';
 import type { Content } from './content.js';
 import { readWindow } from './padding.js';
 
 const OVERSIZED = `It is longer than ${MAX_RECORD_BYTES / 2 ** 20} MB.`;
-const CUT_OFF = 'It is cut off by NUL bytes, as a power cut leaves them.';
 
 /** The next records of a file. */
 export interface Chunk extends Framed {
@@ -32,7 +40,7 @@ export interface Chunk extends Framed {
   /** Nothing but NULs follows the bytes, up to the end of the file. */
   readonly isPadded: boolean;
   /** What was guessed about these bytes, such as their encoding. */
-  readonly guesses: readonly string[];
+  readonly guesses: readonly Guess[];
   /** Extends a file's fingerprint to `end`. It hashes the bytes that were framed, in case the file has changed. */
   extend(seen: Fingerprint): Fingerprint;
 }

@@ -8,6 +8,7 @@ import { isCodePage, sniffEncoding, TextView, unitOf } from '../formats/encoding
 import type { FileStart, Sniffed, SourceHints } from '../formats/format.js';
 import { formatByName, type NamedFormat, recordFormatOf } from '../formats/registry.js';
 import { text } from '../formats/text.js';
+import type { Guess } from '../guess.js';
 import { MAX_RECORD_BYTES, SAMPLE_BYTES } from '../limits.js';
 import type { Content } from './content.js';
 import { endOfPadding, readWindow } from './padding.js';
@@ -16,7 +17,7 @@ import { endOfPadding, readWindow } from './padding.js';
 const BINARY_SIGNATURE = /^PK\x03\x04|^\xd0\xcf\x11\xe0/;
 const CONTROL_CHARACTERS = /[\0-\x08\x0e-\x19]/g;
 /** What a power cut or a preallocated file leaves. It does not make a file binary. */
-const NUL_PADDING = /\0{8,}/g;
+const NUL_PADDING = /\0{4,}/g;
 
 /** Fewer NULs than this at the start of a file may belong to its first character. */
 const MIN_HOLE_BYTES = 4;
@@ -58,7 +59,7 @@ export function sniffLayout(name: string, content: Content, hints: SourceHints):
     throw new UnreadableFile('held', 'No table was found at its start.', 'Check "skip" and "format" for the source.');
   }
   const { view, codePage } = head;
-  const guesses: string[] = [];
+  const guesses: Guess[] = [];
   if (view.unit === 2 && !hints.options.encoding) guesses.push('the text is UTF-16 ("encoding")');
   if (codePage) guesses.push(codePageGuess(codePage));
   // Only the lines above the records count here. The last record may end in half a character of UTF-8.

@@ -3,11 +3,14 @@
 /** What log rotation adds after an extension, as in `a.log.1` or `a.csv-20260115`. */
 const ROTATION_SUFFIX = /(?<=\.[a-z]+)([.-]\d[\dt_-]*)+$/;
 
+/** What parts an extension from a word that marks a copy, as in `a.csv_old` or `a.csv.!sync`. */
+const COPY_SUFFIX = /(?<=\.[a-z]+)(?:[_-]|\.!)(?=(?:bak|backup|copy|old|orig|sync)$)/;
+
 /** Files with these extensions are not judged by their content, since it may look like data without being any. */
 const NEVER_DATA = new Set(
   [
     // Copies and unfinished downloads, which would repeat the rows of another file.
-    'bak backup bk old orig save temp partial filepart download opdownload uploading incomplete new',
+    'bak backup bk bk1 bk2 bkp copy sync old orig sav save temp partial filepart download opdownload uploading incomplete new',
     // Markers, checksums and indexes.
     'lock lck pid done ok md5 sha1 sha256 sha512 crc sig idx',
     // Documents.
@@ -22,7 +25,7 @@ const NEVER_DATA = new Set(
 
 /** The extensions of a name in lower case, the last one first: `a.csv.bak` has `bak` and `csv`. */
 export function extensionsOf(baseName: string): string[] {
-  const name = baseName.toLowerCase().replace(ROTATION_SUFFIX, '');
+  const name = baseName.toLowerCase().replace(ROTATION_SUFFIX, '').replace(COPY_SUFFIX, '.');
   const found = /(?:\.([a-z][a-z\d]*))?\.([a-z][a-z\d]*)$/.exec(name);
   return [found?.[2], found?.[1]].filter((extension) => extension !== undefined);
 }

@@ -10,6 +10,7 @@ import type { ReadOptions } from '../../project/types.js';
 import type { Column } from '../../store/database.js';
 import type { Store } from '../../store/store.js';
 import type { BulkSupport } from '../bulk/bulk-support.js';
+import type { Guess } from '../guess.js';
 import type { Shape } from '../schema/shapes.js';
 import type { TextView } from './encoding.js';
 import type { Layout } from './layout.js';
@@ -90,7 +91,7 @@ export interface SourceHints {
 export interface Sniffed<L extends Layout = Layout> {
   readonly layout: L;
   /** What was guessed, each with the setting that overrides it. The user is told of these. */
-  readonly guesses: readonly string[];
+  readonly guesses: readonly Guess[];
 }
 
 export interface PackedFile {

@@ -1,6 +1,7 @@
 // What a format takes and gives when it frames bytes (divides them into records), and helpers for finding lines.
 
 import type { Ending, Position } from '../cursor.js';
+import type { Guess } from '../guess.js';
 import type { TextView } from './encoding.js';
 import type { Layout } from './layout.js';
 
@@ -44,14 +45,17 @@ export interface Framed {
   readonly rest: 'none' | 'half' | 'taken';
   /** Set if the format sees that the text is or may be unfinished, although it does not end in half a record. */
   readonly ending?: Exclude<Ending, 'whole'> | undefined;
-  /** How many records have fewer fields than the header has names. */
+  /** How many records lack fields that they should have. */
   readonly shortRows?: number;
+  /** Some records leave out last fields that are optional, such as a comment. */
+  readonly omitsOptionalFields?: boolean;
   /** What was guessed about these bytes, as in `Sniffed`. */
-  readonly guesses?: readonly string[] | undefined;
+  readonly guesses?: readonly Guess[] | undefined;
   /** Set if framing stopped at a new header. The file goes on from `to` in this layout. */
   readonly nextLayout?: Layout | undefined;
 }
 
+export const CUT_OFF = 'It is cut off by NUL bytes, as a power cut leaves them.';
 export const NOT_TEXT = 'It has bytes that are not valid text in the encoding of its file.';
 
 const LF = 10;

@@ -1,7 +1,7 @@
 // Fits the values of a Parquet file that are neither lists nor structs into the type that the source has for them.
 
 import { list, literal } from '../../store/quote.js';
-import { instantSql, isRepeatedSql, type Zone } from '../schema/column-zone.js';
+import { instantSql, isAtClockChangeSql, type Zone } from '../schema/column-zone.js';
 import { commonExactType, holdsAllOf, isNumberType, rangeOf } from '../schema/number-types.js';
 import type { Settings } from '../schema/schema.js';
 import { type Shape, storedType, TEXT, timestampType, WITH_ZONE } from '../schema/shapes.js';
@@ -84,7 +84,7 @@ function placedInZone(
   const staysDate = stored === 'DATE' && column.declared;
   if (!isLocal || staysDate || (zone === 'UTC' && timezone === 'UTC')) return { type, sql };
   const wall = `${sql}::TIMESTAMP`;
-  const isRepeated = isRepeatedSql(wall, zone);
+  const isRepeated = isAtClockChangeSql(wall, zone);
   if (isRepeated && context.someRowHas(isRepeated)) return undefined;
   return { type: timestampType(timezone), sql: instantSql(wall, zone, context.settings) };
 }

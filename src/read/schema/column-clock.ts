@@ -1,11 +1,31 @@
 // Turns the wall times of one column of one file into instants, on the path that reads record by record.
 
+import type { Doubt } from '../guess.js';
 import type { Zone } from './column-zone.js';
 import { type ClockMemory, RepeatedHourTracker, type TimedRow } from './repeated-hour.js';
-import { offsetOfWallTime, type RepeatedHour, repeatedHoursIn } from './zone-offsets.js';
+import { offsetOfWallTime, type RepeatedHour, repeatedHoursIn, skippedHoursIn } from './zone-offsets.js';
 
 /** Rows this close to a repeated hour are followed, since they show how the file's rows come. */
 const NEAR_MS = 3 * 3_600_000;
+
+const UNSETTLED_HOUR = {
+  message:
+    'The rows begin in the hour that came twice when the clocks went back, and do not show in which turn. They are taken to be in the first.',
+  hint: 'If that is wrong, add the offset to these times in the file, as in 02:30+01:00.',
+};
+
+function skippedTimeDoubt(zone: string, { before }: RepeatedHour, line: number): Doubt {
+  const hours = before / 3_600_000;
+  // The names of these zones have the opposite sign to their offsets.
+  const fixed = `Etc/GMT${hours > 0 ? '-' : '+'}${Math.abs(hours)}`;
+  return {
+    line,
+    message: `This row's time does not exist in ${zone}, because the clocks went forward over it. It is read as the same instant as a later time.`,
+    hint: Number.isInteger(hours)
+      ? `If the logger keeps no summer time, set timezone: ${fixed} for the source.`
+      : 'If the logger keeps no summer time, add its offset to the name of the column, as in "time (UTC+09:30)".',
+  };
+}
 
 /** What a clock needs to know of its file. The functions are called only for rows near a repeated hour. */
 export interface ClockInput {
@@ -28,11 +48,13 @@ export function withFractionOf(original: string, time: number): string {
 export class ColumnClock {
   /** Some row lay in a repeated hour. */
   hasRepeatedTimes = false;
+  private skipped: Doubt | undefined;
+  private unsettled: Doubt | undefined;
   private tracker: RepeatedHourTracker | undefined;
   private trackedHour: number | undefined;
   private carried: ClockMemory | undefined;
   private walls: number[] | undefined;
-  private year = { text: '', hours: [] as RepeatedHour[] };
+  private year = { text: '', hours: [] as RepeatedHour[], gaps: [] as RepeatedHour[] };
 
   constructor(
     private readonly zone: Zone,
@@ -47,6 +69,10 @@ export class ColumnClock {
     return this.tracker?.memory ?? this.carried;
   }
 
+  get doubts(): Doubt[] {
+    return [this.skipped, this.unsettled].filter((doubt) => doubt !== undefined);
+  }
+
   /** Takes the next row's time in ISO form. Gives it in UTC with a Z, or as it is if DuckDB reads that rightly. */
   place(iso: string): string {
     const { zone } = this;
@@ -55,7 +81,10 @@ export class ColumnClock {
     if (Number.isNaN(wall)) return iso;
     if (typeof zone === 'number') return `${withFractionOf(iso, wall - zone * 60_000)}Z`;
     const year = iso.slice(0, 4);
-    if (year !== this.year.text) this.year = { text: year, hours: repeatedHoursIn(zone, Number(year)) };
+    if (year !== this.year.text)
+      this.year = { text: year, hours: repeatedHoursIn(zone, Number(year)), gaps: skippedHoursIn(zone, Number(year)) };
+    const gap = this.year.gaps.find(({ start, end }) => wall >= start && wall < end);
+    if (gap) this.skipped ??= skippedTimeDoubt(zone, gap, this.input.currentRow().line);
     const hour = this.year.hours.find(({ start, end }) => wall >= start - NEAR_MS && wall < end + NEAR_MS);
     if (hour) return `${withFractionOf(iso, this.follow(hour, wall))}Z`;
     this.tracker = undefined;
@@ -69,6 +98,7 @@ export class ColumnClock {
       this.tracker = new RepeatedHourTracker(hour, this.walls, this.carried);
       this.trackedHour = hour.at;
       this.carried = undefined;
+      if (this.tracker.isUnsettled) this.unsettled = { ...UNSETTLED_HOUR, line: this.input.currentRow().line };
     }
     if (wall >= hour.start && wall < hour.end) this.hasRepeatedTimes = true;
     return this.tracker.instantOf({ wall, ...this.input.currentRow() });

@@ -6,7 +6,7 @@ import { leavesOf } from './infer.js';
 import type { Schema, Settings } from './schema.js';
 import type { Shape } from './shapes.js';
 import { offsetOfAbbreviation, zoneInName, zonesOfAbbreviation } from './written-zones.js';
-import { repeatedHoursIn } from './zone-offsets.js';
+import { repeatedHoursIn, skippedHoursIn } from './zone-offsets.js';
 
 /** A fixed offset in minutes, or the name of a zone. */
 export type Zone = number | string;
@@ -48,19 +48,23 @@ export function instantSql(wall: string, zone: Zone, { timezone }: Settings): st
 }
 
 /**
- * The SQL condition that the TIMESTAMP `wall` comes twice in `zone`. Undefined if the zone has no such times.
+ * The SQL condition that the TIMESTAMP `wall` comes twice in `zone`, or never. Undefined if the zone has no such times.
  * `isoText` is the same time as text in ISO form, if it is at hand.
  */
-export function isRepeatedSql(wall: string, zone: Zone, isoText?: string): string | undefined {
+export function isAtClockChangeSql(wall: string, zone: Zone, isoText?: string): string | undefined {
   if (typeof zone === 'number' || zone === 'UTC') return undefined;
-  const ends = USUAL_YEARS.flatMap((year) => repeatedHoursIn(zone, year)).flatMap(({ start, end }) => [start, end - 1]);
+  const ends = USUAL_YEARS.flatMap((year) => [...repeatedHoursIn(zone, year), ...skippedHoursIn(zone, year)]).flatMap(
+    ({ start, end }) => [start, end - 1],
+  );
   const hours = new Set(ends.map((end) => new Date(end)).map((it) => (it.getUTCMonth() + 1) * 100 + it.getUTCHours()));
   if (hours.size === 0) return undefined;
   // The month and the hour are quick to test, and spare nearly all rows the slow question to the zone.
   // DuckDB takes a repeated time for its second turn, so more than an hour has passed since an hour before it.
+  // A time that never comes is another one after the way to an instant and back.
   const epochOf = (time: string): string => `epoch_ms(timezone(${literal(zone)}, ${time}))`;
   const isRepeated = `CASE WHEN list_contains([${[...hours]}], month(${wall}) * 100 + hour(${wall}))
-    THEN ${epochOf(wall)} - ${epochOf(`${wall} - INTERVAL 1 HOUR`)} > 3600000 ELSE false END`;
+    THEN ${epochOf(wall)} - ${epochOf(`${wall} - INTERVAL 1 HOUR`)} > 3600000
+      OR timezone(${literal(zone)}, timezone(${literal(zone)}, ${wall})) <> ${wall} ELSE false END`;
   if (isoText === undefined) return isRepeated;
   // Looking for the month in the text is quicker still than casting it.
   const months = new Set([...hours].map((hour) => `${Math.floor(hour / 100)}`.padStart(2, '0')));

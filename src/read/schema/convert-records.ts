@@ -3,6 +3,7 @@
 import type { Database } from '../../store/database.js';
 import type { Cursor } from '../cursor.js';
 import type { RawRecord } from '../formats/records.js';
+import type { Guess } from '../guess.js';
 import { fitsNoNumberOrTime } from './accepted-rows.js';
 import { castValues } from './casts.js';
 import { ColumnClock } from './column-clock.js';
@@ -19,7 +20,7 @@ import { fieldNamed, type Schema, type Settings } from './schema.js';
 const SENSOR_NAME =
   /(?<![a-z])(?:id|sn|mac|tag)(?![a-z])|id$|sensor|device|serial|station|site|meter|logger|node|room|location|name|channel|topic|host|gerät|raum|zähler/i;
 const REPEATED_HOUR_GUESS =
-  'the order of the rows tells apart the times that came twice when the clocks went back, and that a file with only one turn of that hour has the first ("timezone")';
+  'the order of the rows tells apart the times that came twice when the clocks went back, and that a file which runs through that hour only once has its first turn ("timezone")';
 
 export interface ConversionRules {
   readonly schema: Schema;
@@ -32,7 +33,7 @@ export interface ConvertedRecords {
   readonly rows: Map<RawRecord, string | TypeMismatch>;
   /** What the file's cursor should remember. */
   readonly clocks: Cursor['clocks'];
-  readonly guesses: readonly string[];
+  readonly guesses: readonly Guess[];
 }
 
 export async function convertRecords(
@@ -110,7 +111,10 @@ export async function convertRecords(
     if (memory) memories.set(path, memory);
     else memories.delete(path);
   }
-  const guesses = [...clocks.values()].some((clock) => clock.hasRepeatedTimes) ? [REPEATED_HOUR_GUESS] : [];
+  const guesses = [...clocks.values()].flatMap((clock) => [
+    ...(clock.hasRepeatedTimes ? [REPEATED_HOUR_GUESS] : []),
+    ...clock.doubts,
+  ]);
   return { rows, clocks: memories.size > 0 ? Object.fromEntries(memories) : undefined, guesses };
 }
 

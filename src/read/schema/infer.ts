@@ -67,6 +67,10 @@ function firstShape(samples: readonly Sample[], allowsNanos: boolean, nesting: N
   const faults = samples.reduce((sum, { values }) => sum + values.filter(hasNoVote).length, 0);
   if (total === faults) return UNKNOWN;
   const [kind] = [...counts].find(([family, count]) => family !== 'word' && count * 2 >= total - faults) ?? ['word'];
+  // In a list of names and values, the values are often of several kinds. Every record would then be rejected.
+  const words = (counts.get('word') ?? 0) - faults;
+  const isScalar = kind !== 'struct' && kind !== 'list';
+  if (nesting.lists > 0 && nesting.levels > nesting.lists && isScalar && words * 10 >= total && words > 1) return TEXT;
   const mayNest = nesting.levels < MAX_TYPED_NESTING.levels;
   switch (kind) {
     case 'whole':

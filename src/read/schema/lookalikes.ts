@@ -1,5 +1,6 @@
 // Some values look like numbers or dates when they are taken one by one, and only their column shows what they are.
 
+import { hasFlaggedNumbers } from './flagged-numbers.js';
 import { isFaultMark, isIdentifier, isListOfNumbers, isMissing } from './numbers.js';
 import type { Sample } from './sample.js';
 import { type Shape, TEXT } from './shapes.js';
@@ -30,6 +31,7 @@ export function shapeOfLookalikes(samples: readonly Sample[]): Shape | undefined
   if (VERSION_NAME.test(name) && !DATE_NAME.test(name) && texts.some((it) => /^\d+\.(?:\d+0|\d\d?\.\d\d?)$/.test(it)))
     return TEXT;
   if (texts.some((it) => CODE_WITH_E.test(it)) && texts.every((it) => /^[\dA-F]+$/.test(it))) return TEXT;
+  if (hasFlaggedNumbers(samples.flatMap(({ values }) => values))) return TEXT;
   if (areLists(texts) || areLabels(texts)) return TEXT;
   if (arePaddedMeasurements(texts, name, samples)) return { kind: 'number' };
   return areDottedTimes(texts, name) ? { kind: 'time' } : undefined;

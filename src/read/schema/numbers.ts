@@ -23,9 +23,9 @@ export function isMissing(text: string): boolean {
   return text.length <= LONGEST_MISSING && (MISSING_WORD.test(text) || MISSING_MARK.test(text));
 }
 
-/** What weather services write for "missing". It is NULL only among numbers, since elsewhere it may be a size or a unit. */
+/** What weather services write for "missing" or "not recorded". It is NULL only among numbers, since elsewhere it may be a size or a unit. */
 export function isMissingNumber(value: unknown): boolean {
-  return typeof value === 'string' && /^\s*(?:MM?|[Mm]issing)\s*$/.test(value);
+  return typeof value === 'string' && /^\s*(?:MM?|NR|[Mm]issing)\s*$/.test(value);
 }
 
 /** What a sensor or a spreadsheet writes in the place of a value that it failed to get. */

@@ -2,6 +2,7 @@
 //
 // A row gets the first turn that does not take it back in time from the row above it. If both do, another sensor's
 // rows begin, and it gets the first. So a file that runs through the hour only once has it as the first turn.
+// A file that begins inside the hour and leaves it with no repeat has the second.
 // In a file with the newest row first, all of this is mirrored.
 
 import type { RepeatedHour } from './zone-offsets.js';
@@ -45,6 +46,8 @@ export class RepeatedHourTracker {
   private hourBefore: Map<string, number> | undefined;
   private usualRows: number | undefined;
   private readonly isNewestFirst: boolean;
+  /** No row of an earlier chunk has come near this hour. */
+  private readonly beginsFile: boolean;
   /** The line of a row that may come again, because it was the file's last and had no newline. */
   private openLine: number | undefined;
 
@@ -55,6 +58,7 @@ export class RepeatedHourTracker {
     memory: ClockMemory | undefined,
   ) {
     this.last = memory;
+    this.beginsFile = memory === undefined;
     this.round = new Map(memory?.round);
     this.hourBefore = memory?.hourBefore && new Map(memory.hourBefore);
     this.openLine = memory?.line;
@@ -83,7 +87,7 @@ export class RepeatedHourTracker {
 
   /** `first` and `second` are the row's two possible instants, in the order in which the file would have them. */
   private choose(row: TimedRow, first: number, second: number): number {
-    if (!this.last) return first;
+    if (!this.last) return this.leavesHourAtOnce() ? second : first;
     const { last, sensor, isRun, isInterleaved, roundStart } = this.last;
     const goesBack = (instant: number): boolean => (this.isNewestFirst ? instant - last : last - instant) > JITTER_MS;
     if (goesBack(first)) {
@@ -91,6 +95,30 @@ export class RepeatedHourTracker {
       return goesBack(second) || isNextSensor ? first : second;
     }
     return Math.abs(first - roundStart) <= JITTER_MS && this.isRoundFull(row) ? second : first;
+  }
+
+  /** Whether the rows begin inside the hour, and neither go back nor leave it, so that nothing shows their turn. */
+  get isUnsettled(): boolean {
+    return this.beginsFile && this.walls.every((wall) => this.isInside(wall)) && !this.goesBack(this.walls);
+  }
+
+  /** Whether the rows begin inside the hour and go on to the next one with no repeat, as 02:30, 03:00 do. */
+  private leavesHourAtOnce(): boolean {
+    const { walls, hour } = this;
+    const count = walls.findIndex((wall) => !this.isInside(wall));
+    const [first = 0] = walls;
+    const next = walls[count];
+    if (count < 1 || next === undefined || this.goesBack(walls.slice(0, count + 1))) return false;
+    const rowsAt = (time: number): number => walls.filter((wall) => Math.abs(wall - time) < 1000).length;
+    return Math.abs(next - (walls[count - 1] ?? 0)) <= hour.end - hour.start && rowsAt(first) <= rowsAt(next);
+  }
+
+  private goesBack(walls: readonly number[]): boolean {
+    return walls.some((wall, row) => ((walls[row - 1] ?? wall) - wall) * (this.isNewestFirst ? -1 : 1) > JITTER_MS);
+  }
+
+  private isInside(wall: number): boolean {
+    return wall >= this.hour.start && wall < this.hour.end;
   }
 
   /** Hourly rows never go back: they read 02:00, 02:00. The second turn begins when a round has its usual rows. */
@@ -131,12 +159,11 @@ export class RepeatedHourTracker {
   /** How many more steps from row to row go forward than back. */
   private trend(): number {
     const { start, end } = this.hour;
-    const isInside = (wall: number): boolean => wall >= start && wall < end;
     let trend = 0;
     for (const [row, wall] of this.walls.entries()) {
       const above = this.walls[row - 1] ?? wall;
       // The step from 02:50 to 02:00 is the change of the clocks, which is a step forward.
-      const isChange = isInside(wall) && isInside(above) && Math.abs(wall - above) > (end - start) / 2;
+      const isChange = this.isInside(wall) && this.isInside(above) && Math.abs(wall - above) > (end - start) / 2;
       // Sensors that report together come in any order, so a small step counts for little.
       const weight = Math.min(1, Math.abs(wall - above) / JITTER_MS);
       trend += Math.sign(wall - above) * (isChange ? -1 : weight);

@@ -99,6 +99,13 @@ export function wallTimeAt(zone: string, instant: number): number {
   return instant + offsetAt(zone, instant);
 }
 
+/** The wall times that never come, because the clocks go forward over them. `before` is the offset until then. */
+export function skippedHoursIn(zone: string, year: number): RepeatedHour[] {
+  return zoneYear(zone, year)
+    .transitions.filter(({ before, after }) => after > before)
+    .map((it) => ({ ...it, start: it.at + it.before, end: it.at + it.after }));
+}
+
 export function repeatedHoursIn(zone: string, year: number): RepeatedHour[] {
   return zoneYear(zone, year)
     .transitions.filter(({ before, after }) => after < before)

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import type { Notice } from '../../errors.js';
-import type { Cursor } from '../../read/cursor.js';
+import type { Cursor, StopReason } from '../../read/cursor.js';
 import type { RejectInvalidation } from '../../read/rejects.js';
 import { unopened } from '../../read/resume.js';
 import type { Journal } from '../../store/journal.js';
@@ -9,6 +9,17 @@ import type { Corrections } from '../source.js';
 import type { FileRecord } from './identity.js';
 import type { Ledger } from './ledger.js';
 import type { SourceFolder } from './listing.js';
+
+const SKIPPED_EARLIER: StopReason = {
+  kind: 'skipped',
+  message: 'Not read: an older version of Freshet skipped it, but this one reads such files.',
+  hint: 'To have it read, touch it or save it again. If its rows have come in another file, name it under "exclude".',
+};
+
+/** Whether release 1 skipped a workbook or an archive. It is not read unasked, since the user may have converted it. */
+function mayBeReadableToday(name: string, { message }: StopReason): boolean {
+  return message.startsWith('Not read: its name does not end in') && /\.(?:xls[xm]|zip)$/i.test(name);
+}
 
 /** Has the files of a folder withdrawn or read again. */
 export class FolderCorrections implements Corrections {
@@ -21,8 +32,9 @@ export class FolderCorrections implements Corrections {
     private readonly journal: Journal,
   ) {
     // A file that is held needs the user's help, so it is named again at each start. One that is skipped is not.
-    for (const { id, cursor } of ledger.index.present())
-      if (cursor?.stop && cursor.stop.kind !== 'skipped') this.unreported.add(id);
+    for (const { id, name, cursor } of ledger.index.present())
+      if (cursor?.stop && (cursor.stop.kind !== 'skipped' || mayBeReadableToday(name, cursor.stop)))
+        this.unreported.add(id);
   }
 
   takeRetracted(): number[] {
@@ -33,7 +45,14 @@ export class FolderCorrections implements Corrections {
     const records = [...this.unreported].flatMap((id) => this.ledger.index.get(id) ?? []);
     this.unreported.clear();
     return records.flatMap(({ name, cursor, gone }) =>
-      cursor?.stop && !gone ? [stoppedFileNotice(this.folder.pathOf(name), cursor.stop)] : [],
+      cursor?.stop && !gone
+        ? [
+            stoppedFileNotice(
+              this.folder.pathOf(name),
+              mayBeReadableToday(name, cursor.stop) ? SKIPPED_EARLIER : cursor.stop,
+            ),
+          ]
+        : [],
     );
   }
 

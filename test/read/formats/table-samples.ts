@@ -168,6 +168,46 @@ export const TABLES = {
     lines('at "room name" level', ...rows((time, n) => `${time} "Back room" ${n}.5`)),
     ['at', 'room name', 'level'],
   ],
+  'rows indented with a tab.csv': [
+    lines('Climate', '', 'month,site,mean', '', ...rows((_, n) => `\t2026-0${n + 1},7,${n}.5`), '\t'),
+    ['month', 'site', 'mean'],
+  ],
+  'names with semicolons above spaces.dat': [
+    lines('Date(y-m-d); Time(h:m:s); flow; soot;', '', ...rows((time, n) => `${time} ${n} 7.5 0`)),
+    ['Date(y-m-d)', 'Time(h:m:s)', 'flow', 'soot', 'column4'],
+  ],
+  'names after a label.txt': [
+    lines('# origin: roof', '# data_fields: n flow soot', ...rows((_, n) => `${n} 4.5 7.5`)),
+    ['n', 'flow', 'soot'],
+  ],
+  'names in a legend.txt': [
+    lines(
+      '# name 0 = n: count',
+      '# name 1 = depth: metres',
+      '# name 2 = salt',
+      '** Date: 15 10',
+      '*END*',
+      ...rows((_, n) => ` ${n}  4.5  7.5`),
+    ),
+    ['n', 'depth', 'salt'],
+  ],
+  'metadata as wide as the table.dat': [
+    lines(
+      '%buoy 9, cast 1: year north casts',
+      '2026 77.5 12',
+      '%year depth salt',
+      ...rows((_, n) => `2026 ${n}.5 34`),
+      '%endofdata',
+    ),
+    ['year', 'depth', 'salt'],
+  ],
+  'dashes above names.dat': [
+    lines('  -     -  gas  gas', 'day  port mean  dev', ...rows((_, n) => `  ${n}     9  4.5  0.5`)),
+    ['day', 'port', 'mean', 'dev'],
+  ],
+  'one series with a nameless index.csv': [lines(',flow', ...rows((time, n) => `${time},${n}`)), ['column0', 'flow']],
+  'an end mark.csv': [lines('depth,salt', ...rows((_, n) => `${n},34.5`), 'END_DATA'), ['depth', 'salt']],
+  'a comment that is left out.csv': [lines('at,level,rh,Comment', ...PLAIN), ['at', 'level', 'rh', 'Comment']],
   'aligned, no header.dat': [lines(...rows((_, n) => `  ${n}.0   1.5e-3  -7`)), ['column0', 'column1', 'column2']],
 };
 

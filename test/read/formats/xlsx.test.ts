@@ -66,12 +66,12 @@ test('a number cell does not depend on the settings or the decimal mark of the t
   expect(await levels(scenario)).toEqual([1.234, 2.5, 3.5, 1500, 7.125]);
 });
 
-test('the first sheet with a table is read, and "sheet" chooses another as the note and the hint say', async () => {
+test('the first sheet with a table is read, and "sheet" chooses another as the hints say', async () => {
   const cover = [['Tank report'], ['Serial:', 4711], ['Site:', 'North'], ['Interval:', 60]];
   const sheets = { Lists: table(9, 9), Empty: [], Cover: cover, May: table(1, 2), June: table(3, 4) };
   const scenario = await read({ 'a.xlsx': workbook(sheets, { hidden: ['Lists'] }) });
   expect(await levels(scenario)).toEqual([1, 2]);
-  expect(scenario.said('note')).toContainEqual(expect.stringMatching(/"May".* also a table in "June" \("sheet"\)/));
+  expect(scenario.warnings).toEqual([expect.stringMatching(/"May".* also a table in "June".* Set sheet: "May"/)]);
   await scenario.setSource({ sheet: 'July' });
   await scenario.readAll();
   expect((await scenario.status()).sources[0]).toMatchObject({ rows: 0, held: 1 });

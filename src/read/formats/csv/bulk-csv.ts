@@ -5,6 +5,7 @@ import type { Field } from '../../schema/shapes.js';
 import { splitFields } from './csv-fields.js';
 import { type CsvLayout, WHITESPACE } from './csv-layout.js';
 import { isFooterLine, mayBeFooterSql } from './footer.js';
+import { mayBeTotals } from './totals.js';
 
 export const csvInBulk: BulkSupport<CsvLayout> = {
   // DuckDB is told to skip a header line, but no titles or units.
@@ -13,7 +14,7 @@ export const csvInBulk: BulkSupport<CsvLayout> = {
   scan: scanCsv,
 };
 
-/** Leaves the blank lines and the footer at the end of `text` to be read record by record. */
+/** Leaves the blank lines, the footer and any totals at the end of `text` to be read record by record. */
 function recordsEnd(text: string, layout: CsvLayout): number {
   let end = text.lastIndexOf('\n') + 1;
   while (end > 0) {
@@ -23,7 +24,7 @@ function recordsEnd(text: string, layout: CsvLayout): number {
     if (line.split('"').length % 2 === 0) break;
     const { fields } = splitFields(line, 0, layout);
     const isBlank = fields.every((field) => field.trim() === '');
-    if (!isBlank && !isFooterLine(fields, layout, { afterBreak: true })) break;
+    if (!isBlank && !mayBeTotals(fields, layout) && !isFooterLine(fields, layout, { afterBreak: true })) break;
     end = start;
   }
   return end;
@@ -43,6 +44,8 @@ function scanCsv({ layout, files, hasHeader }: BulkInput<CsvLayout>, fields: rea
   if (layout.anchor) {
     const isText = known.get(keys[layout.anchor.column] ?? '')?.kind === 'text';
     giveUpWhen.push(mayBeFooterSql(layout.anchor, keys.length, { isText }));
+    // A row with no time may be a row of totals, depending on a blank line above it that DuckDB does not show.
+    if (layout.anchor.kind === 'time') giveUpWhen.push(`coalesce(c0, c${layout.anchor.column}) IS NULL`);
   }
   // A repeated header or title fails the cast of any typed column. If all columns are text, it must be looked for.
   if (keys.every((key) => known.get(key)?.kind === 'text')) {

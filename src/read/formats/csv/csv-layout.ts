@@ -29,8 +29,12 @@ export interface CsvLayout extends LayoutBase, Dialect {
   readonly anchor?: Anchor | undefined;
   /** The names of the columns, in order. A column with no name has an empty string. */
   readonly names: readonly string[];
+  /** The index of the first of the last columns that a row may leave out, such as a comment. */
+  readonly optionalFrom?: number | undefined;
   /** The fields of each line above the first record. They are skipped wherever they come again. */
   readonly preamble: readonly (readonly string[])[];
   /** The names are from a header further down the file. */
   readonly isLater?: boolean;
+  /** A table with other columns has begun. Its rows are rejected, until these names come again. */
+  readonly isInOtherTable?: boolean | undefined;
 }

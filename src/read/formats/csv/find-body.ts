@@ -11,6 +11,8 @@ import type { TableSample } from './table-sample.js';
 const HEADING_ROWS = 8;
 /** A series of this many timed rows under a header is the table, even if a longer one follows. */
 const SERIES_ROWS = 5;
+/** A series is at least this many times as long as a table that sums it up. */
+const SUMMARY_RATIO = 5;
 
 export interface Body {
   /** The indexes of the rows that have the body's usual form. Other records may stand among and above them. */
@@ -62,7 +64,8 @@ function groupsOf(sample: TableSample): Group[] {
     if (isComment(row)) continue;
     const kinds = sample.kinds(index);
     const values = kinds.filter(isValue).length;
-    if (values === 0) continue;
+    // Stars may stand for a missing value, but before a word they begin a remark, as in "** Date: 15 10 2026".
+    if (values === 0 || (/^\*+$/.test(row[0] ?? '') && kinds[1] === 'word')) continue;
     const startsWithWord = kinds[0] === 'word';
     const time = kinds.indexOf('time');
     // A spreadsheet pads its lines of metadata to the width of the table, so the width alone does not set them apart.
@@ -94,7 +97,10 @@ function chooseGroup(sample: TableSample, groups: readonly Group[]): Group | und
     group.rows.length >= SERIES_ROWS &&
     group.values >= 2 * group.rows.length &&
     hasNames(sample, group);
-  const earlier = groups.find((group) => (group.rows.at(-1) ?? 0) < heaviest.first && isSeries(group));
+  // A few labelled rows, such as the statistics of each day, may stand above the series that they sum up.
+  const isSummary = (group: Group): boolean =>
+    group.startsWithWord && isSeries(heaviest) && heaviest.rows.length >= SUMMARY_RATIO * group.rows.length;
+  const earlier = groups.find((it) => (it.rows.at(-1) ?? 0) < heaviest.first && isSeries(it) && !isSummary(it));
   if (earlier) return earlier;
 
   const mayBeMetadata = heaviest.rows.length === 1 || isList(heaviest);

@@ -5,7 +5,8 @@
 // record that does not fit becomes a reject and is not lost.
 
 import { literal } from '../../../store/quote.js';
-import { cellKind, filled, isRule, isValue, type Row } from './cell-kind.js';
+import type { Doubt } from '../../guess.js';
+import { cellKind, filled, isRule, isValue, type Row, withoutCommentMark } from './cell-kind.js';
 import { type Anchor, type CsvLayout, WHITESPACE } from './csv-layout.js';
 
 export const FOOTER_GUESS = 'lines of text or totals below the rows of a table are not records, so they are skipped';
@@ -18,6 +19,9 @@ const SUMMARY_WORDS = [
 const SUMMARY = new RegExp(`^(?:${SUMMARY_WORDS})(?:[ .:]|$)`, 'i');
 /** A line such as "120 records exported", which begins with a digit although it is no record. */
 const COUNT = /^\d+ (?:rows|records|lines|samples|readings|values)\b/i;
+/** A line such as "END_DATA" or "%endofdat". */
+const END_MARK = /^[%*]* ?(?:eof|end[ _-]?(?:of[ _-]?)?(?:data?|file|log)?)\**$/i;
+const NAMES_A_THING = /serial|\b(?:id|s\/?n)\b|logger|device|sensor|station|site|room|location/i;
 const BASE64 = /^(?=.*[a-z=])[A-Za-z\d+/]{2,}(?:=+|[A-Za-z\d+/]{14})$/;
 
 export function isFooterLine(
@@ -37,6 +41,7 @@ export function isFooterLine(
   const cells = filled(row);
   const [label = ''] = cells;
   if (!/\p{L}/u.test(cells.join('')) || cellKind(label) !== 'word') return false;
+  if (cells.length === 1 && END_MARK.test(label) && (anchor.column === 0 || row.length === 1)) return true;
   // An empty number may be a gap in a sound record, as in "Mary Smith,,". Any other anchor shows that it is none.
   const isSparseRecord = anchor.column > 0 && atAnchor === '' && row.length >= names.length;
   if (isSparseRecord && anchor.kind === 'number') return false;
@@ -53,6 +58,44 @@ export function isFooterLine(
   const isNarrow = cells.length === 1 || cells.length * 2 <= names.length;
   if (afterBreak) return isNarrow || (values === 0 && (cells.length < names.length || cells.some(isSentence)));
   return isNarrow && values === 0 && (anchor.column === 0 ? isPhrase : isSentence(label) || label.includes(': '));
+}
+
+/** Whether a footer line could as well be a row of another table, as "cellar,12.5" could. */
+export function resemblesRecord(row: Row): boolean {
+  const cells = filled(row);
+  const [label = ''] = cells;
+  const values = cells.filter((cell) => isValue(cellKind(cell))).length;
+  return values * 2 >= cells.length && !SUMMARY.test(label) && !/[:=]/.test(label);
+}
+
+/** Warns if several of a footer's lines resemble records. `lines` has their numbers. */
+export function skippedRecordsDoubt(lines: readonly number[]): Doubt | undefined {
+  if (lines.length < 3) return undefined;
+  return {
+    line: lines[0],
+    message:
+      'The lines from here on look like another table. They are skipped, since they do not fit the one above them.',
+    hint: 'To read them too, move them and their header to a file of their own.',
+  };
+}
+
+/** Warns of a skipped line that gives another value to a name of the preamble, as when two loggers' files are joined. */
+export function otherPreambleDoubt(row: Row, { metadata = {} }: CsvLayout, line: number): Doubt | undefined {
+  const text = withoutCommentMark(row.join(' '));
+  // Each session of one logger has its own times and counts, so only the names of things are compared.
+  const changed = Object.entries(metadata).find(
+    ([name, value]) =>
+      NAMES_A_THING.test(name) &&
+      text.startsWith(name) &&
+      /^\s*[:=]/.test(text.slice(name.length)) &&
+      !text.includes(filled(value.split(/[,;]/))[0] ?? ''),
+  );
+  if (!changed) return undefined;
+  return {
+    line,
+    message: `This line gives "${changed[0]}" another value, but _preamble keeps the one at the top for all rows of the file.`,
+    hint: 'Move this line and the rest of its block to a file of their own.',
+  };
 }
 
 /** Whether a line that begins with a digit is text all the same, as "9999 means no value" or a part of a signature is. */

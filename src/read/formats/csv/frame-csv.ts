@@ -1,25 +1,24 @@
-import { plural } from '../../../errors.js';
 import type { RowEnd } from '../../cursor.js';
 import { MAX_RECORD_BYTES } from '../../limits.js';
-import { nameKey } from '../../schema/column-names.js';
 import {
   afterNuls,
+  CUT_OFF,
   countLines,
   type Framed,
   type FrameInput,
   firstIndex,
   lineAt,
-  NOT_TEXT,
   paddingIn,
   positionAt,
   type RawRecord,
 } from '../records.js';
 import { type Fields, splitFields } from './csv-fields.js';
-import { type CsvLayout, WHITESPACE } from './csv-layout.js';
-import { FOOTER_GUESS, isFooterLine } from './footer.js';
+import type { CsvLayout } from './csv-layout.js';
+import { isFooterLine } from './footer.js';
+import { cutTime, tooWide } from './row-problems.js';
+import { TableRows } from './table-rows.js';
 
 const MISQUOTED = 'A quoted field is not closed, or has text after its closing quote.';
-const CUT_OFF = 'It is cut off by NUL bytes, as a power failure leaves them.';
 /** An empty field, or a number that stops at its decimal mark. */
 const UNFINISHED_FIELD = /^\s*([-+]?\d+[.,])?$/;
 
@@ -30,54 +29,10 @@ const UNFINISHED_FIELD = /^\s*([-+]?\d+[.,])?$/;
 export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
   const { view } = input;
   const { text } = view;
-  const width = layout.names.length;
-  const named = layout.names.findLastIndex(Boolean) + 1;
-  const preamble = new Set(layout.preamble.map(comparable));
-  const preambleStarts = new Set(layout.preamble.map((fields) => comparable(fields.slice(0, 1))));
-  const records: RawRecord[] = [];
+  const table = new TableRows(input, layout);
+  const { named, records } = table;
   let index = firstIndex(input);
   let line = input.from.line;
-  let shortRows = 0;
-  let afterBreak = input.from.afterBreak === true;
-  let hasFooter = false;
-
-  /** Adds the record that begins at `start`. Returns false if it is a line to pass over. */
-  const addRecord = (start: number, { fields, end }: Fields, damage?: string): boolean => {
-    const raw = text.slice(start, end);
-    const decode = view.decoderFor(raw);
-    const values = decode ? fields.map(decode) : fields;
-    const isComment = raw.startsWith('#') && (values.length < named || layout.delimiter === WHITESPACE);
-    const isRepeat = preambleStarts.has(comparable(values.slice(0, 1))) && preamble.has(comparable(values));
-    if (isComment || isRepeat) return false;
-    if (values.every((value) => value === '') || /^[\s\x1a]*$/.test(raw)) {
-      afterBreak = true;
-      return false;
-    }
-    const unreadable = !decode || raw.includes('\0') ? NOT_TEXT : damage;
-    if (!unreadable && isFooterLine(values, layout, { afterBreak })) {
-      afterBreak = true;
-      hasFooter = true;
-      return false;
-    }
-    afterBreak = false;
-    const problem = unreadable ?? tooWide(values, width) ?? tooNarrow(values, layout);
-    if (!problem && values.length < named) shortRows++;
-    records.push({ line, start, end, values, problem });
-    return true;
-  };
-
-  const known = new Set(layout.names.map(nameKey));
-  /** A row is a new header if it differs from the old one, but has at least two, and at least half, of its names. */
-  const headerIn = ({ fields }: Fields): CsvLayout | undefined => {
-    if (!known.has(nameKey(fields[0] ?? '')) && !known.has(nameKey(fields[1] ?? ''))) return undefined;
-    const names = fields.map((field) => view.lossy(field).trim());
-    const shared = new Set(names.map(nameKey).filter((name) => name && known.has(name))).size;
-    const isHeader = shared >= Math.max(2, named / 2) && !preamble.has(comparable(names));
-    if (!isHeader) return undefined;
-    const anchor = movedAnchor(layout, names);
-    return { ...layout, names, preamble: [names], anchor, extents: undefined, isLater: true };
-  };
-
   let rest: Framed['rest'] = 'none';
   let ending: Framed['ending'];
   let usualRowEnd: RowEnd | undefined;
@@ -101,7 +56,7 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
       const endsLine = resumesAt === firstLine?.end;
       const isWhole =
         endsLine && state === 'no newline' && fields.length >= named && !/\d[.,]$/.test(text.slice(start, end));
-      addRecord(start, { fields, state, end, next: end }, isWhole ? undefined : CUT_OFF);
+      table.add({ line, start }, { fields, end }, isWhole ? undefined : CUT_OFF);
       index = endsLine ? firstLine.next : end;
       if (endsLine) line++;
       continue;
@@ -120,13 +75,13 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
       index = firstLine.next;
       line++;
     } else if (record.state === 'whole') {
-      nextLayout = headerIn(record);
-      if (!nextLayout) addRecord(start, record, damage);
+      nextLayout = table.layoutFrom(record.fields);
+      if (!nextLayout) table.add({ line, start }, record, damage ?? cutTime(record.fields, layout));
       line += spansLines ? countLines(text.slice(start, record.next)) : 1;
       index = record.next;
     } else {
       // The text ends in this record. The cursor stays before it, so it must leave no trace in the position.
-      const wasAfterBreak: boolean = afterBreak;
+      const { afterBreak } = table;
       const end = rowEndOf(record.fields);
       const isOdd = end.fields < named || end.isUnfinished;
       if (isOdd && isUsual(end, input, records)) usualRowEnd = end;
@@ -141,21 +96,15 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
       rest = record.state !== 'open' && input.takesTail({ start: index, looksCut }) ? 'taken' : 'half';
       if (rest === 'taken' && record.state === 'misquoted')
         records.push({ line, start, end: text.length, values: [], problem: MISQUOTED });
-      else if (rest === 'taken' && !addRecord(start, record, damage)) rest = 'none';
+      else if (rest === 'taken' && !table.add({ line, start }, record, damage)) rest = 'none';
       if (rest === 'taken' && looksCut && end.fields < named) ending = 'open';
-      afterBreak = wasAfterBreak;
+      table.afterBreak = afterBreak;
       break;
     }
   }
-  const to = { ...positionAt(input, index, line), usualRowEnd, afterBreak: afterBreak || undefined };
-  const guesses = hasFooter ? [FOOTER_GUESS] : undefined;
-  return { names: layout.names, records, to, rest, ending, shortRows, nextLayout, guesses };
-}
-
-/** The anchor of a table under a new header, in which its column may have moved or gone. */
-function movedAnchor({ anchor, names }: CsvLayout, newNames: readonly string[]): CsvLayout['anchor'] {
-  const column = anchor ? newNames.map(nameKey).indexOf(nameKey(names[anchor.column] ?? '')) : -1;
-  return anchor && column >= 0 ? { ...anchor, column } : undefined;
+  const to = { ...positionAt(input, index, line), usualRowEnd, afterBreak: table.afterBreak || undefined };
+  const { shortRows, omitsOptionalFields, guesses } = table;
+  return { names: layout.names, records, to, rest, ending, shortRows, omitsOptionalFields, nextLayout, guesses };
 }
 
 /** How a row ends: after how many fields, and whether in one that looks unfinished. */
@@ -168,31 +117,6 @@ function isUsual(end: RowEnd, { from }: FrameInput, above: readonly RawRecord[])
   const isSame = (other: RowEnd | undefined): boolean =>
     other?.fields === end.fields && (other.isUnfinished || !end.isUnfinished);
   return isSame(from.usualRowEnd) || above.some(({ values, problem }) => !problem && isSame(rowEndOf(values)));
-}
-
-/** A row in a form that ignores letter case, spaces, empty last fields, and the byte-order mark of a joined file. */
-function comparable(fields: readonly string[]): string {
-  return fields
-    .map((field) =>
-      field
-        .replace(/^\ufeff"?|"$/g, '')
-        .trim()
-        .toLowerCase(),
-    )
-    .join('\n')
-    .trimEnd();
-}
-
-/** The problem of a record that has more values than the file has columns. Empty fields at its end do not count. */
-function tooWide(values: readonly string[], width: number): string | undefined {
-  const filled = values.findLastIndex((value) => value.trim() !== '') + 1;
-  return filled > width ? `It has ${plural(filled, 'field')}, but the file has ${plural(width, 'column')}.` : undefined;
-}
-
-/** The problem of an aligned row that lacks fields. Filling it up at its end could put values in the wrong columns. */
-function tooNarrow(values: readonly string[], { delimiter, names }: CsvLayout): string | undefined {
-  if (delimiter !== WHITESPACE || values.length >= names.length) return undefined;
-  return `It has ${plural(values.length, 'field')} for ${plural(names.length, 'column')}, and its spaces do not show which are empty.`;
 }
 
 /** Whether a quoted field over several lines is more likely a stray quote, followed by ordinary records. */

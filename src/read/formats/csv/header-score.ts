@@ -51,7 +51,7 @@ export function headerScore(row: Row, { columns, anchor, width }: Body): number 
   const worth = (column: number): number => {
     if (!cells[column]) return 0;
     if (isValue(kinds[column])) return namesAnchor ? 0.3 : 0;
-    return kinds[column] === 'fault' || /^[.,;:]$/.test(cells[column]) ? 0.1 : 1;
+    return kinds[column] === 'fault' || /^[-.,;:]+$/.test(cells[column]) ? 0.1 : 1;
   };
   const coverage = used.reduce((sum, column) => sum + worth(column), 0) / used.length;
   const repeated = 1 - new Set(words.map(nameKey)).size / words.length;
@@ -62,7 +62,9 @@ export function headerScore(row: Row, { columns, anchor, width }: Body): number 
   );
   const isSetting = cells[0]?.endsWith(':') || cells.some((cell) => /^=|^:$|\w,$/.test(cell));
   const mayBeSetting = /^[^([]*(?:=|: )/.test(cells[0] ?? '');
-  const isTitle = filled(cells).length * 2 <= used.length && used.length > 1;
+  // pandas leaves the name of its index empty, so a single series has a header such as ",flow".
+  const namesAllButIndex = cells.length === width && cells[0] === '' && cells.slice(1).every(Boolean);
+  const isTitle = filled(cells).length * 2 <= used.length && used.length > 1 && !namesAllButIndex;
 
   let score = coverage - 0.6 * repeated - 0.6 * units - 0.3 * surplus;
   if (namesTime) score += 0.3;

@@ -43,6 +43,21 @@ export function metadataOf(
   return entries.size > 0 ? Object.fromEntries(entries) : undefined;
 }
 
+/** The names in lines such as "name 0 = depth: in metres" or "Column 1: depth", if there is one for each column. */
+export function namesInLegend(
+  metadata: Readonly<Record<string, string>> | undefined,
+  width: number,
+): string[] | undefined {
+  const legend = Object.entries(metadata ?? {}).flatMap(([key, value]) => {
+    const number = /^(?:name|col(?:umn)?|field) ?(\d+)$/i.exec(key)?.[1];
+    return number === undefined ? [] : [{ number: Number(number), name: value.replace(/:.*/s, '').trim() }];
+  });
+  const first = legend[0]?.number ?? 0;
+  const isComplete =
+    legend.length === width && first <= 1 && legend.every(({ number }, place) => number === first + place);
+  return isComplete ? legend.map(({ name }) => name) : undefined;
+}
+
 /** The cells of a line, without the empty ones at its end. A preamble may have another delimiter than its table. */
 function cellsOf(line: string, delimiter: string): string[] {
   const own = delimiter === WHITESPACE || !line.includes(delimiter) ? undefined : delimiter;

@@ -2,15 +2,20 @@
 // divided in several ways, and the way that gives one name for each column wins.
 
 import { joined, overlaps, placed, type Token, tokensOf } from './aligned-fields.js';
-import { cellKind, filled, isBlank, isComment, isRule, isValue } from './cell-kind.js';
+import { cellKind, filled, isBlank, isComment, isRule, isValue, withoutCommentMark } from './cell-kind.js';
 import { type Dialect, type Extent, WHITESPACE } from './csv-layout.js';
 import { type Body, findBody } from './find-body.js';
+import { namesATime } from './header-score.js';
 import { HeadingFinder } from './sniff-header.js';
 import type { Table } from './table.js';
 import { type SampleText, TableSample } from './table-sample.js';
 
 /** The share of rows that must stand under the names, for their places to be trusted. */
 const PLACED_SHARE = 0.9;
+/** The share of columns that a list of names must cover. */
+const NAMED_SHARE = 0.75;
+/** What may stand before the names in their line: the mark of a comment, and a label such as "data_fields:". */
+const BEFORE_NAMES = /^\s*(?:#+|%+|\/\/)?(?:\s*\w*(?:fields|columns|names|variables) ?[:=](?= ))?/i;
 const BRACKETED = /^[[(]/;
 
 /** The rows under `delimiter: whitespace`, with the rows of words divided into names. */
@@ -18,16 +23,22 @@ export function alignedTable(source: SampleText): Table {
   const apart = tableIn(source, { delimiter: WHITESPACE, padded: false });
   if (!/\d[ \t]+\d\d?:\d/.test(source.view.text)) return apart.table;
   const together = tableIn(source, { delimiter: WHITESPACE, padded: false, joinsTimes: true });
-  const isJoinedBetter = together.fit >= apart.fit && together.table.width !== apart.table.width;
+  const isJoinedBetter =
+    together.fit > apart.fit || (together.fit === apart.fit && together.table.width !== apart.table.width);
   return isJoinedBetter ? together.table : apart.table;
 }
 
-/** `fit` is 2 if there is a name for each column, 1 if the values at least stand under the names, and otherwise 0. */
+/**
+ * How well the names match the columns. An equal number of both may be chance, since names and texts have spaces and
+ * cells may be blank, so it counts for less than values that stand under their names.
+ */
+const FIT = { none: 0, sameNumber: 1, underNames: 2, certain: 3 };
+
 function tableIn(source: SampleText, dialect: Dialect): { table: Table; fit: number } {
   const sample = new TableSample(source, dialect);
   const body = findBody(sample);
   const plain = { sample, body, width: body?.width ?? sample.width };
-  if (!body) return { table: plain, fit: 0 };
+  if (!body) return { table: plain, fit: FIT.none };
   const decode = (tokens: readonly Token[]): string[] => tokens.map(({ text }) => source.view.lossy(text));
   const columns = columnExtents(sample, body);
   const divisions = new Map<number, Token[][]>();
@@ -36,14 +47,16 @@ function tableIn(source: SampleText, dialect: Dialect): { table: Table; fit: num
     if (kinds.filter(isValue).length * 2 >= kinds.length || kinds[body.anchor.column] === body.anchor.kind) continue;
     const ways = divide(sample.line(index), columns);
     divisions.set(index, ways);
-    const names = decode(ways.find(({ length }) => length === body.width) ?? ways[0] ?? []);
+    const listed = listedNames(source.view.lossy(sample.line(index)), body);
+    const names = listed ?? decode(ways.find(({ length }) => length === body.width) ?? ways[0] ?? []);
     // The mark stays on a comment that cannot be the header, so that it still counts as a comment.
     const isHeaderLike = names.length === body.width;
     if (isHeaderLike || !isComment(sample.row(index))) sample.replaceRow(index, names);
   }
 
   const { header, data } = new HeadingFinder(sample, body, () => false).find();
-  if (header === undefined) return { table: plain, fit: 0 };
+  if (header === undefined) return { table: plain, fit: FIT.none };
+  if (listedNames(source.view.lossy(sample.line(header)), body)) return { table: plain, fit: FIT.certain };
   const records = sample.rows.flatMap((row, index) =>
     index >= data &&
     sample.kinds(index)[0] === sample.kinds(body.rows[0] ?? 0)[0] &&
@@ -59,13 +72,28 @@ function tableIn(source: SampleText, dialect: Dialect): { table: Table; fit: num
   const names = isPadded
     ? [...(exact ? [exact] : []), ...ways.toReversed()].find((way) => standUnder(records, way))
     : undefined;
-  if (!names) return { table: plain, fit: exact ? 2 : 0 };
+  if (!names) return { table: plain, fit: exact ? FIT.sameNumber : FIT.none };
 
   const fixed = new TableSample(source, { ...dialect, extents: names.map(extentOf) });
   for (const index of divisions.keys()) if (index < data) fixed.replaceRow(index, sample.row(index));
   fixed.replaceRow(header, decode(names));
   const table = { sample: fixed, body: findBody(fixed, names.length), width: names.length };
-  return { table, fit: names === exact ? 2 : 1 };
+  return { table, fit: names === exact ? FIT.certain : FIT.underNames };
+}
+
+/**
+ * The names in a line such as "date; time; flow;", which has a delimiter although the rows below it have none.
+ * A few last columns may have no name, but only if the names of times show that the others are in their places.
+ */
+function listedNames(line: string, { width, columns }: Body): string[] | undefined {
+  const names = filled(withoutCommentMark(line).split(line.includes(';') ? ';' : ','));
+  if (names.length < 3 || names.length > width || names.some((name) => cellKind(name) !== 'word')) return undefined;
+  const timesAgree =
+    columns.includes('time') && names.every((name, column) => namesATime(name) === (columns[column] === 'time'));
+  const areWords = names.every((name) => !/\w \w+ \w/.test(name));
+  if (names.some((name, column) => namesATime(name) && columns[column] !== 'time')) return undefined;
+  const fits = names.length === width ? areWords : timesAgree && names.length >= width * NAMED_SHARE;
+  return fits ? columns.map((_, column) => names[column] ?? '') : undefined;
 }
 
 function extentOf({ start, end }: Token): Extent {
@@ -90,7 +118,7 @@ function columnExtents(sample: TableSample, { rows, width }: Body): Extent[] {
 
 /** The ways to divide a line into names: at each space, but not before a unit, by the columns below, or at wide gaps. */
 function divide(line: string, columns: readonly Extent[]): Token[][] {
-  const unmarked = line.replace(/^\s*(?:#+|%+|\/\/)/, (mark) => ' '.repeat(mark.length));
+  const unmarked = line.replace(BEFORE_NAMES, (mark) => ' '.repeat(mark.length));
   const words = tokensOf(unmarked, {});
   const merge = (belongsTo: (name: Token, word: Token) => boolean): Token[] => {
     const names: Token[] = [];

@@ -2,13 +2,16 @@
 
 import { plural } from '../../../errors.js';
 import { UnreadableFile } from '../../cursor.js';
+import type { Guess } from '../../guess.js';
 import { MAX_COLUMNS, MAX_NAME_LENGTH } from '../../limits.js';
 import type { FileStart, Sniffed } from '../format.js';
 import { countLines, lineAt } from '../records.js';
-import { isBlank } from './cell-kind.js';
+import { isBlank, type Row } from './cell-kind.js';
 import { type CsvLayout, WHITESPACE } from './csv-layout.js';
 import { headingOf } from './heading.js';
-import { metadataOf } from './metadata.js';
+import { metadataOf, namesInLegend } from './metadata.js';
+import { firstOptionalColumn } from './optional-columns.js';
+import { skippedTableDoubt, unusedHeaderDoubt } from './skipped-lines.js';
 import { bestTable, singleColumn } from './sniff-delimiter.js';
 import type { Table } from './table.js';
 
@@ -46,9 +49,13 @@ export function sniffCsv(
     header === undefined
       ? undefined
       : rows[header]?.map((name, index) => (index === 0 ? name.replace(/^#\s+/, '') : name).trim());
+  const top = starts[header ?? data] ?? from;
+  const metadata = metadataOf(view, announced?.[0].length ?? 0, top, dialect.delimiter);
+  const records = rows.slice(data).filter((row) => row.some(Boolean));
+  const lent = written ? undefined : (knownNames(table.width) ?? namesInLegend(metadata, table.width));
   const { names, guess } = written
-    ? completeNames(written, table, data)
-    : { names: knownNames(table.width) ?? numbered(table.width), guess: '' };
+    ? completeNames(written, table, { data, records })
+    : { names: lent ?? numbered(table.width), guess: '' };
   if (names.length > MAX_COLUMNS)
     throw new UnreadableFile('held', `It has more than ${plural(MAX_COLUMNS, 'column')}.`, 'Check "delimiter".');
   if (names.some((name) => name.length > MAX_NAME_LENGTH)) {
@@ -60,7 +67,6 @@ export function sniffCsv(
   const isOpen = written !== undefined && start === view.text.length && !/[\r\n]$/.test(view.text);
   if (isOpen) return undefined;
 
-  const top = starts[header ?? data] ?? from;
   // The count is the one that "skip" would need, so it includes blank lines.
   const above = rows.slice(0, header ?? data).every(isBlank) ? 0 : countLines(view.text.slice(0, top));
   const guesses = [
@@ -74,16 +80,18 @@ export function sniffCsv(
       `the units under the header are skipped ("skip" with "header: true" keeps them)`,
     options.header === undefined && !written && `there is no header, so the columns are ${names.join(', ')} ("header")`,
     guess,
-  ].filter((it): it is string => Boolean(it));
+    options.header === undefined && !written && names[0] === 'column0' && unusedHeaderDoubt(table, data),
+    options.skip === undefined && skippedTableDoubt(table, header ?? data),
+  ].filter((it): it is Guess => Boolean(it));
   const preamble = rows
     .slice(0, data)
     .filter((row, index) => row.some(Boolean) && (index === header || !hasAnchorValue(table, index)))
     .slice(-20);
   const startLine = 1 + countLines(view.text.slice(0, start));
-  const metadata = metadataOf(view, announced?.[0].length ?? 0, top, dialect.delimiter);
   const hasRecords = (table.body?.rows.at(-1) ?? -1) >= data;
   const anchor = names.length > 1 && hasRecords ? table.body?.anchor : undefined;
-  const layout = { ...dialect, names, preamble, anchor, metadata, start: start * view.unit, startLine };
+  const optionalFrom = dialect.delimiter === WHITESPACE ? undefined : firstOptionalColumn(names, records);
+  const layout = { ...dialect, names, optionalFrom, preamble, anchor, metadata, start: start * view.unit, startLine };
   return { layout: { format: 'csv', ...layout }, guesses };
 }
 
@@ -102,9 +110,11 @@ function numbered(width: number): string[] {
  * Fills up a header that is shorter than its rows. The nameless columns are the last ones, except in the output of
  * R's write.table, whose first column holds row names that are quoted or count upwards.
  */
-function completeNames(written: string[], { sample, width }: Table, data: number): { names: string[]; guess: string } {
-  const { rows } = sample;
-  const records = rows.slice(data).filter((row) => row.some(Boolean));
+function completeNames(
+  written: string[],
+  { sample, width }: Table,
+  { data, records }: { data: number; records: readonly Row[] },
+): { names: string[]; guess: string } {
   const longer = records.filter((row) => row.length === written.length + 1 && row.at(-1) !== '');
   const firsts = longer.map((row) => row[0] ?? '');
   const isQuoted = sample.line(data).startsWith('"') && sample.line(data - 1).startsWith('"');

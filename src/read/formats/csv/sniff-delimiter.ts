@@ -1,6 +1,6 @@
 // Finds the delimiter of a table: the first rows are split with each candidate, and the clearest table wins.
 
-import { isBlank, isValue } from './cell-kind.js';
+import { filled, isBlank, isValue } from './cell-kind.js';
 import { splitFields } from './csv-fields.js';
 import { WHITESPACE } from './csv-layout.js';
 import { findBody } from './find-body.js';
@@ -54,7 +54,8 @@ function mayBeAllPreamble({ sample, body, width }: Table): boolean {
   const { text } = sample.source.view;
   if (sample.rows.length < SAMPLE_ROWS.usual || (sample.starts.at(-1) ?? 0) >= text.length) return false;
   const isShort = (body?.rows.length ?? 0) < SAMPLE_ROWS.usual / 4;
-  if (body && !isShort && width > 1 && !body.isList && body.columns.includes('time')) return false;
+  const isTimed = body !== undefined && !isShort && width > 1 && !body.isList && body.columns.includes('time');
+  if (isTimed && isValue(body.columns[0])) return false;
   // Prose and logs have no records further down either, and are spared the larger sample.
   const lastLines = text
     .slice(-8192)
@@ -65,6 +66,7 @@ function mayBeAllPreamble({ sample, body, width }: Table): boolean {
   if (body && isShort) return true;
   const { fields } = splitFields(lastLine, 0, sample.dialect);
   const beginsWithValue = /^\s*"?[-+]?\d/.test(lastLine);
+  if (isTimed) return beginsWithValue;
   return width === 1 || fields.length !== width || beginsWithValue !== isValue(body?.columns[0]);
 }
 
@@ -88,7 +90,9 @@ function isPadded(text: string, delimiter: string): boolean {
 }
 
 function guessTable(source: SampleText): Table {
-  const samples = DELIMITERS.filter((it) => it === ',' || source.view.text.includes(it)).map((it) => split(source, it));
+  const samples = DELIMITERS.filter((it) => it === ',' || source.view.text.includes(it))
+    .map((it) => split(source, it))
+    .filter((it) => !onlyIndents(it));
   const mostRegular = mostRegularOf(samples);
   const lines = mostRegular.rows.filter((row) => !isBlank(row));
   const usual = tableOf(mostRegular);
@@ -118,6 +122,13 @@ function guessTable(source: SampleText): Table {
   const isSingle = lines[0]?.length === 1 && lines.length > 1 && (hasDecimalCommas || fewSplit);
   if (isSingle) return singleColumn(source, hasDecimalCommas ? ';' : ',');
   return withOwnPadding(best);
+}
+
+/** Whether tabs only stand at the start of lines, where some services put them so that a spreadsheet keeps a date as text. */
+function onlyIndents({ dialect, rows }: TableSample): boolean {
+  return (
+    dialect.delimiter === '\t' && rows.every((row) => row.length === 1 || (row[0] === '' && filled(row).length <= 1))
+  );
 }
 
 function mostRegularOf(samples: readonly TableSample[]): TableSample {

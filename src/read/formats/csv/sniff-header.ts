@@ -144,8 +144,8 @@ export class HeadingFinder {
       if (this.fit(index).clashing < this.typed.length || this.fit(index).fitting > 0) continue;
       if (row.length < body.width || isComment(row) || headerScore(row, body) < 0.9) continue;
       const isSetApart = isBlank(sample.row(index - 1)) || isKnownHeader(row, this.isColumn);
-      const isOtherForm =
-        !body.isList && (sample.row(first).length !== body.width || this.bestHeader(first) === undefined);
+      const hasOwnHeader = sample.row(this.bestHeader(first) ?? -1).length === body.width;
+      const isOtherForm = !body.isList && (sample.row(first).length !== body.width || !hasOwnHeader);
       if (isSetApart || isOtherForm) return index;
     }
     return undefined;

@@ -20,7 +20,7 @@ const SERIES_KEYS =
 const DESCRIPTION_KEYS = /^(_?meta(data)?|inputs|header|schema|_?links|.*units|errors|warnings|alerts)$/;
 /** Times that say when a document was made or what it covers, and not when something was measured. */
 const TIMES_OF_DOCUMENT =
-  /generat|export|updat|modif|issued|request|fetch|download|quer|start|begin|end|stop|from|^to|since|until|first|last|expir|approv|referen|valid|server/i;
+  /generat|export|updat|modif|issued|request|fetch|download|quer|start|begin|end|stop|from|^to|since|until|first|last|latest|recent|expir|approv|referen|valid|server/i;
 /** Numbers that describe a place or a response. */
 const NUMBERS_OF_DOCUMENT =
   /^(lat|lon|lng|alt|elev|cod|cnt|message|zip|serial)|(id|count|size|offset|interval|code|version|_ms|_seconds)$/i;
@@ -55,9 +55,14 @@ export function findTables(document: Value): FoundTable[] {
   return [...paths.values()].flatMap((path) => tableAt(document, path) ?? []).sort((a, b) => weightOf(b) - weightOf(a));
 }
 
-function weightOf({ path, table, rows }: FoundTable): number {
+export function isInventory({ path }: FoundTable): boolean {
+  return INVENTORY_KEYS.test(nameKey(path.at(-1) ?? ''));
+}
+
+function weightOf(found: FoundTable): number {
+  const { table, rows } = found;
   const row = table.length > 0 ? table.row(0) : undefined;
-  return isObject(row) && !INVENTORY_KEYS.test(nameKey(path.at(-1) ?? '')) ? rows * Object.keys(row).length : 0;
+  return isObject(row) && !isInventory(found) ? rows * Object.keys(row).length : 0;
 }
 
 /** The table that a path leads to, if it leads to one. */
@@ -76,6 +81,11 @@ export function tableAt(document: Value, path: readonly string[]): FoundTable | 
 
 function sampleOf(table: JsonTable): Value[] {
   return Array.from({ length: Math.min(SAMPLE_ITEMS, table.length) }, (_, index) => table.row(index));
+}
+
+/** Whether the rows are the items of a single array, which can be read one by one, however long it is. */
+export function isOneArray({ table, end }: FoundTable): boolean {
+  return table.shape === 'objects' && end.firstItem === undefined;
 }
 
 export function hasSeriesName({ path }: FoundTable): boolean {

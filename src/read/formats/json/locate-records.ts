@@ -1,15 +1,17 @@
 // Decides where the records of a JSON document are: where `records` says, in a usual wrapper, or in its main table.
 
 import { UnreadableFile } from '../../cursor.js';
+import type { Guess } from '../../guess.js';
 import { nameKey } from '../../schema/column-names.js';
 import type { FileStart, SourceHints } from '../format.js';
 import { isObject, type Value } from '../records.js';
-import { fillValueOf, follow, metadataAround, utcOffsetOf } from './document-rows.js';
+import { follow, metadataAround } from './document-rows.js';
 import {
   type FoundTable,
   findTables,
   hasSeriesName,
   holdsTheRecords,
+  isOneArray,
   isOwnTime,
   MANY_ROWS,
   tableAt,
@@ -18,10 +20,11 @@ import { findWrapper } from './find-wrapper.js';
 import { skipFiller } from './frame-json.js';
 import type { JsonLayout } from './json-layout.js';
 import { closeJson, endOfValue, parseJson } from './json-values.js';
+import { doubtsAbout, guessesFor, guessesForOneRecord, itemsOf, without } from './table-guesses.js';
 import { hasField } from './time-series.js';
 
 export interface RecordsLocation extends Pick<JsonLayout, 'path' | 'isReshaped' | 'metadata'> {
-  readonly guesses: readonly string[];
+  readonly guesses: readonly Guess[];
   /** More of the file might give another answer. */
   readonly isTentative?: boolean;
 }
@@ -126,12 +129,20 @@ function guessLocation(
       (wrapped && hasField(wrapped.table.row(0), isOwnTime, 2));
     const metadata = wrapped && metadataAround(wrapped.end, wrapper.path, 'above');
     const guess = `${itemsOf(wrapper.path)}${without(wrapper.others)} ("records"; "." reads a document as one record)`;
-    return { path: wrapper.path, metadata, guesses: [guess], isTentative: !isSettled };
+    return {
+      path: wrapper.path,
+      metadata,
+      guesses: [guess, ...doubtsAbout(wrapper, eligible)],
+      isTentative: !isSettled,
+    };
   }
-  if (best) return { ...locationOf(best), guesses: guessesFor(best, eligible), isTentative: !isComplete };
-  const series = isComplete ? tables.find((it) => it.hasTimes && it.rows > 1 && it.path.length > 0) : undefined;
-  const guesses = series ? [`a document is one record (${setting(series)} reads the rows in it instead)`] : [];
-  return { path: [], guesses, isTentative: !isComplete };
+  if (best)
+    return {
+      ...locationOf(best),
+      guesses: [...guessesFor(best, eligible), ...doubtsAbout(best, eligible)],
+      isTentative: !isComplete,
+    };
+  return { path: [], guesses: isComplete ? guessesForOneRecord(tables) : [], isTentative: !isComplete };
 }
 
 /** Whether a table wins over the array of a usual wrapper, whose items have no time or only hold the series. */
@@ -141,11 +152,6 @@ function isBetter(found: FoundTable, wrapped: FoundTable): boolean {
   if (!isInside) return !wrapped.hasTimes && found.rows > wrapped.rows;
   const isSeries = found.table.shape !== 'objects' || found.table.length >= MANY_ROWS || hasSeriesName(found);
   return isSeries && !hasField(wrapped.table.row(0), isOwnTime, 2);
-}
-
-/** Whether the rows are the items of a single array, which can be read one by one, however long it is. */
-function isOneArray({ table, end }: FoundTable): boolean {
-  return table.shape === 'objects' && end.firstItem === undefined;
 }
 
 /**
@@ -166,33 +172,4 @@ function locationOf(found: FoundTable): RecordsLocation {
   const { path, end } = found;
   if (isOneArray(found)) return { path, metadata: metadataAround(end, path, 'above'), guesses: [] };
   return { path, isReshaped: true, metadata: metadataAround(end, path), guesses: [] };
-}
-
-function guessesFor(chosen: FoundTable, eligible: readonly FoundTable[]): string[] {
-  const { path, end, table } = chosen;
-  const how = table.shape === 'parallel arrays' ? ', with a column for each array' : '';
-  const unused = isObject(end.value) ? end.value : {};
-  const leftOut = (table.leftOut ?? []).filter((name) => typeof unused[name] === 'object');
-  const overlaps = (other: FoundTable): boolean =>
-    other.path.every((name, level) => level >= path.length || path[level] === name);
-  const other = eligible.find((it) => it.rows > 0 && !overlaps(it));
-  const instead = other ? `${setting(other)} reads that table instead` : '"records"';
-  const guesses = [`${itemsOf(path)}${how}${without(leftOut)} (${instead}; "." reads a document as one record)`];
-  if (isOneArray(chosen)) return guesses;
-  if (utcOffsetOf(end)) guesses.push('times have the offset that "utc_offset_seconds" gives');
-  if (fillValueOf(end) !== undefined) guesses.push(`${fillValueOf(end)} means "no value", as "fill_value" says`);
-  return guesses;
-}
-
-/** The start of a guess. Later files of the source look for it, so that they choose the same table. */
-function itemsOf(path: readonly string[]): string {
-  return `the records are the items of ${path.length > 0 ? `"${path.join('.')}"` : 'the document'}`;
-}
-
-function without(names: readonly string[]): string {
-  return names.length > 0 ? `, without the ${names.join(', ')} around them` : '';
-}
-
-function setting({ path }: FoundTable): string {
-  return `records: ${JSON.stringify(path.join('.'))}`;
 }

@@ -1,4 +1,5 @@
 import { UnreadableFile } from '../../cursor.js';
+import type { Guess } from '../../guess.js';
 import { isNumberOrTime } from '../../stray-files.js';
 import { readRows } from './sheet-rows.js';
 import type { Sheet, Workbook } from './workbook.js';
@@ -11,7 +12,7 @@ type Row = readonly string[];
 
 export interface ChosenSheet {
   readonly sheet: Sheet;
-  readonly guesses: readonly string[];
+  readonly guesses: readonly Guess[];
 }
 
 /** The sheet that the `sheet` setting names, or else the first that has a table. Undefined if all are empty. */
@@ -34,9 +35,12 @@ export async function chooseSheet(workbook: Workbook, wanted: string | undefined
   const others = filled.filter((it) => it !== sheet && !it.isHidden);
   if (others.length === 0) return { sheet, guesses: [] };
   const tables = withTables.filter((it) => it !== sheet);
-  const rest =
-    tables.length > 0 ? `although there is also a table in ${namesOf(tables)}` : `and not ${namesOf(others)}`;
-  return { sheet, guesses: [`the sheet to read is ${namesOf([sheet])}, ${rest} ("sheet")`] };
+  const chosen = namesOf([sheet]);
+  if (tables.length === 0)
+    return { sheet, guesses: [`the sheet to read is ${chosen}, and not ${namesOf(others)} ("sheet")`] };
+  const message = `Only the sheet ${chosen} is read, although there is also a table in ${namesOf(tables)}.`;
+  const hint = `Set sheet: ${chosen} for the source, or name another. To read several, give the folder a source for each.`;
+  return { sheet, guesses: [{ message, hint }] };
 }
 
 async function survey(workbook: Workbook, sheets: readonly Sheet[]): Promise<{ filled: Sheet[]; withTables: Sheet[] }> {

@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { readRange } from '../../../store/fingerprint.js';
 import { UnreadableFile } from '../../cursor.js';
+import type { Guess } from '../../guess.js';
 import { csv } from '../csv/csv.js';
 import type { PackedFile, PackedFormat, RecordFormat, Unpacked } from '../format.js';
 import { checkExpansion, ZIP_SIGNATURE, ZipFile } from '../zip/zip-file.js';
@@ -59,7 +60,7 @@ function notAWorkbook(zip: ZipFile): UnreadableFile {
 }
 
 /** CSV as `writeSheet` writes it, whatever the `delimiter` setting says of the source's other files. */
-function sheetFormat(guesses: readonly string[]): RecordFormat {
+function sheetFormat(guesses: readonly Guess[]): RecordFormat {
   return {
     ...csv,
     sniff(sample) {
