@@ -82,7 +82,7 @@ function currentLayout({ name, cursor }: Slice, content: Content, hints: SourceH
   return isOverruled ? current : { layout: old, guesses: [] };
 }
 
-/** Takes over what more rows have shown. The metadata stays, or the rows that were read would change unnoticed. */
+/** The newly sniffed layout with the old start and metadata. New metadata would change the `_preamble` of rows already read. */
 function refreshed({ start, metadata }: Layout, sniffed: Layout): Layout {
   return { ...sniffed, start, metadata };
 }
@@ -125,7 +125,7 @@ function afterNewline(cursor: Resumption['cursor'], content: Content): Resumptio
 
 function layoutsDiffer(a: Layout, b: Layout): boolean {
   // `start` is left out, because it moves by one when the LF of a header's CRLF arrives after the CR.
-  // The others that are left out do not change the rows that have been read.
+  // The other fields that are left out have no effect on the rows that have already been read.
   const essence = (layout: Layout): string =>
     JSON.stringify(
       Object.entries({

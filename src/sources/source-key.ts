@@ -22,7 +22,7 @@ export function storedKey({ key }: SourceConfig): string[] | undefined {
   return key.length > 0 ? [...new Set(key.map(nameKey))].sort() : undefined;
 }
 
-/** Another key gives other rows, which can be worked out only from all records. */
+/** Changing a key changes which rows are the latest. That can be worked out only while history has all records. */
 export function checkKeyChange(config: SourceConfig, record: SourceRecord, history: History): void {
   const reason = history.whyNotWhole(config.name);
   if (!reason || isDeepStrictEqual(storedKey(config), record.key)) return;

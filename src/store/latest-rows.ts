@@ -159,7 +159,10 @@ export class LatestRows {
     return { table, withdraws, notReplaced, unchecked, withNull };
   }
 
-  /** A row that replaces another one is right whatever `retain` has dropped. One that only comes or goes may not be. */
+  /**
+   * A row that replaces another is right whatever `retain` has dropped. A row that is only added or only withdrawn may
+   * be wrong, because a dropped record may have had its key.
+   */
   private async countUnchecked(table: string, record: KeyRecord): Promise<number> {
     if (!record.expiredBounds) return 0;
     return this.store.db.count(

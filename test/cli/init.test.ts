@@ -6,6 +6,7 @@ import { loadProject } from '../../src/project/load-project.js';
 import { start } from '../support/command.js';
 import { Folder } from '../support/folder.js';
 import { Scenario } from '../support/scenario.js';
+import { zip } from '../support/zip.js';
 
 const freshet = (folder, args, TZ = 'UTC') => start(folder, args, { env: { TZ } }).exited;
 const csv = (text) => `${text.replaceAll(' | ', '\n')}\n`;
@@ -30,6 +31,30 @@ test.for([
     [
       { folder: 'attic', avg_temp: 2 },
       { folder: 'shed', avg_temp: 6 },
+    ],
+  ],
+  [
+    'two levels of subfolders',
+    {
+      'east/attic/log.csv': csv(readings(1, 3)),
+      'east/shed/log.csv': csv(readings(5, 7)),
+      'west/shed/log.csv': csv(readings(8, 8)),
+    },
+    [
+      { folder: 'east/attic', avg_temp: 2 },
+      { folder: 'east/shed', avg_temp: 6 },
+      { folder: 'west/shed', avg_temp: 8 },
+    ],
+  ],
+  [
+    'archives with dates',
+    {
+      'export_20250607_0901.zip': zip({ 'attic.csv': csv(readings(1, 3)), 'shed.csv': csv(readings(5, 7)) }),
+      'export_20250607_0906.zip': zip({ 'attic.csv': csv(readings(9, 9).replaceAll('09:00', '09:05')) }),
+    },
+    [
+      { file: 'attic', avg_temp: 2 },
+      { file: 'shed', avg_temp: 6 },
     ],
   ],
   [

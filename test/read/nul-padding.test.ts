@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { Scenario } from '../support/scenario.js';
+import { read } from './read-files.js';
 
 const nuls = (count) => '\0'.repeat(count);
 const lines = (...ids) => ids.map((id) => `{"id":${id},"v":1}\n`).join('');
@@ -10,6 +11,11 @@ async function readIds(name, content) {
   await scenario.readAll();
   return { scenario, ids: (await scenario.result()).map(({ id }) => id) };
 }
+
+test('a few NULs do not make a tiny file pass for binary', async () => {
+  const scenario = await read({ 'a.csv': 'n,v\n1,2\n\0\0\0\0\0\x002,3\n' });
+  expect(await scenario.rows()).toHaveLength(2);
+});
 
 test.for(
   Object.entries({

@@ -1,6 +1,8 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { RELEASED } from './build.js';
+import { Folder } from '../support/folder.js';
+import { workbook } from '../support/workbook.js';
+import { CURRENT, RELEASED } from './build.js';
 import { events } from './events.js';
 import { filesUnder } from './observe.js';
 import { queryFiles, Upgrade } from './upgrade.js';
@@ -102,6 +104,35 @@ describe.for(RELEASED)('from $name', (release) => {
     await upgrade.compareResults();
     const ids = upgrade.rows.logs.map((row) => JSON.parse(row).id).sort((a, b) => a - b);
     expect(ids).toEqual(Array.from({ length: 27 }, (_, index) => index + 1).filter((id) => id !== 15));
+  });
+
+  test('a workbook that was skipped, and a header that was missed, get warnings with cures that work', async () => {
+    const folder = new Folder();
+    const log = (day) =>
+      `Serial: 4\ninterval,600\ntime,temp\nUTC,degC\n2026-01-${day} 10:00,20.5\n2026-01-${day} 10:20,21\n`;
+    const book = workbook({
+      Log: [
+        ['time', 'temp'],
+        ['2026-01-17 10:00', 22],
+        ['2026-01-17 10:20', 23],
+      ],
+    });
+    folder.write('freshet.yaml', 'sources:\n  events: drop\n');
+    folder.write('queries/all.sql', 'SELECT count(*) AS n FROM events');
+    folder.write('drop/a.csv', log(15));
+    folder.write('drop/b.xlsx', book);
+    await release.freshet(folder, 'run', '--quiet');
+
+    folder.write('drop/c.csv', log(16));
+    const { stderr } = await CURRENT.freshet(folder, 'run', '--quiet');
+    expect(stderr).toMatch(/b\.xlsx.*an older version of Freshet skipped it/);
+    expect(stderr).toMatch(/c\.csv.*shares no column.*set timezone: UTC/s);
+
+    folder.write('drop/b.xlsx', book);
+    folder.write('freshet.yaml', 'sources:\n  events: { path: drop, timezone: UTC }\n');
+    await CURRENT.freshet(folder, 'run', '--quiet');
+    const { stdout } = await CURRENT.freshet(folder, 'sql', '--format', 'csv', 'SELECT count(temp) AS n FROM events');
+    expect(stdout).toBe('n\n6\n');
   });
 
   test('history in Parquet is read, continued and withdrawn from', async () => {

@@ -145,7 +145,7 @@ function leafCases(shape: Shape, value: string, place: ValuePlace, numberCast: s
   }
 }
 
-/** Gives up on a time that came twice when the clocks went back, since only the order of rows can place it. */
+/** Gives up on a time that the clocks repeated or skipped, since only reading record by record can place it or warn of it. */
 function unlessRepeated(instant: string, isRepeated: string | undefined): string {
   return isRepeated ? `CASE WHEN ${isRepeated} THEN ${GIVE_UP} ELSE ${instant} END` : instant;
 }

@@ -2,11 +2,11 @@
 
 import { closeSync, openSync, statSync, writeSync } from 'node:fs';
 import { blocksOf, extend, extendTo, type Fingerprint, readRange } from '../../store/fingerprint.js';
+import { withFile } from '../../store/with-file.js';
 import type { Cursor, Slice } from '../cursor.js';
 import type { Content } from '../file/content.js';
 import { endingAtNewline } from '../file/ending.js';
 import { asNewcomer, type FileRead } from '../file/read-file.js';
-import { withFile } from '../file/with-file.js';
 import { LineCounter } from '../formats/records.js';
 import { formatByName } from '../formats/registry.js';
 import type { ReadContext } from '../read-result.js';

@@ -105,7 +105,7 @@ export function readChunk(
   }
 }
 
-/** The code page of bytes that are not UTF-8, in a file whose start did not call for one. That start has its say too. */
+/** Guesses the code page when bytes that are not UTF-8 first come late in a file. The words of its header count too. */
 function lateCodePage(
   content: Content,
   layout: Layout,

@@ -1,10 +1,10 @@
 import type { ReadOptions } from '../../project/types.js';
 import { readRange } from '../../store/fingerprint.js';
+import { withFile } from '../../store/with-file.js';
 import type { Slice } from '../cursor.js';
 import { parquet } from '../formats/parquet.js';
 import { formatByName, unknownExtensionOf } from '../formats/registry.js';
 import { ZIP_SIGNATURE } from '../formats/zip/zip-file.js';
-import { withFile } from './with-file.js';
 
 /** Enough of a zip file's start to hold the name of its first entry. */
 const START_BYTES = 64;
@@ -47,7 +47,7 @@ export class FileKinds {
     try {
       start = withFile(path, (fd) => readRange(fd, 0, START_BYTES).toString('latin1'));
     } catch {
-      // Reading it as text meets the same error, and reports it.
+      // A file that cannot be opened is passed on as text, since that reader meets the same error and reports it.
       return 'text';
     }
     if (parquet.hasSignature?.(start)) return 'parquet';

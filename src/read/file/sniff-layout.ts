@@ -67,7 +67,8 @@ export function sniffLayout(name: string, content: Content, hints: SourceHints):
     guesses.push(codePageGuess('windows-1252'));
   if (named === 'any') guesses.push(`files with no telling name are read as ${format.label} ("format")`);
   guesses.push(...sniffed.guesses);
-  // A file that began as ASCII takes its code page with the chunk that needs it, so its rows are not read again.
+  // A new encoding would change the layout, and have the whole file read again. So if a file began as ASCII, its
+  // code page is left out here, and `readChunk` sets it at the first chunk that needs it.
   const encoding = codePage && hints.previousLayout && !hints.previousLayout.encoding ? undefined : head.encoding;
   return { layout: { ...sniffed.layout, encoding, start: sniffed.layout.start + head.offset }, guesses };
 }
@@ -85,7 +86,10 @@ function readHead(content: Content, hole: number, size: number, hints: SourceHin
   return { view: new TextView(bytes, encoding), isWhole: atEnd, hints, offset, encoding, codePage };
 }
 
-/** The usual size, or more if that has under three lines, as with thousands of columns, or ends in a long preamble. */
+/**
+ * How many bytes to sample. The usual size is raised if it holds fewer than three lines, as with thousands of columns,
+ * or if it ends inside a long preamble.
+ */
 function sampleSize(content: Content, from: number, { options }: SourceHints): number {
   for (let size = SAMPLE_BYTES; ; size *= 16) {
     if (from + size >= content.size || size >= MAX_RECORD_BYTES) return size;

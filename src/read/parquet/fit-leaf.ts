@@ -112,7 +112,7 @@ function reconcile(column: Shape, fileType: string, value: string, context: FitC
   return { shape: shapeFor(wider, timezone), sql: `${sql}::${wider}` };
 }
 
-/** The types that text gives to a column change only when a value needs it, whatever type a file has for the value. */
+/** A type that was inferred from CSV or JSON is widened only if a value needs that, and not for the file's type alone. */
 function prefersOwnType(column: Shape, type: string): boolean {
   if (column.kind === 'integer') return rangeOf(type)?.scale === 0;
   return storedType(column, 'UTC').startsWith('TIMESTAMP');

@@ -30,7 +30,8 @@ export async function fitSchema(
   settings: Settings,
 ): Promise<FittedSchema> {
   const answers = new Map<string, boolean>();
-  // Each round notes the answers that it lacks, and one query then gives them all. The round that lacks none counts.
+  // Fitting a column may need facts about its values, such as whether any has a fraction. Each round collects such
+  // questions, and one query answers them all. The result is that of the first round with no open question.
   for (;;) {
     const questions = new Set<string>();
     const fitted = fitFields(input, schema, settings, (condition) => {

@@ -5,9 +5,9 @@ import { statSync } from 'node:fs';
 import { remove } from '../../store/disk.js';
 import { extendTo } from '../../store/fingerprint.js';
 import { SqlError } from '../../store/sql-error.js';
+import { withFile } from '../../store/with-file.js';
 import { type Cursor, FileChanged, type Outcome, type Slice, UnreadableFile } from '../cursor.js';
 import { asNewcomer, outcomeOfError } from '../file/read-file.js';
-import { withFile } from '../file/with-file.js';
 import { blameParquet, checkFooter } from '../formats/parquet.js';
 import { NOTHING_READ, type ReadContext, type ReadResult } from '../read-result.js';
 import { unopened } from '../resume.js';
@@ -22,7 +22,7 @@ import { fitSchema } from './fit-schema.js';
 import { columnsOfFile, filesAlike, type ParquetFile, scanOf } from './parquet-files.js';
 import { type RowRange, stageParquet } from './stage-parquet.js';
 
-/** About how many bytes a value takes as text, and how many times its own size a Parquet file would take. */
+/** Estimates of the size of Parquet data as text: in bytes for each value, and as a multiple of the size of the file. */
 const AS_TEXT = { bytesPerValue: 16, expansion: 4 };
 
 /** Files with values that must be parsed or rejected one by one, such as text for a column of numbers. */

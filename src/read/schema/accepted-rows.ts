@@ -45,7 +45,7 @@ export function fitsNoNumberOrTime(value: Value, decimal: DecimalMark): boolean 
   return classify(value, decimal) === 'word' && !isMissingNumber(value);
 }
 
-/** Leaves of each rejected row only the values that it is rejected for, since enough of those make a column text. */
+/** Drops the values of rejected rows, except those that caused the rejection, since enough of them make a column text. */
 function withoutRejectedRows(columnSet: ColumnSet, shapes: Shapes): ColumnSet {
   const misfits = columnSet.columns.map(({ name, values, decimal }) => {
     const isTyped = ['integer', 'number', 'moment'].includes(shapes.get(nameKey(name))?.kind ?? '');

@@ -3,7 +3,13 @@
 import type { Doubt } from '../guess.js';
 import type { Zone } from './column-zone.js';
 import { type ClockMemory, RepeatedHourTracker, type TimedRow } from './repeated-hour.js';
-import { offsetOfWallTime, type RepeatedHour, repeatedHoursIn, skippedHoursIn } from './zone-offsets.js';
+import {
+  offsetOfWallTime,
+  type RepeatedHour,
+  repeatedHoursIn,
+  type SkippedHour,
+  skippedHoursIn,
+} from './zone-offsets.js';
 
 /** Rows this close to a repeated hour are followed, since they show how the file's rows come. */
 const NEAR_MS = 3 * 3_600_000;
@@ -14,7 +20,7 @@ const UNSETTLED_HOUR = {
   hint: 'If that is wrong, add the offset to these times in the file, as in 02:30+01:00.',
 };
 
-function skippedTimeDoubt(zone: string, { before }: RepeatedHour, line: number): Doubt {
+function skippedTimeDoubt(zone: string, { before }: SkippedHour, line: number): Doubt {
   const hours = before / 3_600_000;
   // The names of these zones have the opposite sign to their offsets.
   const fixed = `Etc/GMT${hours > 0 ? '-' : '+'}${Math.abs(hours)}`;
@@ -27,7 +33,7 @@ function skippedTimeDoubt(zone: string, { before }: RepeatedHour, line: number):
   };
 }
 
-/** What a clock needs to know of its file. The functions are called only for rows near a repeated hour. */
+/** What a clock needs to know of its file. The functions are called only for rows near a change of the clocks. */
 export interface ClockInput {
   readonly memory: ClockMemory | undefined;
   /** The column's times in the chunk at hand, in ISO form. */
@@ -54,7 +60,7 @@ export class ColumnClock {
   private trackedHour: number | undefined;
   private carried: ClockMemory | undefined;
   private walls: number[] | undefined;
-  private year = { text: '', hours: [] as RepeatedHour[], gaps: [] as RepeatedHour[] };
+  private year = { text: '', hours: [] as RepeatedHour[], gaps: [] as SkippedHour[] };
 
   constructor(
     private readonly zone: Zone,

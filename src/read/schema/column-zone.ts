@@ -60,7 +60,7 @@ export function isAtClockChangeSql(wall: string, zone: Zone, isoText?: string): 
   if (hours.size === 0) return undefined;
   // The month and the hour are quick to test, and spare nearly all rows the slow question to the zone.
   // DuckDB takes a repeated time for its second turn, so more than an hour has passed since an hour before it.
-  // A time that never comes is another one after the way to an instant and back.
+  // A skipped time shows when it is converted to an instant and back, since 02:30 then becomes 03:30.
   const epochOf = (time: string): string => `epoch_ms(timezone(${literal(zone)}, ${time}))`;
   const isRepeated = `CASE WHEN list_contains([${[...hours]}], month(${wall}) * 100 + hour(${wall}))
     THEN ${epochOf(wall)} - ${epochOf(`${wall} - INTERVAL 1 HOUR`)} > 3600000

@@ -1,7 +1,8 @@
 // When the clocks go back, an hour of wall time comes twice. The order of a file's rows tells the two turns apart.
 //
-// A row gets the first turn that does not take it back in time from the row above it. If both do, another sensor's
-// rows begin, and it gets the first. So a file that runs through the hour only once has it as the first turn.
+// A row gets the earlier turn, unless that would put it before the row above it. If even the later turn would, another
+// sensor's rows are beginning, and it gets the earlier one.
+// So a file that runs through the hour only once has it as the first turn.
 // A file that begins inside the hour and leaves it with no repeat has the second.
 // In a file with the newest row first, all of this is mirrored.
 
@@ -97,7 +98,7 @@ export class RepeatedHourTracker {
     return Math.abs(first - roundStart) <= JITTER_MS && this.isRoundFull(row) ? second : first;
   }
 
-  /** Whether the rows begin inside the hour, and neither go back nor leave it, so that nothing shows their turn. */
+  /** Whether a file's rows begin inside the hour, and neither go back nor leave it, so that nothing shows their turn. */
   get isUnsettled(): boolean {
     return this.beginsFile && this.walls.every((wall) => this.isInside(wall)) && !this.goesBack(this.walls);
   }

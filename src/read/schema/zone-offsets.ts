@@ -16,6 +16,9 @@ export interface RepeatedHour extends Transition {
   readonly end: number;
 }
 
+/** The wall times from `start` up to `end` never come, because the clocks go forward over them. */
+export type SkippedHour = RepeatedHour;
+
 /** The offset at the start of a year, and how it changes in that year. */
 interface ZoneYear {
   readonly first: number;
@@ -99,8 +102,7 @@ export function wallTimeAt(zone: string, instant: number): number {
   return instant + offsetAt(zone, instant);
 }
 
-/** The wall times that never come, because the clocks go forward over them. `before` is the offset until then. */
-export function skippedHoursIn(zone: string, year: number): RepeatedHour[] {
+export function skippedHoursIn(zone: string, year: number): SkippedHour[] {
   return zoneYear(zone, year)
     .transitions.filter(({ before, after }) => after > before)
     .map((it) => ({ ...it, start: it.at + it.before, end: it.at + it.after }));

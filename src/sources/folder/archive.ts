@@ -6,7 +6,7 @@ import { codeOf } from '../../errors.js';
 import type { SourceConfig } from '../../project/types.js';
 import { freeName, remove, rename, retryWhileLocked, sync } from '../../store/disk.js';
 import { blocksOf, readRange } from '../../store/fingerprint.js';
-import { withFile } from './identity.js';
+import { withFile } from '../../store/with-file.js';
 import { type Stamp, sameStamp, stampOf } from './listing.js';
 
 /** FAT keeps modification times in steps of two seconds. */

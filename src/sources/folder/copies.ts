@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { extendTo, type Fingerprint, NOTHING_SEEN } from '../../store/fingerprint.js';
+import { withFile } from '../../store/with-file.js';
 import type { FileIndex } from './file-index.js';
 import {
   compressedFrom,
@@ -9,7 +10,6 @@ import {
   sameFile,
   stillBeginsWith,
   unpackedFrom,
-  withFile,
 } from './identity.js';
 import type { SourceFolder } from './listing.js';
 import type { ChangedFile } from './recognize.js';

@@ -1,8 +1,8 @@
-import { closeSync, constants, openSync } from 'node:fs';
 import { crc32, gunzipSync, constants as zlib } from 'node:zlib';
 import { GZIP_FLOOR_BYTES } from '../../read/limits.js';
 import { beginsWith, extendTo, type Fingerprint, NOTHING_SEEN, readRange } from '../../store/fingerprint.js';
 import type { RestTime } from '../../store/rest-time.js';
+import { withFile } from '../../store/with-file.js';
 import { lastBytesOf, type Sketch } from './sketch.js';
 import type { Stamp } from './stamp.js';
 
@@ -47,16 +47,6 @@ export interface FileRecord<Cursor> {
    * deletion is noticed. An `excluded` one is left as it is. Neither is ever archived.
    */
   readonly outside?: 'rotated' | 'excluded' | undefined;
-}
-
-export function withFile<T>(path: string, use: (fd: number) => T): T {
-  // Without O_NONBLOCK, a pipe that has just taken the file's place would hang the open.
-  const fd = openSync(path, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0));
-  try {
-    return use(fd);
-  } finally {
-    closeSync(fd);
-  }
 }
 
 export function stillBeginsWith(

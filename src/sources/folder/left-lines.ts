@@ -1,9 +1,10 @@
 import type { Cursor, LastLine, LeftLine } from '../../read/cursor.js';
 import { TextView } from '../../read/formats/encoding.js';
 import { readRange } from '../../store/fingerprint.js';
+import { withFile } from '../../store/with-file.js';
 import { lostLineNotice } from '../notices.js';
 import type { FileIndex } from './file-index.js';
-import { type FileRecord, isGzipName, withFile } from './identity.js';
+import { type FileRecord, isGzipName } from './identity.js';
 import { REPLACEMENTS_FOR_TRUST, restOfLine } from './last-lines.js';
 import type { LedgerOptions } from './ledger-options.js';
 import { sameStamp } from './stamp.js';

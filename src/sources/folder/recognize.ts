@@ -1,4 +1,5 @@
 import { extendTo, type Fingerprint, NOTHING_SEEN } from '../../store/fingerprint.js';
+import { withFile } from '../../store/with-file.js';
 import { groupBy } from './group-by.js';
 import {
   compressedFrom,
@@ -8,7 +9,6 @@ import {
   stillBeginsWith,
   unpackedFrom,
   unrotated,
-  withFile,
 } from './identity.js';
 import { originalsOf, originalsWithinSource, precedes } from './rotated-files.js';
 import type { Stamp } from './stamp.js';

@@ -1,8 +1,9 @@
 import { headMatches, readRange } from '../../store/fingerprint.js';
 import { measureRest } from '../../store/rest-time.js';
+import { withFile } from '../../store/with-file.js';
 import type { Debouncer } from './debouncer.js';
 import type { FileIndex } from './file-index.js';
-import { type FileRecord, withFile } from './identity.js';
+import type { FileRecord } from './identity.js';
 import type { LedgerOptions } from './ledger-options.js';
 import type { ChangedFile } from './recognize.js';
 import { mayBeStartOf, sketchOf } from './sketch.js';

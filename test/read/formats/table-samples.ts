@@ -185,7 +185,6 @@ export const TABLES = {
       '# name 0 = n: count',
       '# name 1 = depth: metres',
       '# name 2 = salt',
-      '** Date: 15 10',
       '*END*',
       ...rows((_, n) => ` ${n}  4.5  7.5`),
     ),

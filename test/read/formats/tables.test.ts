@@ -74,6 +74,11 @@ describe('the table is found', () => {
 });
 
 describe('aligned columns', () => {
+  test('a remark after stars is no record, even if it has numbers and the width of one', async () => {
+    const text = `** Day 15\n${'* calibrated by hand in spring\n'.repeat(6)}${' 1  4.5  7.5\n'.repeat(12)}`;
+    expect(await (await read({ 'a.cnv': text })).rows()).toHaveLength(12);
+  });
+
   test('blank cells and texts with spaces are placed by the names above them', async () => {
     const text =
       'n  room         temp    rh\n1  Küche        20.5    40\n2  Living room          41\n3  Hall         19.5\n';

@@ -75,7 +75,7 @@ test('the first sheet with a table is read, and "sheet" chooses another as the h
   await scenario.setSource({ sheet: 'July' });
   await scenario.readAll();
   expect((await scenario.status()).sources[0]).toMatchObject({ rows: 0, held: 1 });
-  expect(scenario.warnings.filter((it) => it.startsWith('drop/'))).toEqual([
+  expect(scenario.warnings.filter((it) => it.includes('is held'))).toEqual([
     expect.stringMatching(/no sheet "July".*"Lists", "Empty", "Cover", "May", "June"/),
   ]);
   await scenario.setSource({ sheet: 'June' });

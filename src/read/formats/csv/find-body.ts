@@ -138,7 +138,8 @@ function hasNames(sample: TableSample, { first, width }: Group): boolean {
 function columnKinds(sample: TableSample, { rows, first, width, startsWithWord, hasTime }: Group): CellKind[] {
   const last = rows.at(-1) ?? first;
   const voters: (readonly CellKind[])[] = [];
-  // In a table of text, a few rows far down may have numbers. So the lower half of the whole block has a vote.
+  // In a table of text, the group may be only a few rows far down that happen to have numbers. So the rows of text
+  // above it vote too, from the middle of the block on, which keeps the header out.
   let top = first;
   const fill = filled(sample.row(first)).length;
   while (

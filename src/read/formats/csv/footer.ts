@@ -31,7 +31,7 @@ export function isFooterLine(
 ): boolean {
   if (!anchor) return false;
   const atAnchor = row[anchor.column]?.trim() ?? '';
-  // This settles nearly every record. A line that is broken after its first digit is left to be rejected too.
+  // Nearly every record has a digit at the anchor. So has a broken one such as "2026-0x", which is then rejected.
   if (/^[-+.]?\d/.test(atAnchor)) return row.length !== names.length && isNumberedText(row, { afterBreak });
   const anchorKind = cellKind(atAnchor);
   if (isRule(row))
@@ -42,7 +42,7 @@ export function isFooterLine(
   const [label = ''] = cells;
   if (!/\p{L}/u.test(cells.join('')) || cellKind(label) !== 'word') return false;
   if (cells.length === 1 && END_MARK.test(label) && (anchor.column === 0 || row.length === 1)) return true;
-  // An empty number may be a gap in a sound record, as in "Mary Smith,,". Any other anchor shows that it is none.
+  // A sound record may lack its first number, as "Mary Smith,," does, but hardly its time.
   const isSparseRecord = anchor.column > 0 && atAnchor === '' && row.length >= names.length;
   if (isSparseRecord && anchor.kind === 'number') return false;
   if (SUMMARY.test(label)) return !isSparseRecord || afterBreak || !/^(min|max)\b/i.test(label);

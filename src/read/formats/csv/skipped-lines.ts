@@ -8,6 +8,7 @@ import { WHITESPACE } from './csv-layout.js';
 import type { Table } from './table.js';
 import type { TableSample } from './table-sample.js';
 
+const SETTING_OR_BANNER = /:$|^[>*=-]{3}/;
 /** How many of the last lines of text above the records may be a header that was not understood. */
 const HEADER_LINES = 3;
 /** How many rows of one form make a table, if they have times and if they have only numbers. */
@@ -19,7 +20,7 @@ export function unusedHeaderDoubt({ sample, width }: Table, data: number): Doubt
   const mayBeNames = (cells: readonly string[]): boolean =>
     cells.length >= Math.max(2, width * 0.6) &&
     cells.length <= width * 2 &&
-    !cells[0]?.endsWith(':') &&
+    !cells.some((cell) => SETTING_OR_BANNER.test(cell)) &&
     cells.filter((cell) => cellKind(cell) === 'word').length >= cells.length * 0.8;
   const index = indexesBelow(data)
     .filter((it) => !isBlank(sample.row(it)) && !isRule(sample.row(it)))

@@ -95,7 +95,10 @@ export function sniffCsv(
   return { layout: { format: 'csv', ...layout }, guesses };
 }
 
-/** A line of metadata that begins like a record must not make a record with the same values pass for its repeat. */
+/**
+ * Whether a line above the table begins like a record. Repeats of the lines above a table are skipped, so such a line
+ * is not remembered: a real record with the same values would be lost.
+ */
 function hasAnchorValue({ sample, body }: Table, index: number): boolean {
   return (
     body?.anchor.column === 0 && sample.row(index).length === body.width && sample.kinds(index)[0] === body.anchor.kind

@@ -49,7 +49,7 @@ function tableOf(sample: TableSample): Table {
   return { sample, body, width: body.width };
 }
 
-/** Whether the text goes on after the sample, and the sample is not clearly of the table that the text ends in. */
+/** Whether the sampled rows may all stand above the real table. They may if the last lines of the text have another form. */
 function mayBeAllPreamble({ sample, body, width }: Table): boolean {
   const { text } = sample.source.view;
   if (sample.rows.length < SAMPLE_ROWS.usual || (sample.starts.at(-1) ?? 0) >= text.length) return false;

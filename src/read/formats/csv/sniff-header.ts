@@ -17,9 +17,9 @@ export interface Heading {
 
 /** What each row between a header and the first record costs the header, and the most that they cost together. */
 const DISTANCE_COST = { each: 0.02, most: 0.2 };
-/** What it costs a header to be parted from a lower one, or from the records by a line that is no part of a table. */
+/** How much a candidate for the header loses for each gap between it and the records, such as a title. */
 const GAP_COST = 0.25;
-/** A header with a higher score is not put in doubt by a row of another form above it. */
+/** Above a header with a higher score than this, a row of another width counts as a gap, and so is a weaker rival. */
 const GOOD_SCORE = 0.55;
 const KNOWN_BONUS = 2;
 /** How many rows of units and descriptions may stand between a header and the first record. */
@@ -78,7 +78,7 @@ export class HeadingFinder {
     return this.hasFirmAnchor() && words.length > 1 && !mayBeValue;
   }
 
-  /** A record always has its time or its first value, but any other number may be missing or spoilt. */
+  /** Whether every record has a value at the anchor. That holds for a time or a first column, but not for other numbers. */
   private hasFirmAnchor(): boolean {
     return this.body.anchor.column === 0 || this.body.anchor.kind === 'time';
   }
@@ -212,7 +212,7 @@ export class HeadingFinder {
     return isAsFull && !isComment(row) && !row[0]?.trim().endsWith(':') && !between.some(isBlank);
   }
 
-  /** A header that shares most of its names with one further up only changes the table that began there. */
+  /** If a row further up has most of the same names and records below it, that row is the table's first header. */
   private originalHeader(header: number): number {
     const { sample } = this;
     const names = new Set(filled(sample.row(header)).map(nameKey));
