@@ -205,6 +205,10 @@ export const TABLES = {
     ['day', 'port', 'mean', 'dev'],
   ],
   'one series with a nameless index.csv': [lines(',flow', ...rows((time, n) => `${time},${n}`)), ['column0', 'flow']],
+  'dashes for units.csv': [
+    lines('id,level,at', ',-,', ...rows((time, n) => `A,${n}.5,${time}`)),
+    ['id', 'level', 'at'],
+  ],
   'an end mark.csv': [lines('depth,salt', ...rows((_, n) => `${n},34.5`), 'END_DATA'), ['depth', 'salt']],
   'a comment that is left out.csv': [lines('at,level,rh,Comment', ...PLAIN), ['at', 'level', 'rh', 'Comment']],
   'aligned, no header.dat': [lines(...rows((_, n) => `  ${n}.0   1.5e-3  -7`)), ['column0', 'column1', 'column2']],

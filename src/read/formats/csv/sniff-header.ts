@@ -64,7 +64,10 @@ export class HeadingFinder {
       if (isBlank(row) || (row.length === 1 && isComment(row))) continue;
       const { fitting } = this.fit(index);
       const isDrawn = isRule(row) && (isValue(body.columns[0]) || sample.kinds(index)[0] === 'fault');
-      if (isUnits(row, body.columns) || isDrawn || (fitting === 0 && this.describesColumns(index))) data = index + 1;
+      // A row such as ",-,-" says that the columns have no units. A record would have its time.
+      const hasNoUnits = body.anchor.kind === 'time' && filled(row).every((cell) => cell === '-');
+      if (isUnits(row, body.columns) || isDrawn || hasNoUnits || (fitting === 0 && this.describesColumns(index)))
+        data = index + 1;
       else if (fitting === 0 || !this.hasFirmAnchor()) return data;
     }
     return data;
