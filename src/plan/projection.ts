@@ -1,4 +1,4 @@
-import { columnRef } from '../sql/build.js';
+import { columnRef, operator, TRUE } from '../sql/build.js';
 import type { Expression } from '../sql/syntax.js';
 import type { Column } from '../sql/text.js';
 import { bareName, expressionsIn, signature } from '../sql/walk.js';
@@ -30,8 +30,20 @@ export function columnsNamed(step: Step, names: readonly string[]): Column[] {
 }
 
 export async function printCondition(terms: readonly Expression[], context: Context): Promise<string | undefined> {
-  const printed = await context.parser.printExpressions(terms);
+  const printed = await context.parser.printExpressions(context.has('join planning') ? terms.map(nullProof) : terms);
   return printed.length > 0 ? printed.map((term) => `(${term})`).join(' AND ') : undefined;
+}
+
+/**
+ * For `x IS DISTINCT FROM 1 OR x > 0`, DuckDB 1.5.5 wrongly skips a table in which `x` is always NULL, as it easily is
+ * in the few rows of a batch. Inside COALESCE the comparison means the same, and is not used to skip rows.
+ */
+function nullProof(term: Expression): Expression {
+  if (term.class !== 'CONJUNCTION') return term;
+  const children = term.children.map((child) =>
+    child.type === 'COMPARE_DISTINCT_FROM' ? operator('OPERATOR_COALESCE', child, TRUE) : nullProof(child),
+  );
+  return { ...term, children };
 }
 
 /**

@@ -130,3 +130,14 @@ test('a NOT EXISTS is still known to revise rows once filters have passed throug
   const scenario = await scenarioOf({ all }, { a: [{ k: 1 }] }).readAll();
   expect(scenario.record('all').build.planning.plan.revises).toMatch(/subquery/);
 });
+
+test('IS DISTINCT FROM inside an OR keeps the rows of a batch that has only NULLs', async () => {
+  const where = 'WHERE v IS DISTINCT FROM 1 OR v > 0';
+  const queries = {
+    all: `SELECT k FROM a ${where}`,
+    joined: `SELECT k FROM a JOIN (SELECT k FROM b) USING (k) ${where}`,
+  };
+  const scenario = await scenarioOf(queries, { a: [{ k: 1, v: 2 }] }).readAll();
+  for (const name of TABLES) scenario.write(`${name}/1.json`, ndjson([{ k: 2, v: null }]));
+  for (const query of Object.keys(queries)) expect(await scenario.rows(query)).toEqual([{ k: 1 }, { k: 2 }]);
+});
