@@ -13,6 +13,14 @@ export const PLANNER: Planner = {
   cte: planCte,
 };
 
+const UNBOUND_PART = 'part of it has a meaning only in place';
+const OTHER_TYPES = 'its types have a meaning only in place';
+/** The hashes of the first revision's plans include those two reasons, so only later revisions can say them better. */
+const IN_PLAIN_WORDS = new Map([
+  [UNBOUND_PART, 'a part of it cannot run on its own, as with a LATERAL subquery that reads a table'],
+  [OTHER_TYPES, 'its columns would have other types if it were cut into steps'],
+]);
+
 export function sameTypes(a: readonly Column[], b: readonly Column[]): boolean {
   return a.length === b.length && a.every((column, index) => column.type === b[index]?.type);
 }
@@ -23,7 +31,7 @@ export function sameTypes(a: readonly Column[], b: readonly Column[]): boolean {
  */
 export function reasonToRecompute(error: unknown): string | undefined {
   if (error instanceof NotIncremental) return error.message;
-  return error instanceof SqlError && !error.isMachineFailure ? 'part of it has a meaning only in place' : undefined;
+  return error instanceof SqlError && !error.isMachineFailure ? UNBOUND_PART : undefined;
 }
 
 /**
@@ -36,13 +44,13 @@ export async function planNode(whole: Query, outer: Context, nesting: Nesting): 
   const expected = await describeQuery(node, context);
   try {
     const relation = await planIncrementally(node, expected, context, nesting);
-    if (!sameTypes(namedColumns(relation), expected))
-      throw new NotIncremental('its types have a meaning only in place');
+    if (!sameTypes(namedColumns(relation), expected)) throw new NotIncremental(OTHER_TYPES);
     return relation;
   } catch (error) {
     const reason = reasonToRecompute(error);
     if (reason === undefined) throw error;
-    return { ...(await recompute(node, context, reason)), names: expected.map(({ name }) => name) };
+    const words = context.has('join planning') ? IN_PLAIN_WORDS.get(reason) : undefined;
+    return { ...(await recompute(node, context, words ?? reason)), names: expected.map(({ name }) => name) };
   }
 }
 

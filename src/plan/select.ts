@@ -1,7 +1,7 @@
-import { baseTable, select } from '../sql/build.js';
+import { allOf, baseTable, select } from '../sql/build.js';
 import type { Expression, Modifier, Select } from '../sql/syntax.js';
 import { type Column, SqlError } from '../sql/text.js';
-import { expressionsIn, integerOf } from '../sql/walk.js';
+import { integerOf } from '../sql/walk.js';
 import { type BoundSelect, bindSelect, outputsOf } from './bind-select.js';
 import { Clauses } from './clauses.js';
 import { type Context, NotIncremental, type Relation } from './context.js';
@@ -10,10 +10,13 @@ import type { FromItem } from './from-item.js';
 import { MARK } from './projection.js';
 import { recompute, sortedRelation } from './recompute.js';
 import type { SortKey, Step } from './steps.js';
+import { hasSubquery } from './subqueries/expressions.js';
+import { withJoinSubqueriesInWhere } from './subqueries/join-conditions.js';
 import { planFromOrOneRow, Subqueries, subqueriesOf } from './subqueries/subqueries.js';
 import { rankingOf } from './window-frames.js';
 
 const SUBQUERY_REASON = 'it has a subquery in an expression';
+const NO_JOIN_REASON = 'a subquery cannot be turned into a join, as when its FROM reads the outer row';
 const LIMIT_REASON = 'its LIMIT is not a plain number';
 
 /** Where a query node stands in the whole query. */
@@ -24,12 +27,13 @@ export interface Nesting {
 
 /** Plans one SELECT, clause by clause. `expected` are its columns as DuckDB binds it. */
 export async function planSelect(
-  node: Select,
+  written: Select,
   expected: readonly Column[],
   context: Context,
   nesting: Nesting,
 ): Promise<Relation> {
-  if (node.sample) throw new NotIncremental('it takes a sample');
+  if (written.sample) throw new NotIncremental('it takes a sample');
+  const node = context.has('subqueries as joins') ? withJoinSubqueriesInWhere(written, context) : written;
   const joinsSubqueries = context.has('subqueries as joins') && subqueriesOf(node).length > 0;
   const from = await (joinsSubqueries ? planFromOrOneRow : planFrom)(node.from_table, context);
   const task = { node, from, expected, nesting };
@@ -40,7 +44,8 @@ export async function planSelect(
       return await planWithCap(task, await subqueries.bind(node, from.scope, context), subqueries, context);
     } catch (error) {
       if (error instanceof NotIncremental) reason = error.message;
-      else if (!(error instanceof SqlError) || error.isMachineFailure) throw error;
+      else if (error instanceof SqlError && !error.isMachineFailure) reason = NO_JOIN_REASON;
+      else throw error;
     }
   }
   const bound = await bindSelect(node, from.scope, context);
@@ -89,10 +94,6 @@ async function planWithCap(
   };
 }
 
-function hasSubquery(...nodes: unknown[]): boolean {
-  return expressionsIn(nodes).some((node) => node.class === 'SUBQUERY');
-}
-
 /** Plans the clauses after FROM. */
 async function planBound(
   { node, from, expected, nesting }: Task,
@@ -136,10 +137,6 @@ function planLimit(input: Step, order: readonly SortKey[], modifiers: readonly M
  * incrementally, so each batch reads the groups again and not all the rows.
  */
 function recomputeRest(node: Select, rest: BoundSelect, groups: Step, context: Context): Promise<Relation> {
-  const all = (terms: readonly Expression[]): Expression | null => {
-    if (terms.length > 1) return { class: 'CONJUNCTION', type: 'CONJUNCTION_AND', alias: '', children: terms };
-    return terms[0] ?? null;
-  };
   const modifiers = node.modifiers.map((modifier): Modifier => {
     if (modifier.type === 'ORDER_MODIFIER') return { ...modifier, orders: rest.orders };
     return modifier.type === 'DISTINCT_MODIFIER'
@@ -152,8 +149,8 @@ function recomputeRest(node: Select, rest: BoundSelect, groups: Step, context: C
   const name = context.fresh(MARK);
   const query = {
     ...select(rest.items, baseTable(name)),
-    where_clause: all(rest.where),
-    qualify: all(rest.qualify),
+    where_clause: allOf(rest.where),
+    qualify: allOf(rest.qualify),
     modifiers,
   };
   const relation = { step: groups, names: groups.columns.map((column) => column.name) };

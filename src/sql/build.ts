@@ -60,6 +60,12 @@ export function equal(left: Expression, right: Expression): Expression {
   return { class: 'COMPARISON', type: 'COMPARE_EQUAL', alias: '', left, right };
 }
 
+/** `a AND b AND …`, or null if there are no terms. */
+export function allOf(terms: readonly Expression[]): Expression | null {
+  if (terms.length > 1) return { class: 'CONJUNCTION', type: 'CONJUNCTION_AND', alias: '', children: terms };
+  return terms[0] ?? null;
+}
+
 export const STAR: Star = {
   class: 'STAR',
   type: 'STAR',

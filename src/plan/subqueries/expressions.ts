@@ -21,6 +21,10 @@ export async function fromTemplate(
   return substitute(template, (node) => parts[bareName(node) ?? '']);
 }
 
+export function hasSubquery(...nodes: unknown[]): boolean {
+  return expressionsIn(nodes).some((node) => node.class === 'SUBQUERY');
+}
+
 export async function typeOf(expression: Expression, rows: Step, context: Context): Promise<string> {
   const [column] = await describeOver(rows, await context.parser.printExpressions([expression]), context);
   return column?.type ?? '';

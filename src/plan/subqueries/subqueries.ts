@@ -10,6 +10,7 @@ import { planIfIndependent, volatileName } from '../recompute.js';
 import type { Scope } from '../scope.js';
 import type { SortKey, Step } from '../steps.js';
 import { type BoundSubquery, hasAtMostOneRow, plainSelect, type SubqueryUse } from './inner-select.js';
+import { asRowByRow, type RowByRowSubquery } from './row-by-row.js';
 
 /** What it takes to plan the inside of a subquery. */
 export interface InnerPlanner {
@@ -41,6 +42,7 @@ export async function planFromOrOneRow(table: TableRef, context: Context): Promi
  */
 export class Subqueries {
   private readonly byName = new Map<string, BoundSubquery>();
+  private readonly rowByRow = new Map<string, RowByRowSubquery>();
 
   /** Resolves the names of a SELECT and of its subqueries. */
   async bind(node: Select, scope: Scope, context: Context): Promise<BoundSelect> {
@@ -57,7 +59,7 @@ export class Subqueries {
     return bindSelect({ ...mapChildren(node, replace), from_table: node.from_table }, scope, context);
   }
 
-  /** The subquery that an expression stands for, if it is a placeholder. */
+  /** The subquery that an expression stands for, if it is the placeholder of one that needs a join. */
   useOf(node: Expression): SubqueryUse | undefined {
     if (node.class !== 'FUNCTION') return undefined;
     const subquery = this.byName.get(node.function_name);
@@ -66,16 +68,29 @@ export class Subqueries {
     return { ...subquery, operands: node.children.slice(0, operandCount), values: node.children.slice(operandCount) };
   }
 
+  /** The subquery that an expression stands for, if it is the placeholder of one that reads only the outer row. */
+  rowByRowOf(node: Expression): RowByRowSubquery | undefined {
+    if (node.class !== 'FUNCTION') return undefined;
+    const subquery = this.rowByRow.get(node.function_name);
+    return subquery && { ...subquery, values: node.children };
+  }
+
   /** Whether there is a placeholder anywhere in `nodes`. */
   areIn(...nodes: readonly unknown[]): boolean {
-    return this.byName.size > 0 && expressionsIn(nodes).some((node) => this.useOf(node));
+    if (this.byName.size + this.rowByRow.size === 0) return false;
+    return expressionsIn(nodes).some((node) => this.useOf(node) ?? this.rowByRowOf(node));
   }
 
   private async placeholderFor(subquery: Subquery, context: Context): Promise<Call> {
     const { node } = subquery.subquery;
-    const { outerNames, ...body } =
-      (await independentBody(node, context)) ?? (await this.correlatedBody(node, context));
     const name = context.fresh(MARK);
+    const independent = await independentBody(node, context);
+    const rowByRow = independent ? undefined : asRowByRow(subquery, context);
+    if (rowByRow) {
+      this.rowByRow.set(name, rowByRow);
+      return call(name, ...rowByRow.values);
+    }
+    const { outerNames, ...body } = independent ?? (await this.correlatedBody(node, context));
     this.byName.set(name, { ...body, kind: subquery.subquery_type, comparison: subquery.comparison_type });
     return call(name, ...operandsOf(subquery, body.select.items.length), ...outerNames);
   }
