@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { Column } from '../sql/text.js';
 import type { Plan, Step } from './steps.js';
 
 /**
@@ -27,9 +28,37 @@ export function isSamePlan(a: StoredPlan, b: StoredPlan): boolean {
   return isDeepStrictEqual(essenceOf(a), essenceOf(b));
 }
 
-/** Whether two plans differ at most in the types of their columns. */
-export function differOnlyInTypes(a: StoredPlan, b: StoredPlan): boolean {
-  return isDeepStrictEqual(essenceOf(a, withoutTypes), essenceOf(b, withoutTypes));
+/** Whether two plans differ at most in the types of their columns, and in the casts to those types. */
+export function differOnlyInTypes(old: StoredPlan, next: StoredPlan): boolean {
+  const nextSteps = restorePlan(next).steps;
+  const steps = restorePlan(old).steps.map((step, index) => ({
+    ...withCastsOf(nextSteps[index], step),
+    inputs: old.steps[index]?.inputs ?? [],
+  }));
+  return isDeepStrictEqual(essenceOf({ ...old, steps }, withoutTypes), essenceOf(next, withoutTypes));
+}
+
+/**
+ * The planner writes casts of its own, as to the common type of the sides of EXCEPT or of the columns of UNPIVOT. They
+ * change when a column widens. This gives `old` with the SQL of `next` for each item that differs in nothing else.
+ */
+function withCastsOf(next: Step | undefined, old: Step): Step {
+  if (old.kind !== 'map' || next?.kind !== 'map') return old;
+  const selectSql = old.selectSql.map((sql, index) => {
+    const widened = withWiderCasts(sql, old.columns[index], next.columns[index]);
+    return widened === next.selectSql[index] ? widened : sql;
+  });
+  return { ...old, selectSql };
+}
+
+/** Changes the casts in the SQL of a column to its new type, if its stored values can simply be cast to that type. */
+function withWiderCasts(sql: string, from: Column | undefined, to: Column | undefined): string {
+  if (!from || !to) return sql;
+  const keepsValues =
+    sql === `CAST(NULL AS ${from.type})` ||
+    (['BIGINT', 'HUGEINT'].includes(from.type) && to.type === 'DOUBLE') ||
+    (from.type === 'DATE' && to.type.startsWith('TIMESTAMP'));
+  return keepsValues ? sql.split(` AS ${from.type})`).join(` AS ${to.type})`) : sql;
 }
 
 /** A plan without the words that only explain it, and without the fields that are undefined. */

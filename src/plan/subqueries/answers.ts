@@ -1,4 +1,4 @@
-import { call, columnRef, TRUE } from '../../sql/build.js';
+import { call, cast, columnRef, TRUE } from '../../sql/build.js';
 import type { Call, Expression } from '../../sql/syntax.js';
 import { fold, noRows } from '../../sql/text.js';
 import { mapChildren, signature, substitute } from '../../sql/walk.js';
@@ -99,12 +99,11 @@ export class Answers {
   /** Answers an EXISTS that has a `soleInequality` from the lowest or highest value of each key. */
   private async ofExtreme(use: SubqueryUse): Promise<Expression | undefined> {
     const inequality = soleInequality(use, this.planner);
-    const inner = inequality && (await comparableInner(inequality, use, this.outer, this.planner.context));
-    if (!inequality || !inner) return undefined;
-    const { term } = inequality;
+    if (!inequality || !(await comparableInner(inequality, use, this.outer, this.planner.context))) return undefined;
+    const { term, inner } = inequality;
     const extreme = call(inequality.extreme, inner);
     const where = termsOf(use).filter((it) => signature(it) !== signature(term));
-    const holds = mapChildren(term, (side) => (signature(side) === signature(inequality.inner) ? extreme : side));
+    const holds = mapChildren(term, (side) => (signature(side) === signature(inner) ? extreme : side));
     const item = await this.sql('coalesce(holds, false)', { holds });
     return this.ofAggregates({ ...use, kind: 'SCALAR', select: plainSelect([item], { where, groups: [] }) });
   }
@@ -179,8 +178,11 @@ export class Answers {
     const { context } = this.planner;
     const [x = TRUE] = use.operands;
     const [item = TRUE] = rows.items;
-    const y = comparableKey(item, await typeOf(item, rows.step, context), await typeOf(x, this.outer, context));
-    if (!y) throw new NotIncremental('it compares a subquery with a list, a struct or a value of another type');
+    const type = await typeOf(item, rows.step, context);
+    const key = comparableKey(item, type, await typeOf(x, this.outer, context));
+    if (!key) throw new NotIncremental('it compares a subquery with a list, a struct or a value of another type');
+    // A cast that changes nothing gives the plan the shape that it has once a side widens, so its state can be kept.
+    const y = key === item && ['BIGINT', 'DOUBLE'].includes(type) ? cast(item, type) : key;
 
     const extremes = extremesFor(use.comparison);
     const facts = ['count(*) > 0', 'count(*) > count(y)', ...extremes];
