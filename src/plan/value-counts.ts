@@ -51,7 +51,7 @@ export const valueCountsInOrder: PartialKind = {
  * takes no NaN for equal to another, so NaN counts once.
  */
 export function modeRank(value: string, count: string, first: string): string {
-  const isNotNumber = `typeof(${value}) IN ('FLOAT', 'DOUBLE') AND ${value}::VARCHAR LIKE '%nan'`;
+  const isNotNumber = `typeof(${value}) IN ('FLOAT', 'DOUBLE') AND isnan(TRY_CAST(${value} AS DOUBLE))`;
   return `{'n': CASE WHEN ${isNotNumber} THEN -1 ELSE -${count} END, 'first': ${first}, 'value': ${value}}`;
 }
 
