@@ -1,15 +1,20 @@
 import { selectAll, subqueryTable, textConstant } from './build.js';
 import type { Cte, Query, TableRef } from './syntax.js';
 import { fold, identifier } from './text.js';
-import { type Rewriter, rewriteChildren } from './walk.js';
+import { bareName, type Rewriter, rewriteChildren } from './walk.js';
 import { asWindowTable, withArguments } from './window-call.js';
 
 /** The WITH clauses that a node can see, outermost first. */
 export type CteScopes = readonly (readonly Cte[])[];
 
-/** The name of the relation that a table reads directly: `t`, or the `t` of `tumble(t, …)`. */
+/** DuckDB's table macros whose first argument names a table. */
+const MACROS_OVER_TABLES = ['histogram', 'histogram_values'];
+
+/** The name of the relation that a table reads directly: `t`, or the `t` of `tumble(t, …)` or `histogram(t, …)`. */
 export function relationName(table: TableRef): string | undefined {
   if (table.type === 'BASE_TABLE') return table.schema_name ? undefined : table.table_name;
+  if (table.type === 'TABLE_FUNCTION' && MACROS_OVER_TABLES.includes(fold(table.function.function_name)))
+    return bareName(table.function.children[0]);
   return asWindowTable(table)?.relation;
 }
 
