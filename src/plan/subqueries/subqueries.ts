@@ -108,7 +108,8 @@ export class Subqueries {
     const asParameter = (name: ColumnRef): Expression => {
       const known = parameterOf.get(signature(name));
       if (known) return columnRef(known);
-      const parameter = context.fresh(MARK);
+      // `explain` shows the part after the number.
+      const parameter = `${context.fresh(MARK)}.${name.column_names.join('.')}`;
       parameterOf.set(signature(name), parameter);
       outerNames.push({ ...name, alias: '' });
       return columnRef(parameter);
