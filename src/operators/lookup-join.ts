@@ -50,7 +50,8 @@ export class LookupJoinOperator implements Operator {
 
     const delta = left && { ...left, rows: await context.temp('left', `FROM ${left.rows}`) };
     const touched = await context.temp('touched', this.touchedRows(await this.rowsToSearch(lookups), lookups, delta));
-    // An added row must cancel out before it meets the old lookups, since `ln((SELECT count(*) …))` would fail on them.
+    // A new row must never be evaluated with the old lookups, since `ln((SELECT count(*) …))` would fail on a count that
+    // was still 0. Consolidating takes such rows out first.
     const { columns } = step.inputs[0];
     const undone = `SELECT ${rowOf(columns)}, -1 AS ${WEIGHT} FROM ${touched}`;
     const rest = delta
@@ -95,8 +96,9 @@ export class LookupJoinOperator implements Operator {
   }
 
   /**
-   * A query for those of `rows` that the changed lookups affect. It also has the added rows that meet a
-   * changed key, for which the old values are not tried. Each row is found under the first changed lookup that it meets.
+   * A query for those of `rows` whose outcome differs between the old and the new values of the lookups. A row that this
+   * batch adds counts as soon as its key has changed, since it has no old outcome. So that no row comes twice, each
+   * lookup is searched only for the rows whose keys have not changed in the lookups before it.
    */
   private touchedRows(rows: string, lookups: readonly Lookup[], delta: Change | undefined): string {
     const { step, spec } = this;

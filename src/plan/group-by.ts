@@ -25,7 +25,7 @@ export async function planGroupBy(
   const groupingCalls = context.has('grouping sets') ? collect(outputsOf(bound), isGroupingCall) : [];
   const written = bound.groups ?? [];
   const sets = bound.sets ?? (groupingCalls.length > 0 ? [written] : undefined);
-  // In a set that lacks it, `upper(k)` is NULL whatever `k` is, so there no key follows from another.
+  // Grouping sets need all their keys: in a set with `k` but without `upper(k)`, the second is NULL whatever `k` is.
   const groups = sets ? written : independentKeys(written);
   const calls = collect(outputsOf(bound), (node): node is Call => isAggregate(node, context));
   if (expressionsIn(groups, calls).some((node) => node.class === 'SUBQUERY'))

@@ -75,7 +75,10 @@ function holds(set: readonly Expression[], key: Expression): boolean {
   return set.some((it) => signature(it) === signature(key));
 }
 
-/** The rest of the SELECT finds a key by how it is written, so each must be unlike the others and unlike any constant. */
+/**
+ * The select list is matched with the keys by how they are written. That goes wrong for a key that is a constant, and
+ * for two keys that are the same column, as in `ROLLUP (k, t.k)`, so such a query is recomputed.
+ */
 function checkKeys(keys: readonly Expression[], sets: GroupingSets): void {
   if (keys.some((key) => columnsIn(key).size === 0)) throw new NotIncremental('a grouping set has a constant as a key');
   if (new Set(keys.map(signature)).size < keys.length || !keys.every((key) => holds(sets.flat(), key)))

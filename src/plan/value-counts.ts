@@ -47,15 +47,18 @@ export const valueCountsInOrder: PartialKind = {
 };
 
 /**
- * SQL that is lowest for the value that `mode` gives: the most frequent, and of those the one that came first. DuckDB
- * takes no NaN for equal to another, so NaN counts once.
+ * SQL that is lowest for the value that `mode` gives: the most frequent, and of those the one that came first. DuckDB's
+ * `mode` treats each NaN as a value of its own, so NaN is ranked as if it had come once.
  */
 export function modeRank(value: string, count: string, first: string): string {
   const isNotNumber = `typeof(${value}) IN ('FLOAT', 'DOUBLE') AND isnan(TRY_CAST(${value} AS DOUBLE))`;
   return `{'n': CASE WHEN ${isNotNumber} THEN -1 ELSE -${count} END, 'first': ${first}, 'value': ${value}}`;
 }
 
-/** 1 day and 24 hours are equal, but a list does not sort them together. A time in two zones is like that too. */
+/**
+ * All types but intervals and times with a zone. Those can be equal and yet be stored differently, like 1 day and 24
+ * hours, so sorting a list would not put equal values next to each other.
+ */
 const EQUAL_ONLY_IF_ALIKE = /^(?!.*\b(INTERVAL|TIME WITH TIME ZONE))/s;
 
 export const AGGREGATES_OF_COUNTS: Readonly<Record<string, MergeableFrom<'valueCounts' | 'valueCountsInOrder'>>> = {

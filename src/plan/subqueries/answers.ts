@@ -181,7 +181,8 @@ export class Answers {
     const type = await typeOf(item, rows.step, context);
     const key = comparableKey(item, type, await typeOf(x, this.outer, context));
     if (!key) throw new NotIncremental('it compares a subquery with a list, a struct or a value of another type');
-    // A cast that changes nothing gives the plan the shape that it has once a side widens, so its state can be kept.
+    // The values need a cast once `x` widens from BIGINT to DOUBLE. Casting them from the start keeps the plan's steps
+    // the same, so that the query can keep its state.
     const y = key === item && ['BIGINT', 'DOUBLE'].includes(type) ? cast(item, type) : key;
 
     const extremes = extremesFor(use.comparison);

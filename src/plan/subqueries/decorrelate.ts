@@ -35,7 +35,8 @@ export async function decorrelate(
   planner: InnerPlanner,
 ): Promise<Decorrelated> {
   if (use.parameters.length === 0) return { from: use.from, where: use.select.where, keys: [] };
-  // Equalities alone would have the expressions evaluated for rows that no outer row asks for, and that must not fail.
+  // With equalities as keys, the subquery is evaluated for all its keys, even those that no outer row has. An expression
+  // that can raise an error therefore takes the general way, which sees only the keys that are asked for.
   const needsOuterRows = readsParameter(evaluated, use) || mayFail(evaluated, planner.context);
   const simple = needsOuterRows ? undefined : await byEqualities(use, outer, planner);
   return simple ?? byOuterValues(use, outer, planner);
