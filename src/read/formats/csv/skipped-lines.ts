@@ -8,7 +8,7 @@ import { WHITESPACE } from './csv-layout.js';
 import type { Table } from './table.js';
 import type { TableSample } from './table-sample.js';
 
-const SETTING_OR_BANNER = /:$|^[>*=-]{3}/;
+const SETTING_OR_BANNER = /=|:$|^[>*=-]{3}/;
 /** How many of the last lines of text above the records may be a header that was not understood. */
 const HEADER_LINES = 3;
 /** How many rows of one form make a table, if they have times and if they have only numbers. */
