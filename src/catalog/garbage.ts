@@ -2,7 +2,7 @@ import type { Store } from '../store/store.js';
 import type { Build } from './build.js';
 
 /** Has a build's tables dropped by the next transaction. This one still needs them, to tell the sinks the difference. */
-export function discardTables({ journal }: Store, build: Build | undefined): void {
+export function discardTables({ journal }: Store, build: Pick<Build, 'id' | 'tables'> | undefined): void {
   if (build) journal.collection<readonly string[]>('garbage').set(`${build.id}`, build.tables);
 }
 

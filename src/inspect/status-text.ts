@@ -1,9 +1,11 @@
 import { formatBytes, plural, shortPath } from '../errors.js';
 import { escapeControls } from '../sinks/escapes.js';
 import { drawTable, type Screen } from '../sinks/table.js';
-import type { FileStatus, SourceStatus, Status } from './status.js';
+import { describeKey } from './alert-status.js';
+import type { FileStatus, QueryStatus, SourceStatus, Status } from './status.js';
 
 const FILES_NAMED = 20;
+const KEYS_NAMED = 20;
 
 export function statusText(status: Status, { color }: Screen): string {
   const { state, engine, state_bytes, batch, sources, queries, faults } = status;
@@ -37,6 +39,10 @@ export function statusText(status: Status, { color }: Screen): string {
   const details = [...faults, ...firstFiles(unreadable), ...firstFiles(fileProblems), ...failed, ...partial]
     .map((line) => `${escapeControls(line)}\n`)
     .join('');
+  const alerts = queries
+    .flatMap(alertLines)
+    .map((line) => `${escapeControls(line)}\n`)
+    .join('');
   return [
     `${shortPath(state)}: batch ${batch}, ${formatBytes(state_bytes)}${engine === 'spark' ? ', on Spark' : ''}\n`,
     // Only Spark knows which files it has read.
@@ -53,8 +59,18 @@ export function statusText(status: Status, { color }: Screen): string {
       ['query', 'state', 'rows', 'no time', 'late', 'watermark'],
       queries.map((it) => [it.name, it.state, it.rows, it.untimed, it.late, it.watermark ?? '']),
     ),
-    ...(details ? [details] : []),
+    ...[alerts, details].filter(Boolean),
   ].join('\n');
+}
+
+function alertLines({ name, alert }: QueryStatus): readonly string[] {
+  if (!alert) return [];
+  const { firing, pending, keys } = alert;
+  return [
+    `${name}: ${plural(firing, 'alert')} firing${pending > 0 ? `, ${pending.toLocaleString('en-US')} pending` : ''}`,
+    ...keys.slice(0, KEYS_NAMED).map((it) => `  since ${it.since}  ${describeKey(it)}`.trimEnd()),
+    ...(firing > KEYS_NAMED ? [`  … and ${plural(firing - KEYS_NAMED, 'more key')}`] : []),
+  ];
 }
 
 function keyLines({ name, rows, repeats, unchecked }: SourceStatus): readonly string[] {

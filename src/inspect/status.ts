@@ -16,8 +16,11 @@ import { History } from '../store/history.js';
 import { keyRecords } from '../store/key-record.js';
 import { ownRows } from '../store/part.js';
 import { FILE_GENERATION } from '../store/segments.js';
+import { type AlertStatus, alertStatus } from './alert-status.js';
 import { faultsOf, type Health, healthOf, isStuck, type Stage } from './health.js';
 import type { InspectContext } from './inspect-context.js';
+
+const FIRING_KEYS_LISTED = 1000;
 
 export interface FileStatus {
   readonly file: string;
@@ -61,6 +64,8 @@ export interface QueryStatus {
   readonly late: number;
   /** A source that had already lost rows to `retain` when the query was built. */
   readonly lacks?: string | undefined;
+  /** Only in alert mode. */
+  readonly alert?: AlertStatus | undefined;
   readonly error?: (Problem & { readonly files?: readonly string[] | undefined }) | undefined;
 }
 
@@ -179,6 +184,7 @@ async function queryStatus(context: InspectContext, { name, build, failure }: Qu
     watermark: watermark === undefined ? null : isoTime(watermark),
     late: time?.late ?? 0,
     lacks: build?.lacks,
+    alert: await alertStatus(context.store, name, FIRING_KEYS_LISTED),
   };
   if (!failure) return { name, state: 'ok', ...common, untimed: build?.sql ? await countUntimed(context, build) : 0 };
   const { kind, ...error } = failure;

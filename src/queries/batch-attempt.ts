@@ -13,6 +13,10 @@ export interface BatchConditions extends Pick<WatermarkConditions, 'read' | 'flu
   readonly isLive: boolean;
   /** The time of the batch by the wall clock, in milliseconds. */
   readonly now: number;
+  /** The same by a clock that does not jump while the engine is open. */
+  readonly steadyNow: number;
+  /** False while input waits that may change the picture. Alerts then neither fire nor are resolved. */
+  readonly judgesAlerts: boolean;
   /** Whether a query that has never fitted its inputs ends the command with an error. If not, it waits. */
   refuses(reason: BindError['reason'], hasEarlierVersion: boolean): boolean;
 }
@@ -42,6 +46,8 @@ export function attemptWithoutInput(): BatchAttempt {
     flushes: false,
     isLive: false,
     now: Date.now(),
+    steadyNow: Date.now(),
+    judgesAlerts: false,
     refuses: () => false,
   };
   return { ...conditions, batch: 0, writesFiles: false, changes: new Map(), files: [], notices: [] };

@@ -1,3 +1,5 @@
+import { firingResult, forgetAlert } from '../catalog/alerts.js';
+import type { Build } from '../catalog/build.js';
 import type { Catalog } from '../catalog/catalog.js';
 import type { EventTime } from '../catalog/event-time.js';
 import { describeFailure } from '../catalog/failure.js';
@@ -11,6 +13,7 @@ import type { SinkSet } from '../sinks/sink-set.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { identifiers, literal, SqlError } from '../sql/text.js';
 import type { Store } from '../store/store.js';
+import { Alert } from './alerts/alert.js';
 import { type BatchAttempt, inputsIn } from './batch-attempt.js';
 import { improvePlans } from './improve-plans.js';
 import { LiveQuery } from './live-query.js';
@@ -38,6 +41,7 @@ export class QuerySet {
 
   private constructor(
     private readonly queries: readonly LiveQuery[],
+    private readonly alerts: ReadonlyMap<LiveQuery, Alert>,
     private readonly store: Store,
     private readonly catalog: Catalog,
     private readonly sinks: SinkSet,
@@ -49,7 +53,10 @@ export class QuerySet {
     suspendRemovedQueries(catalog, new Set(queries.map(({ key }) => key)));
     await recoverPlans(queries, catalog);
     await improvePlans(queries, store, catalog);
-    return new QuerySet(queries, store, catalog, sinks);
+    const alerts = queries
+      .filter(({ definition }) => definition.settings.mode === 'alert')
+      .map((query) => [query, new Alert(query.definition, program.functions, store)] as const);
+    return new QuerySet(queries, new Map(alerts), store, catalog, sinks);
   }
 
   /** Applies a batch to each query, and puts its output in the outbox. Runs inside the batch's transaction. */
@@ -64,19 +71,19 @@ export class QuerySet {
         await this.recordFailure(query, attempt);
         continue;
       }
+      const earlier = query.record?.build;
       try {
         const outcome = await query.advance(attempt, inputs);
         const { build, failure } = query.record ?? {};
         if (!build || failure) continue;
         await query.timeWarnings.look(build.id, inputs).catch(retryWithoutCheck);
-        const { name, settings, version, hidden } = query.definition;
-        const report = { name, settings, version, result: build.result, ...outcome };
+        const report = await this.reportForSinks(query, build, outcome, attempt);
         if (await this.sinks.enqueue(report, attempt.batch, (notice) => attempt.notices.push(notice)))
           beginsSink = true;
-        if (!hidden) reports.push(report);
+        if (!query.definition.hidden) reports.push(report);
         if (query.fallbackNotice) attempt.notices.push(query.fallbackNotice);
       } catch (error) {
-        if (!isFaultOfQuery(error) || endsCommand(error, query, attempt)) throw error;
+        if (!isFaultOfQuery(error) || endsCommand(error, query, earlier, attempt)) throw error;
         if (error instanceof BindError || !query.fallBack(error)) this.failedInBatch.set(query, error);
         throw new RetryWithoutQuery();
       }
@@ -106,9 +113,41 @@ export class QuerySet {
     return Math.min(...this.queries.map(({ timers, record }) => (record?.failure ? Infinity : timers.nextAt)));
   }
 
+  get hasAlerts(): boolean {
+    return this.alerts.size > 0;
+  }
+
+  /** When an alert next needs a batch, by the engine's steady clock. That is -Infinity if a change waits to be judged. */
+  get alertsDueAt(): number {
+    return Math.min(...this.runningAlerts.map(({ dueAt }) => dueAt));
+  }
+
   /** What the user has not been told yet about the queries. */
   takeNotices(isLive: boolean): Notice[] {
-    return [...this.queries.flatMap((query) => query.timeWarnings.takeNotices()), ...this.takeFailureNotices(isLive)];
+    return [
+      ...this.queries.flatMap((query) => query.timeWarnings.takeNotices()),
+      ...this.takeFailureNotices(isLive),
+      ...(isLive ? [] : this.runningAlerts.flatMap(({ pendingNotice }) => pendingNotice ?? [])),
+    ];
+  }
+
+  private get runningAlerts(): Alert[] {
+    return [...this.alerts].flatMap(([{ record }, alert]) => (record?.failure ? [] : alert));
+  }
+
+  /** The sinks of an alert follow its firing keys, and those of any other query its result. */
+  private async reportForSinks(
+    query: LiveQuery,
+    build: Build,
+    outcome: Pick<Report, 'delta' | 'late'>,
+    attempt: BatchAttempt,
+  ): Promise<Report> {
+    const { name, settings, version } = query.definition;
+    const report = { name, settings, version, result: build.result, ...outcome };
+    const alert = this.alerts.get(query);
+    if (alert) return alert.advance(report, build, attempt);
+    const formerAlert = forgetAlert(this.store, query.key);
+    return formerAlert ? { ...report, delta: { previous: firingResult(formerAlert) } } : report;
   }
 
   /** Says, once, why a query is not up to date, and when it is up to date again. */
@@ -195,10 +234,15 @@ function isFaultOfQuery(error: unknown): error is BindError | SqlError {
 }
 
 /** A query that has never run and does not fit its inputs is most likely a mistake, which the user should hear of at once. */
-function endsCommand(error: BindError | SqlError, query: LiveQuery, attempt: BatchAttempt): boolean {
+function endsCommand(
+  error: BindError | SqlError,
+  query: LiveQuery,
+  earlier: Build | undefined,
+  attempt: BatchAttempt,
+): boolean {
   return (
     error instanceof BindError &&
-    !query.isBuiltAsWritten &&
-    attempt.refuses(error.reason, query.record?.build !== undefined)
+    !(earlier && query.planner.isUnedited(earlier)) &&
+    attempt.refuses(error.reason, earlier !== undefined)
   );
 }

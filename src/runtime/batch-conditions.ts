@@ -10,11 +10,12 @@ export interface Situation {
   /** `--flush` was given. */
   readonly flush: boolean;
   readonly now: number;
+  readonly steadyNow: number;
 }
 
-/** The conditions of a batch whose share of the sources has just been read. */
+/** The conditions of a batch whose share of the sources has just been read. `AlertGate` then decides about alerts. */
 export function conditionsOf(ingestors: readonly Ingestor[], situation: Situation): BatchConditions {
-  const { live, isFirstStep, isEdit, flush, now } = situation;
+  const { live, isFirstStep, isEdit, flush, now, steadyNow } = situation;
   const isAllRead = !ingestors.some(({ hasWork }) => hasWork);
   const expectsMore = ingestors.some(({ source }) => source.backlog.isOpen);
   const read = howMuchIsRead(ingestors, isAllRead);
@@ -26,7 +27,8 @@ export function conditionsOf(ingestors: readonly Ingestor[], situation: Situatio
     // A watcher refuses a query only as it starts. If an edit broke it, the version from before the edit runs on.
     return isFirstStep && (isSurelyWrong || (isEdit && hasEarlierVersion));
   };
-  return { read, flushes: flush && read === 'all' && !expectsMore, isLive: live, now, refuses };
+  const flushes = flush && read === 'all' && !expectsMore;
+  return { read, flushes, isLive: live, now, steadyNow, judgesAlerts: false, refuses };
 }
 
 function howMuchIsRead(ingestors: readonly Ingestor[], isAllRead: boolean): BatchConditions['read'] {

@@ -1,3 +1,4 @@
+import { queriesAsDelivered } from '../catalog/alerts.js';
 import { Catalog } from '../catalog/catalog.js';
 import { prepareState, saveEnvironment } from '../catalog/open-state.js';
 import { sourceHealthRecords } from '../catalog/source-health.js';
@@ -15,8 +16,10 @@ import type { RowBuffer } from '../sources/stream/row-buffer.js';
 import type { ExecutionMode } from '../store/database.js';
 import { identityOf, stateGone } from '../store/state-identity.js';
 import type { Store } from '../store/store.js';
+import { AlertGate } from './alert-gate.js';
 import { conditionsOf } from './batch-conditions.js';
 import { type Batch, Committer, type Transaction } from './committer.js';
+import { EngineClock } from './engine-clock.js';
 import { explainFailure } from './explain-failure.js';
 import { compileWithLeftOut } from './left-out-queries.js';
 import { type OpenStoreOptions, openStore } from './open-store.js';
@@ -72,12 +75,14 @@ export class Engine {
   private isFirstStep = true;
   private isBetweenSteps = true;
   private lastBatchMs = 0;
-  /** The time of the last batch, by the wall clock. */
-  private lastBatchAt = -Infinity;
+  /** The time of the last batch, by both clocks. */
+  private lastBatchAt = { wall: -Infinity, steady: -Infinity };
   private readonly openedAt = performance.now();
   /** How much had been read at the last batch. Watermarks are held back until that is `all`. */
   private lastRead: BatchConditions['read'] = 'all';
   private readonly committer: Committer;
+  private readonly clock: EngineClock;
+  private readonly alertGate: AlertGate | undefined;
 
   private constructor(
     readonly project: Project,
@@ -88,6 +93,8 @@ export class Engine {
     private readonly options: EngineOptions,
   ) {
     this.committer = new Committer(store, ingestors, queries, sinks, project.out !== undefined);
+    this.clock = new EngineClock(options.clock);
+    this.alertGate = queries.hasAlerts ? new AlertGate() : undefined;
   }
 
   static async open(project: Project, options: EngineOptions): Promise<Engine> {
@@ -100,7 +107,7 @@ export class Engine {
       await renameOldLogs(store, project, notify);
       const sinks = new SinkSet(store, project, { notify, live, mayHaveDroppedRows: () => catalog.forgetsAny() });
       // This may commit, so it comes before all that must be committed only together with the first batch.
-      await sinks.recover(catalog.queries.values());
+      await sinks.recover(queriesAsDelivered(store.journal, catalog));
       saveEnvironment(store, project, program.macros.statements, 'embedded');
       const queries = await QuerySet.open(program, store, catalog, sinks);
       const ingestors: Ingestor[] = [];
@@ -127,6 +134,8 @@ export class Engine {
   }
 
   get hasWork(): boolean {
+    const { needsScan, isOpen } = this.alertGate ?? {};
+    if (needsScan || (isOpen && this.queries.alertsDueAt === -Infinity)) return true;
     return this.isFirstStep || this.ingestors.some((ingestor) => ingestor.hasWork);
   }
 
@@ -146,7 +155,8 @@ export class Engine {
     const wait = Math.min(
       ...this.backlogs.map(({ nextScanInMs = Infinity }) => nextScanInMs),
       this.sinks.nextRetryInMs ?? Infinity,
-      this.nextTimerAt - this.now(),
+      this.msUntilTimer(this.clock.wall(), this.clock.steady()),
+      this.alertGate?.isOpen === false ? TIMER_GAP_MS : Infinity,
       ...moments.map((at = Infinity) => at - performance.now()),
     );
     return wait === Infinity ? undefined : Math.max(0, wait);
@@ -172,10 +182,13 @@ export class Engine {
       this.committer.removeUnusedParts();
       const startedAt = performance.now();
       const isInBacklog = this.backlogs.some(({ hasMarkedWork }) => hasMarkedWork);
+      // A `run` gets no events, so it must look for the files that have come while it was reading.
+      const hints = this.alertGate?.needsScan && !this.options.live ? this.fullScan : events;
       for (const { config, source } of this.ingestors) {
-        await source.scan(events.filter((event) => event.source === config.name));
+        await source.scan(hints.filter((event) => event.source === config.name));
         if (!isInBacklog) source.backlog.mark();
       }
+      if (!isInBacklog) this.alertGate?.beginRound(this.clock.steady());
       // If a batch may read only so many files, small look-up tables go before the streams that are joined with them.
       const busy = this.ingestors
         .filter((ingestor) => ingestor.hasWork)
@@ -202,24 +215,28 @@ export class Engine {
         isEdit,
         flush,
         isFirstStep: this.isFirstStep,
-        now: this.now(),
+        now: this.clock.wall(),
+        steadyNow: this.clock.steady(),
       });
-      return { startedAt, readMs: msSince(startedAt), sourceBatches, conditions };
+      const judgesAlerts = this.mayJudgeAlerts(conditions);
+      return { startedAt, readMs: msSince(startedAt), sourceBatches, conditions: { ...conditions, judgesAlerts } };
     });
   }
 
   /** Stores the rows, brings the queries up to date and fills the outbox, in one transaction. */
   commit({ startedAt, readMs, sourceBatches, conditions }: BatchInput): Promise<Commit> {
     return this.stage(async () => {
-      const isRead = this.isBacklogRead(conditions);
+      // After a restore, a sink must not be compared with firing keys that have yet to be judged.
+      const isRead = this.isBacklogRead(conditions) && this.alertGate?.isOpen !== false;
       const sinksAreDue = this.sinks.noteBacklog({ isRead, missingSource: this.missingSource() });
-      const queriesAreDue = this.mayMoveWatermark(conditions) || this.nextTimerAt <= conditions.now;
+      const queriesAreDue =
+        this.mayMoveWatermark(conditions) || this.msUntilTimer(conditions.now, conditions.steadyNow) <= 0;
       if (!this.isFirstStep && !sinksAreDue && !queriesAreDue && !sourceBatches.some(hasNews)) {
         await this.committer.commitBookkeeping();
         return { startedAt, readMs, transaction: undefined };
       }
       this.lastRead = conditions.read;
-      this.lastBatchAt = conditions.now;
+      this.lastBatchAt = { wall: conditions.now, steady: conditions.steadyNow };
       const transaction = await this.committer.commitBatch(sourceBatches, conditions);
       const { state } = this.project;
       if (state !== undefined) this.options.knownStates?.set(state, identityOf(this.store.journal));
@@ -255,12 +272,23 @@ export class Engine {
     }
   }
 
-  private now(): number {
-    return this.options.clock?.() ?? Date.now();
+  /** The milliseconds until a query or an alert needs a batch with no input. */
+  private msUntilTimer(now: number, steadyNow: number): number {
+    const alertsDueAt = this.alertGate?.isOpen ? this.queries.alertsDueAt : Infinity;
+    if (alertsDueAt === -Infinity) return 0;
+    const { nextTimerAt } = this.queries;
+    // If the wall clock has been set back, the timers lie too far ahead, and it takes a batch to set them again.
+    const isSetBack = now < this.lastBatchAt.wall && nextTimerAt !== Infinity;
+    const wait = Math.min(isSetBack ? 0 : nextTimerAt - now, alertsDueAt - steadyNow);
+    return Math.max(wait, this.lastBatchAt.steady + TIMER_GAP_MS - steadyNow);
   }
 
-  private get nextTimerAt(): number {
-    return Math.max(this.queries.nextTimerAt, this.lastBatchAt + TIMER_GAP_MS);
+  private mayJudgeAlerts(conditions: BatchConditions): boolean {
+    const { read, isLive, steadyNow } = conditions;
+    // A `run` may be in the middle of a backlog that comes through a pipe.
+    const awaitsPipe = read === 'all' && !isLive && this.expectsMore;
+    const isStartRead = this.isBacklogRead(conditions);
+    return this.alertGate?.decide(awaitsPipe ? 'backlog' : read, steadyNow, { isStartRead }) ?? false;
   }
 
   private get backlogs(): Backlog[] {

@@ -1,3 +1,4 @@
+import { forgetAlert, queriesAsDelivered } from '../catalog/alerts.js';
 import { Catalog, type QueryRecord } from '../catalog/catalog.js';
 import { timeRecords } from '../catalog/event-time.js';
 import { discardTables } from '../catalog/garbage.js';
@@ -97,6 +98,7 @@ async function forgetQuery(
     discardTables(store, build);
     catalog.queries.delete(fold(name));
     timeRecords(store.journal).delete(fold(name));
+    forgetAlert(store, fold(name));
     await forgetLateRows(store.db, fold(name));
   }
   if (last) saveLastQueries(store, { ...last, files: last.files.filter(({ name }) => name !== record.name) });
@@ -114,7 +116,7 @@ async function rebuild(store: Store, catalog: Catalog, { files, out }: LastQueri
     const functions = environment.functions === undefined ? undefined : await loadFunctions(environment.functions);
     const program = await compile(store.db, { ...project, functions }, notify);
     const sinks = new SinkSet(store, project, { notify, live: false, mayHaveDroppedRows: () => catalog.forgetsAny() });
-    await sinks.recover(catalog.queries.values());
+    await sinks.recover(queriesAsDelivered(store.journal, catalog));
     const queries = await QuerySet.open(program, store, catalog, sinks);
     const committer = new Committer(store, [], queries, sinks, out !== undefined);
     // Files may be waiting to be read, so no watermark must move.

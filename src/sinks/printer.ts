@@ -4,7 +4,7 @@ import { remove } from '../store/disk.js';
 import type { Store } from '../store/store.js';
 import { escapeControls, paint } from './escapes.js';
 import type { Extras, Formats, LineFormat } from './formats.js';
-import { changeFilterFor, type Delta, type Result, sameNames } from './result.js';
+import { addFiringTime, changeFilterFor, type Delta, type Result, sameNames, withFiringTime } from './result.js';
 import type { Report } from './sink.js';
 import { drawTable, type Screen } from './table.js';
 
@@ -48,10 +48,12 @@ export class Printer {
   }
 
   /** Prints what a batch did to a query. If the report has no `delta`, it prints the whole result. */
-  async printBatch(report: Report, batch: number): Promise<void> {
+  async printBatch(given: Report, batch: number): Promise<void> {
     const { formats, output } = this;
-    const { name, settings, result } = report;
     const format = this.lineFormat();
+    const isAlertTable = given.settings.mode === 'alert' && format === 'cells';
+    const report = isAlertTable ? withFiringTimes(given) : given;
+    const { name, settings, result } = report;
     const delta = deltaToPrint(report, format);
     const extras: Extras = {
       ...(delta && { _op: true, _batch: batch }),
@@ -75,7 +77,8 @@ export class Printer {
     // An empty result is worth a table, but an empty change to an earlier result is not.
     const changesEarlierResult = delta !== undefined && ('change' in delta || delta.previous !== undefined);
     if (shown.length === 0 && changesEarlierResult) return;
-    const heading = paint(`${escapeControls(name)} · batch ${batch}`, 36, output.screen);
+    const firing = isAlertTable ? ` · ${await this.store.db.count(result.rows)} firing` : '';
+    const heading = paint(`${escapeControls(name)} · batch ${batch}${firing}`, 36, output.screen);
     const table = await this.table(result, shown, { hiddenRows, hasOps: delta !== undefined });
     await output.write(`${heading}\n${table}\n`);
   }
@@ -130,6 +133,13 @@ export class Printer {
     const isTerminal = this.output.screen.columns !== undefined;
     if (text) await this.output.write(isTerminal ? text.split('\n').map(escapeControls).join('\n') : text);
   }
+}
+
+/** A table of an alert also says since when each key has been firing. */
+function withFiringTimes(report: Report): Report {
+  const { result, delta } = report;
+  const change = delta && 'change' in delta ? { ...delta.change, rows: addFiringTime(delta.change.rows) } : undefined;
+  return { ...report, result: withFiringTime(result), delta: change && { change } };
 }
 
 /** The change to print, or undefined to print the whole result without `_op`. */

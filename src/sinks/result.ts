@@ -20,6 +20,9 @@ export interface Result {
 /** What a batch did to a result: it changed some rows, or rebuilt it to replace `previous` (undefined if it is new). */
 export type Delta = { readonly change: Change } | { readonly previous: Result | undefined };
 
+/** In the rows and the changes of an alert, the column with the time at which a key fired, in milliseconds. */
+export const FIRED_AT = 'fired_at';
+
 /** How a result's rows are written: SQL for a whole row, and for each of its values. */
 export interface Rendering {
   readonly body: string;
@@ -137,6 +140,17 @@ export function alignPrevious(delta: Delta, now: Result): Delta {
 /** Limits a result to `count` rows from `offset` on. Rendering is most of the work, so the limit is applied before it. */
 export function firstRows(result: Result, count: number, offset = 0): Result {
   return { ...result, rows: `(SELECT * FROM ${result.rows} ${orderBy(result)} LIMIT ${count} OFFSET ${offset})` };
+}
+
+/** The firing rows of an alert with one more column, `firing since`. */
+export function withFiringTime(result: Result): Result {
+  const columns = [...result.columns, { name: 'firing since', type: 'TIMESTAMP WITH TIME ZONE' }];
+  return { ...result, columns, stored: [...result.stored, 'since'], rows: addFiringTime(result.rows) };
+}
+
+/** Gives an alert's rows, or those of its change, the column that `withFiringTime` reads. */
+export function addFiringTime(rows: string): string {
+  return `(SELECT *, to_timestamp(${FIRED_AT} // 1000) AS since FROM ${rows})`;
 }
 
 /** Rows that no query owns, as a result. `rows` has the columns under their own names, and POSITION. */

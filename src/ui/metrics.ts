@@ -25,6 +25,13 @@ export function metricsOf({ overview, totals, stateBytes, isRunning, health }: M
   const timed = queries.flatMap(({ name, watermark }): Sample[] =>
     watermark ? [[{ query: name }, Date.parse(watermark) / 1000]] : [],
   );
+  const alerts = queries.flatMap(({ name, alert }) => (alert ? [{ query: name, ...alert }] : []));
+  // Two keys may read alike, as NULL and 'NULL' do, and Prometheus refuses a series that comes twice.
+  const firingKeys = alerts.flatMap(({ query, keys }) =>
+    keys
+      .filter(({ key }, index) => keys.findIndex((it) => it.key === key) === index)
+      .map(({ key, since }): Sample => [{ query, key }, Date.parse(since) / 1000]),
+  );
   return [
     family('up', 'gauge', 'Whether batches can be committed.', Number(isRunning)),
     family('healthy', 'gauge', 'Whether /healthz gives 200.', Number(isRunning && overview.faults.length === 0)),
@@ -79,5 +86,18 @@ export function metricsOf({ overview, totals, stateBytes, isRunning, health }: M
       queries.map(({ name, state }) => [{ query: name }, Number(state === 'ok')]),
     ),
     family('watermark_seconds', 'gauge', 'The watermark, in seconds since 1970.', timed),
+    family(
+      'alerts_firing',
+      'gauge',
+      'Keys of an alert that are firing.',
+      alerts.map(({ query, firing }) => [{ query }, firing]),
+    ),
+    family(
+      'alerts_pending',
+      'gauge',
+      'Keys of an alert that wait for @for.',
+      alerts.map(({ query, pending }) => [{ query }, pending]),
+    ),
+    family('alert_firing_since_seconds', 'gauge', 'When a key fired, in seconds since 1970.', firingKeys),
   ].join('');
 }

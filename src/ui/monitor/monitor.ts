@@ -3,6 +3,7 @@ import { Catalog } from '../../catalog/catalog.js';
 import { isoTime, timeRecords, watermarkOf } from '../../catalog/event-time.js';
 import { describeFailure, type QueryFailure } from '../../catalog/failure.js';
 import { describeProblem, type Notice, shortPath } from '../../errors.js';
+import { alertStatus, describeKey } from '../../inspect/alert-status.js';
 import { faultsOf, type Health, healthOf } from '../../inspect/health.js';
 import type { ChartKind } from '../../project/types.js';
 import { RejectLog } from '../../read/rejects.js';
@@ -23,6 +24,10 @@ const RATE_MS = 10_000;
 /** The engine counts as busy for this long after a batch. */
 const BUSY_MS = 2000;
 const RAW_LENGTH = 300;
+/** Each of an alert's firing keys is a series of /metrics, so their number is bounded. */
+const FIRING_KEYS_SHOWN = 100;
+
+type AlertViews = ReadonlyMap<string, QueryView['alert']>;
 
 /** Keeps what the live page and the metrics show. It outlasts any one engine, and its figures are those that have been committed. */
 export class Monitor {
@@ -132,13 +137,14 @@ export class Monitor {
       .map(({ file, line, reason, raw }) => ({ place: `${file}:${line}`, reason, raw: raw.slice(0, RAW_LENGTH) }));
     const sources = await this.sourcesOf(engine, batch);
     const lateRows = await lateRowsOf(engine, batch);
+    const alerts = await alertsOf(engine);
     const { view } = this;
     this.view = {
       ...view,
       batch: batch.number,
       bytesLeft,
       sources,
-      queries: this.queriesOf(engine, batch),
+      queries: this.queriesOf(engine, batch, alerts),
       files: newest(files, view.files),
       rejects: newest(rejects, view.rejects),
       lateRows: newest(lateRows, view.lateRows),
@@ -163,7 +169,8 @@ export class Monitor {
     return sources;
   }
 
-  private queriesOf({ store, project }: Engine, { reports, number }: Batch): QueryView[] {
+  private queriesOf({ store, project }: Engine, { reports, changes, number }: Batch, alerts: AlertViews): QueryView[] {
+    const earlier = this.results;
     this.results = new Map();
     return new Catalog(store).visibleQueries().map(({ name, build, failure }) => {
       const file = project.queries.find((it) => it.name === name);
@@ -171,20 +178,33 @@ export class Monitor {
       const time = timeRecords(store.journal).get(fold(name));
       const { watermark } = watermarkOf(time);
       const before = this.view.queries.find((it) => it.name === name);
+      // The report of an alert has only the keys that fire or are resolved, while the page shows the query's result.
+      const hasChanged = alerts.has(name)
+        ? changes.has(fold(name)) || earlier.get(name)?.result.rows !== build?.result.rows
+        : reports.some((report) => report.name === name && report.delta);
       return {
         name,
         state: stateOf(failure),
         problem: failure && describeProblem({ ...failure, message: describeFailure(name, failure) }),
         mode: file?.settings.mode ?? 'update',
-        changedIn:
-          !before || reports.some((report) => report.name === name && report.delta) ? number : before.changedIn,
+        changedIn: !before || hasChanged ? number : before.changedIn,
         watermark: watermark === undefined ? null : isoTime(watermark),
         late: time?.late ?? 0,
+        alert: alerts.get(name),
         sql: file?.text ?? '',
         plan: build?.explanation ?? [],
       };
     });
   }
+}
+
+async function alertsOf({ store, queryNames }: Engine): Promise<AlertViews> {
+  const views = new Map<string, QueryView['alert']>();
+  for (const name of queryNames) {
+    const alert = await alertStatus(store, name, FIRING_KEYS_SHOWN);
+    if (alert) views.set(name, { ...alert, keys: alert.keys.map((it) => ({ key: describeKey(it), since: it.since })) });
+  }
+  return views;
 }
 
 function stateOf(failure: QueryFailure | undefined): QueryView['state'] {

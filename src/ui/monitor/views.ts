@@ -11,6 +11,14 @@ export interface QueryView {
   readonly changedIn: number;
   readonly watermark: string | null;
   readonly late: number;
+  /** Only in alert mode. `keys` are the oldest of the firing keys. */
+  readonly alert:
+    | {
+        readonly firing: number;
+        readonly pending: number;
+        readonly keys: readonly { readonly key: string; readonly since: string }[];
+      }
+    | undefined;
   readonly sql: string;
   readonly plan: readonly {
     readonly way: string;

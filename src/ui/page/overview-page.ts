@@ -1,7 +1,7 @@
 import type { Overview } from '../monitor/views.js';
 import { card, count, element, fill, link } from './dom.js';
 import { Plot } from './plot.js';
-import { problemBanner } from './query-page.js';
+import { alertBanner, problemBanner } from './query-page.js';
 
 const CHARTS_SHOWN = 6;
 
@@ -76,7 +76,12 @@ export class OverviewPage {
       this.top,
       ...(isEmpty
         ? [emptyState(overview)]
-        : [title, element('div', 'tiles', ...tiles(overview)), ...queries.map(problemBanner)]),
+        : [
+            title,
+            element('div', 'tiles', ...tiles(overview)),
+            ...queries.map(problemBanner),
+            ...queries.map(alertBanner),
+          ]),
     );
 
     const drawn = queries.filter(({ plan }) => plan.length > 0).slice(0, CHARTS_SHOWN);

@@ -3,6 +3,7 @@ import { card, count, element, fill, link } from './dom.js';
 import { Latest } from './latest.js';
 import { Plot } from './plot.js';
 
+const KEYS_NAMED = 5;
 const PAGE_ROWS = 50;
 
 function cell(text: string | null, isNumeric: boolean): HTMLElement {
@@ -16,6 +17,16 @@ function cell(text: string | null, isNumeric: boolean): HTMLElement {
 
 export function problemBanner({ state, problem }: QueryView): HTMLElement | undefined {
   return problem === undefined ? undefined : element('p', `card banner ${state}`, problem);
+}
+
+/** Names the first few keys of an alert that is firing. */
+export function alertBanner({ name, alert }: QueryView): HTMLElement | undefined {
+  if (!alert?.firing) return undefined;
+  const keys = alert.keys
+    .slice(0, KEYS_NAMED)
+    .map(({ key, since }) => `${key} since ${new Date(since).toLocaleString()}`);
+  const rest = alert.firing > keys.length ? [`and ${count(alert.firing - keys.length)} more`] : [];
+  return element('p', 'card banner failed', `${name} is firing: ${[...keys, ...rest].join(' · ')}`);
 }
 
 /** One query: its chart, its rows, its SQL and its plan. */
@@ -70,6 +81,7 @@ export class QueryPage {
     const chips = [
       `${query.mode} mode`,
       query.watermark && `watermark ${query.watermark}`,
+      query.alert?.pending && `${count(query.alert.pending)} pending`,
       query.late > 0 && `${count(query.late)} late`,
     ];
     const download = link(`api/csv?${new URLSearchParams({ query: query.name })}`, 'button', 'Download CSV');
@@ -81,7 +93,7 @@ export class QueryPage {
       element('span', 'spacer'),
       download,
     );
-    fill(this.heading, title, problemBanner(query));
+    fill(this.heading, title, problemBanner(query), alertBanner(query));
     const steps = query.plan.map(({ way, does, key, state }) =>
       element(
         'li',
