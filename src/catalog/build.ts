@@ -25,6 +25,7 @@ export interface PlanBasis {
   /** The values that each PIVOT with no IN list has found. */
   readonly pivotValues: readonly (readonly string[])[];
   readonly hasWatermark: boolean;
+  readonly watermarkKeys?: readonly string[] | undefined;
   readonly appends: boolean;
   readonly inputs: readonly PlanInput[];
 }

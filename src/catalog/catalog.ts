@@ -1,4 +1,5 @@
-import { earliest, type WindowTime } from '../operators/watermark-tracker.js';
+import type { InputProgress } from '../operators/key-progress.js';
+import { earliest } from '../operators/watermark-tracker.js';
 import type { Schema } from '../read/schema/schema.js';
 import type { Result } from '../sinks/result.js';
 import type { Parser } from '../sql/parser.js';
@@ -13,7 +14,7 @@ import { keyRecords } from '../store/key-record.js';
 import { identifier, identifiers, list } from '../store/quote.js';
 import type { Store } from '../store/store.js';
 import type { Build } from './build.js';
-import { timeRecords, watermarkOf } from './event-time.js';
+import { progressForReaders, timeRecords } from './event-time.js';
 import type { QueryFailure } from './failure.js';
 import { hasOwnPreamble, sourceRows } from './source-rows.js';
 
@@ -141,9 +142,9 @@ export class Catalog {
   }
 
   /** The watermark of a query that has one, or that reads only queries that have. */
-  watermarkOf(relation: string): Pick<WindowTime, 'watermark' | 'frontier'> | undefined {
+  watermarkOf(relation: string): InputProgress | undefined {
     const { windows = [], reads = [] } = this.query(relation)?.build ?? {};
-    if (windows.length > 0) return watermarkOf(timeRecords(this.store.journal).get(fold(relation)));
+    if (windows.length > 0) return progressForReaders(timeRecords(this.store.journal).get(fold(relation)));
     const inherited = reads.map((name) => this.watermarkOf(name));
     if (inherited.length === 0 || inherited.includes(undefined)) return undefined;
     return {

@@ -1,10 +1,13 @@
 import { type Notice, plural } from '../errors.js';
-import { earliest, type Times, type WatermarkConditions, type WindowTime } from '../operators/watermark-tracker.js';
+import type { InputProgress, KeyProgress, Reached, Silence } from '../operators/key-progress.js';
+import { earliest, passedBy, type Times, type WatermarkConditions } from '../operators/watermark-tracker.js';
 import type { QuerySettings } from '../project/types.js';
 import type { Collection, Journal } from '../store/journal.js';
 import { type ClockReading, readSteadyClock } from '../store/steady-clock.js';
 
 const QUIET_MINUTE_MS = 60_000;
+/** A tick looks at all silent keys, so with keys there is at most one a second. */
+const KEYS_TICK_MS = 1000;
 const MARKS_PER_RETENTION = 20;
 
 /** What the state keeps about the event time of a query that has a watermark. */
@@ -23,8 +26,49 @@ export function timeRecords(journal: Journal): Collection<TimeRecord> {
 }
 
 /** A query's watermark: that of its slowest window. */
-export function watermarkOf(record: TimeRecord | undefined): Pick<WindowTime, 'watermark' | 'frontier'> {
+export function watermarkOf(record: TimeRecord | undefined): Reached {
+  return slowestOf(Object.values(record?.windows ?? {}));
+}
+
+/** How far a query has come, for the windows that other queries make from its result. */
+export function progressForReaders(record: TimeRecord | undefined): InputProgress {
   const windows = Object.values(record?.windows ?? {});
+  const byKey = keysOf(record).filter(({ resultNames }) => resultNames);
+  const hasKeys = byKey.length > 0 && byKey.length === windows.length;
+  return { ...slowestOf(windows.map(passedBy)), ...(hasKeys && { byKey }) };
+}
+
+/** The keys of a query under `@watermark … by`, as `status` shows them. */
+export interface KeyStatus {
+  readonly count: number;
+  /** The key that has the earliest watermark, with its values as text. */
+  readonly slowest: Readonly<Record<string, string | null>> | null;
+}
+
+export function keyStatusOf(record: TimeRecord | undefined): KeyStatus | undefined {
+  const windows = Object.values(record?.windows ?? {}).filter(({ keys }) => keys);
+  const { watermark } = slowestOf(windows);
+  const keys = windows.find((it) => it.watermark === watermark)?.keys;
+  if (!keys) return undefined;
+  const { names, slowest } = keys;
+  return {
+    count: Math.max(...keysOf(record).map(({ count }) => count)),
+    slowest: slowest ? Object.fromEntries(names.map((name, index) => [name, slowest[index] ?? null])) : null,
+  };
+}
+
+/** A key in words, such as `sensor_id = s7`. */
+export function keyInWords(key: NonNullable<KeyStatus['slowest']>): string {
+  return Object.entries(key)
+    .map(([name, value]) => `${name} = ${value ?? 'NULL'}`)
+    .join(', ');
+}
+
+function keysOf(record: TimeRecord | undefined): KeyProgress[] {
+  return Object.values(record?.windows ?? {}).flatMap(({ keys }) => keys ?? []);
+}
+
+function slowestOf(windows: readonly Reached[]): Reached {
   return {
     watermark: earliest(windows.map(({ watermark }) => watermark)),
     frontier: earliest(windows.map(({ frontier }) => frontier)),
@@ -46,6 +90,10 @@ export class EventTime {
   private readonly heardAt = new Map<string, number>();
   private tickedAt = -Infinity;
   private hasExplained = false;
+  /** The stored moment (see key-progress.ts) that `startedAt` stands for. */
+  private readonly firstMoment: number;
+  /** Whether the batch at hand looks for silent keys. */
+  private isTick = false;
 
   constructor(
     journal: Journal,
@@ -54,6 +102,7 @@ export class EventTime {
     private readonly settings: QuerySettings,
   ) {
     this.records = timeRecords(journal);
+    this.firstMoment = Math.max(0, ...keysOf(this.record).map(({ moment }) => moment));
   }
 
   get record(): TimeRecord {
@@ -65,7 +114,8 @@ export class EventTime {
     const { idleMs } = this.settings;
     const left = this.microsLeft;
     if (idleMs === undefined || left === undefined) return undefined;
-    return Math.max(this.lastHeardAt + idleMs, this.tickedAt + Math.min(10_000, Math.max(100, left / 10_000)));
+    const shortest = this.settings.watermarkKeys ? KEYS_TICK_MS : 100;
+    return Math.max(this.lastHeardAt + idleMs, this.tickedAt + Math.min(10_000, Math.max(shortest, left / 10_000)));
   }
 
   /** When `explainWait` will have something to say. */
@@ -82,17 +132,32 @@ export class EventTime {
     };
   }
 
+  /** What a batch needs in order to tell which keys are silent. Undefined if the watermark has no keys. */
+  silence(isLive: boolean): Silence | undefined {
+    if (!this.settings.watermarkKeys) return undefined;
+    this.isTick = isLive && performance.now() >= (this.nextTickAt ?? Infinity);
+    return {
+      now: Math.ceil(this.firstMoment + performance.now() - this.startedAt),
+      since: this.firstMoment,
+      idleMs: isLive ? this.settings.idleMs : undefined,
+      isDue: this.isTick,
+    };
+  }
+
   /**
    * Records a batch, inside its transaction. `heard` are the inputs that had rows in it. Gives the watermark of
    * `retainMs` ago, if that is known: the windows that end by then may be dropped.
    */
   save(windows: Times, heard: ReadonlySet<string>, late: number, retainMs: number | undefined): number | undefined {
-    this.tickedAt = performance.now();
-    for (const input of heard) this.heardAt.set(input, this.tickedAt);
+    const { watermarkKeys } = this.settings;
+    const now = performance.now();
+    if (this.isTick || !watermarkKeys) this.tickedAt = now;
+    for (const input of heard) this.heardAt.set(input, now);
     const before = this.record;
     const moved = { windows, late: before.late + late, marks: [] };
+    const move = watermarkKeys ? renewMark : moveMarks;
     const { expiredUntil, ...marks } =
-      retainMs === undefined ? { expiredUntil: undefined } : moveMarks(before, watermarkOf(moved).watermark, retainMs);
+      retainMs === undefined ? { expiredUntil: undefined } : move(before, watermarkOf(moved).watermark, retainMs);
     const next = { ...moved, ...marks };
     if (JSON.stringify(next) !== JSON.stringify(before)) this.records.set(this.key, next);
     return expiredUntil;
@@ -109,25 +174,31 @@ export class EventTime {
     const silent = Object.values(this.record.windows).flatMap(({ clocks }) =>
       Object.keys(clocks).filter((input) => !clocks[input]),
     );
+    const slowest = keyStatusOf(this.record)?.slowest;
+    const whose = slowest ? ` of the slowest key (${keyInWords(slowest)})` : '';
     const why =
       watermark === undefined
         ? `${silent.join(' and ') || 'an input'} has had no row yet`
-        : `the watermark stands at ${isoTime(watermark)} until later rows come`;
+        : `the watermark${whose} stands at ${isoTime(watermark)} until later rows come`;
     const hint = isLive
       ? 'To close them when input stops, add a line like: -- @idle 5 minutes'
       : 'To close them now, run again with --flush.';
     return [{ level: isLive ? 'warning' : 'note', message: `The query ${this.name} has open windows: ${why}.`, hint }];
   }
 
+  /** When the last row came. With keys, it is the last row of the quietest key that has an open window. */
   private get lastHeardAt(): number {
+    const moments = keysOf(this.record).flatMap(({ quietSince }) => quietSince ?? []);
+    if (moments.length > 0) return this.startedAt + Math.max(0, Math.min(...moments) - this.firstMoment);
     return Math.max(this.startedAt, ...this.heardAt.values());
   }
 
   /** How far the watermark has to go to close the last window that has a row. Undefined if it is there. */
   private get microsLeft(): number | undefined {
-    const open = Object.values(this.record.windows).flatMap(({ watermark = -Infinity, lastEnd }) =>
-      lastEnd !== undefined && lastEnd > watermark ? [lastEnd - watermark] : [],
-    );
+    const open = Object.values(this.record.windows).flatMap(({ watermark = -Infinity, lastEnd, keys }) => {
+      if (keys) return keys.open > 0 ? [keys.left ?? Infinity] : [];
+      return lastEnd !== undefined && lastEnd > watermark ? [lastEnd - watermark] : [];
+    });
     return open.length > 0 ? Math.min(...open) : undefined;
   }
 }
@@ -146,6 +217,21 @@ function moveMarks(
     watermark !== undefined && watermark !== lastWatermark && now.time - lastAt >= retainMs / MARKS_PER_RETENTION;
   if (!addsMark) return { marks: kept, clock, expiredUntil: due?.[1] };
   return { marks: [...kept, [now.time, watermark]], clock: now, expiredUntil: due?.[1] };
+}
+
+/**
+ * The same for a watermark with keys. Each key remembers only one earlier watermark, so there is only one mark, which
+ * is replaced when it is `retainMs` old. `expiredUntil` is set whenever that happens, and for the first mark too.
+ */
+function renewMark(
+  { marks, clock }: TimeRecord,
+  watermark: number | undefined,
+  retainMs: number,
+): ReturnType<typeof moveMarks> {
+  const now = readSteadyClock(clock, retainMs);
+  const [at = -Infinity, expiredUntil = Number.MIN_SAFE_INTEGER] = marks.at(-1) ?? [];
+  if (at > now.time - retainMs) return { marks, clock, expiredUntil: undefined };
+  return { marks: [[now.time, watermark ?? Number.MIN_SAFE_INTEGER]], clock: now, expiredUntil };
 }
 
 export function futureNotice(query: string, count: number, files: readonly string[]): Notice {

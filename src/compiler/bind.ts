@@ -3,6 +3,7 @@ import type { Catalog } from '../catalog/catalog.js';
 import { FreshetError, nearest, type Problem } from '../errors.js';
 import { plannerOf } from '../plan/revisions.js';
 import type { Plan } from '../plan/steps.js';
+import { WatermarkKeyError } from '../plan/watermark-keys.js';
 import type { Query } from '../sql/syntax.js';
 import { type Column, fold, NO_TYPE, noRows, SqlError, withTables } from '../sql/text.js';
 import { everythingIn } from '../sql/walk.js';
@@ -83,13 +84,18 @@ export async function bind(
       parser,
       functions,
       hasWatermark: basis.hasWatermark,
+      watermarkKeys: basis.watermarkKeys,
       appends: basis.appends,
       columnsOf: (relation) => inputNamed(relation)?.columns,
       forgets: (relation) => inputNamed(relation)?.forgets ?? false,
       revises: (relation) => inputNamed(relation)?.revises ?? false,
       readThroughMacros: (nodes) => macros.readThrough(nodes),
     },
-  );
+  ).catch((error: unknown) => {
+    if (!(error instanceof WatermarkKeyError)) throw error;
+    const { message, hint, reason } = error;
+    throw new BindError({ message, hint, place: definition.settings.places?.['@watermark'] }, reason);
+  });
 }
 
 /** Defines those of a query's macros that read sources or queries. That has to wait until their columns are known. */

@@ -29,6 +29,7 @@ export function planBasisOf(
     callees,
     pivotValues,
     hasWatermark: settings.watermarkMs !== undefined,
+    ...(settings.watermarkMs !== undefined && settings.watermarkKeys && { watermarkKeys: settings.watermarkKeys }),
     appends: settings.mode === 'append',
     inputs: planInputsOf(definition, catalog),
   };

@@ -1,3 +1,4 @@
+import { keyInWords } from '../catalog/event-time.js';
 import { formatBytes, plural, shortPath } from '../errors.js';
 import { escapeControls } from '../sinks/escapes.js';
 import { drawTable, type Screen } from '../sinks/table.js';
@@ -29,6 +30,13 @@ export function statusText(status: Status, { color }: Screen): string {
   const partial = [
     ...sources.flatMap(keyLines),
     ...sources.flatMap(gapLines),
+    ...queries.flatMap(({ name, watermark_keys: keys }) =>
+      keys?.slowest
+        ? [
+            `${name} has watermarks for ${plural(keys.count, 'key')}. The table shows the slowest: ${keyInWords(keys.slowest)}.`,
+          ]
+        : [],
+    ),
     ...queries.flatMap(({ name, lacks }) =>
       lacks ? [`${name} was built after rows of ${lacks} had been dropped, and lacks them.`] : [],
     ),

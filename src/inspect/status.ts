@@ -1,6 +1,6 @@
 import type { Build } from '../catalog/build.js';
 import type { QueryRecord, SourceRecord } from '../catalog/catalog.js';
-import { isoTime, timeRecords, watermarkOf } from '../catalog/event-time.js';
+import { isoTime, type KeyStatus, keyStatusOf, timeRecords, watermarkOf } from '../catalog/event-time.js';
 import { environmentOf } from '../catalog/open-state.js';
 import type { SourceHealth } from '../catalog/source-health.js';
 import type { Problem } from '../errors.js';
@@ -60,6 +60,8 @@ export interface QueryStatus {
   /** Rows that are in no window, because they have no time. */
   readonly untimed: number;
   readonly watermark: string | null;
+  /** Set under `@watermark … by`. `watermark` is then that of the slowest key. */
+  readonly watermark_keys?: KeyStatus | undefined;
   /** How often a row has missed a closed window. */
   readonly late: number;
   /** A source that had already lost rows to `retain` when the query was built. */
@@ -182,6 +184,7 @@ async function queryStatus(context: InspectContext, { name, build, failure }: Qu
   const common = {
     rows,
     watermark: watermark === undefined ? null : isoTime(watermark),
+    watermark_keys: keyStatusOf(time),
     late: time?.late ?? 0,
     lacks: build?.lacks,
     alert: await alertStatus(context.store, name, FIRING_KEYS_LISTED),

@@ -1,7 +1,9 @@
 import type { Build } from '../catalog/build.js';
 import { timeRecords } from '../catalog/event-time.js';
+import { isMarkOf } from '../operators/key-progress.js';
 import { LATE_END, LATE_START } from '../operators/operator.js';
-import { timeLiteral } from '../operators/watermark-tracker.js';
+import type { WindowTime } from '../operators/watermark-tracker.js';
+import { timeLiteral } from '../operators/window-times.js';
 import { loggedLateRows } from '../queries/late-rows.js';
 import { selectAll, subqueryTable } from '../sql/build.js';
 import { rewriteQueries, rewriteTables } from '../sql/relations.js';
@@ -42,11 +44,10 @@ export async function withoutLateRows(
       window.kind === 'session'
         ? `WITH ${relation} AS (${corrected(`FROM ${relation}`, list(identifiers(columns)))}) ${call}`
         : corrected(call, list(unbounded, LATE_START, LATE_END));
-    const watermark = timeRecords(store.journal).get(fold(query))?.windows[windowId]?.watermark;
+    const time = timeRecords(store.journal).get(fold(query))?.windows[windowId];
     // A query that waits for its windows to close shows only those that the watermark has passed.
-    const isClosed = watermark === undefined ? 'false' : `window_end <= ${timeLiteral(watermark)}`;
-    const isShown = waits ? isClosed : 'true';
-    replacements.set(windowId, await parser.parse(`FROM (${rows}) WHERE ${isShown}`));
+    const isShown = waits ? isClosed(time) : 'true';
+    replacements.set(windowId, await parser.parse(`FROM (${rows}) windowed WHERE ${isShown}`));
   }
   const rewritten = rewriteQueries(root, (node) =>
     rewriteTables(node, (table) => {
@@ -56,4 +57,13 @@ export async function withoutLateRows(
     }),
   );
   return { sql: await parser.print(rewritten), tables: [...tables] };
+}
+
+/** The condition that the window of a row of `windowed` has closed. */
+function isClosed(time: WindowTime | undefined): string {
+  if (time?.keys) {
+    const { table, names } = time.keys;
+    return `EXISTS (FROM ${table} mark WHERE ${isMarkOf(names, 'windowed')} AND epoch_us(windowed.window_end) <= mark.watermark)`;
+  }
+  return time?.watermark === undefined ? 'false' : `window_end <= ${timeLiteral(time.watermark)}`;
 }

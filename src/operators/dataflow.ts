@@ -16,7 +16,7 @@ import { createOperator } from './create-operator.js';
 import { FallbackOperator } from './fallback.js';
 import { type LateRowFilterInputs, LateRowFilterOperator } from './late-row-filter.js';
 import type { Operator, OperatorContext, Rows } from './operator.js';
-import { closedSql, type WatermarkTracker } from './watermark-tracker.js';
+import type { WatermarkTracker } from './watermark-tracker.js';
 
 /** The sources and other queries, as one batch sees them. */
 export interface DataflowInputs extends Pick<LateRowFilterInputs, 'onLate' | 'onFuture'> {
@@ -128,9 +128,7 @@ export class Dataflow {
     let step = this.plan.steps.at(-1);
     while (step?.kind === 'map') [step] = step.inputs;
     if (step?.kind !== 'window-finalizer') return;
-    await this.inputs.db.run(
-      `DELETE FROM ${this.rowsOf(step)} WHERE ${closedSql(step.bound, this.inputs.time.lateRowFilterOf(step.bound.windowId), until)}`,
-    );
+    await this.inputs.time.forgetResults(this.rowsOf(step), step.bound, until);
   }
 
   /** A step's rows by the source that they come from. */
@@ -154,15 +152,14 @@ export class Dataflow {
     for (const finalizer of finalizers) {
       const { windowId } = finalizer.bound;
       const filter = time.lateRowFilterOf(windowId);
-      const watermark = await time.watermarkNow(windowId);
       // A withdrawal can split a session, and leave a part that is closed although the watermark has not moved.
       const mayHaveSplitSession = filter?.shape.kind === 'session' && this.changes.get(filter)?.withdraws;
-      if (watermark === undefined || (watermark === time.watermarkBefore(windowId) && !isBuild && !mayHaveSplitSession))
-        continue;
+      const closed = await time.closing(windowId, { evenIfUnmoved: isBuild || Boolean(mayHaveSplitSession) });
+      if (!closed) continue;
       let step: Step | undefined = finalizer.inputs[0];
       for (const bound of finalizer.before) {
         for (const table of (step && this.tablesOf.get(step)) ?? [])
-          await db.run(`DELETE FROM ${table} WHERE ${closedSql(bound, filter, watermark)}`);
+          await db.run(`DELETE FROM ${table} WHERE ${closed(bound)}`);
         step = step?.inputs[0];
       }
       for (const own of lateRowFiltersBefore(finalizer).map((it) => this.operators.get(it)))

@@ -1,9 +1,10 @@
 import { GRID_START, type LateRowFilter } from '../plan/steps.js';
 import { identifier, identifiers, list } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
+import type { KeyWatermarks } from './key-watermarks.js';
 import { LATE_END, LATE_START, type LateRows, type Operator, type OperatorContext, type Rows } from './operator.js';
 import { SessionLateRowFilter } from './session-late-row-filter.js';
-import { timeLiteral } from './watermark-tracker.js';
+import { timeLiteral } from './window-times.js';
 
 /** A time further ahead of the machine's clock than this does not move the watermark. */
 const FUTURE_MS = 3_600_000;
@@ -27,6 +28,7 @@ export interface LateRowFilterInputs {
  */
 export class LateRowFilterOperator implements Operator {
   private readonly sessions: SessionLateRowFilter | undefined;
+  private readonly keyed: KeyWatermarks | undefined;
 
   constructor(
     private readonly step: LateRowFilter,
@@ -34,6 +36,9 @@ export class LateRowFilterOperator implements Operator {
     private readonly inputs: LateRowFilterInputs,
   ) {
     this.sessions = step.shape.kind === 'session' ? new SessionLateRowFilter(step, step.shape, context) : undefined;
+    this.keyed = step.by && context.time.registerKeys(step, context);
+    if (this.sessions && step.by)
+      this.keyed?.sessions.push({ table: this.sessions.table, keys: step.by.keys, start: LATE_START, end: LATE_END });
   }
 
   current(): string {
@@ -41,6 +46,7 @@ export class LateRowFilterOperator implements Operator {
   }
 
   async build(): Promise<void> {
+    await this.keyed?.create();
     await this.observe('current');
     await this.sessions?.build();
   }
@@ -48,9 +54,7 @@ export class LateRowFilterOperator implements Operator {
   async advance([change]: readonly (Change | undefined)[]): Promise<Change | undefined> {
     if (!change) return undefined;
     const oldest = await this.observe('change');
-    const watermark = this.context.time.watermarkBefore(this.step.windowId);
-    // The search for late rows is skipped if all rows are newer than the watermark.
-    const lateUpTo = watermark !== undefined && oldest <= watermark ? watermark : undefined;
+    const lateUpTo = await this.watermarkIfReached(change, oldest);
     const admission = await this.sessions?.admit(change, lateUpTo);
     const whole = lateUpTo === undefined ? undefined : this.inputs.whole('change');
     if (whole && lateUpTo !== undefined) {
@@ -63,6 +67,18 @@ export class LateRowFilterOperator implements Operator {
 
   async forgetClosed(): Promise<void> {
     await this.sessions?.forgetClosed();
+  }
+
+  /** SQL for the watermark. Undefined if all rows are newer than it, so that the search for late rows can be skipped. */
+  private async watermarkIfReached(change: Change, oldest: number): Promise<string | undefined> {
+    const { windowId, by, time: column } = this.step;
+    const { time, db } = this.context;
+    const watermark = time.watermarkBeforeSql({ windowId, keys: by?.keys });
+    if (watermark === undefined) return undefined;
+    const isReached = by
+      ? (await db.count(`(FROM ${change.rows} WHERE ${identifier(column)} <= ${watermark})`)) > 0
+      : oldest <= (time.watermarkBefore(windowId) ?? -Infinity);
+    return isReached ? watermark : undefined;
   }
 
   /** Reports each source's newest time to the tracker, and any rows in the future. Gives the oldest time of all. */
@@ -81,6 +97,7 @@ export class LateRowFilterOperator implements Operator {
             SELECT epoch_us(max(${time}) FILTER (${isNew} AND NOT ${isFuture}))::DOUBLE, epoch_us(min(${time}))::DOUBLE,
               count(*) FILTER (${isNew} AND ${isFuture})::DOUBLE FROM ${rows}`);
       context.time.observe(step.windowId, input, newest);
+      if (rows && first !== null) await this.keyed?.clocks.observe(step, input, rows, `${isNew} AND NOT ${isFuture}`);
       oldest = Math.min(oldest, first ?? Infinity);
       inFuture += future;
     }
@@ -97,16 +114,17 @@ export class LateRowFilterOperator implements Operator {
    * A query for the late rows, each once for every closed window that it missed. For sessions, `refused` has the rows
    * that were not admitted, and the query finds their other columns.
    */
-  private lateAmong({ columns, rows }: Rows, watermark: number, refused: string | undefined): string {
-    const { shape, timeSql } = this.step;
+  private lateAmong({ columns, rows }: Rows, watermark: string, refused: string | undefined): string {
+    const { shape, timeSql, by } = this.step;
     const time = identifier(this.step.time);
     const output = (start: string, end: string): string =>
       list(identifiers(columns), `${start} AS ${LATE_START}`, `${end} AS ${LATE_END}`, WEIGHT);
     const order = `ORDER BY ${WEIGHT}, ${POSITION}, ${LATE_START}`;
     if (shape.kind === 'fixed') {
-      const timed = `(FROM (SELECT *, freshet_time(${timeSql}) AS ${time} FROM ${rows}) WHERE ${time} < ${timeLiteral(watermark)})`;
+      const byKeys = by?.keys.map((key, index) => `${identifier(by.names[index] ?? '')} AS ${identifier(key)}`) ?? [];
+      const timed = `(FROM (SELECT ${list('*', `freshet_time(${timeSql}) AS ${time}`, byKeys)} FROM ${rows}) WHERE ${time} < ${watermark})`;
       return `SELECT ${output(shape.hop.startSql, shape.hop.endSql)} FROM (SELECT *, ${shape.hop.candidatesSql} AS ${GRID_START} FROM ${timed})
-        WHERE ${shape.hop.holdsSql} AND ${shape.hop.endSql} <= ${timeLiteral(watermark)} ${order}`;
+        WHERE ${shape.hop.holdsSql} AND ${shape.hop.endSql} <= ${watermark} ${order}`;
     }
     const keys = shape.partitionSql.map((sql, index) => `${sql} AS __key${index}`);
     const same = shape.partition.map((name, index) => `a.__key${index} IS NOT DISTINCT FROM b.${identifier(name)}`);

@@ -6,7 +6,7 @@ import { matching } from './keys.js';
 import { LATE_END, LATE_START, type Operator, type OperatorContext } from './operator.js';
 import { sessionAggregateOperator } from './session-aggregate.js';
 import { joinSpans, ownSpan } from './sessions.js';
-import { timeLiteral } from './watermark-tracker.js';
+import { timeLiteral } from './window-times.js';
 
 /**
  * Admits a row unless it would join a closed session, or make one that is closed already.
@@ -14,7 +14,8 @@ import { timeLiteral } from './watermark-tracker.js';
  */
 export class SessionLateRowFilter {
   private readonly rows: string;
-  private readonly table: string;
+  /** The bounds of the sessions. */
+  readonly table: string;
   private readonly spans: Operator;
   private readonly sessions: SessionAggregate;
 
@@ -64,16 +65,14 @@ export class SessionLateRowFilter {
 
   /**
    * Splits a change into the rows that are admitted and those that are late, each with the session that it missed.
-   * `watermark` is undefined if no row is old enough to be late.
+   * `watermark` is SQL, and is undefined if no row is old enough to be late.
    */
   async admit(
     change: Change,
-    watermark: number | undefined,
+    watermark: string | undefined,
   ): Promise<{ admitted: Change; refused: string | undefined }> {
     const judged =
-      watermark === undefined
-        ? undefined
-        : await this.context.temp('judged', this.judge(change, timeLiteral(watermark)));
+      watermark === undefined ? undefined : await this.context.temp('judged', this.judge(change, watermark));
     const admitted = judged
       ? { ...change, rows: `(SELECT ${rowOf(this.step.columns)}, ${WEIGHT} FROM ${judged} WHERE NOT __late)` }
       : change;
@@ -86,10 +85,11 @@ export class SessionLateRowFilter {
   async forgetClosed(): Promise<void> {
     const { context, step, rows, table } = this;
     this.registerOpenSessions();
-    const watermark = await context.time.watermarkNow(step.windowId);
-    if (watermark === undefined) return;
+    const { windowId, by } = step;
+    const closed = await context.time.closing(windowId, { evenIfUnmoved: true });
+    if (!closed) return;
     const same = matching(this.sessions.partition)('a', 'b');
-    const isClosed = `b.${LATE_END} <= ${timeLiteral(watermark)}`;
+    const isClosed = closed({ windowId, column: LATE_END, side: 'end', keys: by?.keys }, 'b');
     await context.db.run(
       `DELETE FROM ${rows} a USING ${table} b WHERE ${same} AND ${isClosed} AND a.${identifier(step.time)} < b.${LATE_END}`,
     );
@@ -107,10 +107,12 @@ export class SessionLateRowFilter {
 
   /** The change, with `__late` and a session's bounds on each row. */
   private judge(change: Change, watermark: string): string {
-    const { sessions, table, rows } = this;
+    const { sessions, rows } = this;
     const time = identifier(this.step.time);
     const row = list(rowOf(this.step.columns), WEIGHT);
     const same = matching(sessions.partition)('a', 'b');
+    // Each session is compared with its key's watermark, so those of other keys are left out first.
+    const table = this.step.by ? `(FROM ${this.table} a SEMI JOIN ${change.rows} b ON ${same})` : this.table;
     const touchesClosed = `a.${time} + ${sessions.gapSql} >= b.${LATE_START}`;
     return `
       WITH placed AS (

@@ -3,7 +3,6 @@ import { identifier, identifiers, list } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import { rowOf } from './changes.js';
 import type { Operator, OperatorContext } from './operator.js';
-import { timeLiteral } from './watermark-tracker.js';
 
 // Δ(f(A)) = f(ΔA). No state and no statements: the SQL is run by whichever step reads it.
 
@@ -41,8 +40,8 @@ export function linearOperator(step: Scan | MapStep, context: OperatorContext): 
 
 /** The condition that a window with this end was still open before this batch. Undefined with no watermark yet. */
 export function onlyOpen(context: OperatorContext, window: Step['window'], end: string): string | undefined {
-  const watermark = window && context.time.watermarkBefore(window.windowId);
-  return watermark === undefined ? undefined : `${end} > ${timeLiteral(watermark)}`;
+  const watermark = window && context.time.watermarkBeforeSql(window);
+  return watermark === undefined ? undefined : `${end} > ${watermark}`;
 }
 
 export function unionOperator(step: Union, context: OperatorContext): Operator {

@@ -2,7 +2,12 @@ import { lateRowFiltersBefore } from '../plan/finalize-windows.js';
 import { type Bound, GRID_START, type LateRowFilter, listSteps, type Plan } from '../plan/steps.js';
 import { identifier } from '../sql/text.js';
 import type { Database } from '../store/database.js';
-import { varying } from '../store/statement-cache.js';
+import type { KeyLeaders } from './key-candidates.js';
+import type { KeyTables } from './key-clocks.js';
+import { followedWindows, keysInResult } from './key-leaders.js';
+import type { InputProgress, KeyProgress, Reached, Silence } from './key-progress.js';
+import { KeyWatermarks } from './key-watermarks.js';
+import { endSql, timeLiteral } from './window-times.js';
 
 // Times here are microseconds since 1970.
 
@@ -24,6 +29,8 @@ export interface WindowTime {
   readonly frontier?: number | undefined;
   /** The end of the last window that holds the newest time. */
   readonly lastEnd?: number | undefined;
+  /** Set under `@watermark … by`. The watermark and the frontier are then those of the slowest key. */
+  readonly keys?: KeyProgress | undefined;
 }
 
 /** The progress of each time window of a query, by window id. */
@@ -40,21 +47,12 @@ export interface WatermarkConditions {
   /** How long an input has been silent, if that is long enough for `@idle`. */
   idleFor(input: string): number | undefined;
   /** The watermark of another query. */
-  timeOf(relation: string): Pick<WindowTime, 'watermark' | 'frontier'> | undefined;
+  timeOf(relation: string): InputProgress | undefined;
+  readonly silence?: Silence | undefined;
 }
 
-/** SQL for a time, of the type that the window macros use in the project's time zone. */
-export function timeLiteral(micros: number): string {
-  return `freshet_time(timezone('UTC', make_timestamp(${varying(micros)})))`;
-}
-
-/** The condition that the window of a bound has closed. */
-export function closedSql({ column, side }: Bound, filter: LateRowFilter | undefined, watermark: number): string {
-  const lengths = filter?.shape.kind === 'fixed' ? filter.shape.lengthsSql : '';
-  const end =
-    side === 'end' ? identifier(column) : `freshet_end(freshet_to_grid(${identifier(column)}, ${lengths}), ${lengths})`;
-  return `${end} <= ${timeLiteral(watermark)}`;
-}
+/** Writes the condition that a window has closed. `alias` is that of the table that has the bound's columns. */
+export type ClosedCondition = (bound: Bound, alias?: string) => string;
 
 /** Moves the watermarks of one query through one batch. */
 export class WatermarkTracker {
@@ -64,6 +62,7 @@ export class WatermarkTracker {
   private readonly filters: LateRowFilter[];
   private readonly moved = new Map<string, Promise<WindowTime>>();
   private readonly openSessions = new Map<string, (watermark: number) => string>();
+  private readonly keyed = new Map<string, KeyWatermarks>();
 
   /**
    * With `isRebuild`, no row is late and the clocks start afresh, but the stored watermark still holds, so the windows
@@ -71,7 +70,7 @@ export class WatermarkTracker {
    */
   constructor(
     private readonly db: Database,
-    plan: Plan,
+    private readonly plan: Plan,
     private readonly before: Times,
     private readonly conditions: WatermarkConditions,
     private readonly isRebuild: boolean,
@@ -86,17 +85,56 @@ export class WatermarkTracker {
     return this.filters.find((filter) => filter.windowId === windowId);
   }
 
-  /** The watermark as earlier batches left it. */
-  watermarkBefore(windowId: string): number | undefined {
-    return this.isRebuild ? undefined : this.before[windowId]?.watermark;
+  /** Gives a window that has keys its watermarks. Calls of a window function with the same arguments share them. */
+  registerKeys(filter: LateRowFilter, context: KeyTables): KeyWatermarks {
+    const { windowId } = filter;
+    const round = 1 + Math.max(0, ...Object.values(this.before).map(({ keys }) => keys?.round ?? 0));
+    const conditions = { round, silence: this.conditions.silence };
+    const keyed =
+      this.keyed.get(windowId) ?? new KeyWatermarks(filter, context, conditions, this.before[windowId]?.keys);
+    this.keyed.set(windowId, keyed);
+    return keyed;
   }
 
   /**
-   * The watermark at the end of this batch. It is worked out once, so ask only after the late-row filters before the
-   * window have seen their rows.
+   * SQL for the watermark as earlier batches left it, or undefined if no row can be late. For a window with keys, it is
+   * that of the key in the columns `keys`, and lies before all times if that key has none.
    */
-  async watermarkNow(windowId: string): Promise<number | undefined> {
-    return (await this.move(windowId)).watermark;
+  watermarkBeforeSql({ windowId, keys = [] }: Pick<Bound, 'windowId' | 'keys'>): string | undefined {
+    if (this.isRebuild) return undefined;
+    const keyed = this.keyed.get(windowId);
+    if (keyed) return `coalesce(${keyed.watermarkBefore(keys)}, '-infinity')`;
+    const watermark = this.watermarkBefore(windowId);
+    return watermark === undefined ? undefined : timeLiteral(watermark);
+  }
+
+  /**
+   * Tells which windows are closed at the end of this batch. It gives undefined if none is, or if the watermark has not
+   * moved, unless `evenIfUnmoved` is set. The watermark is worked out once, so ask only after the late-row filters
+   * before the window have seen their rows.
+   */
+  async closing(windowId: string, { evenIfUnmoved }: { evenIfUnmoved: boolean }): Promise<ClosedCondition | undefined> {
+    const { watermark } = await this.move(windowId);
+    const filter = this.lateRowFilterOf(windowId);
+    const keyed = this.keyed.get(windowId);
+    const end = (bound: Bound, alias?: string): string => (alias ? `${alias}.` : '') + endSql(bound, filter);
+    if (keyed)
+      return keyed.hasMoved ? (bound, alias) => keyed.isClosed(end(bound, alias), bound.keys ?? [], alias) : undefined;
+    if (watermark === undefined || (watermark === this.watermarkBefore(windowId) && !evenIfUnmoved)) return undefined;
+    return (bound, alias) => `${end(bound, alias)} <= ${timeLiteral(watermark)}`;
+  }
+
+  /** Deletes from `table` the windows that ended by `until`, or with keys, those that had closed at the last call. */
+  async forgetResults(table: string, bound: Bound, until: number): Promise<void> {
+    const end = endSql(bound, this.lateRowFilterOf(bound.windowId));
+    const keyed = this.keyed.get(bound.windowId);
+    if (keyed) await keyed.forgetAged(table, end, bound.keys ?? []);
+    else await this.db.run(`DELETE FROM ${table} WHERE ${end} <= ${timeLiteral(until)}`);
+  }
+
+  /** The watermark as earlier batches left it. */
+  watermarkBefore(windowId: string): number | undefined {
+    return this.isRebuild ? undefined : this.before[windowId]?.watermark;
   }
 
   /** Records the newest time among an input's rows in this batch, which is null if it had none. */
@@ -116,6 +154,11 @@ export class WatermarkTracker {
   /** Moves the watermarks that nothing has asked for yet, and gives the progress to store. */
   async finish(): Promise<Times> {
     for (const { windowId } of this.filters) this.now[windowId] = await this.move(windowId);
+    const { read } = this.conditions;
+    if (read !== 'part' && this.keyed.size > 0) {
+      const stillPending = read === 'all' ? 'false' : 'marked IS DISTINCT FROM newest';
+      for (const { clocks } of this.keyed.values()) await clocks.mark(this.isHeld() ? 'true' : stillPending);
+    }
     return this.now;
   }
 
@@ -125,9 +168,43 @@ export class WatermarkTracker {
   private move(windowId: string): Promise<WindowTime> {
     const filter = this.lateRowFilterOf(windowId);
     if (!filter) throw new Error('A step names a window that is not in its plan.');
-    const moved = this.moved.get(windowId) ?? this.advance(filter);
+    const keyed = this.keyed.get(windowId);
+    const moved = this.moved.get(windowId) ?? (keyed ? this.advanceKeys(keyed) : this.advance(filter));
     this.moved.set(windowId, moved);
     return moved;
+  }
+
+  private async advanceKeys(keyed: KeyWatermarks): Promise<WindowTime> {
+    const { filter } = keyed;
+    const time = this.now[filter.windowId] ?? { clocks: {} };
+    const moved = await keyed.move(await this.leadersOf(filter));
+    if (!moved) return time;
+    return { ...moved, clocks: time.clocks, keys: { ...moved.keys, resultNames: keysInResult(this.plan, filter) } };
+  }
+
+  /** What the keys of a window follow. These are the rules of `candidate`, for one key at a time. */
+  private async leadersOf(filter: LateRowFilter): Promise<KeyLeaders> {
+    const { read, flushes, delay, timeOf } = this.conditions;
+    const { byKey, others, readsSource } = await followedWindows(filter, (id) => this.move(id), timeOf);
+    const column = flushes || isByEnd(filter) ? 'watermark' : 'frontier';
+    const time = earliest(others.map((it) => it[column]));
+    const hasChanged = time !== this.before[filter.windowId]?.keys?.followed;
+    const peers = readsSource ? this.sourceFilters() : [];
+    return {
+      read,
+      flushes,
+      delay: lateRowFiltersBefore(filter).length > 0 ? 0 : delay,
+      clocks: peers.flatMap(({ windowId }) => this.keyed.get(windowId)?.clocks ?? []),
+      isHeld: readsSource && this.isHeld(),
+      windows: byKey,
+      column,
+      shared: others.length > 0 ? { time, hasChanged } : undefined,
+    };
+  }
+
+  /** Whether an input has had no row of any key, and is not idle. */
+  private isHeld(): boolean {
+    return this.sourceClocks().some(([input, clock]) => !clock && this.idleFor(input) === undefined);
   }
 
   private async advance(filter: LateRowFilter): Promise<WindowTime> {
@@ -157,8 +234,8 @@ export class WatermarkTracker {
    */
   private async candidate(filter: LateRowFilter, lastEnd: number | undefined): Promise<number | undefined> {
     const { conditions } = this;
-    const inner: Pick<WindowTime, 'watermark' | 'frontier'>[] = [];
-    for (const { windowId } of lateRowFiltersBefore(filter)) inner.push(await this.move(windowId));
+    const inner: Reached[] = [];
+    for (const { windowId } of lateRowFiltersBefore(filter)) inner.push(passedBy(await this.move(windowId)));
     const scanned =
       inner.length > 0
         ? []
@@ -166,7 +243,7 @@ export class WatermarkTracker {
     const followed = [...inner, ...scanned.filter((it) => it !== undefined)];
     // Rows that are still to come from those windows end after their watermark, but may start as early as their
     // frontier.
-    const byEnd = /^"?window_end"?$/i.test(filter.timeSql);
+    const byEnd = isByEnd(filter);
     const followedTime = earliest(followed.map((it) => (byEnd ? it.watermark : it.frontier)));
     if (conditions.flushes) {
       if (followed.length === 0) return lastEnd;
@@ -187,21 +264,32 @@ export class WatermarkTracker {
   private slowestClock(): number | undefined {
     const { conditions } = this;
     if (conditions.read === 'part') return undefined;
-    const readsSource = (filter: LateRowFilter): boolean =>
-      lateRowFiltersBefore(filter).length === 0 &&
-      listSteps(filter).some((step) => step.kind === 'scan' && !conditions.timeOf(step.relation));
-    const clocks = this.filters
-      .filter(readsSource)
-      .flatMap(({ windowId }) => Object.entries(this.now[windowId]?.clocks ?? {}));
     return earliest(
-      clocks.flatMap(([input, clock]) => {
-        const idle = this.heard.has(input) || conditions.read !== 'all' ? undefined : conditions.idleFor(input);
+      this.sourceClocks().flatMap(([input, clock]) => {
+        const idle = this.idleFor(input);
         if (!clock) return idle === undefined ? [undefined] : [];
         // Files that arrived during a backlog are still unread, and may have rows as old as the last ones read. So the
         // time from the end of the previous backlog is used.
         return [conditions.read === 'all' ? clock.newest + (idle ?? 0) : clock.marked];
       }),
     );
+  }
+
+  /** The late-row filters that read rows which have been through no window. */
+  private sourceFilters(): LateRowFilter[] {
+    return this.filters.filter(
+      (filter) =>
+        lateRowFiltersBefore(filter).length === 0 &&
+        listSteps(filter).some((step) => step.kind === 'scan' && !this.conditions.timeOf(step.relation)),
+    );
+  }
+
+  private sourceClocks(): [input: string, clock: Clock | null][] {
+    return this.sourceFilters().flatMap(({ windowId }) => Object.entries(this.now[windowId]?.clocks ?? {}));
+  }
+
+  private idleFor(input: string): number | undefined {
+    return this.heard.has(input) || this.conditions.read !== 'all' ? undefined : this.conditions.idleFor(input);
   }
 
   /** The earliest start that a window can have if it is still open at this watermark. */
@@ -220,6 +308,15 @@ export class WatermarkTracker {
     return this.db.row(`SELECT epoch_us(min(${hop.startSql}))::DOUBLE, epoch_us(max(${hop.endSql}))::DOUBLE
       FROM (SELECT *, ${hop.candidatesSql} AS ${GRID_START} FROM (SELECT ${at} AS ${identifier(time)})) WHERE ${hop.holdsSql}`);
   }
+}
+
+/** How far a window has come, for the windows that are made from its results. */
+export function passedBy(time: WindowTime): Reached {
+  return time.keys?.passed ?? time;
+}
+
+function isByEnd({ timeSql }: LateRowFilter): boolean {
+  return /^"?window_end"?$/i.test(timeSql);
 }
 
 function latest(times: readonly (number | undefined)[]): number | undefined {

@@ -2,7 +2,6 @@ import type { WindowFinalizer } from '../plan/steps.js';
 import { WEIGHT } from '../store/change.js';
 import { applyChange, materializeChange, rowOf } from './changes.js';
 import type { Operator, OperatorContext } from './operator.js';
-import { closedSql } from './watermark-tracker.js';
 
 /**
  * Stores its input's rows: all of them, or if it waits, those whose window has closed. The steps before it drop closed
@@ -12,27 +11,20 @@ import { closedSql } from './watermark-tracker.js';
 export function windowFinalizerOperator(step: WindowFinalizer, context: OperatorContext): Operator {
   const table = context.table('rows');
   const { windowId } = step.bound;
-  const closedCondition = async (): Promise<string | undefined> => {
-    const watermark = await context.time.watermarkNow(windowId);
-    return watermark === undefined
-      ? undefined
-      : closedSql(step.bound, context.time.lateRowFilterOf(windowId), watermark);
-  };
+  const closedCondition = async (when: { evenIfUnmoved: boolean }): Promise<string | undefined> =>
+    (await context.time.closing(windowId, when))?.(step.bound);
 
   return {
     current: () => table,
     async build() {
-      const condition = step.waits ? ((await closedCondition()) ?? 'false') : 'true';
+      const condition = step.waits ? ((await closedCondition({ evenIfUnmoved: true })) ?? 'false') : 'true';
       await context.db.run(
         `CREATE TABLE ${table} AS SELECT ${rowOf(step.columns)} FROM ${context.input()} WHERE ${condition}`,
       );
     },
     async advance([incoming]) {
       // A withdrawal can cut a session in two, and leave a part that is closed although the watermark stands still.
-      const mayClose =
-        step.waits &&
-        (incoming?.withdraws || (await context.time.watermarkNow(windowId)) !== context.time.watermarkBefore(windowId));
-      const condition = mayClose ? await closedCondition() : undefined;
+      const condition = step.waits && (await closedCondition({ evenIfUnmoved: incoming?.withdraws ?? false }));
       const closing =
         condition &&
         (await materializeChange(

@@ -19,6 +19,8 @@ export interface PlannerCatalog {
   columnsOf(relation: string): readonly Column[] | undefined;
   /** Whether the query has a `@watermark`. */
   readonly hasWatermark: boolean;
+  /** The columns after `@watermark … by`. */
+  readonly watermarkKeys?: readonly string[] | undefined;
   /** Whether the query is in append mode. */
   readonly appends: boolean;
   /** Whether a source's history is bounded by `retain`. */

@@ -1,4 +1,5 @@
 import { type Bound, listSteps, rewriteSteps, type Step, type WindowFinalizer } from './steps.js';
+import { confiningKeys, mixesKeys } from './watermark-keys.js';
 import { confiningBounds } from './window-bounds.js';
 
 /**
@@ -13,13 +14,22 @@ export function finalizeWindows(root: Step, { waits }: { waits: boolean }): Step
   for (const first of steps.filter((step) => step.window)) {
     const isSession = first.kind === 'session' || first.kind === 'session-aggregate';
     const chain: [Step, Bound][] = [];
+    const keyed = lateRowFiltersBefore(first).find(({ by }) => by);
     for (let step: Step | undefined = first; step; step = soleReader(step, steps)) {
       // Only its end tells whether a session has closed, since sessions have no fixed length.
       const bound = confiningBounds(step).find(
         ({ windowId, side }) => windowId === first.window?.windowId && (side === 'end' || !isSession),
       );
       if (!bound) break;
-      chain.push([step, bound]);
+      const keys = keyed && confiningKeys(step, keyed);
+      if (keyed && !keys) {
+        // Once the windows have been aggregated for each key, a later step may combine the keys, and keeps its state.
+        if (chain.some(([it]) => it.kind !== 'map' && it.kind !== 'session')) break;
+        const mixing = firstStateful(step, steps);
+        if (mixing && confiningBounds(mixing).length > 0) throw mixesKeys(mixing, keyed);
+        break;
+      }
+      chain.push([step, keys ? { ...bound, keys } : bound]);
     }
     const lastStateful = chain.findLastIndex(([step]) => step.kind !== 'map');
     const finalized = chain.slice(0, lastStateful < 0 ? chain.length : lastStateful + 1).reverse();
@@ -28,10 +38,30 @@ export function finalizeWindows(root: Step, { waits }: { waits: boolean }): Step
     if (last && bound)
       finalizers.set(last, { bound, before: finalized.map(([, it]) => it), waits: waits && lastStateful >= 0 });
   }
-  return rewriteSteps(root, (step, original) => {
+  const result = rewriteSteps(root, (step, original) => {
     const finalizer = finalizers.get(original);
     return finalizer ? { kind: 'window-finalizer', inputs: [step], columns: step.columns, ...finalizer } : step;
   });
+  if (waits && steps.some((step) => step.window?.keys)) checkKeysStayApart(result);
+  return result;
+}
+
+/**
+ * In append mode, the steps after a window finalizer rely on getting all rows of a window at once. With keys they get
+ * them one key at a time, so this throws if one of them would have to revise a row when the next key arrives.
+ */
+function checkKeysStayApart(step: Step): void {
+  if (step.kind === 'window-finalizer' && step.waits) return;
+  for (const input of step.inputs) checkKeysStayApart(input);
+  const isDistinct = step.kind === 'incremental-aggregate' && (step.aggregates.length === 0 || step.copies);
+  if (isDistinct || !['incremental-aggregate', 'recomputed-aggregate', 'top', 'over'].includes(step.kind)) return;
+  const mixed = lateRowFiltersBefore(step).find((filter) => !confiningKeys(step, filter));
+  if (mixed) throw mixesKeys(step, mixed);
+}
+
+/** The first step that is not a map, among `step` and the chain of its readers. */
+function firstStateful(step: Step | undefined, steps: readonly Step[]): Step | undefined {
+  return step?.kind === 'map' ? firstStateful(soleReader(step, steps), steps) : step;
 }
 
 /** The step that reads `step`, if it is read exactly once. */

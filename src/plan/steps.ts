@@ -13,7 +13,7 @@ interface Node<Kind extends string, Inputs extends readonly Step[]> {
    * Under a watermark, this is set on the step that gives rows their time window. It holds the id that the window's
    * late-row filter has too, and the columns for `window_start` and `window_end`.
    */
-  readonly window?: { readonly windowId: string; readonly start: string; readonly end: string } | undefined;
+  readonly window?: (Pick<Bound, 'windowId' | 'keys'> & { readonly start: string; readonly end: string }) | undefined;
 }
 
 export interface SortKey {
@@ -241,6 +241,8 @@ export interface LateRowFilter extends Node<'late-row-filter', readonly [Step, S
   readonly names: readonly string[];
   /** The time, over those names. */
   readonly timeSql: string;
+  /** Under `@watermark … by`: the columns that hold the keys, and the query's names for them. */
+  readonly by?: { readonly keys: readonly string[]; readonly names: readonly string[] };
   readonly shape:
     | { readonly kind: 'fixed'; readonly hop: Hop; readonly lengthsSql: string }
     | {
@@ -256,6 +258,8 @@ export interface Bound {
   readonly windowId: string;
   readonly column: string;
   readonly side: 'start' | 'end';
+  /** Under `@watermark … by`, the columns of the same step that hold the keys. */
+  readonly keys?: readonly string[] | undefined;
 }
 
 /**

@@ -1,7 +1,8 @@
 import { call, columnRef, operator } from '../sql/build.js';
 import { evaluateLengths, type Length, totalMicros } from '../sql/check-windows.js';
+import { withoutProvenance } from '../sql/provenance.js';
 import type { Expression } from '../sql/syntax.js';
-import { fold, identifier } from '../sql/text.js';
+import { fold, identifier, list } from '../sql/text.js';
 import { type WindowTable, windowIdOf } from '../sql/window-call.js';
 import { type Context, NotIncremental, type Rows } from './context.js';
 import { describeOver, renamed } from './describe.js';
@@ -9,6 +10,7 @@ import { type FromItem, idsOf, relationItem, scopeColumns, type Windowing } from
 import { columnsIn, MARK, mapStep, Projection } from './projection.js';
 import { resolve } from './scope.js';
 import { GRID_START, type Hop, type LateRowFilter, type Step } from './steps.js';
+import { keyNamesIn } from './watermark-keys.js';
 
 const BOUNDS = ['window_start', 'window_end'];
 
@@ -34,13 +36,18 @@ export async function windowItem(window: WindowTable, context: Context): Promise
   const baseIds = idsOf(base.scope.visible);
   const keys = partitionKeysOf(window).filter((key) => columnsIn(bind(key)).size > 0);
   const grid = await gridOf(window, context);
-  const mark = context.catalog.hasWatermark ? { windowId: windowIdOf(window), start, end } : undefined;
+  const byNames = keyNamesIn(relation, withoutProvenance(window.relation), context.catalog.watermarkKeys ?? []);
+  const byKeys = byNames.map((name) => baseIds[relation.names.indexOf(name)] ?? '');
+  const isKeyed = byKeys.length > 0;
+  const mark = context.catalog.hasWatermark
+    ? { windowId: windowIdOf(window), start, end, ...(isKeyed && { keys: byKeys }) }
+    : undefined;
   const [timeSql = '', ...partitionSql] = mark ? await context.parser.printExpressions([window.time, ...keys]) : [];
 
   const timed: Rows = {
     async build(used): Promise<Step> {
       const projection = new Projection(context);
-      for (const id of baseIds.filter((it) => used.has(it))) projection.add(columnRef(id));
+      for (const id of baseIds.filter((it) => used.has(it) || byKeys.includes(it))) projection.add(columnRef(id));
       projection.add(eventTime, time);
       const partition = mark ? keys.map((key) => projection.add(bind(key))) : [];
       const rows = await projection.build({ rows: base, where: [operator('OPERATOR_IS_NOT_NULL', eventTime)] });
@@ -67,7 +74,8 @@ export async function windowItem(window: WindowTable, context: Context): Promise
         names,
         timeSql,
         shape,
-        note: timeSql,
+        note: isKeyed ? `${timeSql} for each ${list(byNames)}` : timeSql,
+        ...(isKeyed && { by: { keys: byKeys, names: byNames } }),
       };
     },
   };
@@ -136,7 +144,7 @@ async function fixedWindows(
     const hop = grid.hopOf(time);
     const input = await timed.build(used, []);
     const candidates = await extend(input, namesOf(input), { [GRID_START]: hop.candidatesSql });
-    const kept = namesOf(input).filter((name) => used.has(name));
+    const kept = namesOf(input).filter((name) => used.has(name) || mark?.keys?.includes(name));
     const holds = window.kind === 'hop' ? hop.holdsSql : undefined;
     return { ...(await extend(candidates, kept, { [start]: hop.startSql, [end]: hop.endSql }, holds)), window: mark };
   };

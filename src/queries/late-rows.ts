@@ -1,4 +1,5 @@
 import { LATE_END, LATE_START, type LateRows } from '../operators/operator.js';
+import { timeFrom } from '../operators/window-times.js';
 import { plainResult, type Result } from '../sinks/result.js';
 import { fold, identifier, identifiers, list, literal, NO_TYPE } from '../sql/text.js';
 import { POSITION, WEIGHT } from '../store/change.js';
@@ -28,8 +29,7 @@ export function loggedLateRows(query: string, windowId: string, columns: readonl
     ({ name, type }) =>
       `${type === NO_TYPE ? 'NULL' : `struct_extract(fields, ${literal(name)})`} AS ${identifier(name)}`,
   );
-  const time = (micros: string): string => `freshet_time(timezone('UTC', make_timestamp(${micros})))`;
-  return `(SELECT ${list(values, `${time('began')} AS ${LATE_START}`, `${time('ended')} AS ${LATE_END}`)} FROM (
+  return `(SELECT ${list(values, `${timeFrom('began')} AS ${LATE_START}`, `${timeFrom('ended')} AS ${LATE_END}`)} FROM (
     SELECT from_json(fields, ${literal(structure)}) AS fields, began, ended FROM freshet_late
     WHERE query = ${literal(query)} AND site = '${windowId}' AND weight = ${weight}))`;
 }

@@ -45,6 +45,7 @@ export class QueryRun {
       read: attempt.read,
       flushes: attempt.flushes,
       idleFor: eventTime?.idleFor(attempt.isLive) ?? (() => undefined),
+      silence: eventTime?.silence(attempt.isLive),
       timeOf: (relation: string) => catalog.watermarkOf(relation),
     };
     this.time = new WatermarkTracker(db, plan, eventTime?.record.windows ?? {}, tick, isRebuild);

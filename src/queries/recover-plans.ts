@@ -37,7 +37,11 @@ async function planAsRelease1({ planner }: LiveQuery, build: Build): Promise<Pla
     const { text, basis } = await planner.requestBehind(build);
     const { windows } = build;
     // The query's settings may have been edited since, so they are taken from what the build shows of them.
-    const settings = { hasWatermark: windows.length > 0, appends: windows.some(({ waits }) => waits) };
+    const settings = {
+      hasWatermark: windows.length > 0,
+      watermarkKeys: undefined,
+      appends: windows.some(({ waits }) => waits),
+    };
     return (await planner.plan({ text, basis: { ...basis, ...settings } }, 1)).planning;
   } catch (error) {
     if (error instanceof BindError) return undefined;
