@@ -182,8 +182,8 @@ export class Engine {
       this.committer.removeUnusedParts();
       const startedAt = performance.now();
       const isInBacklog = this.backlogs.some(({ hasMarkedWork }) => hasMarkedWork);
-      // A `run` gets no events, so it must look for the files that have come while it was reading.
-      const hints = this.alertGate?.needsScan && !this.options.live ? this.fullScan : events;
+      // A `run` gets no events for the files that have come while it was reading, and neither does a folder that is polled.
+      const hints = this.alertGate?.needsScan ? [...events, ...this.fullScan] : events;
       for (const { config, source } of this.ingestors) {
         await source.scan(hints.filter((event) => event.source === config.name));
         if (!isInBacklog) source.backlog.mark();

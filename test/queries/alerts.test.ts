@@ -1,7 +1,9 @@
 import { cpSync, rmSync } from 'node:fs';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { batchPrinter } from '../../src/cli/print-batches.js';
+import { open } from '../../src/index.js';
 import { resetQuery } from '../../src/runtime/reset-query.js';
+import { serveRoutes, startWatcher } from '../inspect/watcher.js';
 import { Scenario } from '../support/scenario.js';
 
 const MINUTE = 60_000;
@@ -287,4 +289,30 @@ test('the console and the status say which keys are firing, and since when', asy
   expect((await rooms.ask({ command: 'status' }, 'table')).text).toContain(
     'hot: 2 alerts firing\n  since 2026-01-15T10:00:00Z  room=a\n  since 2026-01-15T10:01:00Z  room=c\n',
   );
+});
+
+test('a watcher fires by its own timer, and the metrics say since when', async () => {
+  const rooms = new Rooms(HOT, { settings: '-- @for 100 ms', clock: undefined }).drop(['a "1"', 9]);
+  const get = await serveRoutes((await startWatcher(rooms)).monitor);
+  await expect.poll(async () => (await get('metrics')).text).toContain('freshet_alerts_firing{query="hot"} 1\n');
+  const { text } = await get('metrics');
+  expect(text).toContain('freshet_alerts_pending{query="hot"} 0\n');
+  expect(text).toMatch(/^freshet_alert_firing_since_seconds\{query="hot",key="room=a \\"1\\""\} \d{10}$/m);
+});
+
+test("the library's changes are those that the sinks get", async () => {
+  const rooms = new Rooms();
+  const stream = await open({ sources: { events: rooms.path('drop') }, queries: { hot: `-- @mode alert\n${HOT}` } });
+  onTestFinished(() => stream.close());
+  const seen = [];
+  stream.changes('hot').subscribe(({ changes }) => seen.push(...changes));
+  for (const temperature of [9, 10, 1]) {
+    rooms.drop(['a', temperature]);
+    await stream.idle();
+  }
+  const row = { room: 'a', temp: 9 };
+  expect(seen).toEqual([
+    { op: 'insert', row },
+    { op: 'delete', row },
+  ]);
 });
