@@ -138,7 +138,7 @@ export function withColumnsRenamed(term: Expression, names: ReadonlyMap<string, 
 }
 
 /** Takes the terms that all branches of an OR share out of it: `(k AND x) OR (k AND y)` gives `k` and `x OR y`. */
-function factored(term: Expression): Expression[] {
+export function factored(term: Expression): Expression[] {
   if (term.type !== 'CONJUNCTION_OR') return [term];
   const branches = childrenOf(term).map((branch) => conjuncts(branch).flatMap(factored));
   const isShared = (part: Expression): boolean =>

@@ -1,6 +1,6 @@
 import { columnRef } from '../../sql/build.js';
 import type { Expression } from '../../sql/syntax.js';
-import { conjuncts, signature } from '../../sql/walk.js';
+import { factored } from '../conditions.js';
 import type { Context } from '../context.js';
 import { distinctStep } from '../distinct-aggregates.js';
 import type { FromItem } from '../from-item.js';
@@ -48,20 +48,7 @@ export function readsParameter(nodes: unknown, { parameters }: SubqueryUse): boo
 
 /** The terms of WHERE, with `a` taken out of `(a AND b) OR (a AND c)` as a term of its own. */
 export function termsOf({ select }: SubqueryUse): Expression[] {
-  return select.where.flatMap((term) => {
-    if (term.class !== 'CONJUNCTION' || term.type !== 'CONJUNCTION_OR') return [term];
-    const branches = term.children.map(conjuncts);
-    const has = (terms: readonly Expression[], wanted: Expression): boolean =>
-      terms.some((it) => signature(it) === signature(wanted));
-    const common = (branches[0] ?? []).filter((it) => branches.every((branch) => has(branch, it)));
-    const rests = branches.map((branch) => branch.filter((it) => !has(common, it)));
-    if (rests.some((rest) => rest.length === 0)) return common;
-    const children = rests.map((rest): Expression => {
-      const [only, second] = rest;
-      return only && !second ? only : { ...term, type: 'CONJUNCTION_AND', children: rest };
-    });
-    return [...common, { ...term, children }];
-  });
+  return select.where.flatMap(factored);
 }
 
 /** If the subquery is correlated only by terms like `u.k = t.k`, these become the keys. */
