@@ -4,6 +4,8 @@ export function interfaceText(name, comment, schema) {
 }
 
 function typeOf(schema) {
+  if (schema.const !== undefined) return JSON.stringify(schema.const);
+  if (Object.keys(schema).length === 0) return 'unknown';
   if (schema.enum) return schema.enum.map((value) => JSON.stringify(value)).join(' | ');
   const choices = schema.oneOf ?? schema.anyOf;
   if (choices) {

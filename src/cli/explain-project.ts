@@ -2,6 +2,7 @@ import { Catalog } from '../catalog/catalog.js';
 import type { Notify } from '../errors.js';
 import { answer } from '../inspect/answer.js';
 import type { Project } from '../project/types.js';
+import { withoutOutput } from '../project/without-output.js';
 import { SIZES } from '../read/limits.js';
 import { Engine } from '../runtime/engine.js';
 import type { Output } from '../sinks/printer.js';
@@ -18,7 +19,7 @@ export async function explainProject(
 ): Promise<boolean | undefined> {
   if (project.sources.some(({ stream }) => stream)) return undefined;
   const sources = project.sources.map((source) => ({ ...source, archive: undefined }));
-  const trial = { ...project, sources, state: undefined, out: undefined, strict: false };
+  const trial = { ...withoutOutput(project), sources, strict: false };
   const engine = await Engine.open(trial, {
     live: false,
     notify: () => undefined,

@@ -5,7 +5,7 @@ import { basename, dirname, isAbsolute } from 'node:path';
 import { Catalog, type SourceRecord } from '../catalog/catalog.js';
 import { type SourceHealth, sourceHealthRecords } from '../catalog/source-health.js';
 import { plural, shortPath } from '../errors.js';
-import { type SinkBehind, sinksBehind } from '../sinks/sink-health.js';
+import { type SinkBehind, sinksBehind, sinksOwed } from '../sinks/sink-health.js';
 import type { Store } from '../store/store.js';
 
 /** Batches are cut to a size that takes a few seconds at most, so one that takes this long has something wrong with it. */
@@ -51,7 +51,11 @@ export function healthOf(store: Store, activity: Activity | undefined): Health {
     const { isMissing = false, unreadable = [] } = sourceHealthRecords(store.journal).get(`${id}`) ?? {};
     return { name, path, unreadable, isMissing: activity ? isMissing : isMissingNow(path, { wasMissing: isMissing }) };
   });
-  return { sources, sinksBehind: [...sinksBehind(store.journal).values()], batch: activity?.batch };
+  const behind = new Map(sinksBehind(store.journal).entries());
+  // While a watcher runs, output that is on its way is no fault.
+  for (const [queue, owed] of activity ? [] : sinksOwed(store.journal).entries())
+    behind.set(queue, { ...owed, reason: behind.get(queue)?.reason ?? 'Freshet was stopped before it had sent them' });
+  return { sources, sinksBehind: [...behind.values()], batch: activity?.batch };
 }
 
 export function isStuck(batch: RunningBatch | undefined): boolean {

@@ -1,7 +1,7 @@
 import { isMap, isScalar, parseDocument } from 'yaml';
 import type { z } from 'zod';
 import { type FreshetError, type Place, placeAt, suggest, usageError } from '../errors.js';
-import { type Config, columnSchema, configSchema, sourceSchema, sparkSchema } from './config-schema.js';
+import { type Config, columnSchema, configSchema, SINK_SCHEMAS, sourceSchema, sparkSchema } from './config-schema.js';
 import { readText } from './read-text.js';
 
 export interface ConfigFile {
@@ -58,11 +58,16 @@ export function parseConfig(given: unknown, placeOf: ConfigFile['placeOf'] = () 
 function explainIssue(issue: z.core.$ZodIssue, placeOf: ConfigFile['placeOf']): FreshetError {
   if (issue.code === 'unrecognized_keys') {
     const key = issue.keys[0] ?? '';
-    const hint = suggest(key, KEYS_BY_DEPTH[issue.path.length] ?? [], 'settings here');
+    const hint = suggest(key, keysAround(issue), 'settings here');
     return usageError(`Unknown setting "${key}".`, hint, placeOf([...issue.path, key]));
   }
   const setting = issue.path.length > 0 ? `"${issue.path.join('.')}"` : 'The project file';
   return usageError(`${setting} is missing or not valid.`, hintFor(issue), placeOf(issue.path));
+}
+
+function keysAround({ path, input }: z.core.$ZodIssueUnrecognizedKeys): string[] {
+  if (path[0] !== 'sinks') return KEYS_BY_DEPTH[path.length] ?? [];
+  return Object.keys(SINK_SCHEMAS[input?.type as keyof typeof SINK_SCHEMAS].shape);
 }
 
 function hintFor(issue: z.core.$ZodIssue): string {

@@ -61,6 +61,10 @@ function pollInterval(value: unknown): unknown {
   return value || undefined;
 }
 
+function tabForItsName(text: string): string {
+  return text === 'tab' || text === '\\t' ? '\t' : text;
+}
+
 const duration = z
   .string({ error: DURATION_HINT })
   .transform(parseDuration)
@@ -92,7 +96,7 @@ export const sourceSchema = z.strictObject({
     .meta({ description: 'Overrides what the file names say.', enum: Object.keys(FORMATS) }),
   delimiter: z
     .string()
-    .transform((text) => (text === 'tab' || text === '\\t' ? '\t' : text))
+    .transform(tabForItsName)
     .pipe(
       z
         .string()
@@ -164,6 +168,63 @@ export const sourceSchema = z.strictObject({
   archive: path.optional().describe('A folder to move files to once they are read, or "delete".'),
 });
 
+const times = z.enum(['utc', 'local']);
+const scalar = z.union([z.string(), z.number(), z.boolean()], { error: 'Give text.' });
+const RUN_HINT = 'Give the program and its arguments as a list, such as [./notify.sh, --urgent].';
+
+/** The settings of each type of named sink. */
+export const SINK_SCHEMAS = {
+  webhook: z.strictObject({
+    type: z.literal('webhook').describe('Posts the changes to a URL.'),
+    url: z.string({ error: 'Give the address to post to.' }).describe('Where to post. Take it from the environment.'),
+    secret: z.string().optional().describe('Signs the requests as Standard Webhooks does: whsec_ and a key in base64.'),
+    headers: z.record(z.string(), scalar).optional().describe('More headers, such as Authorization.'),
+    body: z
+      .union([z.string(), z.record(z.string(), z.unknown()), z.array(z.unknown())], {
+        error: 'Give a mapping, which is sent as JSON, or a string.',
+      })
+      .optional()
+      .describe('Posts each changed row by itself, as this text or JSON with {column}, {_op}, {_alert} and {_query} filled in.'),
+    times: times
+      .optional()
+      .meta({ description: "Whether a body has its times in UTC or in the project's zone.", default: 'local' }),
+    timeout: duration.optional().meta({ description: 'How long to wait for a reply.', default: '15s' }),
+  }),
+  command: z.strictObject({
+    type: z.literal('command').describe('Runs a program for each batch, with its NDJSON lines on standard input.'),
+    run: z
+      .array(scalar, { error: RUN_HINT })
+      .min(1, { error: RUN_HINT })
+      .describe("The program and its arguments. It runs in the project's folder, with no shell."),
+    env: z.record(z.string(), scalar).optional().describe('Environment variables beyond those that it inherits.'),
+    timeout: duration.optional().meta({ description: 'How long it may run.', default: '30s' }),
+  }),
+  csv: z.strictObject({
+    type: z.literal('csv').describe('Writes OUT/QUERY.NAME.csv.'),
+    delimiter: z
+      .string()
+      .transform(tabForItsName)
+      .pipe(z.string().regex(/^[,;|\t]$/, { error: 'Give ",", ";", "|" or "tab".' }))
+      .optional()
+      .meta({ description: 'A comma, a semicolon, "|" or "tab".', default: ',' }),
+    decimal: z.enum(['.', ',']).optional().meta({ description: 'The decimal mark.', default: '.' }),
+    bom: trueOrFalse.optional().describe('Begins the file with a byte-order mark, by which Excel knows UTF-8.'),
+    times: times.optional().meta({ description: "With local, times are in the project's zone.", default: 'utc' }),
+  }),
+  ndjson: z.strictObject({
+    type: z.literal('ndjson').describe('Writes OUT/QUERY.NAME.ndjson.'),
+    times: times
+      .optional()
+      .meta({ description: "With local, times are in the project's zone, with their offset.", default: 'utc' }),
+  }),
+};
+
+const sinkSchema = z.discriminatedUnion(
+  'type',
+  [SINK_SCHEMAS.webhook, SINK_SCHEMAS.command, SINK_SCHEMAS.csv, SINK_SCHEMAS.ndjson],
+  { error: `Give one of these types: ${Object.keys(SINK_SCHEMAS).join(', ')}.` },
+);
+
 export const sparkSchema = z.strictObject({
   master: z.string().optional().describe('The master URL.'),
   conf: z
@@ -182,6 +243,7 @@ export const configSchema = z.strictObject({
     .describe('The tables, by name.'),
   queries: path.optional().meta({ description: 'A folder of .sql files, or one file.', default: 'queries' }),
   functions: path.optional().describe('An ES module whose exports SQL can call.'),
+  sinks: z.record(z.string(), sinkSchema).optional().describe('Sinks that @sink can name, by their names.'),
   spark: sparkSchema.optional().describe('For --engine spark.'),
   out: path.optional().meta({ description: 'The sink folder.', default: 'out' }),
   state: path.optional().meta({ description: 'The state folder.', default: '.freshet' }),
@@ -195,4 +257,5 @@ export const configSchema = z.strictObject({
 
 /** The settings once they have been checked and converted. A duration, for example, is a number of milliseconds. */
 export type Config = z.output<typeof configSchema>;
+export type ParsedSink = z.output<typeof sinkSchema>;
 export type ParsedSource = z.output<typeof sourceSchema>;

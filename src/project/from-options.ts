@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { type FreshetError, usageError } from '../errors.js';
 import { parseConfig } from './config-file.js';
 import { checkFunctions, loadFunctions } from './functions.js';
+import { sinksFromConfig } from './named-sinks.js';
 import { ownPathsOf } from './own-paths.js';
 import { namedQuery, readQueryFiles } from './query-files.js';
 import { sourcesFromConfig, withoutArchiving } from './sources.js';
@@ -36,6 +37,7 @@ export async function projectFromOptions(options: GivenOptions): Promise<Project
   return {
     sources,
     queries: queryFiles,
+    sinks: sinksFromConfig(file, process.cwd()),
     functions: await functionsFrom(functions),
     state,
     out,

@@ -78,6 +78,7 @@ export async function loadProject(flags: Flags): Promise<Project> {
     sources: state === undefined ? withoutArchiving(sources) : sources,
     ...limits,
     queries,
+    sinks: file?.config.sinks ? (await import('./named-sinks.js')).sinksFromConfig(file, base) : [],
     state,
     out,
     functions: module ? await loadFunctions(module) : undefined,

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import type { Project, QueryFile } from './types.js';
 
-const STATE_PARTS = ['state.duckdb', 'state.duckdb.wal', 'history', 'outbox', 'scratch', 'control'];
+const STATE_PARTS = ['state.duckdb', 'state.duckdb.wal', 'history', 'outbox', 'scratch', 'control', '_refused.ndjson'];
 
 /**
  * Lists the paths that must never be read as input: what the project writes, its queries, and the `others` that are set.
@@ -17,7 +17,7 @@ export function ownPathsOf(
     folder === undefined ? [] : [folder, ...names.map((name) => join(folder, name))];
   return [
     ...within(state, STATE_PARTS),
-    ...within(out, ['_rejects.ndjson', ...queries.flatMap(sinkNamesOf)]),
+    ...within(out, ['_rejects.ndjson', '_refused.ndjson', ...queries.flatMap(sinkNamesOf)]),
     ...queryFiles,
     ...archives,
     ...others,

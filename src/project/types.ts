@@ -98,6 +98,57 @@ export interface QueryFile {
   readonly settings: QuerySettings;
 }
 
+/** How a named `csv` or `ndjson` sink writes its values. What is left out is as in the plain file sinks. */
+export interface Dialect {
+  readonly delimiter?: string | undefined;
+  readonly decimal?: '.' | ',' | undefined;
+  readonly bom?: boolean | undefined;
+  readonly times?: 'utc' | 'local' | undefined;
+}
+
+/** Fixed text, or the place of a column's value. */
+export type BodyPart = string | { readonly column: string };
+
+export interface BodyTemplate {
+  /** Whether values must be escaped as the content of a JSON string. */
+  readonly isJson: boolean;
+  readonly parts: readonly BodyPart[];
+}
+
+interface RemoteSettings {
+  readonly timeoutMs: number;
+  /** The texts that no message or file may show. */
+  readonly secrets: readonly string[];
+}
+
+export interface WebhookSettings extends RemoteSettings {
+  readonly url: URL;
+  /** Their names are in lower case. */
+  readonly headers: Readonly<Record<string, string>>;
+  /** The key that signs the requests. */
+  readonly key: Uint8Array | undefined;
+  readonly body: BodyTemplate | undefined;
+  readonly times: 'utc' | 'local';
+}
+
+export interface CommandSettings extends RemoteSettings {
+  readonly program: string;
+  readonly args: readonly string[];
+  /** Variables beyond those that it inherits. */
+  readonly env: Readonly<Record<string, string>>;
+  readonly folder: string;
+}
+
+/**
+ * An entry of `sinks`. Its name is in lower case. Settings that may hold secrets are behind a function, which reads the
+ * environment. So only a command that delivers needs them, and they cannot be stored or printed with the project.
+ */
+export type NamedSink = { readonly name: string; readonly place: Place | undefined } & (
+  | { readonly type: 'csv' | 'ndjson'; readonly dialect: Dialect }
+  | { readonly type: 'webhook'; settings(): WebhookSettings }
+  | { readonly type: 'command'; settings(): CommandSettings }
+);
+
 export interface SparkSettings {
   readonly master?: string | undefined;
   /** Spark settings, each written as KEY=VALUE. */
@@ -113,6 +164,7 @@ export interface Project {
   readonly spark: SparkSettings;
   readonly sources: readonly SourceConfig[];
   readonly queries: readonly QueryFile[];
+  readonly sinks: readonly NamedSink[];
   readonly functions: UserFunctions | undefined;
   /** The state folder. If it is undefined, the state is lost when the run ends. */
   readonly state: string | undefined;

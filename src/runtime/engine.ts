@@ -89,7 +89,7 @@ export class Engine {
     readonly store: Store,
     readonly ingestors: readonly Ingestor[],
     private readonly queries: QuerySet,
-    private readonly sinks: SinkSet,
+    readonly sinks: SinkSet,
     private readonly options: EngineOptions,
   ) {
     this.committer = new Committer(store, ingestors, queries, sinks, project.out !== undefined);
@@ -261,10 +261,18 @@ export class Engine {
     });
   }
 
+  /** Lets `work` commit what the sinks have sent in the background. It is left undone after a step that has failed. */
+  async betweenSteps(work: () => Promise<void>): Promise<void> {
+    if (this.store.isDisplaced) throw stateGone(this.store.folder);
+    if (this.isBetweenSteps) await this.stage(work);
+  }
+
   async close(): Promise<void> {
-    const mayCommit = this.isBetweenSteps && !this.isFirstStep && this.store.durable;
+    const isSound = this.isBetweenSteps && !this.isFirstStep;
+    const mayCommit = isSound && this.store.durable;
     this.isBetweenSteps = false;
     try {
+      await this.stage(() => this.sinks.remote.stop({ mayCommit: isSound && !this.store.isDisplaced }));
       if (this.store.isDisplaced) await this.store.skipCheckpointOnClose();
       else if (mayCommit) await this.stage(() => this.finishBookkeeping());
     } finally {

@@ -1,5 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import {
+  catchError,
   concatMap,
   concatWith,
   defer,
@@ -18,6 +19,7 @@ import {
   take,
   takeUntil,
   tap,
+  throwError,
   timer,
 } from 'rxjs';
 import type { RunningBatch, Stage } from '../inspect/health.js';
@@ -63,7 +65,7 @@ export class Pipeline {
   /** Completes after `stop`, or, if it is not live, once everything has been read. */
   batches(): Observable<Held<CommittedBatch>> {
     const timers = this.nextStepIn.pipe(switchMap((ms) => (ms === undefined ? EMPTY : timer(timerDelay(ms)))));
-    return merge(this.sourceEvents(), this.requestedScans, timers.pipe(map(() => []))).pipe(
+    const steps = merge(this.sourceEvents(), this.requestedScans, timers.pipe(map(() => []))).pipe(
       startWith([]),
       takeUntil(fromEvent(this.stopping.signal, 'abort')),
       gatherUntilTaken<SourceEvent>(({ source, file = '' }) => `${source}/${file}`),
@@ -73,6 +75,13 @@ export class Pipeline {
       concatMap((events) => this.whenDue(events).pipe(concatMap((due) => this.step(due)))),
       finalize(() => this.stepsDone.complete()),
     );
+    return merge(this.backgroundDeliveries(), steps);
+  }
+
+  /** Waits, for a bounded time, until the webhooks and commands have what they are owed. Call it at the end of a `run`. */
+  finishDeliveries(signal: AbortSignal): Promise<void> {
+    const { engine, mutex } = this;
+    return engine.sinks.remote.finish((work) => mutex.run(() => engine.betweenSteps(work)), signal);
   }
 
   /** One step, from events to subscribers. The next cannot begin until they have finished with its batch. */
@@ -112,6 +121,28 @@ export class Pipeline {
     const finished = firstValueFrom(this.stepsDone.pipe(filter((step) => step >= wanted)), { defaultValue: undefined });
     this.requestedScans.next(engine.fullScan);
     return (await finished) !== undefined && !engine.hasWork && !engine.awaitsFiles;
+  }
+
+  /** Records what the webhooks and commands have taken, and hands them more. That is no step, so `--trigger` does not delay it. */
+  private backgroundDeliveries(): Observable<never> {
+    const { remote } = this.engine.sinks;
+    const advance = (news: Gathered<string>): Promise<void> =>
+      this.mutex.run(() => {
+        news.take();
+        return this.engine.betweenSteps(() => remote.advance());
+      });
+    return remote.news.pipe(
+      takeUntil(fromEvent(this.stopping.signal, 'abort')),
+      map(() => []),
+      gatherUntilTaken<string>(String),
+      concatMap(advance),
+      // A step may be waiting for the mutex. It must not be cut off, so the error is passed on once the steps have ended.
+      catchError((error: unknown) => {
+        this.stop();
+        return this.stepsDone.pipe(concatWith(throwError(() => error)));
+      }),
+      ignoreElements(),
+    );
   }
 
   /** A `run` reads each folder as it finds it, so it takes events only from standard input and the library's streams. */

@@ -130,6 +130,7 @@ export class Supervisor {
       while (this.isStopping && project.sources.some(({ name, stream }) => stream && this.buffers.get(name)?.waiting))
         await pipeline.step({ take: () => [] }).forEach(publish);
       if (this.isStopping) this.reportUnreadStreams();
+      if (!live) await pipeline.finishDeliveries(this.stopping.signal);
       if (!live && !this.isStopping && engine.verdict) throw engine.verdict;
     } finally {
       this.pipeline = undefined;

@@ -44,17 +44,17 @@ export async function changedRowsInMemory(
   ];
 }
 
-/** Drops each pair of an added and a withdrawn row that read the same, and keeps the order of the rest. */
+/** Drops each pair of an added and a withdrawn row that have the same key and read the same, and keeps the order of the rest. */
 function cancelOpposites(rows: readonly WeightedRow[]): WeightedRow[] {
   const netWeights = new Map<string, number>();
-  for (const { body, weight } of rows) netWeights.set(body, (netWeights.get(body) ?? 0) + weight);
+  for (const { id, body, weight } of rows) netWeights.set(id + body, (netWeights.get(id + body) ?? 0) + weight);
 
   const kept: WeightedRow[] = [];
   for (const row of rows) {
-    const remaining = netWeights.get(row.body) ?? 0;
+    const remaining = netWeights.get(row.id + row.body) ?? 0;
     if (Math.sign(remaining) !== Math.sign(row.weight)) continue;
     kept.push(row);
-    netWeights.set(row.body, remaining - row.weight);
+    netWeights.set(row.id + row.body, remaining - row.weight);
   }
   return kept;
 }

@@ -1,4 +1,5 @@
 import type { DuckDBType } from '@duckdb/node-api';
+import type { Dialect } from '../project/types.js';
 import type { Database } from '../store/database.js';
 import { identifier, list, literal } from '../store/quote.js';
 import { changedRowsInMemory, type Op } from './changes-in-memory.js';
@@ -14,12 +15,12 @@ import {
   sameNames,
   wholeRows,
 } from './result.js';
-import { isFreeText, isNumeric, jsonSql, membersSql, textSql } from './values.js';
+import { isFreeText, isNumeric, isTimestamp, jsonSql, membersSql, type TimeStyle, textSql } from './values.js';
 
 /** `cells` is a JSON array of each value's text, from which tables are drawn. */
 export type LineFormat = 'ndjson' | 'csv' | 'cells';
 
-export interface Style {
+export interface Style extends Dialect {
   readonly timezone: string;
   readonly escapeFormulas: boolean;
 }
@@ -43,13 +44,23 @@ export class Formats {
 
   constructor(
     private readonly db: Database,
-    private readonly style: Style,
+    readonly style: Style,
   ) {}
+
+  get delimiter(): string {
+    return this.style.delimiter ?? ',';
+  }
+
+  /** The formats of a named sink. */
+  withDialect(dialect: Dialect): Formats {
+    const { timezone, escapeFormulas } = this.style;
+    return new Formats(this.db, { timezone, escapeFormulas, ...dialect });
+  }
 
   /** A query that gives a line for each row of the result. */
   async whole(result: Result, format: LineFormat, extras: Extras = {}): Promise<string> {
     const rendering = await this.render(result, format, extras);
-    return linesSql(wholeRows(result, rendering), format, extras);
+    return this.linesSql(wholeRows(result, rendering), format, extras);
   }
 
   /** A query that gives a line for each changed row. */
@@ -60,7 +71,12 @@ export class Formats {
     extras: Extras,
     filter: ChangeFilter = 'all',
   ): Promise<string> {
-    return linesSql(await this.changedRows(result, given, format, extras, filter), format, extras);
+    return this.linesSql(await this.changedRows(result, given, format, extras, filter), format, extras);
+  }
+
+  /** A query that makes a line of each of `rows`, which have the columns `body` and, if `extras` asks for it, `op`. */
+  linesSql(rows: string, format: LineFormat, extras: Extras): string {
+    return `SELECT ${lineSql(format, extras, this.delimiter)} FROM (${rows})`;
   }
 
   /** A query that gives each changed row as `op` and `body`, which is its line without brackets and extra fields. */
@@ -100,9 +116,9 @@ export class Formats {
       : await this.db.rowsInMemory<[body: string, op?: Op]>(wholeRows(result, rendering));
     if (!rows) return undefined;
     const frames = {
-      insert: frameOf(format, extras, 'insert'),
-      update: frameOf(format, extras, 'update'),
-      delete: frameOf(format, extras, 'delete'),
+      insert: frameOf(format, extras, 'insert', this.delimiter),
+      update: frameOf(format, extras, 'update', this.delimiter),
+      delete: frameOf(format, extras, 'delete', this.delimiter),
     };
     return rows
       .filter(([, op]) => passesFilter(op, filter))
@@ -115,9 +131,10 @@ export class Formats {
       const isFormula =
         this.style.escapeFormulas && new RegExp(FORMULA).test(name) && !new RegExp(`^${SIGNED_NUMBER}$`).test(name);
       const text = isFormula ? `'${name}` : name;
-      return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+      return /["\r\n]/.test(text) || text.includes(this.delimiter) ? `"${text.replaceAll('"', '""')}"` : text;
     };
-    return `${[...columns.map(({ name }) => name), ...Object.keys(extras)].map(cell).join(',')}\n`;
+    const names = [...columns.map(({ name }) => name), ...Object.keys(extras)];
+    return `${this.style.bom ? '\ufeff' : ''}${names.map(cell).join(this.delimiter)}\n`;
   }
 
   async numericColumns(result: Result): Promise<boolean[]> {
@@ -133,39 +150,48 @@ export class Formats {
 
   /** SQL for the text of a row. If `actual` stores a column in another type than `result` has, its values are cast. */
   private async render(result: Result, format: LineFormat, extras: Extras, actual = result): Promise<Rendering> {
-    const { timezone } = this.style;
-    const values = (await this.typesOf(result)).map((type, index) => {
+    const columns = (await this.typesOf(result)).map((type, index) => {
       const name = identifier(result.stored[index] ?? '');
       const wanted = result.columns[index]?.type;
-      const value = wanted === actual.columns[index]?.type ? name : `${name}::${wanted}`;
-      if (format === 'ndjson') return `coalesce(${jsonSql(value, type, timezone)}, 'null')`;
-      const text = `(${textSql(value, type, timezone)})`;
-      if (format === 'cells') return `coalesce(to_json(${text})::VARCHAR, 'null')`;
-      return `coalesce(${isFreeText(type) ? this.csvCell(text) : text}, '')`;
+      return { type, value: wanted === actual.columns[index]?.type ? name : `${name}::${wanted}` };
     });
+    const texts = columns.map(({ value, type }) => this.valueSql(value, type, format, this.style));
     const names = renameClashingColumns(result, Object.keys(extras)).columns.map(({ name }) => name);
-    const recordSets = format === 'ndjson' ? membersSql(names, values) : values.join(`, ',', `);
+    const separator = literal(format === 'csv' ? this.delimiter : ',');
+    const recordSets = format === 'ndjson' ? membersSql(names, texts) : texts.join(`, ${separator}, `);
+    // Keys are compared in UTC, because two local times read the same when the clocks go back.
+    const inUtc = { timezone: this.style.timezone };
+    const values =
+      this.style.times === 'local'
+        ? columns.map(({ value, type }) => this.valueSql(value, type, format, inUtc))
+        : texts;
     return { body: `concat(${recordSets})`, values };
+  }
+
+  private valueSql(value: string, type: DuckDBType, format: LineFormat, style: TimeStyle): string {
+    if (format === 'ndjson') return `coalesce(${jsonSql(value, type, style)}, 'null')`;
+    const text = `(${textSql(value, type, style)})`;
+    if (format === 'cells') return `coalesce(to_json(${text})::VARCHAR, 'null')`;
+    if (isFreeText(type)) return `coalesce(${this.csvCell(text)}, '')`;
+    const hasDecimalMark = isNumeric(type) || (isTimestamp(type) && style.times === 'local');
+    if (!hasDecimalMark || this.style.decimal !== ',') return `coalesce(${text}, '')`;
+    const replacement = this.delimiter === ',' ? String.raw`"\1,\2"` : String.raw`\1,\2`;
+    return String.raw`coalesce(regexp_replace(${text}, '^(.*)\.(.*)$', '${replacement}'), '')`;
   }
 
   /** SQL that quotes a text where CSV needs it. An empty text is quoted too, so that it differs from NULL. */
   private csvCell(text: string): string {
     const isFormula = `regexp_matches(${text}, '${FORMULA}') AND NOT regexp_full_match(${text}, '${SIGNED_NUMBER}')`;
     const safe = this.style.escapeFormulas ? `CASE WHEN ${isFormula} THEN '''' || ${text} ELSE ${text} END` : text;
-    return `CASE WHEN regexp_matches(${text}, '^$|[",\\r\\n]') THEN '"' || replace(${safe}, '"', '""') || '"' ELSE ${safe} END`;
+    return `CASE WHEN regexp_matches(${text}, '^$|["${this.delimiter}\\r\\n]') THEN '"' || replace(${safe}, '"', '""') || '"' ELSE ${safe} END`;
   }
 }
 
-/** A query that makes a line of each of `rows`, which have the columns `body` and, if `extras` asks for it, `op`. */
-export function linesSql(rows: string, format: LineFormat, extras: Extras): string {
-  return `SELECT ${lineSql(format, extras)} FROM (${rows})`;
-}
-
 /** The text that a line has around the result's columns: its brackets and its extra fields. */
-function frameOf(format: LineFormat, extras: Extras, op: string): { before: string; after: string } {
+function frameOf(format: LineFormat, extras: Extras, op: string, delimiter: string): { before: string; after: string } {
   const fields = Object.entries(extras).map(([name, given]) => {
     const value: unknown = name === '_op' ? op : given;
-    if (format === 'csv') return `,${value}`;
+    if (format === 'csv') return `${delimiter}${value}`;
     if (format === 'cells') return `,${JSON.stringify(value)}`;
     return `,"${name}":${JSON.stringify(value)}`;
   });
@@ -174,10 +200,10 @@ function frameOf(format: LineFormat, extras: Extras, op: string): { before: stri
 }
 
 /** SQL for a whole line, made from the columns `body` and `op`. */
-function lineSql(format: LineFormat, extras: Extras): string {
+function lineSql(format: LineFormat, extras: Extras, delimiter: string): string {
   // The op differs from row to row. So the frame is built around a placeholder, and the column is put in its place.
   const placeholder = '<op>';
-  const { before, after } = frameOf(format, extras, placeholder);
+  const { before, after } = frameOf(format, extras, placeholder, delimiter);
   if (!extras._op) return `concat(${list(literal(before), 'body', literal(after))})`;
   const opStart = after.indexOf(placeholder);
   const upToOp = after.slice(0, opStart);

@@ -3,6 +3,7 @@ import type { Store } from '../store/store.js';
 import { OutboxQueues, type QueuedEntry, queueName } from './outbox-queues.js';
 import { RetrySchedule } from './retry-schedule.js';
 import type { OutboxEntry, SinkWriter } from './sink.js';
+import { isRemoteKey, nameOfKey, sinkKeyIn } from './sink-keys.js';
 import type { Payload, Spool } from './spool.js';
 
 /** How long a watcher works on long queues before it turns to its input again. */
@@ -53,7 +54,7 @@ export class Outbox {
 
   /** The milliseconds until `deliver` has work to do, or undefined if all is written. */
   get nextRetryInMs(): number | undefined {
-    const waits = this.queues.names().map((queue) => this.retries.waitMsOf(queue));
+    const waits = this.ownQueues().map((queue) => this.retries.waitMsOf(queue));
     return waits.length > 0 ? Math.min(...waits) : undefined;
   }
 
@@ -75,7 +76,7 @@ export class Outbox {
   /** Writes what the last run has left, and removes the payloads of a batch that it did not commit. */
   async recover(): Promise<void> {
     this.spool.removeAllExcept(await this.queues.spooledFiles());
-    await this.writeQueues(this.queues.names(), Infinity);
+    await this.writeQueues(this.ownQueues(), Infinity);
     this.hasRecovered = true;
   }
 
@@ -84,15 +85,20 @@ export class Outbox {
     this.spool.keepUncommitted();
     for (const payload of this.supersededPayloads.splice(0)) this.spool.remove(payload);
     if (!this.store.journal.hasPendingWrites) this.removeDroppedPayloads();
-    const due = this.queues.names().filter((queue) => isLastChance || this.retries.waitMsOf(queue) === 0);
+    const due = this.ownQueues().filter((queue) => isLastChance || this.retries.waitMsOf(queue) === 0);
     await this.writeQueues(due, this.options.live ? performance.now() + CATCH_UP_MS : Infinity);
-    for (const queue of this.queues.names()) this.retries.noteLength(queue, this.queues.lengthOf(queue));
+    for (const queue of this.ownQueues()) this.retries.noteLength(queue, this.queues.lengthOf(queue));
   }
 
   /** Call it after a transaction has been rolled back. */
   discardUncommitted(): void {
     this.supersededPayloads = [];
     this.spool.discardUncommitted();
+  }
+
+  /** The queues of webhooks and commands are left to `RemoteOutbox`. */
+  private ownQueues(): string[] {
+    return this.queues.names().filter((queue) => !isRemoteKey(sinkKeyIn(queue)));
   }
 
   private async writeQueues(queues: readonly string[], deadline: number): Promise<void> {
@@ -178,7 +184,7 @@ export class Outbox {
     const { queue, sink, first } = run;
     run.hasFailed = true;
     const batches = this.queues.lengthOf(queue);
-    const status = { query: first.query, sink: first.sink, batches, reason: messageOf(error) };
+    const status = { query: first.query, sink: nameOfKey(first.sink), batches, reason: messageOf(error) };
     this.retries.noteFailure(queue, status, { place: sink.placeOf(first.target), hint: sink.cureFor(error) });
   }
 

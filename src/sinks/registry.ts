@@ -1,12 +1,15 @@
 import { suggest, usageError } from '../errors.js';
-import type { QueryFile } from '../project/types.js';
+import type { NamedSink, QueryFile } from '../project/types.js';
+import { commandSink } from './kinds/command.js';
 import { csvSink } from './kinds/csv.js';
 import { ndjsonSink } from './kinds/ndjson.js';
 import { parquetSink } from './kinds/parquet.js';
+import { webhookSink } from './kinds/webhook.js';
+import type { RemoteSink } from './remote/remote-sink.js';
 import type { Sink, SinkContext } from './sink.js';
 
 /**
- * The sinks that `@sink` can name. The keys are stored with outbox entries, so they are part of the state format.
+ * The built-in sinks that `@sink` can name. The keys are stored with outbox entries, so they are part of the state format.
  * The console is not listed, because `Printer` prints each batch directly and keeps nothing across a restart.
  */
 export const SINK_REGISTRY: Record<string, (context: SinkContext) => Sink> = {
@@ -15,12 +18,36 @@ export const SINK_REGISTRY: Record<string, (context: SinkContext) => Sink> = {
   parquet: parquetSink,
 };
 
-/** Refuses a query whose `@sink` names a sink that does not exist. */
-export function checkSinkNames(queries: readonly QueryFile[]): void {
-  const known = ['console', ...Object.keys(SINK_REGISTRY), 'none'];
-  for (const { settings } of queries) {
+export function createNamedFileSink(context: SinkContext, sink: Extract<NamedSink, { dialect: unknown }>): Sink {
+  const create = sink.type === 'csv' ? csvSink : ndjsonSink;
+  return create({ ...context, formats: context.formats.withDialect(sink.dialect) }, sink.name);
+}
+
+/** Opens a named sink that is sent to in the background. This is when its secrets are read. */
+export function createRemoteSink(context: SinkContext, sink: Exclude<NamedSink, { dialect: unknown }>): RemoteSink {
+  switch (sink.type) {
+    case 'webhook':
+      return webhookSink(context, sink);
+    case 'command':
+      return commandSink(context, sink);
+  }
+}
+
+/** Refuses a query whose `@sink` names a sink that does not exist, or one whose file another query writes. */
+export function checkSinkNames(queries: readonly QueryFile[], named: readonly NamedSink[]): void {
+  const known = ['console', ...Object.keys(SINK_REGISTRY), ...named.map(({ name }) => name), 'none'];
+  for (const { name: query, settings } of queries) {
+    const place = settings.places?.['@sink'];
     const unknown = settings.sinks.find((name) => !known.includes(name));
-    if (unknown !== undefined)
-      throw usageError(`Unknown sink "${unknown}".`, suggest(unknown, known, 'sinks'), settings.places?.['@sink']);
+    if (unknown !== undefined) throw usageError(`Unknown sink "${unknown}".`, suggest(unknown, known, 'sinks'), place);
+    for (const { name, type } of named.filter((sink) => settings.sinks.includes(sink.name))) {
+      const twin = queries.find((other) => other.name.toLowerCase() === `${query.toLowerCase()}.${name}`);
+      if (twin?.settings.sinks.includes(type))
+        throw usageError(
+          `${query} and ${twin.name} would both write ${twin.name}.${type}.`,
+          'Rename one of them.',
+          place,
+        );
+    }
   }
 }

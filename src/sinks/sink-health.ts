@@ -1,6 +1,6 @@
 import type { Collection, Journal } from '../store/journal.js';
 
-/** A sink that could not be written at the last try. `status`, `/healthz` and `/metrics` show it. */
+/** A sink that could not be written at the last try, or that is slow. `status`, `/healthz` and `/metrics` show it. */
 export interface SinkBehind {
   /** The name of the query, or an empty string for the rejects file. */
   readonly query: string;
@@ -13,4 +13,9 @@ export interface SinkBehind {
 /** By the name of the outbox's queue. A sink that is up to date has no record. */
 export function sinksBehind(journal: Journal): Collection<SinkBehind> {
   return journal.collection('sink behind');
+}
+
+/** What each webhook or command has yet to be sent, whether or not a try has failed. By the name of the queue. */
+export function sinksOwed(journal: Journal): Collection<Omit<SinkBehind, 'reason'>> {
+  return journal.collection('sink owed');
 }

@@ -1,12 +1,15 @@
-import { type FreshetError, type Notify, plural } from '../errors.js';
+import { FreshetError, type Notify, plural } from '../errors.js';
 import type { Project } from '../project/types.js';
 import type { Store } from '../store/store.js';
 import { OutputFolder } from './files/output-folder.js';
 import { Formats } from './formats.js';
 import { lateRowsSink } from './kinds/late-rows.js';
 import { type RejectLine, type RejectsSink, rejectsPath, rejectsSink } from './kinds/rejects.js';
+import { NamedSinks } from './named-sinks.js';
 import { Outbox, type OutboxOptions } from './outbox.js';
 import { checkSinkNames, SINK_REGISTRY } from './registry.js';
+import { changeLog } from './remote/change-log.js';
+import { RemoteOutbox } from './remote/remote-outbox.js';
 import type { Result } from './result.js';
 import type { FoundSurplus, Report, Sink, SinkContext, SinkWriter } from './sink.js';
 import { Spool } from './spool.js';
@@ -30,27 +33,33 @@ interface StoredQuery {
 
 /**
  * All the sinks of a project. Call `recover` at the start. The batch loop then calls `enqueue` for each query, commits,
- * and calls `deliver`.
+ * and calls `deliver`. Call `remote.stop` before the store is closed.
  */
 export class SinkSet {
   readonly formats: Formats;
   /** The file that gets the rejected records, or undefined if no files are written. */
   readonly rejectsFile: string | undefined;
+  /** Sends to the webhooks and commands, in the background. */
+  readonly remote: RemoteOutbox;
 
+  private readonly context: SinkContext;
+  private readonly named: NamedSinks;
   private readonly out: OutputFolder;
   /** The sinks that take a query's change: those that `@sink` can name, and the late file. */
   private readonly querySinks: ReadonlyMap<string, Sink>;
   private readonly rejects: RejectsSink;
   private readonly outbox: Outbox;
+  private isStarting = true;
+  private readonly reportedMistakes = new Set<string>();
   private isBacklogRead = true;
   private hasWarnedOfMissingSource = false;
 
   constructor(
     private readonly store: Store,
-    project: Pick<Project, 'queries' | 'out' | 'timezone' | 'escapeFormulas'>,
+    project: Pick<Project, 'queries' | 'out' | 'timezone' | 'escapeFormulas'> & Partial<Pick<Project, 'sinks'>>,
     private readonly options: OutboxOptions & Pick<SinkContext, 'mayHaveDroppedRows'>,
   ) {
-    checkSinkNames(project.queries);
+    checkSinkNames(project.queries, project.sinks ?? []);
     this.formats = new Formats(store.db, project);
     this.rejectsFile = rejectsPath(project.out);
     this.out = new OutputFolder(store, project.out);
@@ -59,10 +68,19 @@ export class SinkSet {
     const { notify, mayHaveDroppedRows } = options;
     const context: SinkContext = { store, formats: this.formats, spool, out: this.out, notify, mayHaveDroppedRows };
     const factories = Object.entries({ ...SINK_REGISTRY, [LATE]: lateRowsSink });
-    this.querySinks = new Map(factories.map(([name, create]) => [name, create(context)]));
+    this.context = context;
+    this.named = new NamedSinks(context, project.sinks);
+    this.querySinks = new Map([
+      ...factories.map(([name, create]) => [name, create(context)] as const),
+      ...this.named.files,
+    ]);
     this.rejects = rejectsSink(context);
     const writers = new Map<string, SinkWriter>([...this.querySinks, [REJECTS, this.rejects]]);
     this.outbox = new Outbox(store, spool, writers, options);
+    this.remote = new RemoteOutbox(context, (key) => this.named.receiverOf(key), options);
+    // A secret that is missing must be reported now, and not with the first alert.
+    const chosen = project.queries.flatMap(({ settings }) => settings.sinks.map((name) => this.named.keyOf(name)));
+    for (const key of [...chosen, ...this.remote.owedSinks]) this.named.receiverOf(key);
   }
 
   /** The milliseconds until `deliver` has work to do although no batch has come, or undefined if all is written. */
@@ -111,7 +129,7 @@ export class SinkSet {
    * Returns whether any sink needs the batch to count even if no row has changed.
    */
   async enqueue(report: Report, number: number, notify: Notify): Promise<boolean> {
-    const chosen: readonly string[] = [...report.settings.sinks, LATE];
+    const chosen: readonly string[] = [...report.settings.sinks.map((name) => this.named.keyOf(name)), LATE];
     const { isBacklogRead } = this;
     let anyNeedsBatch = false;
     for (const [name, sink] of this.querySinks) {
@@ -124,7 +142,25 @@ export class SinkSet {
       if (entry) await this.outbox.enqueue(name, report.name, entry);
       if (needsBatch) anyNeedsBatch = true;
     }
+    for (const key of this.named.remoteKeys) {
+      const sink = chosen.includes(key) ? this.named.receiverOf(key)?.sink : undefined;
+      if (!sink) {
+        await changeLog(this.context, key).skip?.(report);
+        continue;
+      }
+      this.reportingMistakes(() => sink.checkColumns?.(report.name, report.result.columns));
+      const isBehind = this.outbox.isBehind(key, report.name);
+      const { entry, needsBatch } = await sink.prepare(report, { number, notify, isBehind, isBacklogRead });
+      if (entry) await this.remote.enqueue(key, report.name, entry);
+      if (needsBatch) anyNeedsBatch = true;
+    }
     return anyNeedsBatch;
+  }
+
+  /** Throws if a sink of a query wants a column that the query lacks. `enqueue` checks that too, once there is a result. */
+  checkColumns({ name, settings, columns }: Pick<Report, 'name' | 'settings'> & Pick<Result, 'columns'>): void {
+    for (const sink of settings.sinks)
+      this.reportingMistakes(() => this.named.receiverOf(this.named.keyOf(sink))?.sink.checkColumns?.(name, columns));
   }
 
   /** Puts rejected records in the outbox. Call it inside the batch's transaction. */
@@ -136,8 +172,10 @@ export class SinkSet {
   }
 
   /** Writes what has been committed. Call it after each commit. At the last chance, no sink's backoff is waited for. */
-  deliver(options?: { readonly isLastChance: boolean }): Promise<void> {
-    return this.outbox.deliver(options);
+  async deliver(options?: { readonly isLastChance: boolean }): Promise<void> {
+    this.isStarting = false;
+    await this.outbox.deliver(options);
+    await this.remote.advance();
   }
 
   /** Call it after a transaction has been rolled back. */
@@ -147,7 +185,19 @@ export class SinkSet {
 
   /** The error with which a `run` must end, if any sink is behind. */
   verdict(): FreshetError | undefined {
-    return this.outbox.verdict();
+    return this.outbox.verdict() ?? this.remote.verdict();
+  }
+
+  /** A mistake in a sink's settings ends the start. If only later data brings it to light, it must not stop the watcher. */
+  private reportingMistakes(check: () => void): void {
+    try {
+      check();
+    } catch (error) {
+      if (this.isStarting || !(error instanceof FreshetError)) throw error;
+      if (this.reportedMistakes.has(error.message)) return;
+      this.reportedMistakes.add(error.message);
+      this.options.notify({ ...error.problem, level: 'warning', message: `${error.message} It is left empty.` });
+    }
   }
 
   /** The batch counter moves past the surplus in the same commit, so that no number is ever used twice. */

@@ -11,6 +11,8 @@ import type { Bytes, Payload, Spool } from './spool.js';
  *
  *     a query's change ─▶ prepare ─▶ outbox ─▶ (the batch commits) ─▶ check ─▶ write ─▶ sync ─▶ the entry is dropped
  *
+ * These steps run in the batch loop, so they suit local files. A sink that waits for another program is a `RemoteSink`.
+ *
  * `Target` is the sink's own note of where and how to write an entry. It is stored in the state as JSON.
  */
 export interface Sink<Target = unknown> extends SinkWriter<Target> {

@@ -21,6 +21,17 @@ const FLOATS = [Id.FLOAT, Id.DOUBLE];
 const TIMESTAMPS = [Id.TIMESTAMP, Id.TIMESTAMP_S, Id.TIMESTAMP_MS, Id.TIMESTAMP_NS, Id.TIMESTAMP_TZ];
 const NESTED = [Id.LIST, Id.ARRAY, Id.STRUCT, Id.MAP];
 
+export interface TimeStyle {
+  /** The project's zone, which is also that of the database session. */
+  readonly timezone: string;
+  /** With `local`, timestamps are written in that zone instead of UTC. */
+  readonly times?: 'utc' | 'local' | undefined;
+}
+
+export function isTimestamp({ typeId }: DuckDBType): boolean {
+  return TIMESTAMPS.includes(typeId);
+}
+
 export function isNumeric({ typeId }: DuckDBType): boolean {
   return typeId !== Id.BOOLEAN && [...UNQUOTED, ...FLOATS].includes(typeId);
 }
@@ -37,14 +48,21 @@ function floatSql(value: string, quote: string): string {
 }
 
 /** SQL for a timestamp as a TIMESTAMPTZ, or undefined if it has no zone and is in UTC already. */
-function instantSql(value: string, { typeId }: DuckDBType, timezone: string): string | undefined {
+function instantSql(value: string, { typeId }: DuckDBType, style: TimeStyle): string | undefined {
   if (typeId === Id.TIMESTAMP_TZ) return value;
-  return timezone === 'UTC' ? undefined : `${value}::TIMESTAMP::TIMESTAMPTZ`;
+  return style.timezone === 'UTC' ? undefined : `${value}::TIMESTAMP::TIMESTAMPTZ`;
 }
 
-/** SQL for a timestamp in UTC, such as `2026-01-15T10:00:00Z`, between two `quote`s. */
-function timestampSql(value: string, type: DuckDBType, timezone: string, quote: string): string {
-  const instant = instantSql(value, type, timezone);
+/** SQL for a timestamp such as `2026-01-15T10:00:00Z` or `2026-01-15T11:00:00+01:00`, between two `quote`s. */
+function timestampSql(value: string, type: DuckDBType, style: TimeStyle, quote: string): string {
+  const instant = instantSql(value, type, style);
+  if (style.times === 'local') {
+    // DuckDB leaves out the minutes of an offset of whole hours, which RFC 3339 does not allow.
+    const withOffset = instant
+      ? `regexp_replace((${instant})::VARCHAR, '(:[\\d.]+[+-]\\d\\d)$', '\\1:00')`
+      : `${value}::VARCHAR || '+00:00'`;
+    return `'${quote}' || CASE WHEN isfinite(${value}) THEN replace(${withOffset}, ' ', 'T') ELSE ${value}::VARCHAR END || '${quote}'`;
+  }
   const utc = instant ? `make_timestamp(epoch_us(${instant}))` : value;
   // Casting to DATE and TIME takes half the time of replace(). Only a plain UTC timestamp is written that way, since
   // the casts would drop nanoseconds, and would convert a time from another zone twice.
@@ -53,11 +71,14 @@ function timestampSql(value: string, type: DuckDBType, timezone: string, quote: 
   return `CASE WHEN isfinite(${value}) THEN concat('${quote}', ${dateAndTime}, 'Z${quote}') ELSE '${quote}' || ${value}::VARCHAR || '${quote}' END`;
 }
 
-/** SQL for a value as plain text, or NULL. A timestamp with no zone is taken as local time in `timezone`. */
-export function textSql(value: string, type: DuckDBType, timezone: string): string {
-  if (NESTED.includes(type.typeId)) return jsonSql(value, type, timezone);
+/** SQL for a value as plain text, or NULL. A timestamp with no zone is taken as local time. */
+export function textSql(value: string, type: DuckDBType, style: TimeStyle): string {
+  if (NESTED.includes(type.typeId)) return jsonSql(value, type, style);
   if (FLOATS.includes(type.typeId)) return floatSql(value, '');
-  if (TIMESTAMPS.includes(type.typeId)) return timestampSql(value, type, timezone, '');
+  // A spreadsheet recognises a time only if it has neither a `T` nor an offset.
+  if (isTimestamp(type) && style.times === 'local')
+    return type.typeId === Id.TIMESTAMP_TZ ? `${value}::TIMESTAMP::VARCHAR` : `${value}::VARCHAR`;
+  if (isTimestamp(type)) return timestampSql(value, type, style, '');
   // DuckDB writes 0.5 as .5 if the type has no room for a whole part.
   if (type.typeId === Id.DECIMAL && type.width === type.scale)
     return `regexp_replace(${value}::VARCHAR, '^(-?)\\.', '\\10.')`;
@@ -65,9 +86,9 @@ export function textSql(value: string, type: DuckDBType, timezone: string): stri
 }
 
 /** SQL for a value as JSON text, or NULL. */
-export function jsonSql(value: string, type: DuckDBType, timezone: string, depth = 0): string {
+export function jsonSql(value: string, type: DuckDBType, style: TimeStyle, depth = 0): string {
   const inner = (of: string, innerType: DuckDBType): string =>
-    `coalesce(${jsonSql(of, innerType, timezone, depth + 1)}, 'null')`;
+    `coalesce(${jsonSql(of, innerType, style, depth + 1)}, 'null')`;
   const item = `__item${depth}`;
   // For a NULL list or map the closing bracket is NULL, which makes the whole text NULL.
   const joined = (open: string, items: string, each: string, close: string): string =>
@@ -77,7 +98,7 @@ export function jsonSql(value: string, type: DuckDBType, timezone: string, depth
     case Id.ARRAY:
       return joined('[', value, inner(item, type.valueType), ']');
     case Id.MAP: {
-      const key = textSql(`struct_extract(${item}, 'key')`, type.keyType, timezone);
+      const key = textSql(`struct_extract(${item}, 'key')`, type.keyType, style);
       return joined(
         '{',
         `map_entries(${value})`,
@@ -93,10 +114,10 @@ export function jsonSql(value: string, type: DuckDBType, timezone: string, depth
     }
   }
   if (type.alias === 'JSON') return `json(${value})::VARCHAR`;
-  const text = textSql(value, type, timezone);
+  const text = textSql(value, type, style);
   if (UNQUOTED.includes(type.typeId)) return text;
   if (FLOATS.includes(type.typeId)) return floatSql(value, '"');
-  if (TIMESTAMPS.includes(type.typeId)) return timestampSql(value, type, timezone, '"');
+  if (TIMESTAMPS.includes(type.typeId)) return timestampSql(value, type, style, '"');
   return isFreeText(type) ? `to_json(${text})::VARCHAR` : `'"' || ${text} || '"'`;
 }
 

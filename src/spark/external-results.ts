@@ -47,6 +47,7 @@ export class ExternalResults {
       live: false,
       mayHaveDroppedRows: () => this.catalog.forgetsAny(),
     });
+    this.sinks.remote.news.subscribe(() => this.deliverAgain());
     this.printer = output && new Printer(store, this.sinks.formats, output);
   }
 
@@ -100,6 +101,7 @@ export class ExternalResults {
   /** Registers the queries and returns their ids. A query gets a new id whenever its `identity` changes. */
   declare(queries: readonly ExternalQuery[]): Promise<number[]> {
     return this.commit(async () => {
+      for (const query of queries) this.sinks.checkColumns(query);
       const numbered = queries.map((query) => ({ ...query, id: this.declareQuery(query) }));
       this.queries = new Map(numbered.map((query) => [fold(query.name), query]));
       await retireQueries(this.store, this.catalog, new Set(this.program.definitions.map(({ name }) => fold(name))));
@@ -213,7 +215,7 @@ export class ExternalResults {
   }
 
   /** Sinks that are behind are tried once more. If any still cannot be written, a `run` must exit 1, so this throws. */
-  async close({ live }: { readonly live: boolean }): Promise<void> {
+  async close({ live, signal }: { readonly live: boolean; readonly signal?: AbortSignal }): Promise<void> {
     this.isClosed = true;
     clearTimeout(this.retryTimer);
     await this.stopServing?.();
@@ -221,10 +223,12 @@ export class ExternalResults {
       if (this.queries.size === 0) return;
       await this.mutex.run(() => this.sinks.deliver({ isLastChance: true }));
       await this.commit(async () => undefined);
+      if (!live) await this.sinks.remote.finish((work) => this.mutex.run(work), signal);
       const verdict = this.sinks.verdict();
       if (verdict && !live) throw verdict;
     } finally {
-      await this.mutex.run(async () => this.store.close());
+      const stopSending = (): Promise<void> => this.sinks.remote.stop({ mayCommit: this.queries.size > 0 });
+      await this.mutex.run(() => stopSending().finally(() => this.store.close()));
     }
   }
 
@@ -243,9 +247,13 @@ export class ExternalResults {
   private scheduleRetry(): void {
     clearTimeout(this.retryTimer);
     const waitMs = this.sinks.nextRetryInMs;
-    if (waitMs === undefined || this.isClosed) return;
+    if (waitMs !== undefined && !this.isClosed) this.retryTimer = setTimeout(() => this.deliverAgain(), waitMs);
+  }
+
+  private deliverAgain(): void {
+    if (this.isClosed) return;
     const warn = (error: unknown): void =>
       this.notify({ level: 'warning', message: `Cannot work on the state in ${this.folder}: ${messageOf(error)}` });
-    this.retryTimer = setTimeout(() => this.commit(async () => undefined).catch(warn), waitMs);
+    this.commit(async () => undefined).catch(warn);
   }
 }

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { type Notify, plural, runtimeError, usageError } from '../errors.js';
 import type { Project } from '../project/types.js';
+import { withoutOutput } from '../project/without-output.js';
 import type { Output } from '../sinks/printer.js';
 import { causeIn, Driver, findSparkSubmit } from './driver.js';
 import { ExternalResults } from './external-results.js';
@@ -54,7 +55,7 @@ export async function explainOnSpark(
   notify: Notify,
 ): Promise<void> {
   checkProject(project);
-  const results = await ExternalResults.open({ ...project, state: undefined, out: undefined }, notify, undefined);
+  const results = await ExternalResults.open(withoutOutput(project), notify, undefined);
   try {
     const names = results.program.definitions.filter(({ hidden }) => !hidden).map(({ name }) => name);
     if (query !== undefined && !names.includes(query))

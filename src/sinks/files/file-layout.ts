@@ -18,6 +18,8 @@ export interface LaterOutput {
 export interface FileLayout {
   /** Is part of a key in the journal. */
   readonly format: string;
+  /** Changes with the settings of a named sink. A file that was written in another dialect cannot go on. */
+  readonly dialect?: string | undefined;
   /** The name of the query's file or folder. */
   nameFor(query: string): string;
   /** Each query gets a folder of files rather than one file. */

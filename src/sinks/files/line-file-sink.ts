@@ -1,7 +1,7 @@
-import { type Extras, linesSql } from '../formats.js';
-import { changeFilterFor } from '../result.js';
+import type { Extras } from '../formats.js';
 import type { Prepared, Report, Sink, SinkContext } from '../sink.js';
 import type { Payload } from '../spool.js';
+import { spoolLines, spoolSelect } from '../spool-lines.js';
 import { sizeOf } from './file-ends.js';
 import type { FileTarget } from './file-target.js';
 import { fileWriter } from './file-writer.js';
@@ -9,30 +9,18 @@ import { type LineFileOptions, lineLayout } from './line-layout.js';
 import { fileEntry, type PendingWrite, ResultFiles } from './result-files.js';
 
 /**
- * A sink that gives each query a text file, `OUT/QUERY.FORMAT`. A batch appends a line for each changed row.
+ * A sink that gives each query a text file, `OUT/QUERY.FORMAT` or `OUT/QUERY.NAME.FORMAT`. A batch appends a line for each changed row.
  * In complete mode, it replaces the file with the whole result instead.
  */
 export function lineFileSink(context: SinkContext, options: LineFileOptions): Sink<FileTarget> {
-  const { store, formats, spool, out } = context;
+  const { formats, out } = context;
   const { format, header } = options;
   const files = new ResultFiles(context, lineLayout(context, options));
 
   /** The lines of a change or, without `change`, of the whole result. */
   async function linesOf(report: Report, change: PendingWrite['change'] | undefined, extras: Extras): Promise<Payload> {
-    if (change && 'rows' in change) return spoolLines(linesSql(change.rows, format, extras));
-    const { result, settings } = report;
-    const filter = changeFilterFor(settings.mode);
-    const linesInMemory = await formats.linesInMemory(result, change, format, extras, filter);
-    if (linesInMemory) return spool.keepText(linesInMemory.map((line) => `${line}\n`).join(''));
-    return spoolLines(
-      change ? await formats.changes(result, change, format, extras, filter) : await formats.whole(result, format),
-    );
-  }
-
-  async function spoolLines(select: string): Promise<Payload> {
-    const path = spool.newPath();
-    await store.db.writeLines(select, path);
-    return spool.keepTextFile(path);
+    if (change && 'rows' in change) return spoolSelect(context, formats.linesSql(change.rows, format, extras));
+    return spoolLines(context, report, change, format, extras);
   }
 
   return {

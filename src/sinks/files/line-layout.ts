@@ -9,8 +9,16 @@ import { lastBatchIn, linesIn, type SplitLine, splitLine, type TextFormat, withL
 
 export interface LineFileOptions extends Pick<FileLayout, 'fixedPerFile'> {
   readonly format: TextFormat;
+  /** The name of the sink, if it is an entry of `sinks`. */
+  readonly name?: string | undefined;
   /** The text at the top of each file. */
   header?(result: Result, extras: Extras): string;
+}
+
+interface Punctuation {
+  readonly format: TextFormat;
+  readonly delimiter: string;
+  readonly decimal: string;
 }
 
 /** Stands for the extra fields of any batch, where only their names matter. */
@@ -19,7 +27,9 @@ const QUOTED: Record<TextFormat, string> = { ndjson: String.raw`"(?:[^"\\]|\\.)*
 
 /** The layout of a query's text file, `OUT/QUERY.FORMAT`. */
 export function lineLayout({ store, formats }: SinkContext, options: LineFileOptions): FileLayout {
-  const { format, fixedPerFile } = options;
+  const { format, fixedPerFile, name } = options;
+  const { decimal = '.', bom = false, times = 'utc', timezone } = formats.style;
+  const { delimiter } = formats;
   const headerOf = (result: Result): string => options.header?.(result, EXTRAS) ?? '';
 
   function hasHeader(path: string, result: Result): boolean {
@@ -56,12 +66,13 @@ export function lineLayout({ store, formats }: SinkContext, options: LineFileOpt
   }
 
   return {
-    format,
+    format: name === undefined ? format : `${format}:${name}`,
+    dialect: name && JSON.stringify([delimiter, decimal, bom, times === 'local' ? timezone : times]),
     fixedPerFile,
     isFolder: false,
-    nameFor: (query) => `${query}.${format}`,
+    nameFor: (query) => (name === undefined ? `${query}.${format}` : `${query}.${name}.${format}`),
     changedRows: (result, delta, filter) => formats.changedRows(result, delta, format, EXTRAS, filter),
-    comparisonFor: (result, filter) => comparisonOfLines(format, result, filter),
+    comparisonFor: (result, filter) => comparisonOfLines({ format, delimiter, decimal }, result, filter),
     currentContent: (path) => ({ ends: currentEnds(path) }),
     stillHas: (path, { ends }) => stillHas(path, ends),
 
@@ -101,15 +112,23 @@ export function lineLayout({ store, formats }: SinkContext, options: LineFileOpt
  * When input is read again in other batches, a row may be written after a column has become DOUBLE and not before it.
  * So 5.0 counts as 5. In append mode, an NDJSON row also stays the same row when it gains a column that is null.
  */
-function comparisonOfLines(format: TextFormat, result: Result, filter: ChangeFilter): RowComparison {
+function comparisonOfLines(
+  { format, delimiter, decimal }: Punctuation,
+  result: Result,
+  filter: ChangeFilter,
+): RowComparison {
   const quoted = QUOTED[format];
   const nullMember = format === 'ndjson' && filter === 'new' ? `${quoted}:null,|` : '';
-  const pattern = literal(String.raw`${nullMember}(${quoted})|\.0(,)`);
-  const content = String.raw`regexp_replace(body || ',', ${pattern}, '\1\2', 'g')`;
+  // If the comma is both the delimiter and the decimal mark, a number with a fraction is in quotes.
+  const pattern =
+    delimiter === decimal
+      ? String.raw`"(-?\d+),0"|(${quoted})`
+      : `${nullMember}(${quoted})|[${decimal}]0([${delimiter}])`;
+  const content = String.raw`regexp_replace(body || ${literal(delimiter)}, ${literal(pattern)}, '\1\2', 'g')`;
   if (!result.key?.length) return { content, key: undefined };
 
   if (format === 'csv') {
-    const fields = `regexp_extract_all(${content}, ${literal(`(${quoted}|[^,]*),`)}, 1)`;
+    const fields = `regexp_extract_all(${content}, ${literal(`(${quoted}|[^${delimiter}]*)[${delimiter}]`)}, 1)`;
     return {
       content,
       key: `to_json(list_select(${fields}, [${list(result.key.map((index) => `${index + 1}`))}]))::VARCHAR`,

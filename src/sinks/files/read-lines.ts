@@ -11,7 +11,7 @@ export type SplitLine = readonly [body: string, op: string, batch: number];
 
 const EXTRAS: Record<TextFormat, RegExp> = {
   ndjson: /,"_op":"(insert|update|delete)","_batch":(\d+)\}$/,
-  csv: /,(insert|update|delete),(\d+)$/,
+  csv: /[,;|\t](insert|update|delete)[,;|\t](\d+)$/,
 };
 const LAST_LINE_BYTES = 64 * 1024;
 const INSERT_BYTES = 1 << 20;

@@ -44,6 +44,7 @@ export class ResultFiles {
     const { out } = this.context;
     const record = this.records.get(this.keyOf(query));
     if (!out.isConfigured || record?.path !== this.pathFromState(query) || !out.isMounted) return undefined;
+    if (record.dialect !== this.layout.dialect) return undefined;
     const startOver = (): void =>
       this.records.set(this.keyOf(query), { ...record, startOverBecause: 'it was written from a later state' });
     if (record.mode !== 'complete') return this.reconciler.findSurplus(query, result, record.mode, startOver);
@@ -69,7 +70,7 @@ export class ResultFiles {
     if (!this.canContinue(before, now) || isMissingSnapshot) {
       await this.reconciler.forget(query);
       const mustKeepOld = !this.replacesSnapshot(before, now) && (batch.isBehind || this.mayHaveContent(target.name));
-      const startOverBecause = mustKeepOld ? reasonToStartOver(before) : undefined;
+      const startOverBecause = mustKeepOld ? reasonToStartOver(before, now) : undefined;
       if (!mustKeepOld && !isComplete) sinkContents(this.context.store.journal).set(target.name, NO_CONTENT);
       return { target: { ...target, startOverBecause }, change: { previous: undefined }, startsOver: true };
     }
@@ -80,11 +81,13 @@ export class ResultFiles {
   private recordOf({ name: query, result, settings, version }: Report): SinkRecord {
     const hasTypes = this.layout.fixedPerFile === 'column names and types';
     const names = result.columns.map(({ name, type }) => (hasTypes ? `${name} ${type}` : name));
-    return { path: this.pathFromState(query), mode: settings.mode, names, key: result.key, version };
+    const { dialect } = this.layout;
+    return { path: this.pathFromState(query), mode: settings.mode, names, key: result.key, version, dialect };
   }
 
   private canContinue(before: SinkRecord | undefined, now: SinkRecord): boolean {
     if (!before || before.startOverBecause || before.path !== now.path || before.mode !== now.mode) return false;
+    if (before.dialect !== now.dialect) return false;
     if (isSame(before.names, now.names) && isSame(before.key, now.key)) return true;
     // The columns differ. If the query was not edited, the data brought them, as it does to a PIVOT.
     return this.layout.fixedPerFile === 'nothing' && before.version === now.version;
@@ -119,8 +122,9 @@ export function fileEntry(target: FileTarget, payload: Payload): OutboxEntry<Fil
   return { target, payload, beginsRun, isSnapshot: target.how === 'replace' ? true : undefined };
 }
 
-function reasonToStartOver(before: SinkRecord | undefined): string {
+function reasonToStartOver(before: SinkRecord | undefined, now: SinkRecord): string {
   if (!before) return 'it was not written from this state';
+  if (before.dialect !== now.dialect) return 'the sink’s settings have changed';
   return before.startOverBecause ?? 'the query’s columns or mode have changed';
 }
 

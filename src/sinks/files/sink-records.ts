@@ -12,6 +12,7 @@ export interface SinkRecord {
   readonly key: readonly number[] | undefined;
   /** Changes whenever the user edits the query. */
   readonly version: string;
+  readonly dialect?: string | undefined;
   /** Is set if the next batch must start the file over, and says why. */
   readonly startOverBecause?: string;
 }
@@ -36,7 +37,7 @@ export interface SinkContent {
 
 export const NO_CONTENT: SinkContent = { ends: EMPTY_FILE, isWhole: true };
 
-/** By the query's name in lower case and the format, as in `peaks.csv`. */
+/** By the query's name in lower case and the sink's key, as in `peaks.csv`. A remote sink's record has no path or columns. */
 export function sinkRecords(journal: Journal): Collection<SinkRecord> {
   return journal.collection('sink');
 }

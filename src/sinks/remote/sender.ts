@@ -1,0 +1,136 @@
+import { messageOf, type Notify, shortPath } from '../../errors.js';
+import type { QueuedEntry } from '../outbox-queues.js';
+import type { Bytes, Spool } from '../spool.js';
+import type { Bookmark } from './bookmark.js';
+import { rangeOf } from './change-lines.js';
+import { type Receiver, waitUntil } from './receiver.js';
+import { writeRefused } from './refused-file.js';
+import type { Failure, Message, RemoteTarget } from './remote-sink.js';
+
+const BACKOFF_MS = { first: 250, longest: 30_000 };
+/** A sink that has not failed counts as behind once a run of entries has taken this long. */
+const SLOW_AFTER_MS = 5000;
+
+export interface SenderOptions {
+  readonly spool: Spool;
+  readonly bookmark: Bookmark;
+  readonly signal: AbortSignal;
+  readonly notify: Notify;
+  /** Is called when there is something to record: the run has been sent, has failed or is slow. */
+  onNews(): void;
+}
+
+/**
+ * Sends the entries of one queue in the background, in order, and tries each message until it is accepted or refused.
+ * It never touches the journal. `RemoteOutbox` hands it a run of entries at a time, and drops those that are done.
+ */
+export class Sender {
+  /** Why the message at hand is not through yet. */
+  failure: Failure | undefined;
+  isSlow = false;
+  isBusy = false;
+  /** Resolves once the current run has been sent or aborted. It never rejects. */
+  finished: Promise<void> = Promise.resolve();
+  /** When a message last got through, and when the next attempt is due, by the monotonic clock. */
+  advancedAt = performance.now();
+  private retryAt = 0;
+  private done: QueuedEntry[] = [];
+  private lastRefusedEntry: string | undefined;
+
+  constructor(
+    private readonly receiver: Receiver,
+    private readonly options: SenderOptions,
+  ) {}
+
+  get nextAttemptAt(): number {
+    return Math.max(this.retryAt, this.receiver.restsUntil);
+  }
+
+  get hasEntriesToDrop(): boolean {
+    return this.done.length > 0;
+  }
+
+  /** The entries that have been sent since the last call. */
+  takeDone(): QueuedEntry[] {
+    return this.done.splice(0);
+  }
+
+  /** `run` is the oldest entries of the queue. What is refused goes to `refusedFile`, if there is one. */
+  start(run: readonly QueuedEntry[], refusedFile: string | undefined): void {
+    const { onNews } = this.options;
+    const slowTimer = setInterval(() => {
+      this.isSlow = true;
+      onNews();
+    }, SLOW_AFTER_MS);
+    this.isBusy = true;
+    // `retrying` deals with every error but that of an abort.
+    this.finished = this.sendRun(run, refusedFile)
+      .catch(() => undefined)
+      .then(() => {
+        clearInterval(slowTimer);
+        this.isBusy = false;
+        onNews();
+      });
+  }
+
+  private async sendRun(run: readonly QueuedEntry[], refusedFile: string | undefined): Promise<void> {
+    const { spool, bookmark } = this.options;
+    const position = bookmark.read();
+    const resumesAt = run.findIndex(({ target }) => (target as RemoteTarget).id === position?.id);
+    for (const [index, entry] of run.entries()) {
+      const target = entry.target as RemoteTarget;
+      let from = index === resumesAt ? (position?.offset ?? 0) : 0;
+      const sendRest = async (payload: Bytes): Promise<undefined> => {
+        while (from < payload.length) {
+          const to = this.receiver.sink.endOfMessage(payload, from);
+          const id = `msg_${target.id}_${from}_${to}`;
+          const message = { id, query: entry.query, target, lines: rangeOf(payload, from, to) };
+          await this.retrying(() => this.sendMessage(message, refusedFile));
+          from = to;
+          bookmark.write({ id: target.id, offset: to });
+        }
+      };
+      if (index >= resumesAt) await this.retrying(() => spool.read(entry.payload, sendRest));
+      this.done.push(entry);
+    }
+  }
+
+  private async sendMessage(message: Message, refusedFile: string | undefined): Promise<Failure | undefined> {
+    const { receiver, options } = this;
+    const outcome = await receiver.send(message, options.signal);
+    if (outcome.kind !== 'refused') return outcome.kind === 'failed' ? outcome : undefined;
+
+    if (refusedFile !== undefined) await writeRefused(refusedFile, receiver.name, message, outcome.reason);
+    // A batch may take thousands of requests, so it gets one warning.
+    if (this.lastRefusedEntry === message.target.id) return undefined;
+    this.lastRefusedEntry = message.target.id;
+    options.notify({
+      level: 'warning',
+      message: `The ${receiver.name} sink of ${message.query} does not get some changes of batch ${message.target.batch}: ${outcome.reason}.`,
+      hint: `The rest goes on. ${refusedFile ? `What was refused is in ${shortPath(refusedFile)}.` : 'Give --out to have them written down.'}`,
+    });
+    return undefined;
+  }
+
+  /** Repeats `attempt` until it gives no failure. The waits double, and vary a little so that senders do not fall into step. */
+  private async retrying(attempt: () => Promise<Failure | undefined>): Promise<void> {
+    const { signal, onNews } = this.options;
+    for (let waitMs = BACKOFF_MS.first; ; waitMs = Math.min(BACKOFF_MS.longest, waitMs * 2)) {
+      const failure = await attempt().catch(failureOfDisk);
+      if (!failure) break;
+      signal.throwIfAborted();
+      this.failure = failure;
+      this.retryAt = performance.now() + waitMs * (1 - Math.random() / 4);
+      onNews();
+      await waitUntil(this.retryAt, signal);
+    }
+    this.failure = undefined;
+    this.advancedAt = performance.now();
+  }
+}
+
+/** Sinks give outcomes for all that concerns their receivers, so an error comes from one of our own files. */
+function failureOfDisk(error: unknown): Failure {
+  const cure = 'Check that the state folder and the output folder can be written, and have space.';
+  return { kind: 'failed', reason: messageOf(error), cure };
+}
