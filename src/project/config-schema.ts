@@ -184,7 +184,9 @@ export const SINK_SCHEMAS = {
         error: 'Give a mapping, which is sent as JSON, or a string.',
       })
       .optional()
-      .describe('Posts each changed row by itself, as this text or JSON with {column}, {_op}, {_alert} and {_query} filled in.'),
+      .describe(
+        'Posts each changed row by itself, as this text or JSON with {column}, {_op}, {_alert} and {_query} filled in.',
+      ),
     times: times
       .optional()
       .meta({ description: "Whether a body has its times in UTC or in the project's zone.", default: 'local' }),

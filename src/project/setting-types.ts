@@ -57,6 +57,56 @@ export interface SourceSettings {
 
 /** The settings that are the same in freshet.yaml and in the library's options. */
 export interface SharedSettings {
+  /** Sinks that @sink can name, by their names. */
+  readonly sinks?: Readonly<
+    Record<
+      string,
+      | {
+          /** Posts the changes to a URL. */
+          readonly type: 'webhook';
+          /** Where to post. Take it from the environment. */
+          readonly url: string;
+          /** Signs the requests as Standard Webhooks does: whsec_ and a key in base64. */
+          readonly secret?: string;
+          /** More headers, such as Authorization. */
+          readonly headers?: Readonly<Record<string, string | number | boolean>>;
+          /** Posts each changed row by itself, as this text or JSON with {column}, {_op}, {_alert} and {_query} filled in. */
+          readonly body?: string | Readonly<Record<string, unknown>> | readonly unknown[];
+          /** Whether a body has its times in UTC or in the project's zone. The default is `local`. */
+          readonly times?: 'utc' | 'local';
+          /** How long to wait for a reply. The default is `15s`. */
+          readonly timeout?: string;
+        }
+      | {
+          /** Runs a program for each batch, with its NDJSON lines on standard input. */
+          readonly type: 'command';
+          /** The program and its arguments. It runs in the project's folder, with no shell. */
+          readonly run: readonly (string | number | boolean)[];
+          /** Environment variables beyond those that it inherits. */
+          readonly env?: Readonly<Record<string, string | number | boolean>>;
+          /** How long it may run. The default is `30s`. */
+          readonly timeout?: string;
+        }
+      | {
+          /** Writes OUT/QUERY.NAME.csv. */
+          readonly type: 'csv';
+          /** A comma, a semicolon, "|" or "tab". The default is `,`. */
+          readonly delimiter?: string;
+          /** The decimal mark. The default is `.`. */
+          readonly decimal?: '.' | ',';
+          /** Begins the file with a byte-order mark, by which Excel knows UTF-8. */
+          readonly bom?: boolean;
+          /** With local, times are in the project's zone. The default is `utc`. */
+          readonly times?: 'utc' | 'local';
+        }
+      | {
+          /** Writes OUT/QUERY.NAME.ndjson. */
+          readonly type: 'ndjson';
+          /** With local, times are in the project's zone, with their offset. The default is `utc`. */
+          readonly times?: 'utc' | 'local';
+        }
+    >
+  >;
   /** For times with no offset, and for windows of days. The default is `UTC`. */
   readonly timezone?: string;
   /** In CSV, put ' before text that a spreadsheet would run. The default is `true`. */

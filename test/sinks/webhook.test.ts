@@ -10,7 +10,8 @@ import { Receiver, runAndSend, setEnv, variable } from '../support/receiver.js';
 import { Scenario } from '../support/scenario.js';
 
 const ALL = '-- @sink hook, ndjson\nFROM events';
-const numbered = (from, to, more = {}) => ndjson(Array.from({ length: to - from }, (_, i) => ({ n: from + i, ...more })));
+const numbered = (from, to, more = {}) =>
+  ndjson(Array.from({ length: to - from }, (_, i) => ({ n: from + i, ...more })));
 const numbersAt = (receiver) => receiver.changes.map(({ row }) => row.n);
 const idsOf = (requests) => requests.map(({ headers }) => headers['webhook-id']);
 
@@ -84,7 +85,10 @@ test('a request that times out, or meets a status that may pass, is repeated wit
   expect(receiver.accepted.map(({ body }) => body)).toEqual(['0', '1', '2', '3']);
   expect([...new Set(idsOf(receiver.requests))]).toEqual(idsOf(receiver.accepted));
   expect(receiver.requests.every(({ path }) => path === '/hook')).toBe(true);
-  expect(scenario.warnings).toEqual([expect.stringContaining('no reply came within 0.3 s'), expect.stringContaining('caught up')]);
+  expect(scenario.warnings).toEqual([
+    expect.stringContaining('no reply came within 0.3 s'),
+    expect.stringContaining('caught up'),
+  ]);
 });
 
 test.each([
@@ -134,7 +138,13 @@ test('a refused request is written down, the rest goes on, and an endless reply 
   await runAndSend(scenario);
   expect(receiver.requests.map(({ body }) => body)).toEqual(['0', '1', '2']);
   expect(scenario.lines('out/_refused.ndjson')).toMatchObject([
-    { sink: 'hook', query: 'all', batch: 1, id: idsOf(receiver.requests)[1], changes: [{ op: 'insert', row: { n: 1 } }] },
+    {
+      sink: 'hook',
+      query: 'all',
+      batch: 1,
+      id: idsOf(receiver.requests)[1],
+      changes: [{ op: 'insert', row: { n: 1 } }],
+    },
   ]);
   expect(scenario.warnings).toEqual([expect.stringMatching(/answered 400 \(no good.{0,200}…\).*_refused.ndjson/)]);
   expect(scenario.engine.verdict).toBeUndefined();
@@ -155,7 +165,8 @@ test('text from a file stays text in a body, and times are local', async () => {
 
   const sinks = { hook: { ...hook, body: '{room}|{ts}', times: 'utc' }, json: { ...hook, body: '{"text": "{room}"}' } };
   await setSinks(sinks);
-  scenario.write('queries/all.sql', '-- @sink json\nFROM events').write('queries/b.sql', '-- @sink hook\nFROM events');
+  scenario.write('queries/all.sql', '-- @sink json\nFROM events');
+  scenario.write('queries/b.sql', '-- @sink hook\nFROM events');
   await runAndSend(scenario);
   const sent = receiver.requests.slice(1).map(({ headers, body }) => [headers['content-type'], body]);
   expect(sent.sort()).toEqual([
@@ -187,17 +198,31 @@ test('a mistake in the settings is an error at the start, which shows no value',
 
 test('no secret reaches a message or a file, even if the receiver echoes it', async () => {
   const { receiver, scenario, hook, setSinks } = await setUp();
-  setEnv({ URL: `${receiver.url.replace('//', '//me:SECRETpass@')}/SECRETpath?k=SECRETquery`, A: 'SECRETa', B: 'SECRETb' });
+  setEnv({
+    URL: `${receiver.url.replace('//', '//me:SECRETpass@')}/SECRETpath?k=SECRETquery`,
+    A: 'SECRETa',
+    B: 'SECRETb',
+  });
   const body = { key: variable('B'), n: '{n}' };
   await setSinks({ hook: { ...hook, url: variable('URL'), headers: { 'x-key': `Key ${variable('A')}` }, body } });
   receiver.answer = (request, response) => {
-    request.reply = [encodeURIComponent(request.path), request.headers['x-key'], request.headers.authorization, request.body].join(' ');
+    request.reply = [
+      encodeURIComponent(request.path),
+      request.headers['x-key'],
+      request.headers.authorization,
+      request.body,
+    ].join(' ');
     response.setHeader('retry-after', '600');
     return receiver.requests.length === 1 ? 400 : 401;
   };
   scenario.write('drop/a.json', numbered(0, 2));
   await runAndSend(scenario);
-  const said = JSON.stringify([scenario.notices, await scenario.status(), scenario.engine.verdict.problem, scenario.engine.project]);
+  const said = JSON.stringify([
+    scenario.notices,
+    await scenario.status(),
+    scenario.engine.verdict.problem,
+    scenario.engine.project,
+  ]);
   await scenario.stop();
   const files = readdirSync(scenario.root, { recursive: true, withFileTypes: true }).filter((it) => it.isFile());
   const written = files.map(({ parentPath, name }) => readFileSync(join(parentPath, name), 'latin1')).join();
@@ -217,9 +242,11 @@ test('what is owed follows an edited URL, and is written down if its sink is ren
   expect(numbersAt(receiver)).toEqual([0]);
 
   await setSinks({ hook });
-  await runAndSend(scenario.write('drop/b.json', numbered(1, 2)));
+  scenario.write('drop/b.json', numbered(1, 2));
+  await runAndSend(scenario);
   await setSinks({ renamed: mended });
-  await runAndSend(scenario.write('queries/all.sql', '-- @sink renamed\nFROM events'));
+  scenario.write('queries/all.sql', '-- @sink renamed\nFROM events');
+  await runAndSend(scenario);
   expect(numbersAt(receiver)).toEqual([0, 0, 1]);
   expect(scenario.lines('out/_refused.ndjson')).toMatchObject([{ sink: 'hook', changes: [{ row: { n: 1 } }] }]);
   expect(await behind(scenario)).toEqual([]);
@@ -227,13 +254,20 @@ test('what is owed follows an edited URL, and is written down if its sink is ren
 
 test('an edit sends only the difference, and a reset the whole result under new ids', async () => {
   const { receiver, scenario } = await setUp();
-  await runAndSend(scenario.write('drop/a.json', numbered(0, 2)));
+  scenario.write('drop/a.json', numbered(0, 2));
+  await runAndSend(scenario);
   await scenario.stop();
-  await runAndSend(scenario.write('queries/all.sql', `${ALL} WHERE n > 0`));
+  scenario.write('queries/all.sql', `${ALL} WHERE n > 0`);
+  await runAndSend(scenario);
   await resetQuery(scenario.engine.store, 'all', { isConfirmed: false, notify: () => undefined });
   await scenario.stop();
   await runAndSend(scenario);
-  expect(receiver.changes.map(({ op, row }) => `${op} ${row.n}`)).toEqual(['insert 0', 'insert 1', 'delete 0', 'insert 1']);
+  expect(receiver.changes.map(({ op, row }) => `${op} ${row.n}`)).toEqual([
+    'insert 0',
+    'insert 1',
+    'delete 0',
+    'insert 1',
+  ]);
   expect(new Set(idsOf(receiver.requests)).size).toBe(3);
 });
 
