@@ -1,5 +1,5 @@
 import type { InputProgress } from '../operators/key-progress.js';
-import { earliest } from '../operators/watermark-tracker.js';
+import { earliest } from '../operators/window-progress.js';
 import type { Schema } from '../read/schema/schema.js';
 import type { Result } from '../sinks/result.js';
 import type { Parser } from '../sql/parser.js';

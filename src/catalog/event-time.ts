@@ -1,6 +1,7 @@
 import { type Notice, plural } from '../errors.js';
 import type { InputProgress, KeyProgress, Reached, Silence } from '../operators/key-progress.js';
-import { earliest, passedBy, type Times, type WatermarkConditions } from '../operators/watermark-tracker.js';
+import type { WatermarkConditions } from '../operators/watermark-tracker.js';
+import { earliest, passedBy, type Times } from '../operators/window-progress.js';
 import type { QuerySettings } from '../project/types.js';
 import type { Collection, Journal } from '../store/journal.js';
 import { type ClockReading, readSteadyClock } from '../store/steady-clock.js';

@@ -2,7 +2,7 @@ import type { Build } from '../catalog/build.js';
 import { timeRecords } from '../catalog/event-time.js';
 import { isMarkOf } from '../operators/key-progress.js';
 import { LATE_END, LATE_START } from '../operators/operator.js';
-import type { WindowTime } from '../operators/watermark-tracker.js';
+import type { WindowTime } from '../operators/window-progress.js';
 import { timeLiteral } from '../operators/window-times.js';
 import { loggedLateRows } from '../queries/late-rows.js';
 import { selectAll, subqueryTable } from '../sql/build.js';

@@ -59,7 +59,7 @@ export class KeyWatermarks {
     if ((await db.count(exists)) === 0) return;
     await db.run(`INSERT INTO ${table} BY NAME
       SELECT ${list(clocks.keys)}, max(watermark) AS watermark, max(frontier) AS frontier, true AS rests, 0 AS round
-      FROM ${clocks.withOwnTypes(before.table)} GROUP BY ALL`);
+      FROM ${clocks.withOwnTypes(before.table)} WHERE watermark IS NOT NULL GROUP BY ALL`);
   }
 
   /** SQL for the watermark that earlier batches left for the key in these columns. It is NULL if there is none. */
@@ -75,7 +75,9 @@ export class KeyWatermarks {
 
   /** The condition that a window has closed, for the keys that this batch has looked at. Ask after `move`. */
   isClosed(end: string, columns: readonly string[], alias?: string): string {
-    return `EXISTS (FROM ${this.moved} mark WHERE ${isMarkOf(columns, alias)} AND epoch_us(${end}) <= mark.watermark)`;
+    const marks = `FROM ${this.moved} mark WHERE ${isMarkOf(columns, alias)}`;
+    // The first test follows from the second, but DuckDB runs it much faster, and it leaves few rows for the second.
+    return `EXISTS (${marks}) AND EXISTS (${marks} AND epoch_us(${end}) <= mark.watermark)`;
   }
 
   /** Deletes the rows of the windows that had closed at the last call, and notes which have closed by this one. */
@@ -99,7 +101,8 @@ export class KeyWatermarks {
         WHEN MATCHED THEN UPDATE SET ${list(columns.map((name) => `${name} = b.${name}`))}
         WHEN NOT MATCHED THEN INSERT BY NAME`);
     }
-    const isSame = !this.moved && this.before?.table === table && !conditions.silence?.isDue;
+    const followsClock = conditions.silence?.idleMs !== undefined && this.before?.open === 0;
+    const isSame = !this.moved && this.before?.table === table && !followsClock;
     return isSame ? undefined : this.summarize(leaders);
   }
 
@@ -135,6 +138,7 @@ export class KeyWatermarks {
     const isOpen = 'last_end IS NOT NULL AND coalesce(watermark < last_end, true)';
     const figures = [
       'count(*)',
+      'count(*) FILTER (rests)',
       `count(*) FILTER (${isOpen})`,
       `min(last_end - watermark) FILTER (${isOpen})`,
       `min(heard) FILTER (${isOpen})`,
@@ -143,9 +147,8 @@ export class KeyWatermarks {
     const row = await db.row<(number | null)[]>(
       `SELECT ${list(figures.map((sql) => `(${sql})::DOUBLE`))} FROM ${table}`,
     );
-    const [count = 0, open = 0, left, quietSince, watermark, passedWatermark, frontier, passedFrontier] = row.map(
-      (value) => value ?? undefined,
-    );
+    const [count = 0, resting, open = 0, left, quietSince, watermark, passedWatermark, frontier, passedFrontier] =
+      row.map((value) => value ?? undefined);
     const [slowest] = await db.rows<(string | null)[]>(`SELECT ${list(clocks.keys.map((key) => `${key}::VARCHAR`))}
       FROM ${table} ORDER BY watermark NULLS FIRST, ${list(clocks.keys)} LIMIT 1`);
     const stored = { watermark: passedWatermark, frontier: passedFrontier };
@@ -162,7 +165,7 @@ export class KeyWatermarks {
         open,
         left,
         quietSince,
-        passed: (open === 0 && (await this.passedInSilence(leaders, stored))) || stored,
+        passed: (resting === count && (await this.passedInSilence(leaders, stored))) || stored,
         followed: leaders.shared?.time,
       },
     };

@@ -1,42 +1,15 @@
 import { lateRowFiltersBefore } from '../plan/finalize-windows.js';
-import { type Bound, GRID_START, type LateRowFilter, listSteps, type Plan } from '../plan/steps.js';
-import { identifier } from '../sql/text.js';
+import { type Bound, type LateRowFilter, listSteps, type Plan } from '../plan/steps.js';
 import type { Database } from '../store/database.js';
 import type { KeyLeaders } from './key-candidates.js';
 import type { KeyTables } from './key-clocks.js';
 import { followedWindows, keysInResult } from './key-leaders.js';
-import type { InputProgress, KeyProgress, Reached, Silence } from './key-progress.js';
+import type { InputProgress, Reached, Silence } from './key-progress.js';
 import { KeyWatermarks } from './key-watermarks.js';
-import { endSql, timeLiteral } from './window-times.js';
+import { type Clock, earliest, latest, passedBy, type Times, type WindowTime } from './window-progress.js';
+import { endSql, timeLiteral, windowsAt } from './window-times.js';
 
-// Times here are microseconds since 1970.
-
-/** How far the event time of one input has come. It is stored in the state, so its fields keep their names. */
-export interface Clock {
-  /** The input's newest time that is not in the future. */
-  readonly newest: number;
-  /** What `newest` was when an earlier backlog ended. */
-  readonly marked?: number | undefined;
-}
-
-/** The progress of one call of `tumble`, `hop` or `session`. It is stored in the state, like Clock. */
-export interface WindowTime {
-  /** A clock for each input, by the name of the relations that it comes from. It is null until the first row. */
-  readonly clocks: Readonly<Record<string, Clock | null>>;
-  /** The watermark: the windows that end by then are closed. */
-  readonly watermark?: number | undefined;
-  /** No window that is still open starts before this. */
-  readonly frontier?: number | undefined;
-  /** The end of the last window that holds the newest time. */
-  readonly lastEnd?: number | undefined;
-  /** Set under `@watermark … by`. The watermark and the frontier are then those of the slowest key. */
-  readonly keys?: KeyProgress | undefined;
-}
-
-/** The progress of each time window of a query, by window id. */
-export type Times = Readonly<Record<string, WindowTime>>;
-
-/** What the tracker needs to know about a batch, besides its rows. */
+/** What the tracker needs to know about a batch, besides its rows. Times and delays are in microseconds. */
 export interface WatermarkConditions {
   /** How far the watermark stays behind the newest time, as set by `@watermark`. */
   readonly delay: number;
@@ -212,7 +185,7 @@ export class WatermarkTracker {
     const previous = this.isRebuild ? undefined : this.before[filter.windowId];
     const newest = latest(Object.values(time.clocks).map((clock) => clock?.newest));
     const sameNewest = newest === latest(Object.values(previous?.clocks ?? {}).map((clock) => clock?.newest));
-    const lastEnd = newest === undefined || sameNewest ? time.lastEnd : (await this.windowsAt(filter, newest))[1];
+    const lastEnd = newest === undefined || sameNewest ? time.lastEnd : (await windowsAt(this.db, filter, newest))[1];
     const watermark = latest([time.watermark, await this.candidate(filter, lastEnd)]);
     const isSame = watermark === previous?.watermark && filter.shape.kind === 'fixed';
     const frontier = watermark === undefined || isSame ? time.frontier : await this.frontierAt(filter, watermark);
@@ -249,7 +222,7 @@ export class WatermarkTracker {
       if (followed.length === 0) return lastEnd;
       const watermark = earliest(followed.map((it) => it.watermark));
       if (watermark === undefined) return undefined;
-      return earliest([lastEnd, (await this.windowsAt(filter, watermark))[1]]);
+      return earliest([lastEnd, (await windowsAt(this.db, filter, watermark))[1]]);
     }
     if (inner.length > 0) return followedTime;
     const own = scanned.includes(undefined) ? this.slowestClock() : Infinity;
@@ -294,38 +267,12 @@ export class WatermarkTracker {
 
   /** The earliest start that a window can have if it is still open at this watermark. */
   private async frontierAt(filter: LateRowFilter, watermark: number): Promise<number> {
-    const [start] = await this.windowsAt(filter, watermark);
+    const [start] = await windowsAt(this.db, filter, watermark);
     const open = this.openSessions.get(filter.windowId)?.(watermark);
     return Math.min(start, (open ? (await this.db.row<[number | null]>(open))[0] : null) ?? start);
   }
-
-  /** The first start and the last end of the windows that could hold a time. */
-  private async windowsAt({ shape, time }: LateRowFilter, micros: number): Promise<[start: number, end: number]> {
-    const at = timeLiteral(micros);
-    if (shape.kind === 'session')
-      return this.db.row(`SELECT epoch_us(${at} - ${shape.gapSql})::DOUBLE, epoch_us(${at} + ${shape.gapSql})::DOUBLE`);
-    const { hop } = shape;
-    return this.db.row(`SELECT epoch_us(min(${hop.startSql}))::DOUBLE, epoch_us(max(${hop.endSql}))::DOUBLE
-      FROM (SELECT *, ${hop.candidatesSql} AS ${GRID_START} FROM (SELECT ${at} AS ${identifier(time)})) WHERE ${hop.holdsSql}`);
-  }
-}
-
-/** How far a window has come, for the windows that are made from its results. */
-export function passedBy(time: WindowTime): Reached {
-  return time.keys?.passed ?? time;
 }
 
 function isByEnd({ timeSql }: LateRowFilter): boolean {
   return /^"?window_end"?$/i.test(timeSql);
-}
-
-function latest(times: readonly (number | undefined)[]): number | undefined {
-  const known = times.filter((time) => time !== undefined);
-  return known.length > 0 ? Math.max(...known) : undefined;
-}
-
-/** The earliest of some times. It is undefined if there are none, or if any of them is unknown. */
-export function earliest(times: readonly (number | undefined)[]): number | undefined {
-  const known = times.filter((time) => time !== undefined);
-  return known.length > 0 && known.length === times.length ? Math.min(...known) : undefined;
 }

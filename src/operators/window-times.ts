@@ -1,5 +1,6 @@
 import { type Bound, GRID_START, type LateRowFilter } from '../plan/steps.js';
 import { identifier } from '../sql/text.js';
+import type { Database } from '../store/database.js';
 import { varying } from '../store/statement-cache.js';
 
 /** SQL for a time, of the type that the window macros use in the project's time zone, from SQL for microseconds. */
@@ -37,4 +38,18 @@ export function withWindowEdge(
       epoch_us(coalesce(${edge} FILTER (${hop.holdsSql}), min(${identifier(time)}))) AS ${output}
     FROM (SELECT *, ${hop.candidatesSql} AS ${GRID_START} FROM (SELECT *, ${at} AS ${identifier(time)} FROM ${rows}))
     GROUP BY ALL`;
+}
+
+/** The first start and the last end of the windows that could hold a time. */
+export async function windowsAt(
+  db: Database,
+  { shape, time }: LateRowFilter,
+  micros: number,
+): Promise<[start: number, end: number]> {
+  const at = timeLiteral(micros);
+  if (shape.kind === 'session')
+    return db.row(`SELECT epoch_us(${at} - ${shape.gapSql})::DOUBLE, epoch_us(${at} + ${shape.gapSql})::DOUBLE`);
+  const { hop } = shape;
+  return db.row(`SELECT epoch_us(min(${hop.startSql}))::DOUBLE, epoch_us(max(${hop.endSql}))::DOUBLE
+      FROM (SELECT *, ${hop.candidatesSql} AS ${GRID_START} FROM (SELECT ${at} AS ${identifier(time)})) WHERE ${hop.holdsSql}`);
 }

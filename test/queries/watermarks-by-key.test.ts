@@ -186,6 +186,37 @@ test('a key or a value that widens reopens no window', async () => {
   expect(scenario.late()).toEqual(['insert 12']);
 });
 
+test('a key column that is empty at first keeps the watermark of NULL when it gets a type', async () => {
+  const scenario = new Keyed({ queries: { all: APPEND + SESSION } });
+  expect(await scenario.send('-1 -9')).toBe('-1:1');
+  expect([await scenario.send('-2 a1 a9'), scenario.late()]).toEqual(['-1:1 a1:1', ['insert -2']]);
+});
+
+test('under "retain" the old closed windows of each key leave the result, and an open one of a slow key stays', async () => {
+  vi.useFakeTimers({ toFake: ['Date', 'performance'] });
+  const scenario = new Keyed({ queries: { all: BY + TUMBLE }, source: { retain: '15 minutes' } });
+  for (const rows of ['a0 b0', 'a10', 'a20', 'a30', 'a40', 'a50', 'a60', 'a70', 'b1']) {
+    scenario.put(rows);
+    await scenario.readAll();
+    vi.advanceTimersByTime(600_000);
+  }
+  expect(await scenario.shown('all')).toMatch(/^(a[3-6]0:1 )+a70:1 b0:2$/);
+  expect(scenario.folded()).toHaveLength(9);
+});
+
+test('two windows of one query close together for each key, also in another time zone', async () => {
+  const sql = `${APPEND}WITH l AS (${TUMBLE.replace('events', 'x')}), r AS (${TUMBLE.replace('events', 'y')})
+    SELECT k, window_start, l.n + r.n AS n FROM l LEFT JOIN r USING (k, window_start)`;
+  const scenario = new Keyed({
+    queries: { all: sql },
+    config: { timezone: 'Europe/Berlin', sources: { x: { path: 'x' }, y: { path: 'y' } } },
+    files: { 'x/': '', 'y/': '' },
+  });
+  scenario.put('a1 b1', 'y');
+  expect(await scenario.send('a1 a9 b1 b9', 'x')).toBe('');
+  expect([await scenario.send('a2 a8', 'y'), scenario.late()]).toEqual(['a0:3', []]);
+});
+
 test('adding or removing "by" takes effect, and another edit keeps the watermarks', async () => {
   const plain = `-- @watermark 2 minutes\n${TUMBLE}`;
   const scenario = new Keyed({ queries: { all: plain } });
