@@ -1,5 +1,6 @@
 import { type Problem, usageError } from '../errors.js';
-import type { Plan } from '../plan/steps.js';
+import { listSteps, type Plan, type Step } from '../plan/steps.js';
+import { boundsOf } from '../plan/window-bounds.js';
 import type { Functions } from '../sql/functions.js';
 import { calledNames, tokenize } from '../sql/tokens.js';
 import { everythingIn, expressionsIn } from '../sql/walk.js';
@@ -9,6 +10,8 @@ import type { Definition } from './definition.js';
 
 const APPEND_HINT =
   'Use "-- @mode update", or group by the bounds of tumble, hop or session and add a line like: -- @watermark 2 minutes';
+const JOIN_FIRST_HINT =
+  'A window cannot close while a join or a subquery stands between it and its GROUP BY. Put that in a CTE, and let the window read the CTE.';
 
 /** Refuses the settings that cannot work whatever the columns turn out to be. */
 export function checkSettings({ node, settings, hidden }: Definition, functions: Functions): void {
@@ -51,7 +54,14 @@ export function conflictWithSettings(
   if (mode !== 'append' || plan.revises === undefined) return undefined;
   return {
     message: `This query cannot be in append mode: ${plan.revises}.`,
-    hint: APPEND_HINT,
+    hint: plan.steps.some(joinsOpenWindows) ? JOIN_FIRST_HINT : APPEND_HINT,
     place: places?.['@mode'],
   };
+}
+
+/** Whether a step joins rows that have been given a window under a watermark, before that window has closed. */
+function joinsOpenWindows(step: Step): boolean {
+  if (step.kind !== 'join' && step.kind !== 'asof-join') return false;
+  const waits = listSteps(step).some((it) => it.kind === 'window-finalizer' && it.waits);
+  return !waits && step.inputs.some((input) => boundsOf(input).length > 0);
 }

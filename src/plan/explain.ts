@@ -10,6 +10,7 @@ export type Cost =
   | 'the change'
   | 'the change, if rows come in order'
   | 'the change, and a search of the other inputs'
+  | 'the change, and all distinct values of its groups'
   | 'whole groups'
   | 'whole sessions'
   | 'whole partitions'
@@ -87,8 +88,10 @@ function wordsFor(step: Step): Words {
       };
     case 'incremental-aggregate': {
       const countsValues = step.aggregates.some((it) => /^(histogram|mode)$/i.test(it.function));
-      const state = `a row for each group${countsValues ? ', with a count for each distinct value' : ''}`;
-      return { way: 'merge', does: mergeInWords(step), key, state };
+      const words = { way: 'merge', does: mergeInWords(step), key, state: 'a row for each group' } as const;
+      if (!countsValues) return words;
+      const state = `${words.state}, with a count for each distinct value`;
+      return { ...words, state, cost: 'the change, and all distinct values of its groups' };
     }
     case 'session-aggregate':
       return {

@@ -69,6 +69,20 @@ test.for(['update', 'append'])('subqueries filter the rows of a window with a wa
   expect(late()).toMatchObject([{ ts: at(2), _op: 'delete' }]);
 });
 
+test('append mode says where a subquery belongs if it stands between a window and its GROUP BY', async () => {
+  const scenario = new Scenario({
+    queries: {
+      all: `-- @watermark 0 seconds\n-- @mode append
+        SELECT window_start, count(*) AS n FROM tumble(events, ts, INTERVAL 5 MINUTES)
+        WHERE sensor IN (SELECT sensor FROM events WHERE temp > 0) GROUP BY window_start`,
+    },
+    files: { 'drop/1.json': ndjson([{ sensor: 'a', ts: at(1), temp: 1 }]) },
+  });
+  await expect(scenario.readAll()).rejects.toMatchObject({
+    problem: { hint: expect.stringContaining('let the window read the CTE') },
+  });
+});
+
 test('subqueries still see the rows that retain has dropped', async () => {
   vi.useFakeTimers({ toFake: ['Date', 'performance'] });
   onTestFinished(() => vi.useRealTimers());
