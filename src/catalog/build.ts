@@ -67,7 +67,7 @@ export interface Build {
   /** The query as plain SQL over the relations in `reads`. `verify` runs it. */
   readonly sql: string;
   readonly reads: readonly string[];
-  /** Whether it reads the clock or draws random numbers. */
+  /** Whether it draws random numbers. An earlier release also set it for a query that reads the clock. */
   readonly isVolatile: boolean;
   /** Whether new input can change the rows that it has given. */
   readonly revises: boolean;

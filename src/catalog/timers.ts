@@ -3,8 +3,13 @@ import type { Collection, Journal } from '../store/journal.js';
 /** The times at which a query needs a batch although no input has come, by what each is for. */
 type QueryTimers = Readonly<Partial<Record<TimerPurpose, number>>>;
 
-/** A row enters or leaves with the clock, `@refresh` is due, or an alert has waited for as long as `@for` says. */
-export type TimerPurpose = 'clock' | 'refresh' | 'alert';
+/** A row enters or leaves with the clock, or `@refresh` is due. */
+export type TimerPurpose = 'clock' | 'refresh';
+
+/** For each query that depends on the wall clock, by its name in lower case, the instant at which its result holds. */
+export function lastRunTimes(journal: Journal): Collection<number> {
+  return journal.collection('last run');
+}
 
 /** One query's timers, in milliseconds of the wall clock. They commit with their batch, so they outlast a restart. */
 export class Timers {

@@ -10,6 +10,7 @@ import type { Definition } from './definition.js';
 
 const APPEND_HINT =
   'Use "-- @mode update", or group by the bounds of tumble, hop or session and add a line like: -- @watermark 2 minutes';
+const CLOCK_HINT = 'Use "-- @mode update", or "-- @mode alert" to hear only when a row enters or leaves.';
 const JOIN_FIRST_HINT =
   'A window cannot close while a join or a subquery stands between it and its GROUP BY. Put that in a CTE, and let the window read the CTE.';
 
@@ -54,9 +55,14 @@ export function conflictWithSettings(
   if (mode !== 'append' || plan.revises === undefined) return undefined;
   return {
     message: `This query cannot be in append mode: ${plan.revises}.`,
-    hint: plan.steps.some(joinsOpenWindows) ? JOIN_FIRST_HINT : APPEND_HINT,
+    hint: appendHintFor(plan),
     place: places?.['@mode'],
   };
+}
+
+function appendHintFor({ steps }: Plan): string {
+  if (steps.some(({ kind }) => kind === 'temporal-filter')) return CLOCK_HINT;
+  return steps.some(joinsOpenWindows) ? JOIN_FIRST_HINT : APPEND_HINT;
 }
 
 /** Whether a step joins rows that have been given a window under a watermark, before that window has closed. */

@@ -1,5 +1,6 @@
 import { type Notify, nearest, usageError } from '../errors.js';
 import type { Project, QueryFile, QuerySettings } from '../project/types.js';
+import { defineClock } from '../sql/clock.js';
 import { Functions } from '../sql/functions.js';
 import { nameOpenPivotInputs } from '../sql/open-pivots.js';
 import { Parser } from '../sql/parser.js';
@@ -95,6 +96,7 @@ export async function compile(db: Database, project: CompileInput, notify: Notif
         sql,
         reads,
         macros: used,
+        isRandom: expressions.some((it) => it.class === 'FUNCTION' && functions.traitsOf(it.function_name).isRandom),
         callees,
         wording: digest(select.statement.tokens.map(({ text }) => text)),
         version: digest(node, callees),
@@ -102,6 +104,8 @@ export async function compile(db: Database, project: CompileInput, notify: Notif
     }
   }
   for (const definition of definitions) checkSettings(definition, functions);
+  if (definitions.some(({ node }) => everythingIn(node).expressions.some((it) => functions.readsClock(it))))
+    await defineClock(db);
   return { definitions: inDependencyOrder(definitions), macros, functions, parser };
 }
 

@@ -15,6 +15,8 @@ export interface Definition extends Origin {
   /** The sources and queries that it reads, itself or through macros, in lower case. */
   readonly reads: readonly string[];
   readonly macros: readonly Macro[];
+  /** Whether it calls a function such as random(), whose values cannot be had again. */
+  readonly isRandom: boolean;
   /** A hash of the code of the macros and functions that it calls. */
   readonly callees: string;
   /** A hash of its tokens as the user wrote them. No upgrade of Freshet or DuckDB changes it. */

@@ -40,6 +40,7 @@ export function branchesOf(step: Step, inputs: BranchInputs): Branches {
     case 'session':
     case 'session-aggregate':
     case 'recompute':
+    case 'temporal-filter':
     case 'late-row-filter':
     case 'window-finalizer': {
       const relations = new Set(listSteps(step).flatMap((it) => (it.kind === 'scan' ? [it.relation] : [])));

@@ -13,6 +13,7 @@ import { recomputedAggregateOperator } from './recomputed-aggregate.js';
 import { sessionOperator } from './session.js';
 import { sessionAggregateOperator } from './session-aggregate.js';
 import { linearOperator, unionOperator } from './stateless.js';
+import { TemporalFilterOperator } from './temporal-filter.js';
 import { topOperator } from './top.js';
 import { windowFinalizerOperator } from './window-finalizer.js';
 
@@ -47,6 +48,8 @@ export function createOperator(step: Exclude<Step, LateRowFilter>, context: Oper
       return sessionAggregateOperator(step, context);
     case 'recompute':
       return recomputeOperator(step, context);
+    case 'temporal-filter':
+      return new TemporalFilterOperator(step, context);
     case 'keep':
       return keepOperator(step, context);
   }

@@ -15,13 +15,14 @@ import { type Branches, branchesOf, type When } from './branches.js';
 import { createOperator } from './create-operator.js';
 import { FallbackOperator } from './fallback.js';
 import { type LateRowFilterInputs, LateRowFilterOperator } from './late-row-filter.js';
-import type { Operator, OperatorContext, Rows } from './operator.js';
+import type { BatchClock, Operator, OperatorContext, Rows } from './operator.js';
 import type { WatermarkTracker } from './watermark-tracker.js';
 
 /** The sources and other queries, as one batch sees them. */
 export interface DataflowInputs extends Pick<LateRowFilterInputs, 'onLate' | 'onFuture'> {
   readonly db: Database;
   readonly time: WatermarkTracker;
+  readonly clock: BatchClock;
   columnsOf(relation: string): readonly Column[];
   /** With `only`, the columns that it does not name may be left out. */
   rowsOf(relation: string, only?: readonly string[]): string;
@@ -110,7 +111,7 @@ export class Dataflow {
         step.kind === 'scan'
           ? [this.inputs.changeOf(step.relation)]
           : step.inputs.map((input) => this.changes.get(input));
-      const isDue = changes.some(Boolean) || runsWithoutChanges(step);
+      const isDue = changes.some(Boolean) || runsWithoutChanges(step, this.inputs.clock);
       if (isDue) this.begin(step, operator);
       if (operator instanceof FallbackOperator && this.plan.steps.indexOf(step) in this.choice.fresh)
         await operator.takeOver(changes);
@@ -168,10 +169,11 @@ export class Dataflow {
   }
 
   private contextOf(step: Step, prefix: string): OperatorContext {
-    const { db, time, rowsOf, isPartial } = this.inputs;
+    const { db, time, clock, rowsOf, isPartial } = this.inputs;
     return {
       db,
       time,
+      clock,
       table: (role) => {
         const name = `main.${prefix}_${role}`;
         this.tablesOf.set(step, [...(this.tablesOf.get(step) ?? []), name]);
@@ -225,13 +227,15 @@ export class Dataflow {
 }
 
 /** Whether a step has work to do in a batch that changes none of its inputs. */
-function runsWithoutChanges(step: Step): boolean {
+function runsWithoutChanges(step: Step, clock: BatchClock): boolean {
   switch (step.kind) {
     case 'window-finalizer':
       // The watermark may have moved.
       return true;
     case 'recompute':
-      return step.volatile;
+      return step.volatile || clock.refreshes;
+    case 'temporal-filter':
+      return true;
     case 'scan':
     case 'map':
     case 'union':

@@ -13,7 +13,7 @@ export interface Operator {
   build(): Promise<void>;
   /**
    * Takes each input's change, and gives its own. It is called only if an input has changed, except for a window
-   * finalizer and a volatile recompute step.
+   * finalizer, a temporal filter, and a recompute step that is volatile or is being refreshed.
    */
   advance(changes: readonly (Change | undefined)[]): Promise<Change | undefined>;
   /**
@@ -23,10 +23,23 @@ export interface Operator {
   recompute?(inputs: readonly string[]): string;
 }
 
+/** The wall clock, as the operators of one query see it during a batch. */
+export interface BatchClock {
+  /** The time of the batch, in milliseconds. */
+  readonly now: number;
+  /** Whether `@refresh` is due, so that every recompute step runs. */
+  readonly refreshes: boolean;
+  /** Asks for a batch at that time, even if no input comes. */
+  wakeAt(ms: number): void;
+  /** Reports that the clock has gone back to rows which a temporal filter has dropped, and `retain` may have too. */
+  onRowsGone(): void;
+}
+
 /** What an operator is given to work with. */
 export interface OperatorContext {
   readonly db: Database;
   readonly time: WatermarkTracker;
+  readonly clock: BatchClock;
   /** The name of one of the step's own durable tables. */
   table(role: string): string;
   /** Stores a query's rows until the next batch, and gives the table's name. */

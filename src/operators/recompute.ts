@@ -10,26 +10,32 @@ import type { Operator, OperatorContext } from './operator.js';
  */
 export function recomputeOperator(step: Recompute, context: OperatorContext): Operator {
   const table = context.table('rows');
+  const { db, clock } = context;
+  const carried = step.keepsPositions ? [POSITION] : [];
+  const onTime = <T>(work: () => Promise<T>): Promise<T> =>
+    step.volatile || clock.refreshes ? db.atInstant(clock.now, work) : work();
   const evaluate = (): string => {
     const inputs = step.names.map(({ name, columns, ordered }, index) => {
       const ids = identifiers(step.inputs[index]?.columns ?? []);
       const named = columns.map((column, position) => `${ids[position]} AS ${identifier(column)}`);
       return [
         name,
-        `(SELECT ${list(named)} FROM ${context.input(index)} ${ordered ? `ORDER BY ${POSITION}` : ''})`,
+        `(SELECT ${list(named, carried)} FROM ${context.input(index)} ${ordered ? `ORDER BY ${POSITION}` : ''})`,
       ] as const;
     });
+    const result = `(${withTables(inputs, step.sql)}) AS result(${list(identifiers(step.columns), carried)})`;
+    if (step.keepsPositions) return `SELECT * FROM ${result}`;
     const position = step.ordered ? 'row_number() OVER ()' : '0::BIGINT';
-    return `SELECT *, ${position} AS ${POSITION} FROM (${withTables(inputs, step.sql)}) AS result(${list(identifiers(step.columns))})`;
+    return `SELECT *, ${position} AS ${POSITION} FROM ${result}`;
   };
 
   return {
     current: () => table,
     async build() {
-      await context.db.run(`CREATE TABLE ${table} AS ${evaluate()}`);
+      await onTime(() => db.run(`CREATE TABLE ${table} AS ${evaluate()}`));
     },
     async advance() {
-      const change = await materializeChange(context, difference(step.columns, table, `(${evaluate()})`));
+      const change = await onTime(() => materializeChange(context, difference(step.columns, table, `(${evaluate()})`)));
       if (change) await applyChange(context, table, step.columns, change);
       return change;
     },

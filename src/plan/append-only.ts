@@ -49,6 +49,8 @@ export function whyRevised(step: Step, catalog: PlannerCatalog): string | undefi
     case 'over':
       if (inherited !== undefined || isConfined || (seesWholeWindows && looksOnlyBack(step))) return inherited;
       return 'a window function changes when a row comes out of order';
+    case 'temporal-filter':
+      return 'its rows enter and leave with the clock';
     case 'recompute':
       return step.inputs.length > 0 || step.volatile ? `part of it is recomputed, since ${step.note}` : undefined;
     default:

@@ -166,7 +166,7 @@ function callsOneOf(node: Expression, names: readonly string[], context: Context
   return names.includes(fold(node.function_name)) && !context.catalog.functions.isOwn(node.function_name);
 }
 
-function childrenOf(node: Expression): Expression[] {
+export function childrenOf(node: Expression): Expression[] {
   const children: Expression[] = [];
   mapChildren(node, (child) => {
     children.push(child);

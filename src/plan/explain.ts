@@ -1,9 +1,10 @@
 import { plural } from '../errors.js';
+import { NOW_SQL } from '../sql/clock.js';
 import { withoutProvenance } from '../sql/provenance.js';
-import type { Fallbacks, IncrementalAggregate, JoinStep, Over, Plan, Step, Top } from './steps.js';
+import type { Fallbacks, IncrementalAggregate, JoinStep, Over, Plan, Step, TemporalFilter, Top } from './steps.js';
 
 /** How a step is kept up to date. These words appear in the JSON of `explain`. */
-export type Way = 'read' | 'stateless' | 'merge' | 'join' | 'keyed' | 'recompute' | 'keep' | 'watermark';
+export type Way = 'read' | 'stateless' | 'merge' | 'join' | 'keyed' | 'recompute' | 'keep' | 'watermark' | 'clock';
 
 /** What a step reads in a batch that only adds rows. These words appear in the JSON of `explain` too. */
 export type Cost =
@@ -59,7 +60,10 @@ function isOnlyForLateRows(step: Step, plan: Plan): boolean {
 
 /** Hides the names of plan columns from the user: `"#3.sensor_id"` becomes `sensor_id`, and a computed `"#4"` `…`. */
 function readable(sql: string | undefined): string {
-  return (sql ?? '').replace(/"#\d+\.((?:[^"]|"")*)"/g, '$1').replace(/"#\d+"/g, '…');
+  return (sql ?? '')
+    .replaceAll(NOW_SQL, 'now()')
+    .replace(/"#\d+\.((?:[^"]|"")*)"/g, '$1')
+    .replace(/"#\d+"/g, '…');
 }
 
 function wordsFor(step: Step): Words {
@@ -131,6 +135,8 @@ function wordsFor(step: Step): Words {
     case 'recompute':
       if (step.inputs.length > 0 || step.volatile) return recomputed(step.note);
       return { way: 'recompute', does: 'runs once, because it reads no source or query', key: '', state: 'its result' };
+    case 'temporal-filter':
+      return temporalFilterInWords(step);
     case 'late-row-filter': {
       const state = step.shape.kind === 'session' ? 'the rows of open sessions' : '';
       return { way: 'watermark', does: 'follows the newest time, and turns away late rows', key, state };
@@ -147,6 +153,18 @@ function wordsFor(step: Step): Words {
         state: step.note ? 'its rows' : 'the result',
       };
   }
+}
+
+function temporalFilterInWords({ terms }: TemporalFilter): Words {
+  const words = { way: 'clock', key: '', state: 'the rows that count now or may come to' } as const;
+  if (terms.every(({ watches }) => watches.every(({ valueSql }) => valueSql)))
+    return {
+      ...words,
+      does: 'follows the clock: wakes when the next row enters or leaves, and handles only those rows',
+    };
+  const does =
+    'follows the clock: tests all of its rows again whenever the part of its condition that reads the clock changes';
+  return { ...words, does, cost: 'all of its input' };
 }
 
 function joinInWords(step: JoinStep): string {

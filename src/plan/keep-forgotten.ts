@@ -35,6 +35,7 @@ function needsAllInputRows(step: Step): boolean {
     case 'asof-join':
     case 'over':
     case 'session':
+    case 'temporal-filter':
     case 'keep':
     case 'late-row-filter':
     case 'window-finalizer':

@@ -3,6 +3,8 @@ import type { Column } from '../sql/text.js';
 import { calledNames, tokenize } from '../sql/tokens.js';
 import { whyRevised } from './append-only.js';
 import { checkPlannable } from './check-plannable.js';
+import { followClock } from './clock/follow-clock.js';
+import { normalizeClock } from './clock/normalize-clock.js';
 import { Context, NotIncremental, namedColumns, type PlannerCatalog, type Relation } from './context.js';
 import { withPrintableCrossJoins } from './cross-joins.js';
 import { finalizeWindows, lateRowFiltersFirst } from './finalize-windows.js';
@@ -35,7 +37,8 @@ import type { MapStep, Plan, Step } from './steps.js';
 //   5. OVER, QUALIFY    window-functions.ts and gap-fill.ts; window-frames.ts says which rows each function can see
 //   6. The select list, DISTINCT and ORDER BY are in clauses.ts, which drives 3 to 6, and LIMIT stays in select.ts
 //
-// subqueries/ adds the joins that answer the subqueries in the expressions of each clause.
+// subqueries/ adds the joins that answer the subqueries in the expressions of each clause. clock/ has a query that reads
+// the clock planned as if that stood still, and then turns its comparisons with the clock into temporal filters.
 //
 // Any of these throws NotIncremental when it meets SQL that it cannot be sure to get right, such as a sample. That query
 // node then becomes one step that runs its SQL in full (recompute.ts), so no query is refused for being hard to plan.
@@ -72,10 +75,7 @@ export async function planQuery(
     if (query.recomputeBecause) throw new NotIncremental(query.recomputeBecause);
     const context = newContext();
     await checkPlannable(node, sql, context);
-    relation = await planNode(node, context, { isOutermost: true });
-    if (context.has('join planning'))
-      relation = { ...relation, step: pruneColumns(await pushFilters(relation.step, context), catalog) };
-    if (!sameTypes(namedColumns(relation), columns)) throw new NotIncremental('its types have a meaning only in place');
+    relation = (await planWithClock(node, columns, newContext())) ?? (await planSteps(node, columns, context));
   } catch (error) {
     const reason = reasonToRecompute(error);
     if (reason === undefined) throw error;
@@ -91,6 +91,27 @@ export async function planQuery(
     key,
     revises: whyRevised(result, catalog),
   };
+}
+
+async function planSteps(node: Query, columns: readonly Column[], context: Context): Promise<Relation> {
+  let relation = await planNode(node, context, { isOutermost: true });
+  if (context.has('join planning'))
+    relation = { ...relation, step: pruneColumns(await pushFilters(relation.step, context), context.catalog) };
+  if (!sameTypes(namedColumns(relation), columns)) throw new NotIncremental('its types have a meaning only in place');
+  return relation;
+}
+
+/** Plans a query so that its conditions follow the clock. Undefined if it does not read the clock, or if they cannot. */
+async function planWithClock(node: Query, columns: readonly Column[], context: Context): Promise<Relation | undefined> {
+  try {
+    const normalized = context.has('temporal filters') ? await normalizeClock(node, context) : undefined;
+    if (!normalized) return undefined;
+    const relation = await planSteps(normalized, columns, context);
+    return { ...relation, step: await followClock(relation.step, context) };
+  } catch (error) {
+    if (reasonToRecompute(error) === undefined) throw error;
+    return undefined;
+  }
 }
 
 /**
@@ -114,6 +135,7 @@ function standsAlone(step: Step, catalog: PlannerCatalog): boolean {
     case 'session':
     case 'session-aggregate':
     case 'recompute':
+    case 'temporal-filter':
     case 'keep':
     case 'window-finalizer':
       return true;

@@ -1,5 +1,5 @@
 import { baseTable, selectAll } from '../sql/build.js';
-import { readsClock } from '../sql/functions.js';
+import { clockDefinitionOf } from '../sql/clock.js';
 import { freeRelations, isSorted } from '../sql/relations.js';
 import type { Expression, Query } from '../sql/syntax.js';
 import { type Column, fold, identifier, identifiers, list, SqlError } from '../sql/text.js';
@@ -15,7 +15,11 @@ export function volatileName(expressions: readonly Expression[], context: Contex
   for (const node of expressions) {
     if (node.class === 'FUNCTION' && context.catalog.functions.traitsOf(node.function_name).volatile)
       return `${node.function_name}()`;
-    if (readsClock(bareName(node) ?? '')) return bareName(node);
+    if (clockDefinitionOf(node) === undefined) continue;
+    if (node.class !== 'FUNCTION') return bareName(node);
+    // DuckDB does not list `age(x)` as volatile, although it counts from today.
+    if (context.has('temporal filters') && !context.catalog.functions.isOwn(node.function_name))
+      return `${node.function_name}()`;
   }
   return undefined;
 }

@@ -15,6 +15,7 @@ const FIRST_REVISION_WITH = {
   'incremental fill': 2,
   /** Intervals and times with a zone are compared by their value, so that 24 hours tie with one day. */
   'normalized sort keys': 2,
+  'temporal filters': 2,
 } as const;
 
 export type Rule = keyof typeof FIRST_REVISION_WITH;

@@ -223,6 +223,28 @@ export interface Recompute extends Node<'recompute', readonly Step[]> {
   readonly ordered: boolean;
   /** It runs in every batch that reaches its query, whether or not its own inputs changed. */
   readonly volatile: boolean;
+  /** It treats each row alone. Its SQL reads POSITION, and gives that as its last column. */
+  readonly keepsPositions?: true;
+}
+
+/**
+ * Says when a condition can change with the clock: only while the number `boundSql`, which reads nothing but the clock,
+ * passes a row's `valueSql`, give or take `slackSql`. Without a value, any change of the bound may concern any row.
+ */
+export interface ClockWatch {
+  readonly boundSql: string;
+  readonly valueSql?: string | undefined;
+  readonly slackSql?: string | undefined;
+}
+
+export interface ClockTerm {
+  readonly sql: string;
+  readonly watches: readonly ClockWatch[];
+}
+
+/** The rows that meet all of its terms at the time of the batch. Each term reads the clock. */
+export interface TemporalFilter extends Node<'temporal-filter', readonly [Step]> {
+  readonly terms: readonly ClockTerm[];
 }
 
 /** A stored copy of its input. */
@@ -289,6 +311,7 @@ export type Step =
   | Session
   | SessionAggregate
   | Recompute
+  | TemporalFilter
   | Keep;
 
 export interface Plan {
@@ -341,6 +364,7 @@ export function readThrough(step: Step): string[] {
     case 'session':
     case 'session-aggregate':
     case 'recompute':
+    case 'temporal-filter':
     case 'keep':
     case 'window-finalizer':
       return [];

@@ -24,6 +24,7 @@ export function boundsOf(step: Step): Bound[] {
     case 'top':
     case 'session':
     case 'session-aggregate':
+    case 'temporal-filter':
     case 'keep':
     case 'window-finalizer':
       return step.inputs.flatMap(boundsOf).filter(({ column }) => step.columns.some(({ name }) => name === column));
@@ -64,6 +65,7 @@ export function confiningBounds(step: Step): Bound[] {
     case 'session':
     case 'session-aggregate':
     case 'recompute':
+    case 'temporal-filter':
     case 'keep':
     case 'late-row-filter':
     case 'window-finalizer':

@@ -2,11 +2,13 @@
 
 import type { Build } from '../catalog/build.js';
 import { timeRecords } from '../catalog/event-time.js';
+import type { Plan } from '../plan/steps.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { fold } from '../sql/text.js';
 import type { QueryInputs } from './batch-attempt.js';
 import { type BuildTables, describeBuild, resultOf } from './describe-build.js';
 import { FaultRecovery } from './fault-recovery.js';
+import { inputsFromKeptRows } from './kept-history.js';
 import { forgetLateRows } from './late-rows.js';
 import { migrateState } from './migrate-state.js';
 import type { RunnablePlan } from './query-planner.js';
@@ -39,6 +41,26 @@ export async function buildFromHistory(id: number, planned: RunnablePlan, contex
     const message = `The query ${definition.name} is built from the rows of ${lacks} that history still has. It lacks the others, because ${context.catalog.whyPartial(lacks)}.`;
     attempt.notices.push({ level: 'warning', message });
   }
+  return { build, run };
+}
+
+/**
+ * Fills new tables with all the rows that `old` has seen, from history or from the copies that it keeps. Undefined if
+ * some of those rows are in neither.
+ */
+export async function buildFromKeptRows(
+  planned: RunnablePlan,
+  old: { readonly build: Build; readonly plan: Plan },
+  context: RunContext,
+): Promise<Built | undefined> {
+  const inputs = await inputsFromKeptRows(old, planned.plan, context);
+  if (!inputs) return undefined;
+  await context.store.db.setExecutionMode('bulk');
+  const id = context.store.journal.take('build');
+  const run = new QueryRun(planned.plan, id, { ...context, inputs }, { isRebuild: true });
+  await run.dataflow.build();
+  const build = describeBuild({ ...tablesOf(id, run, context), lacks: old.build.lacks }, planned, context.definition);
+  await checkResult(build, planned, context);
   return { build, run };
 }
 

@@ -16,7 +16,7 @@ export type BuildTables = Pick<Build, 'id' | 'tables' | 'fallbacks' | 'result' |
 export function describeBuild(
   { id, tables, fallbacks, result, lacks }: BuildTables,
   { plan, planning, sql }: RunnablePlan,
-  { version, reads }: Definition,
+  { version, reads, isRandom }: Definition,
 ): Build {
   return {
     id,
@@ -29,7 +29,7 @@ export function describeBuild(
     sql,
     reads,
     explanation: explainPlan(plan, fallbacks),
-    isVolatile: plan.steps.some((step) => step.kind === 'recompute' && step.volatile),
+    isVolatile: isRandom,
     revises: plan.revises !== undefined,
     windows: watermarkedWindowsOf(plan),
   };

@@ -15,14 +15,24 @@ import { fold, type SqlError } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import type { Store } from '../store/store.js';
 import type { BatchAttempt, QueryInputs } from './batch-attempt.js';
-import { type Built, buildFromHistory, buildFromOldTables, partialSourceOf, tablesOf } from './build-query.js';
+import {
+  type Built,
+  buildFromHistory,
+  buildFromKeptRows,
+  buildFromOldTables,
+  partialSourceOf,
+  tablesOf,
+} from './build-query.js';
 import { describeBuild } from './describe-build.js';
 import { FaultRecovery } from './fault-recovery.js';
+import { isTemporalFilter, QueryClock } from './query-clock.js';
 import { type PlanRequest, QueryPlanner, type RunnablePlan } from './query-planner.js';
 import { QueryRun, type RunContext } from './query-run.js';
 import { TimeWarnings } from './time-warnings.js';
 
 type Outcome = Pick<Report, 'delta' | 'late'>;
+
+type NewTables = Built & { readonly planned: RunnablePlan };
 
 const UNCHANGED: Outcome = { delta: undefined, late: [] };
 
@@ -45,11 +55,12 @@ export class LiveQuery {
   private running: { readonly key: string; readonly buildId: number; readonly planned: RunnablePlan } | undefined;
   /** What its inputs were like when it was last tried: in the attempt at hand, and in the last one that committed. */
   private triedOn: { now?: string | undefined; committed?: string | undefined } = {};
+  private readonly clock: QueryClock;
   private recovery = new FaultRecovery();
 
   constructor(
     readonly definition: Definition,
-    program: Program,
+    private readonly program: Program,
     private readonly store: Store,
     private readonly catalog: Catalog,
   ) {
@@ -58,6 +69,7 @@ export class LiveQuery {
     this.eventTime =
       settings.watermarkMs === undefined ? undefined : new EventTime(store.journal, this.key, name, settings);
     this.timers = new Timers(store.journal, this.key);
+    this.clock = new QueryClock(definition, program.functions, this.timers, store.journal);
     this.planner = new QueryPlanner(definition, program, store.db, catalog);
     this.timeWarnings = new TimeWarnings(definition, store.db, catalog);
     this.isRead = program.definitions.some(({ reads }) => reads.includes(this.key));
@@ -83,6 +95,7 @@ export class LiveQuery {
 
   commit(): void {
     this.triedOn.committed = this.triedOn.now;
+    this.clock.commit();
     this.recovery = new FaultRecovery();
   }
 
@@ -104,6 +117,7 @@ export class LiveQuery {
 
   rollBack(): void {
     this.triedOn.now = this.triedOn.committed;
+    this.clock.rollBack();
     // Planning records the plan and defines the macros that read tables, and the rollback has undone both.
     this.running = undefined;
   }
@@ -122,14 +136,23 @@ export class LiveQuery {
 
   contextFor(attempt: BatchAttempt, inputs: QueryInputs): RunContext {
     const { store, definition, catalog, eventTime, recovery } = this;
-    return { store, definition, catalog, eventTime, attempt, inputs, recovery };
+    return {
+      store,
+      definition,
+      catalog,
+      eventTime,
+      attempt,
+      inputs,
+      recovery,
+      refreshes: this.clock.refreshes(attempt.now),
+    };
   }
 
   /** Applies a batch, inside its transaction. */
   async advance(attempt: BatchAttempt, inputs: QueryInputs): Promise<Outcome> {
     const incoming = this.definition.reads.flatMap((name) => inputs.changeOf(name) ?? []);
     const inputsNow = this.describeInputs();
-    if (this.triedOn.now === inputsNow && !this.isAffectedBy(incoming)) return UNCHANGED;
+    if (this.triedOn.now === inputsNow && !this.isAffectedBy(incoming, attempt)) return UNCHANGED;
 
     // The tables of a query that has failed have missed batches, so they cannot be carried on.
     const old = this.record?.failure ? undefined : this.record?.build;
@@ -147,6 +170,8 @@ export class LiveQuery {
     const planned = old && (await this.planner.continuing(old, candidate, request));
     if (!old || !planned) return this.replaceTables(old, candidate, request, context);
     this.planner.checkSettings(planned);
+    const following = await this.startFollowingClock(old, planned, request, context);
+    if (following) return this.adopt(following, request, context);
     this.save(describeBuild(old, planned, this.definition));
     this.running = { key, buildId: old.id, planned };
     return this.applyChanges(old, planned, incoming, context);
@@ -157,9 +182,9 @@ export class LiveQuery {
   }
 
   /** Whether there is work to do, although the inputs have the columns that they had at the last try. */
-  private isAffectedBy(incoming: readonly Change[]): boolean {
+  private isAffectedBy(incoming: readonly Change[], { now }: BatchAttempt): boolean {
     const failure = this.record?.failure;
-    if (!failure) return incoming.length > 0 || this.eventTime !== undefined;
+    if (!failure) return incoming.length > 0 || this.eventTime !== undefined || this.clock.isDue(now);
     // The rows that are withdrawn may be the ones that it failed on.
     return failure.kind === 'failed' && incoming.some((change) => change.withdraws);
   }
@@ -172,7 +197,10 @@ export class LiveQuery {
   ): Promise<Outcome> {
     const run = new QueryRun(planned.plan, before.id, context, { isRebuild: false, fallbacks: before.fallbacks });
     this.dataflow = run.dataflow;
-    if (incoming.length === 0 && !this.eventTime) return UNCHANGED;
+    if (incoming.length === 0 && !this.eventTime && !this.clock.mustRun(planned.plan, context.attempt.now)) {
+      this.clock.record(planned.plan, context.attempt);
+      return UNCHANGED;
+    }
     let build = before;
     if (Object.keys(this.recovery.steps).length > 0) {
       build = describeBuild({ ...before, ...tablesOf(before.id, run, context) }, planned, this.definition);
@@ -183,6 +211,7 @@ export class LiveQuery {
       const rows = underOwnNames(build.result, change.rows, [POSITION, WEIGHT]);
       context.attempt.changes.set(this.key, { ...change, rows });
     }
+    this.clock.record(planned.plan, context.attempt, run);
     return { delta: change && { change }, late: await run.finish({ isRead: this.isRead }) };
   }
 
@@ -211,9 +240,13 @@ export class LiveQuery {
     request: PlanRequest,
     context: RunContext,
   ): Promise<Outcome> {
-    // This is `old`, or the build of a query that has failed. Either way it has the result that the sinks last saw.
+    return this.adopt(await this.buildTables(old, candidate, request, context), request, context);
+  }
+
+  private async adopt({ build, run, planned }: NewTables, request: PlanRequest, context: RunContext): Promise<Outcome> {
+    // Even if the query has failed, its last build has the result that the sinks last saw.
     const previous = this.record?.build;
-    const { build, run, planned } = await this.buildTables(old, candidate, request, context);
+    this.clock.record(planned.plan, context.attempt, run);
     discardTables(this.store, previous);
     this.save(build);
     this.dataflow = run.dataflow;
@@ -221,12 +254,43 @@ export class LiveQuery {
     return { delta: { previous: previous?.result }, late: await run.finish({ isRead: this.isRead }) };
   }
 
+  /**
+   * An earlier release recomputed a comparison with the clock, and only when input came. Such a query gets a plan with a
+   * temporal filter, unless that would lose rows or reopen final windows, in it or in the queries that read it.
+   */
+  private async startFollowingClock(
+    build: Build,
+    { plan }: RunnablePlan,
+    request: PlanRequest,
+    context: RunContext,
+  ): Promise<NewTables | undefined> {
+    const isRecomputed = plan.steps.some((step) => step.kind === 'recompute' && step.volatile);
+    if (!isRecomputed || plan.steps.some(isTemporalFilter) || this.eventTime || this.hasFragileReader(this.key))
+      return undefined;
+    const planned = await this.planner.plan(request);
+    if (!planned.plan.steps.some(isTemporalFilter)) return undefined;
+    const built = await buildFromKeptRows(planned, { build, plan }, context);
+    return built && { ...built, planned };
+  }
+
+  /** Whether building a query anew would cost one of its readers something, since those are then built anew too. */
+  private hasFragileReader(query: string): boolean {
+    const { catalog } = this;
+    const readers = this.program.definitions.filter(({ reads }) => reads.includes(query));
+    return readers.some(
+      (definition) =>
+        definition.settings.watermarkMs !== undefined ||
+        partialSourceOf({ definition, catalog }) !== undefined ||
+        this.hasFragileReader(fold(definition.name)),
+    );
+  }
+
   private async buildTables(
     old: Build | undefined,
     candidate: RunnablePlan,
     request: PlanRequest,
     context: RunContext,
-  ): Promise<Built & { planned: RunnablePlan }> {
+  ): Promise<NewTables> {
     const id = this.store.journal.take('build');
     await this.store.db.setExecutionMode('bulk');
     const wouldLoseByRebuild = this.eventTime !== undefined || partialSourceOf(context) !== undefined;

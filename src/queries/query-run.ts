@@ -1,6 +1,7 @@
 import type { Catalog } from '../catalog/catalog.js';
 import { type EventTime, futureNotice } from '../catalog/event-time.js';
 import type { Definition } from '../compiler/definition.js';
+import type { Notice } from '../errors.js';
 import { Dataflow, type DataflowInputs } from '../operators/dataflow.js';
 import type { LateRows, Rows } from '../operators/operator.js';
 import { WatermarkTracker } from '../operators/watermark-tracker.js';
@@ -22,11 +23,15 @@ export interface RunContext {
   readonly attempt: BatchAttempt;
   readonly inputs: QueryInputs;
   readonly recovery: FaultRecovery;
+  /** Whether the query's `@refresh` is due. */
+  readonly refreshes: boolean;
 }
 
 /** One query in one attempt at a batch: its operators, its watermark, and the rows that come too late for it. */
 export class QueryRun {
   readonly dataflow: Dataflow;
+  /** When a row may next enter or leave with the clock. */
+  wakeAt: number | undefined;
   private readonly time: WatermarkTracker;
   private readonly late = new Map<string, LateRows>();
   /** The rows whose time is far ahead of this machine's clock. */
@@ -58,6 +63,14 @@ export class QueryRun {
       ...inputs,
       db,
       time: this.time,
+      clock: {
+        now: attempt.now,
+        refreshes: context.refreshes,
+        wakeAt: (ms) => {
+          this.wakeAt = Math.min(ms, this.wakeAt ?? ms);
+        },
+        onRowsGone: () => attempt.notices.push(rowsGoneNotice(definition.name)),
+      },
       columnsOf: withFiles,
       onLate: (rows) => this.late.set(rows.windowId, rows),
       onFuture: (rows, count) => {
@@ -103,4 +116,12 @@ export class QueryRun {
     if (!columns.some(({ name }) => name === '_file')) return this.context.attempt.files.slice(0, 5);
     return (await this.context.store.db.rows<[string]>(`SELECT DISTINCT _file FROM ${rows} ORDER BY 1 LIMIT 5`)).flat();
   }
+}
+
+function rowsGoneNotice(query: string): Notice {
+  return {
+    level: 'warning',
+    message: `The clock has gone back, so rows that had left ${query} count again. It lacks those of them that history no longer has.`,
+    hint: 'Check this machine’s clock. With a longer "retain", such rows can come back.',
+  };
 }

@@ -1,4 +1,6 @@
 import type { Database } from '../store/database.js';
+import { CLOCK_FUNCTIONS, CLOCK_WORDS, clockDefinitionOf, NOW } from './clock.js';
+import type { Expression } from './syntax.js';
 import { fold } from './text.js';
 import { calledNames, isWord, type Token, tokenize } from './tokens.js';
 
@@ -9,15 +11,22 @@ export interface Traits {
   readonly unnests: boolean;
   /** It may give another value on the same row, like now() or random(). */
   readonly volatile: boolean;
+  /** It is volatile because it reads the clock. */
+  readonly readsClock: boolean;
+  /** It is volatile for another reason, so that even at the same instant its value cannot be had again. */
+  readonly isRandom: boolean;
   /** It is a macro whose body has OVER or COLLATE, which the planner would have to see. */
   readonly opaque: boolean;
 }
 
-const PLAIN: Traits = { aggregates: false, unnests: false, volatile: false, opaque: false };
-
-/** These read the clock without parentheses, or are not marked in DuckDB's own list. */
-const CLOCK_WORDS = ['current_timestamp', 'current_date', 'current_time', 'localtime', 'localtimestamp'];
-const CLOCK_FUNCTIONS = ['current_localtime', 'current_localtimestamp'];
+const PLAIN: Traits = {
+  aggregates: false,
+  unnests: false,
+  volatile: false,
+  readsClock: false,
+  isRandom: false,
+  opaque: false,
+};
 
 /** DuckDB's functions and the project's macros, by name. */
 export class Functions {
@@ -43,7 +52,10 @@ export class Functions {
     const bodies = new Map<string, string>();
     for (const [name, aggregates, volatile, , body] of rows) {
       const unnests = name === 'unnest';
-      builtIn.set(name, { ...PLAIN, aggregates, unnests, volatile: volatile || CLOCK_FUNCTIONS.includes(name) });
+      // DuckDB's own list does not mark all that read the clock.
+      const readsClock = CLOCK_FUNCTIONS.includes(name);
+      const isRandom = volatile && !readsClock;
+      builtIn.set(name, { ...PLAIN, aggregates, unnests, volatile: isRandom || readsClock, readsClock, isRandom });
       if (body !== null) bodies.set(name, body);
     }
     builtIn.set('unlist', { ...PLAIN, unnests: true });
@@ -70,6 +82,26 @@ export class Functions {
     return this.own.has(fold(name));
   }
 
+  /** The text after the name of one of the project's macros. */
+  bodyOf(name: string): string | undefined {
+    return this.isOwn(name) ? this.macroBodies.get(fold(name)) : undefined;
+  }
+
+  /** Whether a node reads the clock, itself or in the body of its macro. Its arguments do not count. */
+  readsClock(node: Expression): boolean {
+    if (node.class !== 'FUNCTION') return clockDefinitionOf(node) !== undefined;
+    const isBuiltInClock = !this.isOwn(node.function_name) && clockDefinitionOf(node) !== undefined;
+    return isBuiltInClock || this.traitsOf(node.function_name).readsClock;
+  }
+
+  /** Whether SQL may read the clock. A word such as `localtime` does not if it is among the `columns`. */
+  isClockIn(sql: string, columns: readonly string[]): boolean {
+    const tokens = tokenize(sql);
+    const words = CLOCK_WORDS.filter((word) => !columns.map(fold).includes(word));
+    const isClock = (name: string): boolean => name === NOW || name === 'age' || this.traitsOf(name).readsClock;
+    return tokens.some(({ name }) => words.includes(name)) || [...calledNames(tokens)].some(isClock);
+  }
+
   /** `callers` are the macros that are being expanded, which keeps a macro that calls its own name from looping. */
   traitsOf(name: string, callers: readonly string[] = []): Traits {
     const key = fold(name);
@@ -79,17 +111,18 @@ export class Functions {
     const called = [...calledNames(tokens)].map((callee) => this.traitsOf(callee, [...callers, key]));
     // What happens inside a subquery does not change the number of rows outside it.
     const outer = [...calledNames(outsideSubqueries(tokens))].map((callee) => this.traitsOf(callee, [...callers, key]));
+    const readsClock =
+      called.some((traits) => traits.readsClock) || tokens.some((token) => isWord(token, ...CLOCK_WORDS));
+    const isRandom = called.some((traits) => traits.isRandom);
     return {
       aggregates: outer.some((traits) => traits.aggregates),
       unnests: outer.some((traits) => traits.unnests),
-      volatile: called.some((traits) => traits.volatile) || tokens.some((token) => isWord(token, ...CLOCK_WORDS)),
+      volatile: readsClock || isRandom,
+      readsClock,
+      isRandom,
       opaque: called.some((traits) => traits.opaque) || tokens.some((token) => isWord(token, 'over', 'collate')),
     };
   }
-}
-
-export function readsClock(bareName: string): boolean {
-  return CLOCK_WORDS.includes(fold(bareName));
 }
 
 function outsideSubqueries(tokens: readonly Token[]): Token[] {

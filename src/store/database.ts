@@ -42,6 +42,9 @@ const INTERRUPT_MS = 20;
 /** An appender is flushed this often, or it would hold a second copy of many rows. */
 const APPENDED_AT_ONCE = 2048;
 
+/** The variable of DuckDB that holds the milliseconds of `atInstant`. */
+export const CLOCK_VARIABLE = 'freshet_now';
+
 const CACHED_VERBS = ['SELECT', 'WITH', 'INSERT', 'DELETE', 'MERGE'];
 
 /** One connection to the embedded DuckDB. Every failure is a `SqlError`. */
@@ -51,6 +54,7 @@ export class Database {
   /** The temporary tables that can be refilled, each with the query that made it. */
   private readonly reusable = new Map<string, { select: string; uses: number; isEmpty?: boolean }>();
   private deletedRows = 0;
+  private isAtInstant = false;
   private readonly functions = new Set<string>();
 
   private constructor(
@@ -243,6 +247,23 @@ export class Database {
     }
   }
 
+  /**
+   * Runs `work` with the clock of sql/clock.ts standing at `ms`. Its statements are planned afresh, because a plan has
+   * the instant built into it, as well as the list of any files that it reads.
+   */
+  async atInstant<T>(ms: number, work: () => Promise<T>): Promise<T> {
+    // These go past `execute`, where a SET would discard the plans of all other statements.
+    await SqlError.wrap(this.connection.run(`SET VARIABLE ${CLOCK_VARIABLE} = ${Math.round(ms)}`));
+    this.isAtInstant = true;
+    try {
+      return await work();
+    } finally {
+      this.isAtInstant = false;
+      // It fails in a transaction that `work` has spoilt, and the error of `work` is the one to report.
+      await this.connection.run(`RESET VARIABLE ${CLOCK_VARIABLE}`).catch(() => undefined);
+    }
+  }
+
   async transaction<T>(work: () => Promise<T>): Promise<T> {
     await this.run('BEGIN');
     let result: T;
@@ -261,7 +282,7 @@ export class Database {
     const verb = /\w+/.exec(sql)?.[0] ?? '';
     this.cache.invalidateFor(verb);
     if (verb === 'DROP') this.forgetTables();
-    const isCached = this.executionMode !== 'bulk' && CACHED_VERBS.includes(verb);
+    const isCached = this.executionMode !== 'bulk' && !this.isAtInstant && CACHED_VERBS.includes(verb);
     return SqlError.wrap(isCached ? this.cache.run(sql, parameters) : this.connection.run(sql, parameters));
   }
 
