@@ -120,6 +120,12 @@ describe('keys', () => {
     expect((await rooms.alert()).keys[0].key).toEqual({ place: 'a' });
   });
 
+  test('the key of a pivot is its GROUP BY, also when it gains a column', async () => {
+    const rooms = new Rooms('PIVOT events ON n USING max(t) GROUP BY room');
+    expect(await rooms.drop(['a', 9]).news()).toEqual(['insert a 9']);
+    expect(await rooms.drop(['a', 10]).news()).toEqual([]);
+  });
+
   test('a GROUP BY column that is not selected is refused', async () => {
     await expect(new Rooms('SELECT max(t) FROM events GROUP BY room').drop(['a', 9]).news()).rejects.toThrow(
       'does not select room',

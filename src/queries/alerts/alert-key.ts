@@ -16,7 +16,7 @@ export function alertKey({ node, settings }: Definition, result: Result, functio
     expressionsIn(item).some((it) => it.class === 'FUNCTION' && functions.traitsOf(it.function_name).aggregates);
   const isByAll = node.aggregate_handling === 'FORCE_AGGREGATES';
   const terms = isByAll ? node.select_list.filter((item) => !aggregates(item)) : node.group_expressions;
-  if (terms.length === 0) return node.having || node.select_list.some(aggregates) ? [] : undefined;
+  if (terms.length === 0) return node.having || node.select_list.some(aggregates) ? [] : pivotKey(node, result);
 
   const key = terms.map((term) => columnOf(term, node, result));
   const missing = terms.find((_, index) => key[index] === -1);
@@ -29,20 +29,28 @@ export function alertKey({ node, settings }: Definition, result: Result, functio
   throw new BindError(problem, 'invalid');
 }
 
+/** `PIVOT … GROUP BY` is parsed as a SELECT from a pivot, so its GROUP BY is not that of the query. */
+function pivotKey({ from_table: from }: Select, result: Result): Result['key'] {
+  const key = from.type === 'PIVOT' ? from.groups.map((name) => columnNamed(name, result)) : [];
+  return key.length > 0 && !key.includes(-1) ? key : undefined;
+}
+
+function columnNamed(name: string | undefined, { columns }: Result): number {
+  return name ? columns.findIndex((column) => sameName(column.name, name)) : -1;
+}
+
 /** The index of the result's column that holds a GROUP BY term, or -1. */
-function columnOf(term: Expression, { select_list: items }: Select, { columns }: Result): number {
+function columnOf(term: Expression, { select_list: items }: Select, result: Result): number {
   const ordinal = integerOf(term);
   if (ordinal !== undefined) return ordinal - 1;
   const name = nameOf(term);
-  const named = (wanted: string | undefined): number =>
-    wanted ? columns.findIndex((column) => sameName(column.name, wanted)) : -1;
   // `room` and `r.room` are the same column, but `a.room` and `b.room` are not.
   const isSameColumn = (item: Expression): boolean =>
     name !== undefined && sameName(nameOf(item) ?? '', name) && (bareName(item) ?? bareName(term)) !== undefined;
   const item = items.find((it) => signature(it) === signature(term)) ?? items.find(isSameColumn);
-  if (!item) return items.some((it) => it.class === 'STAR') ? named(name) : named(bareName(term));
+  if (!item) return columnNamed(items.some((it) => it.class === 'STAR') ? name : bareName(term), result);
   // A star stands for several columns, and so moves those after it.
-  return items.length === columns.length ? items.indexOf(item) : named(item.alias || name);
+  return items.length === result.columns.length ? items.indexOf(item) : columnNamed(item.alias || name, result);
 }
 
 function nameOf(expression: Expression): string | undefined {
