@@ -121,7 +121,7 @@ describe('keys', () => {
   });
 
   test('the key of a pivot is its GROUP BY, also when it gains a column', async () => {
-    const rooms = new Rooms('PIVOT events ON n USING max(t) GROUP BY room');
+    const rooms = new Rooms("PIVOT events ON 'n' || n USING max(t) GROUP BY room");
     expect(await rooms.drop(['a', 9]).news()).toEqual(['insert a 9']);
     expect(await rooms.drop(['a', 10]).news()).toEqual([]);
   });

@@ -8,6 +8,7 @@ const SAMPLES = {
   orders: ['week-03.json'],
   words: ['books/river.txt', 'songs/songs.csv', 'stop-words.csv'],
   diner: ['members.csv', 'menu.csv', 'sales-2021.csv'],
+  'cold-rooms': ['dairy.csv', 'fish.csv', 'vegetables.csv'],
 };
 
 export const EXAMPLES = Object.keys(SAMPLES);
