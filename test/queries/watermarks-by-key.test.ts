@@ -284,6 +284,7 @@ test('under any arrivals, withdrawals and restarts, each key gets what it would 
     }
     expect(await scenario.ask({ command: 'verify' })).toMatchObject({ isWell: true });
     for (const name of Object.keys(shapes)) {
+      expect(scenario.late(name)).not.toEqual([]);
       expect(await scenario.shown(name)).toBe(
         `${await scenario.shown(`${name}_none`)} ${await scenario.shown(`${name}_a`)}`.trim(),
       );
