@@ -19,10 +19,16 @@ export class AlertGate {
   isOpen = false;
   /** The last round took long, so the sources must be scanned again before anything is judged. */
   needsScan = false;
+  private hasCommittedSlowly = false;
   private hasOpened = false;
   private roundStartedAt = 0;
   private lastRoundMs = Infinity;
   private closedSince: number | undefined;
+
+  /** Whether the next step, whenever it comes, must scan every file, since events may not tell of all that have come. */
+  get wantsFullScan(): boolean {
+    return this.needsScan || this.hasCommittedSlowly;
+  }
 
   /** All times are by the engine's steady clock. */
   beginRound(now: number): void {
@@ -43,5 +49,10 @@ export class AlertGate {
     if (this.isOpen) this.closedSince = undefined;
     this.hasOpened ||= this.isOpen;
     return this.isOpen;
+  }
+
+  /** A batch can take long after little reading too, as when a query is rebuilt. */
+  endStep(now: number): void {
+    this.hasCommittedSlowly = this.isOpen && now - this.roundStartedAt > SHORT_ROUND_MS;
   }
 }

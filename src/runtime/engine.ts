@@ -183,7 +183,7 @@ export class Engine {
       const startedAt = performance.now();
       const isInBacklog = this.backlogs.some(({ hasMarkedWork }) => hasMarkedWork);
       // A `run` gets no events for the files that have come while it was reading, and neither does a folder that is polled.
-      const hints = this.alertGate?.needsScan ? [...events, ...this.fullScan] : events;
+      const hints = this.alertGate?.wantsFullScan ? [...events, ...this.fullScan] : events;
       for (const { config, source } of this.ingestors) {
         await source.scan(hints.filter((event) => event.source === config.name));
         if (!isInBacklog) source.backlog.mark();
@@ -254,6 +254,7 @@ export class Engine {
       for (const notice of batch?.notices ?? []) notify(notice);
       if (batch) this.lastBatchMs = batch.timings.totalMs;
       this.isFirstStep = false;
+      this.alertGate?.endStep(this.clock.steady());
       if (!this.hasWork && (live || !this.expectsMore)) this.announceWhatWaits();
       for (const { source } of this.ingestors) await source.committed();
       this.isBetweenSteps = true;

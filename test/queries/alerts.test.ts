@@ -276,6 +276,16 @@ describe('a backlog', () => {
     expect(rooms.text('hot')).toEqual(['insert b 9']);
   });
 
+  test('that has grown during a slow batch is read before a timer fires anything', async () => {
+    const rooms = new Rooms(HOT, { settings: '-- @for 5 minutes', live: true }).drop(['a', 9], ['b', 9]);
+    const engine = await rooms.start();
+    const commit = await engine.commit(await engine.read(await engine.scan([])));
+    rooms.after(10).drop(['a', 1]);
+    await engine.deliver(commit);
+    await engine.step();
+    expect(rooms.text('hot')).toEqual(['insert b 9']);
+  });
+
   test('that never ends does not put judging off for ever', async () => {
     const rooms = new Rooms(HOT, { live: true, flags: { maxFilesPerBatch: '1' } }).drop(['a', 9]).drop(['b', 1]);
     for (let step = 0; step < 8; step++) await rooms.after(0.1).drop(['b', 1]).step();
