@@ -44,7 +44,7 @@ export async function projectFromOptions(options: GivenOptions): Promise<Project
     ownPaths: ownPathsOf({ sources, queries: queryFiles, state, out }, [queriesPath]),
     timezone: config.timezone ?? 'UTC',
     escapeFormulas: config.escape_formulas ?? true,
-    spark: { conf: [] },
+    spark: { conf: () => ({ settings: [], secrets: [], secretKeys: [] }) },
     strict: false,
     flush: false,
     definedBy: [],

@@ -2,12 +2,12 @@ import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { usageError } from '../errors.js';
 import type { ConfigFile } from './config-file.js';
-import type { Config } from './config-schema.js';
+import { Environment, variablesIn } from './environment.js';
 import { loadFunctions } from './functions.js';
 import { ownPathsOf } from './own-paths.js';
 import { namedQuery, readQueryFiles } from './query-files.js';
 import { isUri, sourcesFromConfig, withoutArchiving, withSourceFlags } from './sources.js';
-import type { Project, QueryFile, SparkSettings } from './types.js';
+import type { Project, QueryFile, SparkConf, SparkSettings } from './types.js';
 import { DURATION_HINT, parseDuration, parseSize } from './units.js';
 
 const DEFAULT_CONFIG = 'freshet.yaml';
@@ -85,7 +85,7 @@ export async function loadProject(flags: Flags): Promise<Project> {
     ownPaths: ownPathsOf({ sources, queries, state, out }, [...Object.values(paths), configPath, module]),
     timezone: file?.config.timezone ?? 'UTC',
     escapeFormulas: file?.config.escape_formulas ?? true,
-    spark: sparkSettings(flags, file?.config.spark ?? {}, base),
+    spark: sparkSettings(flags, file, base),
     strict: flags.strict ?? false,
     flush: flags.flush ?? false,
     definedBy: [configPath, inline ? undefined : paths.queries, module].filter((path) => path !== undefined),
@@ -98,17 +98,26 @@ function loadQueries(flags: Flags, sources: Project['sources'], path: string): Q
   return sources.length > 0 ? readQueryFiles(path) : [];
 }
 
-function sparkSettings(
-  flags: Flags,
-  { master, conf = {}, checkpoints, parquet }: NonNullable<Config['spark']>,
-  base: string,
-): SparkSettings {
+function sparkSettings(flags: Flags, file: ConfigFile | undefined, base: string): SparkSettings {
+  const { master, checkpoints, parquet } = file?.config.spark ?? {};
   const locate = (path: string | undefined): string | undefined => {
     if (path === undefined) return undefined;
     return isUri(path) ? path.replace(/\/$/, '') : resolve(base, path);
   };
-  const settings = [...Object.entries(conf).map(([key, value]) => `${key}=${value}`), ...(flags.conf ?? [])];
-  return { master: flags.master ?? master, conf: settings, checkpoints: locate(checkpoints), parquet: locate(parquet) };
+  const conf = (): SparkConf => sparkConf(flags.conf ?? [], file);
+  return { master: flags.master ?? master, conf, checkpoints: locate(checkpoints), parquet: locate(parquet) };
+}
+
+function sparkConf(fromFlags: readonly string[], file: ConfigFile | undefined): SparkConf {
+  if (!fromFlags.every((setting) => /^[^=]+=/.test(setting)))
+    throw usageError('--conf needs a key and a value.', 'Write it like this: --conf spark.executor.memory=8g');
+  const written = Object.entries(file?.config.spark?.conf ?? {});
+  const environment = new Environment('spark.conf', file?.placeOf(['spark', 'conf']));
+  return {
+    settings: [...written.map(([key, value]) => `${key}=${environment.expand(value)}`), ...fromFlags],
+    secrets: environment.secrets,
+    secretKeys: written.filter(([, value]) => variablesIn(value).length > 0).map(([key]) => key),
+  };
 }
 
 function parseLimits(flags: Flags): Pick<Project, 'triggerMs' | 'maxFilesPerBatch' | 'memoryLimitBytes'> {

@@ -66,7 +66,8 @@ function webhookSettings(given: Extract<ParsedSink, { type: 'webhook' }>, entry:
     headers[name.toLowerCase()] = checkedHeader(name, environment.expand(`${value}`).trim(), entry);
   const secret = given.secret === undefined ? undefined : environment.expand(given.secret).trim();
   const body = given.body === undefined ? undefined : parseBody(given.body, environment);
-  const credentials = [address, url.href, secret ?? '', ...Object.values(headers)];
+  const headerValues = Object.entries(headers).flatMap(([name, value]) => (name === 'content-type' ? [] : value));
+  const credentials = [address, url.href, url.pathname, url.search, url.password, secret ?? '', ...headerValues];
   return {
     url,
     headers,

@@ -149,10 +149,18 @@ export type NamedSink = { readonly name: string; readonly place: Place | undefin
   | { readonly type: 'command'; settings(): CommandSettings }
 );
 
+export interface SparkConf {
+  /** Each is written as KEY=VALUE. */
+  readonly settings: readonly string[];
+  /** The values that came from the environment, and the keys of the settings that have them. */
+  readonly secrets: readonly string[];
+  readonly secretKeys: readonly string[];
+}
+
 export interface SparkSettings {
   readonly master?: string | undefined;
-  /** Spark settings, each written as KEY=VALUE. */
-  readonly conf: readonly string[];
+  /** Reads the environment, as the settings of a named sink do. */
+  conf(): SparkConf;
   /** The folder or URI for Spark's checkpoints. The executors must be able to reach it. */
   readonly checkpoints?: string | undefined;
   /** The folder or URI where the executors write Parquet sinks. */

@@ -1,17 +1,24 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, existsSync, openSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, closeSync, existsSync, openSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { runtimeError, shortPath, usageError } from '../errors.js';
-import type { SparkSettings } from '../project/types.js';
+import type { SparkConf } from '../project/types.js';
+import { Redactor } from '../sinks/remote/redactor.js';
 import { remove, rename } from '../store/disk.js';
 import type { Job, Message } from './job.js';
+import { PropertiesFile } from './properties-file.js';
 
 const RUNNER = fileURLToPath(new URL('runner.py', import.meta.url));
 const DEFAULT_MASTER = 'local[*]';
 /** With a local master, Spark listens on loopback only. */
 const LOCAL_SETTINGS = ['spark.driver.host=127.0.0.1', 'spark.driver.bindAddress=127.0.0.1', 'spark.ui.enabled=false'];
+/** Spark's own pattern for the settings that its page and its event log do not show. */
+const HIDDEN_KEYS = '(?i)secret|password|token|access[.]?key';
+const WAIT_FOR_LOG_MS = 1000;
 
 export function findSparkSubmit(): string {
   const { SPARK_HOME, PATH = '' } = process.env;
@@ -41,8 +48,14 @@ export class Driver {
   isRunning = false;
   private exit: Promise<unknown[]> = Promise.resolve([0]);
   private readonly log: string;
+  /** Takes the secrets of `spark.conf` out of what Spark says. */
+  readonly redactor: Redactor;
 
-  constructor(private readonly folder: string) {
+  constructor(
+    private readonly folder: string,
+    private readonly conf: SparkConf,
+  ) {
+    this.redactor = new Redactor(conf.secrets);
     this.log = join(folder, '..', 'spark.log');
   }
 
@@ -51,28 +64,53 @@ export class Driver {
     await rename(join(this.folder, 'job.draft'), join(this.folder, 'job.json'));
   }
 
-  start(submit: string, { master = DEFAULT_MASTER, conf }: SparkSettings): void {
+  start(submit: string, master = DEFAULT_MASTER): void {
     remove(join(this.folder, 'stop'));
+    const { settings, secrets, secretKeys } = this.conf;
     const isLocal = master.startsWith('local');
-    const settings = [...(isLocal ? LOCAL_SETTINGS : []), 'spark.ui.showConsoleProgress=false', ...conf].flatMap(
-      (setting) => ['--conf', setting],
-    );
+    const ownSettings = [...(isLocal ? LOCAL_SETTINGS : []), 'spark.ui.showConsoleProgress=false'];
+    if (secretKeys.length > 0)
+      ownSettings.push(`spark.redaction.regex=${[HIDDEN_KEYS, ...secretKeys.map((key) => `\\Q${key}\\E`)].join('|')}`);
+    // The command line overrides the file, so our own settings go into the file too if the user has any.
+    const properties = settings.length > 0 ? new PropertiesFile([...ownSettings, ...settings]) : undefined;
+    const flags = properties
+      ? ['--properties-file', properties.path, '--load-spark-defaults']
+      : ownSettings.flatMap((setting) => ['--conf', setting]);
     const log = openSync(this.log, 'w');
+    const output = secrets.length > 0 ? 'pipe' : log;
     // Spark runs in its own process group, so that Ctrl-C reaches only Freshet, which then asks Spark to finish.
-    const child = spawn(submit, ['--master', master, '--deploy-mode', 'client', ...settings, RUNNER, this.folder], {
+    const child = spawn(submit, ['--master', master, '--deploy-mode', 'client', ...flags, RUNNER, this.folder], {
       cwd: this.folder,
       detached: true,
-      stdio: ['ignore', log, log],
+      stdio: ['ignore', output, output, properties?.fd ?? 'ignore'],
       env: { ...(isLocal && { SPARK_LOCAL_IP: '127.0.0.1' }), ...process.env },
     });
     closeSync(log);
     writeFileSync(join(this.folder, '..', 'driver.pid'), `${child.pid}\n`);
     this.isRunning = true;
+    const logged = this.copyToLog(child);
     this.exit = once(child, 'exit')
       .catch(() => [127])
-      .finally(() => {
+      .finally(async () => {
+        properties?.close();
+        // A worker that outlives the driver keeps the pipes open.
+        await Promise.race([logged, setTimeout(WAIT_FOR_LOG_MS, undefined, { ref: false })]);
+        for (const pipe of [child.stdout, child.stderr]) pipe?.destroy();
         this.isRunning = false;
       });
+  }
+
+  /** If Spark's output comes through pipes, writes it to the log without the secrets. */
+  private async copyToLog({ stdout, stderr }: ChildProcess): Promise<void> {
+    const write = (line: string): void => {
+      try {
+        appendFileSync(this.log, `${this.redactor.redact(line)}\n`);
+      } catch {
+        // A full disk is reported by the next commit.
+      }
+    };
+    const pipes = [stdout, stderr].filter((pipe) => pipe !== null);
+    await Promise.allSettled(pipes.map((input) => once(createInterface({ input }).on('line', write), 'close')));
   }
 
   /** Asks Spark to stop after its current batch, and waits until it has. */

@@ -2,7 +2,7 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { type Notify, plural, runtimeError, usageError } from '../errors.js';
-import type { Project } from '../project/types.js';
+import type { Project, QuerySettings, SparkConf } from '../project/types.js';
 import { withoutOutput } from '../project/without-output.js';
 import type { Output } from '../sinks/printer.js';
 import { causeIn, Driver, findSparkSubmit } from './driver.js';
@@ -26,7 +26,7 @@ export interface SparkOptions {
   onStarted?(): void;
 }
 
-function checkProject({ timezone, functions, flush, strict, memoryLimitBytes, sources }: Project): void {
+function checkProject({ timezone, functions, flush, strict, memoryLimitBytes, sources, queries }: Project): void {
   const refused = {
     'a "timezone" other than UTC': timezone !== 'UTC',
     'JavaScript functions': functions,
@@ -37,6 +37,19 @@ function checkProject({ timezone, functions, flush, strict, memoryLimitBytes, so
   const [what] = Object.entries(refused).find(([, isSet]) => isSet) ?? [];
   if (what) throw usageError(`Cannot run on Spark: ${what}.`, 'Leave it out, or use the embedded engine.');
   for (const source of sources) checkSource(source);
+  for (const { settings } of queries) checkQuerySettings(settings);
+}
+
+/** Spark runs a query only when input comes, and has one watermark for each. A query that reads the clock is refused later. */
+function checkQuerySettings({ mode, forMs, refreshMs, watermarkKeys, places }: QuerySettings): void {
+  const refused = [
+    { isSet: mode === 'alert', setting: '@mode', what: forMs === undefined ? '@mode alert' : '@mode alert and @for' },
+    { isSet: refreshMs !== undefined, setting: '@refresh', what: '@refresh' },
+    { isSet: watermarkKeys !== undefined, setting: '@watermark', what: '@watermark … by' },
+  ].find(({ isSet }) => isSet);
+  if (!refused) return;
+  const hint = 'Leave it out, or use the embedded engine.';
+  throw usageError(`Cannot run on Spark: ${refused.what}.`, hint, places?.[refused.setting]);
 }
 
 async function inputsOf(project: Project, results: ExternalResults): Promise<Inputs> {
@@ -75,10 +88,11 @@ export async function explainOnSpark(
 /** Runs a project on Spark, and brings the results back into its sinks. */
 export async function runOnSpark(project: Project, options: SparkOptions): Promise<void> {
   checkProject(project);
+  const conf = project.spark.conf();
   const submit = findSparkSubmit();
   const results = await ExternalResults.open(project, options.notify, options.output);
   try {
-    await new SparkRun(await inputsOf(project, results), results, options).run(submit);
+    await new SparkRun(await inputsOf(project, results), results, conf, options).run(submit);
   } finally {
     await results.close(options);
   }
@@ -96,11 +110,12 @@ class SparkRun {
   constructor(
     private readonly inputs: Inputs,
     private readonly results: ExternalResults,
+    conf: SparkConf,
     private readonly options: SparkOptions,
   ) {
     this.folder = join(results.folder, 'spark');
     mkdirSync(join(this.folder, 'exchange'), { recursive: true });
-    this.driver = new Driver(join(this.folder, 'exchange'));
+    this.driver = new Driver(join(this.folder, 'exchange'), conf);
   }
 
   async run(submit: string): Promise<void> {
@@ -111,7 +126,7 @@ class SparkRun {
     for (const { message, linesFile } of driver.messages())
       if (message.kind !== 'idle' && message.kind !== 'failed') await this.handle(message, linesFile);
     this.warnOfDifferences();
-    driver.start(submit, project.spark);
+    driver.start(submit, project.spark.master);
     try {
       let hasExited = false;
       while (!hasExited) {
@@ -167,7 +182,8 @@ class SparkRun {
         results.state.setPivotValues(message.key, message.values);
         return this.writeJob();
       case 'failed': {
-        const cause = causeIn(message.message) ?? message.message.split('\n', 1)[0] ?? '';
+        const said = this.driver.redactor.redact(message.message);
+        const cause = causeIn(said) ?? said.split('\n', 1)[0] ?? '';
         if (this.inputs.sources.some(({ job }) => job.name === message.name))
           this.cause = `it cannot read ${message.name}. ${cause}`;
         else await results.fail(message.name, cause).then(() => this.failed.add(message.name));

@@ -6,6 +6,7 @@ import { Context, NotIncremental } from '../plan/context.js';
 import { describeQuery } from '../plan/describe.js';
 import { PLANNER } from '../plan/query.js';
 import { liftModifiers } from '../plan/union.js';
+import { readsClock } from '../sql/functions.js';
 import { withoutProvenance, withPreamble } from '../sql/provenance.js';
 import type { Call, Expression, Query, SetOperation } from '../sql/syntax.js';
 import { type Column, fold, SqlError } from '../sql/text.js';
@@ -75,7 +76,10 @@ export async function translate(
       watermark: windows[0],
       asInput: await translateQuery(node, translation, { isOutermost: false }),
     };
-  } catch (error) {
+  } catch (thrown) {
+    // The planner takes a word such as current_date for a column that it cannot find.
+    const clockWord = definition.statement.tokens.find(({ name }) => readsClock(name))?.name;
+    const error = thrown instanceof NotIncremental && clockWord ? new Unsupported(clockWord, clockWord) : thrown;
     const what = describeUnsupported(error);
     if (what === undefined) throw error;
     const hint =

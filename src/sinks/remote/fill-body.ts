@@ -29,7 +29,7 @@ export function checkBody(sink: NamedSink, body: BodyTemplate, query: string, co
 export function fillBody(body: BodyTemplate, message: Message, showTime: (utc: string) => string): string {
   const { lines, query, target } = message;
   const fields = fieldsOf(lines.read(0, lines.length).toString()).set('_query', JSON.stringify(query));
-  fields.set('_alert', fields.get('_op') === '"delete"' ? '"resolved"' : '"firing"');
+  if (!fields.has('_alert')) fields.set('_alert', fields.get('_op') === '"delete"' ? '"resolved"' : '"firing"');
   const textOf = (column: string): string => {
     const name = findName(column, [...fields.keys()]) ?? column;
     const json = fields.get(name) ?? 'null';

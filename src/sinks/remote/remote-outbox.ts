@@ -12,14 +12,15 @@ import type { Receiver } from './receiver.js';
 import { REFUSED_FILE } from './refused-file.js';
 import { Sender } from './sender.js';
 
-/** How long sending may go on at the end: for a failing sink since it last took a message, and for all in all. */
-interface Patience {
+/** How long sending may go on when there is nothing else left to do. */
+interface TimeLimits {
+  /** For a sink that fails, counted from when it last took a message. */
   readonly stalledMs: number;
   readonly totalMs: number;
 }
 
-const END_OF_RUN: Patience = { stalledMs: 10_000, totalMs: 300_000 };
-const STOP: Patience = { stalledMs: 0, totalMs: 1000 };
+const END_OF_RUN: TimeLimits = { stalledMs: 10_000, totalMs: 300_000 };
+const STOP: TimeLimits = { stalledMs: 0, totalMs: 1000 };
 const SLOW = 'it takes its output more slowly than it comes';
 
 /** Lets `work` use the state while no batch does. */
@@ -125,12 +126,10 @@ export class RemoteOutbox {
     });
   }
 
-  private async drain({ stalledMs, totalMs }: Patience, takeTurn: TakeTurn, signal?: AbortSignal): Promise<void> {
+  private async drain({ stalledMs, totalMs }: TimeLimits, takeTurn: TakeTurn, signal?: AbortSignal): Promise<void> {
     const startedAt = performance.now();
-    const isWorthWaiting = ({ failure, nextAttemptAt, advancedAt }: Sender): boolean => {
-      const isHeldUp = failure !== undefined || nextAttemptAt > performance.now();
-      return !isHeldUp || Math.max(nextAttemptAt, performance.now()) < Math.max(advancedAt, startedAt) + stalledMs;
-    };
+    const isWorthWaiting = ({ failure, nextAttemptAt, advancedAt }: Sender): boolean =>
+      !failure || Math.max(nextAttemptAt, performance.now()) < Math.max(advancedAt, startedAt) + stalledMs;
     const aborts = signal ? [fromEvent(signal, 'abort')] : [];
     while (this.senders.size > 0 && !signal?.aborted) {
       await takeTurn(() => this.advance());
@@ -181,7 +180,7 @@ export class RemoteOutbox {
       this.announced.add(queue);
       const waits = store.durable ? ' Nothing is lost: its output waits in the state folder.' : '';
       const hint = `${failure.cure}${waits} ${this.options.live ? 'The watcher keeps trying.' : 'The other sinks go on.'}`;
-      notify({ level: 'warning', message: `${subject} cannot be sent to: ${failure.reason}.`, hint });
+      notify({ level: 'warning', message: `${subject} has fallen behind: ${failure.reason}.`, hint });
     }
     if (owed.batches !== batches) this.owed.set(queue, { ...owed, batches });
     const before = this.behind.get(queue);

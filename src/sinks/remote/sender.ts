@@ -25,8 +25,6 @@ export interface SenderOptions {
  * It never touches the journal. `RemoteOutbox` hands it a run of entries at a time, and drops those that are done.
  */
 export class Sender {
-  /** Why the message at hand is not through yet. */
-  failure: Failure | undefined;
   isSlow = false;
   isBusy = false;
   /** Resolves once the current run has been sent or aborted. It never rejects. */
@@ -34,6 +32,7 @@ export class Sender {
   /** When a message last got through, and when the next attempt is due, by the monotonic clock. */
   advancedAt = performance.now();
   private retryAt = 0;
+  private ownFailure: Failure | undefined;
   private done: QueuedEntry[] = [];
   private lastRefusedEntry: string | undefined;
 
@@ -41,6 +40,11 @@ export class Sender {
     private readonly receiver: Receiver,
     private readonly options: SenderOptions,
   ) {}
+
+  /** Why the message at hand is not through yet. The receiver may have told that to the queue of another query. */
+  get failure(): Failure | undefined {
+    return this.ownFailure ?? this.receiver.whyResting;
+  }
 
   get nextAttemptAt(): number {
     return Math.max(this.retryAt, this.receiver.restsUntil);
@@ -119,12 +123,12 @@ export class Sender {
       const failure = await attempt().catch(failureOfDisk);
       if (!failure) break;
       signal.throwIfAborted();
-      this.failure = failure;
+      this.ownFailure = failure;
       this.retryAt = performance.now() + waitMs * (1 - Math.random() / 4);
       onNews();
       await waitUntil(this.retryAt, signal);
     }
-    this.failure = undefined;
+    this.ownFailure = undefined;
     this.advancedAt = performance.now();
   }
 }
