@@ -6,12 +6,11 @@ import { Context, NotIncremental } from '../plan/context.js';
 import { describeQuery } from '../plan/describe.js';
 import { PLANNER } from '../plan/query.js';
 import { liftModifiers } from '../plan/union.js';
-import { readsClock } from '../sql/functions.js';
 import { withoutProvenance, withPreamble } from '../sql/provenance.js';
 import type { Call, Expression, Query, SetOperation } from '../sql/syntax.js';
 import { type Column, fold, SqlError } from '../sql/text.js';
 import { tokenize } from '../sql/tokens.js';
-import { bareName, mapChildren, substitute } from '../sql/walk.js';
+import { bareName, everythingIn, mapChildren, substitute } from '../sql/walk.js';
 import { Expressions } from './expressions.js';
 import { translateSelect } from './select.js';
 import { asInput, type Outermost, type Table, type TranslationContext, whole, withTable } from './table.js';
@@ -54,7 +53,10 @@ export async function translate(
     query: (it, inner) => translateQuery(it, inner, { isOutermost: false }),
     expand: (it) => expandMacros(it, program),
   };
+  const clocks = everythingIn(node).expressions.filter((it) => program.functions.readsClock(it));
   try {
+    const clockCall = clocks.find((it) => it.class === 'FUNCTION');
+    if (clockCall) throw refusalOfClock(clockCall);
     for (const name of definition.reads) if (tables.get(name) instanceof Error) throw tables.get(name);
     if (definition.reads.some((name) => name === withPreamble(withoutProvenance(name))))
       throw new Unsupported('_preamble', '_preamble');
@@ -77,9 +79,11 @@ export async function translate(
       asInput: await translateQuery(node, translation, { isOutermost: false }),
     };
   } catch (thrown) {
-    // The planner takes a word such as current_date for a column that it cannot find.
-    const clockWord = definition.statement.tokens.find(({ name }) => readsClock(name))?.name;
-    const error = thrown instanceof NotIncremental && clockWord ? new Unsupported(clockWord, clockWord) : thrown;
+    // A word such as `localtime` may be a column. It reads the clock only if the planner finds no such column.
+    const clockWord = clocks.find(
+      (it) => thrown instanceof NotIncremental && thrown.message.includes(`"${bareName(it)}"`),
+    );
+    const error = clockWord ? refusalOfClock(clockWord) : thrown;
     const what = describeUnsupported(error);
     if (what === undefined) throw error;
     const hint =
@@ -90,6 +94,12 @@ export async function translate(
       placeOfName(definition, error instanceof Unsupported ? error.word : ''),
     );
   }
+}
+
+/** Spark runs a query only when input comes, so a result that depends on the time would go stale in silence. */
+function refusalOfClock(clock: Expression): Unsupported {
+  const word = clock.class === 'FUNCTION' ? clock.function_name : (bareName(clock) ?? '');
+  return new Unsupported(`${word}${clock.class === 'FUNCTION' ? '()' : ''}, which reads the clock`, word);
 }
 
 /** Names the part of a query that Spark cannot run. Returns undefined if the error is about something else. */

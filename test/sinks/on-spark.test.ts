@@ -20,6 +20,7 @@ test.each([
   ['-- @watermark 1 minute by room\nFROM events', '@watermark … by'],
   ['FROM events WHERE ts > now() - INTERVAL 1 HOUR', 'now()'],
   ['FROM events WHERE ts > ago(INTERVAL 1 HOUR)', 'ago()'],
+  ['FROM events WHERE ts >= current_date', 'current_date'],
   ['SELECT room FROM events GROUP BY room HAVING max(ts) < current_date', 'current_date'],
 ])('Spark refuses %j by name', async (sql, name) => {
   const explaining = explainOnSpark(await projectWith(sql), undefined, { write: ignore }, ignore);
