@@ -179,7 +179,7 @@ function columnsOf(steps: readonly Step[]): Column[] {
 }
 
 /** A join like `model`, with other inputs and another condition. */
-async function joinStep(
+export async function joinStep(
   model: Pick<JoinStep, 'type' | 'columns' | 'isSubquery' | 'note'>,
   [first, second, ...others]: readonly Step[],
   on: readonly Expression[],

@@ -11,7 +11,7 @@ import { finalizeWindows, lateRowFiltersFirst } from './finalize-windows.js';
 import { keepForgotten } from './keep-forgotten.js';
 import { pruneColumns } from './prune-columns.js';
 import { pushFilters } from './push-filters.js';
-import { PLANNER, planNode, reasonToRecompute, sameTypes } from './query.js';
+import { inPlainWords, OTHER_TYPES, PLANNER, planNode, reasonToRecompute, sameTypes } from './query.js';
 import { recomputeAsItIs } from './recompute.js';
 import { resultKey } from './result-key.js';
 import { LATEST_REVISION } from './rules.js';
@@ -79,7 +79,7 @@ export async function planQuery(
   } catch (error) {
     const reason = reasonToRecompute(error);
     if (reason === undefined) throw error;
-    relation = await recomputeAsItIs(node, columns, newContext(), reason, sql);
+    relation = await recomputeAsItIs(node, columns, newContext(), inPlainWords(reason, newContext()), sql);
   }
   const step = finalizeWindows(keepForgotten(relation.step, catalog), { waits: catalog.appends });
   const result: Step = standsAlone(step, catalog) ? step : { kind: 'keep', inputs: [step], columns: step.columns };
@@ -97,7 +97,7 @@ async function planSteps(node: Query, columns: readonly Column[], context: Conte
   let relation = await planNode(node, context, { isOutermost: true });
   if (context.has('join planning'))
     relation = { ...relation, step: pruneColumns(await pushFilters(relation.step, context), context.catalog) };
-  if (!sameTypes(namedColumns(relation), columns)) throw new NotIncremental('its types have a meaning only in place');
+  if (!sameTypes(namedColumns(relation), columns)) throw new NotIncremental(OTHER_TYPES);
   return relation;
 }
 

@@ -14,12 +14,16 @@ export const PLANNER: Planner = {
 };
 
 const UNBOUND_PART = 'part of it has a meaning only in place';
-const OTHER_TYPES = 'its types have a meaning only in place';
+export const OTHER_TYPES = 'its types have a meaning only in place';
 /** The hashes of the first revision's plans include those two reasons, so only later revisions can say them better. */
 const IN_PLAIN_WORDS = new Map([
   [UNBOUND_PART, 'a part of it cannot run on its own, as with a LATERAL subquery that reads a table'],
   [OTHER_TYPES, 'its columns would have other types if it were cut into steps'],
 ]);
+
+export function inPlainWords(reason: string, context: Context): string {
+  return (context.has('join planning') ? IN_PLAIN_WORDS.get(reason) : undefined) ?? reason;
+}
 
 export function sameTypes(a: readonly Column[], b: readonly Column[]): boolean {
   return a.length === b.length && a.every((column, index) => column.type === b[index]?.type);
@@ -49,8 +53,10 @@ export async function planNode(whole: Query, outer: Context, nesting: Nesting): 
   } catch (error) {
     const reason = reasonToRecompute(error);
     if (reason === undefined) throw error;
-    const words = context.has('join planning') ? IN_PLAIN_WORDS.get(reason) : undefined;
-    return { ...(await recompute(node, context, words ?? reason)), names: expected.map(({ name }) => name) };
+    return {
+      ...(await recompute(node, context, inPlainWords(reason, context))),
+      names: expected.map(({ name }) => name),
+    };
   }
 }
 

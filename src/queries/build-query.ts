@@ -2,13 +2,11 @@
 
 import type { Build } from '../catalog/build.js';
 import { timeRecords } from '../catalog/event-time.js';
-import type { Plan } from '../plan/steps.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { fold } from '../sql/text.js';
 import type { QueryInputs } from './batch-attempt.js';
 import { type BuildTables, describeBuild, resultOf } from './describe-build.js';
 import { FaultRecovery } from './fault-recovery.js';
-import { inputsFromKeptRows } from './kept-history.js';
 import { forgetLateRows } from './late-rows.js';
 import { migrateState } from './migrate-state.js';
 import type { RunnablePlan } from './query-planner.js';
@@ -44,26 +42,6 @@ export async function buildFromHistory(id: number, planned: RunnablePlan, contex
   return { build, run };
 }
 
-/**
- * Fills new tables with all the rows that `old` has seen, from history or from the copies that it keeps. Undefined if
- * some of those rows are in neither.
- */
-export async function buildFromKeptRows(
-  planned: RunnablePlan,
-  old: { readonly build: Build; readonly plan: Plan },
-  context: RunContext,
-): Promise<Built | undefined> {
-  const inputs = await inputsFromKeptRows(old, planned.plan, context);
-  if (!inputs) return undefined;
-  await context.store.db.setExecutionMode('bulk');
-  const id = context.store.journal.take('build');
-  const run = new QueryRun(planned.plan, id, { ...context, inputs }, { isRebuild: true });
-  await run.dataflow.build();
-  const build = describeBuild({ ...tablesOf(id, run, context), lacks: old.build.lacks }, planned, context.definition);
-  await checkResult(build, planned, context);
-  return { build, run };
-}
-
 /** Copies the tables of `old` into new ones, and applies the batch to those. Undefined if that would not be right. */
 export async function buildFromOldTables(
   id: number,
@@ -95,7 +73,7 @@ export function tablesOf(id: number, { dataflow }: QueryRun, { catalog }: RunCon
 }
 
 /** A last stateless step runs only when the result is read. Reading it now makes its errors this query's own. */
-async function checkResult({ result }: Build, { plan }: RunnablePlan, { store }: RunContext): Promise<void> {
+export async function checkResult({ result }: Build, { plan }: RunnablePlan, { store }: RunContext): Promise<void> {
   if (plan.steps.at(-1)?.kind === 'map') await store.db.run(`SELECT max(hash(COLUMNS(*))) FROM ${result.rows}`);
 }
 

@@ -15,19 +15,13 @@ import { fold, type SqlError } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import type { Store } from '../store/store.js';
 import type { BatchAttempt, QueryInputs } from './batch-attempt.js';
-import {
-  type Built,
-  buildFromHistory,
-  buildFromKeptRows,
-  buildFromOldTables,
-  partialSourceOf,
-  tablesOf,
-} from './build-query.js';
+import { type Built, buildFromHistory, buildFromOldTables, partialSourceOf, tablesOf } from './build-query.js';
 import { describeBuild } from './describe-build.js';
 import { FaultRecovery } from './fault-recovery.js';
-import { isTemporalFilter, QueryClock } from './query-clock.js';
+import { blamingQueryForMissingFile, QueryClock } from './query-clock.js';
 import { type PlanRequest, QueryPlanner, type RunnablePlan } from './query-planner.js';
 import { QueryRun, type RunContext } from './query-run.js';
+import { startFollowingClock } from './start-following-clock.js';
 import { TimeWarnings } from './time-warnings.js';
 
 type Outcome = Pick<Report, 'delta' | 'late'>;
@@ -93,6 +87,13 @@ export class LiveQuery {
     return build !== undefined && this.planner.isUnedited(build);
   }
 
+  /** The time of the wall clock at which it next needs a batch with no input, or Infinity. */
+  get nextTimerAt(): number {
+    const failure = this.record?.failure;
+    if (!failure) return this.timers.nextAt;
+    return failure.kind === 'failed' && this.missingInput === undefined ? this.clock.retryAt : Infinity;
+  }
+
   commit(): void {
     this.triedOn.committed = this.triedOn.now;
     this.clock.commit();
@@ -150,10 +151,19 @@ export class LiveQuery {
 
   /** Applies a batch, inside its transaction. */
   async advance(attempt: BatchAttempt, inputs: QueryInputs): Promise<Outcome> {
+    try {
+      return await this.catchUp(attempt, inputs);
+    } catch (error) {
+      throw this.definition.settings.refreshMs === undefined ? error : blamingQueryForMissingFile(error);
+    }
+  }
+
+  private async catchUp(attempt: BatchAttempt, inputs: QueryInputs): Promise<Outcome> {
     const incoming = this.definition.reads.flatMap((name) => inputs.changeOf(name) ?? []);
     const inputsNow = this.describeInputs();
     if (this.triedOn.now === inputsNow && !this.isAffectedBy(incoming, attempt)) return UNCHANGED;
 
+    this.clock.noteTry(attempt.now);
     // The tables of a query that has failed have missed batches, so they cannot be carried on.
     const old = this.record?.failure ? undefined : this.record?.build;
     const request = await this.planner.request(old);
@@ -170,7 +180,12 @@ export class LiveQuery {
     const planned = old && (await this.planner.continuing(old, candidate, request));
     if (!old || !planned) return this.replaceTables(old, candidate, request, context);
     this.planner.checkSettings(planned);
-    const following = await this.startFollowingClock(old, planned, request, context);
+    const following = await startFollowingClock(
+      { build: old, plan: planned.plan },
+      () => this.planner.plan(request),
+      this.program,
+      context,
+    );
     if (following) return this.adopt(following, request, context);
     this.save(describeBuild(old, planned, this.definition));
     this.running = { key, buildId: old.id, planned };
@@ -186,7 +201,7 @@ export class LiveQuery {
     const failure = this.record?.failure;
     if (!failure) return incoming.length > 0 || this.eventTime !== undefined || this.clock.isDue(now);
     // The rows that are withdrawn may be the ones that it failed on.
-    return failure.kind === 'failed' && incoming.some((change) => change.withdraws);
+    return failure.kind === 'failed' && (incoming.some((change) => change.withdraws) || this.nextTimerAt <= now);
   }
 
   private async applyChanges(
@@ -252,37 +267,6 @@ export class LiveQuery {
     this.dataflow = run.dataflow;
     this.running = { key: this.describeInputs() + request.text.sql, buildId: build.id, planned };
     return { delta: { previous: previous?.result }, late: await run.finish({ isRead: this.isRead }) };
-  }
-
-  /**
-   * An earlier release recomputed a comparison with the clock, and only when input came. Such a query gets a plan with a
-   * temporal filter, unless that would lose rows or reopen final windows, in it or in the queries that read it.
-   */
-  private async startFollowingClock(
-    build: Build,
-    { plan }: RunnablePlan,
-    request: PlanRequest,
-    context: RunContext,
-  ): Promise<NewTables | undefined> {
-    const isRecomputed = plan.steps.some((step) => step.kind === 'recompute' && step.volatile);
-    if (!isRecomputed || plan.steps.some(isTemporalFilter) || this.eventTime || this.hasFragileReader(this.key))
-      return undefined;
-    const planned = await this.planner.plan(request);
-    if (!planned.plan.steps.some(isTemporalFilter)) return undefined;
-    const built = await buildFromKeptRows(planned, { build, plan }, context);
-    return built && { ...built, planned };
-  }
-
-  /** Whether building a query anew would cost one of its readers something, since those are then built anew too. */
-  private hasFragileReader(query: string): boolean {
-    const { catalog } = this;
-    const readers = this.program.definitions.filter(({ reads }) => reads.includes(query));
-    return readers.some(
-      (definition) =>
-        definition.settings.watermarkMs !== undefined ||
-        partialSourceOf({ definition, catalog }) !== undefined ||
-        this.hasFragileReader(fold(definition.name)),
-    );
   }
 
   private async buildTables(

@@ -4,7 +4,7 @@ import { placeOfName } from '../compiler/sql-problems.js';
 import type { Notice } from '../errors.js';
 import type { Plan, Step } from '../plan/steps.js';
 import type { Functions } from '../sql/functions.js';
-import { fold } from '../sql/text.js';
+import { fold, SqlError } from '../sql/text.js';
 import type { Collection, Journal } from '../store/journal.js';
 import type { BatchAttempt } from './batch-attempt.js';
 
@@ -14,6 +14,8 @@ export class QueryClock {
   private readonly key: string;
   /** Whether the query has been through a batch since the start: in the attempt at hand, and in one that committed. */
   private hasStarted = { now: false, committed: false };
+  /** When a query with `@refresh` is next tried if it has failed, as it does while a file that it reads is missing. */
+  retryAt = Infinity;
 
   constructor(
     private readonly definition: Definition,
@@ -43,6 +45,11 @@ export class QueryClock {
   refreshes(now: number): boolean {
     if (this.definition.settings.refreshMs === undefined) return false;
     return !this.hasStarted.committed || this.hasGoneBack(now) || (this.timers.get('refresh') ?? now) <= now;
+  }
+
+  /** Call it before each try of the query. It is not undone by a rollback, since a failed try is rolled back. */
+  noteTry(now: number): void {
+    this.retryAt = now + (this.definition.settings.refreshMs ?? Infinity);
   }
 
   /** Call it in each batch that reaches a query. `run` is undefined if its plan did not have to run. */
@@ -86,6 +93,15 @@ export class QueryClock {
     const hint = 'To have it run again as time passes, add a line like: -- @refresh 1 minute';
     return [{ level: 'note', message, hint, place: placeOfName(definition) }];
   }
+}
+
+/**
+ * DuckDB reports a missing file as it does a failing disk, which stops all queries. A file that `@refresh` reads again
+ * and again may well be gone for a moment, and that should cost only its own query.
+ */
+export function blamingQueryForMissingFile(error: unknown): unknown {
+  if (!(error instanceof SqlError) || !error.message.startsWith('No files found')) return error;
+  return new SqlError({ exception_type: 'Invalid Input', exception_message: error.message });
 }
 
 export function isTemporalFilter({ kind }: Step): boolean {

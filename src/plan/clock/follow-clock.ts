@@ -4,8 +4,9 @@ import { type Context, NotIncremental } from '../context.js';
 import { MARK, printCondition } from '../projection.js';
 import { type ClockTerm, listSteps, type MapStep, type Recompute, readThrough, type Step } from '../steps.js';
 import { callsClock, mentionsClock } from './clock-calls.js';
-import { columnsReadBy, filterStep, withClockColumnsInlined, withClockOutsideJoin } from './clock-into-maps.js';
+import { columnsReadBy, filterStep } from './clock-into-maps.js';
 import { clockWatches } from './clock-watches.js';
+import { asMapOfOneRow, inlineIntoJoin, inlineIntoMap } from './inline-clock-columns.js';
 
 const NOTE = 'now() is evaluated anew for all rows';
 
@@ -15,12 +16,11 @@ const NOTE = 'now() is evaluated anew for all rows';
  * planned with the clock as one more volatile function.
  */
 export async function followClock(root: Step, context: Context): Promise<Step> {
-  const outsideJoins = await rewrite(root, (step) =>
-    step.kind === 'join' ? withClockOutsideJoin(step, context) : step,
-  );
-  const inlined = await rewrite(outsideJoins, (step) =>
-    step.kind === 'map' ? withClockColumnsInlined(step, context) : step,
-  );
+  const inlined = await rewrite(root, (step) => {
+    if (step.kind === 'join') return inlineIntoJoin(step, context);
+    if (step.kind === 'recompute') return asMapOfOneRow(step, context);
+    return step.kind === 'map' ? inlineIntoMap(step, context) : step;
+  });
   const result = await rewrite(inlined, (step) => {
     if (step.kind === 'map') return splitMap(step, context);
     return step.kind === 'recompute' && mentionsClock(step.sql) ? { ...step, volatile: true, note: NOTE } : step;

@@ -101,7 +101,9 @@ export function afterByAge(startSql: string, length: Target, type: string): Targ
   const months = `CASE WHEN abs(${length.sql}) < ${27 * DAY} THEN 0 ELSE ${MONTH_SLACK} + abs(${length.sql}) * 0.02 END`;
   const start = asNumber(startSql, type);
   const end = `(${start} + ${length.sql})`;
-  const shift = `greatest(abs(${offsetAt(end)} - ${offsetAt(start)}), ${clockShiftNear(end, 7200)})`;
+  // If both times lie in the hour that comes twice, `age` can be a whole day off.
+  const repeatedHour = `sign(${clockShiftNear(start, 7200)}) * least(abs(${length.sql}) + 7200, ${2 * DAY})`;
+  const shift = `abs(${offsetAt(end)} - ${offsetAt(start)}) + ${clockShiftNear(end, 7200)} + ${repeatedHour}`;
   return derived(length, end, type === INSTANT ? `${months} + ${shift}` : months);
 }
 
