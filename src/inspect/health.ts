@@ -54,7 +54,7 @@ export function healthOf(store: Store, activity: Activity | undefined): Health {
   const behind = new Map(sinksBehind(store.journal).entries());
   // While a watcher runs, output that is on its way is no fault.
   for (const [queue, owed] of activity ? [] : sinksOwed(store.journal).entries())
-    behind.set(queue, { ...owed, reason: behind.get(queue)?.reason ?? 'Freshet was stopped before it had sent them' });
+    behind.set(queue, { ...owed, reason: behind.get(queue)?.reason ?? 'nothing is sent until the next run or watch' });
   return { sources, sinksBehind: [...behind.values()], batch: activity?.batch };
 }
 

@@ -1,4 +1,4 @@
-import type { NamedSink } from '../project/types.js';
+import type { Dialect, NamedSink } from '../project/types.js';
 import { sinkRecords } from './files/sink-records.js';
 import { OutboxQueues } from './outbox-queues.js';
 import { createNamedFileSink, createRemoteSink } from './registry.js';
@@ -7,39 +7,48 @@ import { removedSink } from './remote/removed-sink.js';
 import type { Sink, SinkContext } from './sink.js';
 import { isRemoteKey, keyOfSink, nameOfKey, sinkKeyIn } from './sink-keys.js';
 
+/** What the state keeps of an entry of `sinks`. It is enough to prepare that sink's output, and holds no secret. */
+interface SinkOutline extends Pick<NamedSink, 'name' | 'type'> {
+  readonly dialect?: Dialect | undefined;
+}
+
 /** The entries of `sinks`, and those that the state still knows although they have been removed, by their keys. */
 export class NamedSinks {
+  readonly outlines: readonly SinkOutline[];
   /** The named `csv` and `ndjson` sinks. */
   readonly files = new Map<string, Sink>();
   readonly remoteKeys: readonly string[];
-  private readonly configured: ReadonlyMap<string, NamedSink>;
   private readonly receivers = new Map<string, Receiver>();
 
-  /** `sinks` is undefined for a command that has not read the settings, and so cannot tell which have been removed. */
+  /** `sinks` is undefined for a command that has not read the settings. It goes by the last run's, and sends nothing. */
   constructor(
     private readonly context: SinkContext,
     private readonly sinks: readonly NamedSink[] | undefined,
   ) {
     const { store } = context;
-    this.configured = new Map(sinks?.map((sink) => [keyOfSink(sink), sink]));
+    const saved = store.journal.collection<readonly SinkOutline[]>('project');
+    const lastOutlines = saved.get('sinks') ?? [];
+    this.outlines = sinks?.map(outlineOf) ?? lastOutlines;
+    if (JSON.stringify(this.outlines) !== JSON.stringify(lastOutlines)) saved.set('sinks', this.outlines);
+
+    const configured = new Map(this.outlines.map((sink) => [keyOfSink(sink), sink]));
     const records = [...sinkRecords(store.journal).entries()].map(([name]) => name);
     const stored = [...records, ...new OutboxQueues(store).names()].map(sinkKeyIn);
-    const keys = [...new Set([...this.configured.keys(), ...stored])];
+    const keys = [...new Set([...configured.keys(), ...stored])];
     this.remoteKeys = keys.filter(isRemoteKey);
     for (const key of keys) {
-      const sink = this.configured.get(key);
       const type = (['csv', 'ndjson'] as const).find((it) => key.startsWith(`${it}:`));
       if (!type) continue;
-      const dialect = sink && 'dialect' in sink ? sink.dialect : {};
-      const file = createNamedFileSink(context, { type, name: nameOfKey(key), place: sink?.place, dialect });
+      const dialect = configured.get(key)?.dialect;
+      const file = createNamedFileSink(context, { type, name: nameOfKey(key), dialect: dialect ?? {} });
       // A removed sink still writes what it is owed, but its file cannot be read without its settings.
-      this.files.set(key, sink ? file : { ...file, findSurplus: async () => undefined });
+      this.files.set(key, dialect ? file : { ...file, findSurplus: async () => undefined });
     }
   }
 
   /** The key of the sink that `@sink` names. */
   keyOf(name: string): string {
-    const sink = this.sinks?.find((it) => it.name === name);
+    const sink = this.outlines.find((it) => it.name === name);
     return sink ? keyOfSink(sink) : name;
   }
 
@@ -47,10 +56,14 @@ export class NamedSinks {
   receiverOf(key: string): Receiver | undefined {
     if (!this.sinks || !isRemoteKey(key)) return undefined;
     if (!this.receivers.has(key)) {
-      const sink = this.configured.get(key);
+      const sink = this.sinks.find((it) => keyOfSink(it) === key);
       const remote = sink && 'settings' in sink ? createRemoteSink(this.context, sink) : removedSink(this.context, key);
       this.receivers.set(key, new Receiver(nameOfKey(key), remote));
     }
     return this.receivers.get(key);
   }
+}
+
+function outlineOf(sink: NamedSink): SinkOutline {
+  return { name: sink.name, type: sink.type, dialect: 'dialect' in sink ? sink.dialect : undefined };
 }

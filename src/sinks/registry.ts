@@ -18,7 +18,10 @@ export const SINK_REGISTRY: Record<string, (context: SinkContext) => Sink> = {
   parquet: parquetSink,
 };
 
-export function createNamedFileSink(context: SinkContext, sink: Extract<NamedSink, { dialect: unknown }>): Sink {
+export function createNamedFileSink(
+  context: SinkContext,
+  sink: Omit<Extract<NamedSink, { dialect: unknown }>, 'place'>,
+): Sink {
   const create = sink.type === 'csv' ? csvSink : ndjsonSink;
   return create({ ...context, formats: context.formats.withDialect(sink.dialect) }, sink.name);
 }
@@ -34,7 +37,10 @@ export function createRemoteSink(context: SinkContext, sink: Exclude<NamedSink, 
 }
 
 /** Refuses a query whose `@sink` names a sink that does not exist, or one whose file another query writes. */
-export function checkSinkNames(queries: readonly QueryFile[], named: readonly NamedSink[]): void {
+export function checkSinkNames(
+  queries: readonly QueryFile[],
+  named: readonly Pick<NamedSink, 'name' | 'type'>[],
+): void {
   const known = ['console', ...Object.keys(SINK_REGISTRY), ...named.map(({ name }) => name), 'none'];
   for (const { name: query, settings } of queries) {
     const place = settings.places?.['@sink'];

@@ -4,7 +4,7 @@
 import type { NamedSink } from '../project/types.js';
 
 /** Webhooks and commands take the same entries, so one can be edited into the other. */
-export function keyOfSink({ type, name }: NamedSink): string {
+export function keyOfSink({ type, name }: Pick<NamedSink, 'type' | 'name'>): string {
   return `${type === 'csv' || type === 'ndjson' ? type : 'remote'}:${name}`;
 }
 

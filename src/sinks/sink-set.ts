@@ -59,7 +59,6 @@ export class SinkSet {
     project: Pick<Project, 'queries' | 'out' | 'timezone' | 'escapeFormulas'> & Partial<Pick<Project, 'sinks'>>,
     private readonly options: OutboxOptions & Pick<SinkContext, 'mayHaveDroppedRows'>,
   ) {
-    checkSinkNames(project.queries, project.sinks ?? []);
     this.formats = new Formats(store.db, project);
     this.rejectsFile = rejectsPath(project.out);
     this.out = new OutputFolder(store, project.out);
@@ -70,6 +69,7 @@ export class SinkSet {
     const factories = Object.entries({ ...SINK_REGISTRY, [LATE]: lateRowsSink });
     this.context = context;
     this.named = new NamedSinks(context, project.sinks);
+    checkSinkNames(project.queries, this.named.outlines);
     this.querySinks = new Map([
       ...factories.map(([name, create]) => [name, create(context)] as const),
       ...this.named.files,
@@ -142,13 +142,14 @@ export class SinkSet {
       if (entry) await this.outbox.enqueue(name, report.name, entry);
       if (needsBatch) anyNeedsBatch = true;
     }
+    this.checkColumns({ ...report, columns: report.result.columns });
     for (const key of this.named.remoteKeys) {
-      const sink = chosen.includes(key) ? this.named.receiverOf(key)?.sink : undefined;
-      if (!sink) {
-        await changeLog(this.context, key).skip?.(report);
+      const log = changeLog(this.context, key);
+      if (!chosen.includes(key)) {
+        await log.skip?.(report);
         continue;
       }
-      this.reportingMistakes(() => sink.checkColumns?.(report.name, report.result.columns));
+      const sink = this.named.receiverOf(key)?.sink ?? log;
       const isBehind = this.outbox.isBehind(key, report.name);
       const { entry, needsBatch } = await sink.prepare(report, { number, notify, isBehind, isBacklogRead });
       if (entry) await this.remote.enqueue(key, report.name, entry);

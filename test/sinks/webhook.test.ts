@@ -259,7 +259,8 @@ test('an edit sends only the difference, and a reset the whole result under new 
   await scenario.stop();
   scenario.write('queries/all.sql', `${ALL} WHERE n > 0`);
   await runAndSend(scenario);
-  await resetQuery(scenario.engine.store, 'all', { isConfirmed: false, notify: () => undefined });
+  const { store } = scenario.engine;
+  expect(await resetQuery(store, 'all', { isConfirmed: false, notify: () => undefined })).toBe('built');
   await scenario.stop();
   await runAndSend(scenario);
   expect(receiver.changes.map(({ op, row }) => `${op} ${row.n}`)).toEqual([
