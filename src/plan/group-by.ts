@@ -3,6 +3,7 @@ import type { Call, Expression } from '../sql/syntax.js';
 import { bareName, expressionsIn, signature, substitute } from '../sql/walk.js';
 import { expandAggregateMacros } from './aggregate-macros.js';
 import { type BoundSelect, collect, isAggregate, mapOutputs, outputsOf } from './bind-select.js';
+import { callsClock } from './clock/clock-calls.js';
 import { type Context, NotIncremental } from './context.js';
 import { renamed } from './describe.js';
 import type { FromItem, Windowing } from './from-item.js';
@@ -74,6 +75,8 @@ async function groupByWindow(grouping: Grouping, windowing: Windowing, context: 
   const read = columnsIn(others.groups, grouping.calls, grouping.where);
   if (bounds.length === 0 || read.has(start) || read.has(end) || grouping.calls.some((call) => call.distinct))
     return undefined;
+  // This step forgets the windows that have closed, so the clock could no longer take rows out of them.
+  if (windowing.mark && grouping.where.some(callsClock)) return undefined;
   if (windowing.kind === 'session') {
     // WHERE applies after the sessions are cut, so the rows that it drops still hold them together.
     const grouped = others.groups.map(signature);

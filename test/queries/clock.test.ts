@@ -85,6 +85,14 @@ describe('a comparison with the clock', () => {
     expect(await verdictOf(scenario)).toBe('all: ok, 2 rows\nhaving: ok, 1 row\n');
   });
 
+  test('takes rows out of sliding windows under a watermark', async () => {
+    const sql = `-- @watermark 0
+      SELECT count(*) AS n FROM hop(events, ts, INTERVAL 5 MINUTES, INTERVAL 10 MINUTES)
+      WHERE ts > now() - INTERVAL 10 MINUTES GROUP BY window_end`;
+    const scenario = await started(sql, [reading(-9), reading(-7), reading(0)]);
+    expect(await scenario.at(1.5)).toEqual(Array(4).fill({ n: 1 }));
+  });
+
   test('is refused in append mode', async () => {
     const sql = '-- @mode append\nFROM events WHERE ts > now() - INTERVAL 1 HOUR';
     await expect(started(sql, [reading(0)])).rejects.toThrow('its rows enter and leave with the clock');
