@@ -39,7 +39,6 @@ export class LiveQuery {
   readonly key: string;
   readonly eventTime: EventTime | undefined;
   readonly planner: QueryPlanner;
-  readonly timers: Timers;
   readonly timeWarnings: TimeWarnings;
   /** Whether another query reads its result. */
   readonly isRead: boolean;
@@ -49,6 +48,7 @@ export class LiveQuery {
   private running: { readonly key: string; readonly buildId: number; readonly planned: RunnablePlan } | undefined;
   /** What its inputs were like when it was last tried: in the attempt at hand, and in the last one that committed. */
   private triedOn: { now?: string | undefined; committed?: string | undefined } = {};
+  private readonly timers: Timers;
   private readonly clock: QueryClock;
   private recovery = new FaultRecovery();
 

@@ -108,9 +108,9 @@ export class QuerySet {
     return this.queries.flatMap(({ eventTime, record }) => (eventTime && !record?.failure ? [eventTime] : []));
   }
 
-  /** The time of the wall clock at which a running query next needs a batch with no input, or Infinity. */
+  /** The time of the wall clock at which a query next needs a batch with no input, or Infinity. */
   get nextTimerAt(): number {
-    return Math.min(...this.queries.map(({ timers, record }) => (record?.failure ? Infinity : timers.nextAt)));
+    return Math.min(...this.queries.map(({ nextTimerAt }) => nextTimerAt));
   }
 
   get hasAlerts(): boolean {

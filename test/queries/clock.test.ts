@@ -139,7 +139,6 @@ test('@refresh reads files again, and tries again after one was missing', async 
     expect(scenario.record('all').failure.message).toContain('No files found');
   }
   limits.write('limits.csv', 'most\n7\n');
-  await scenario.stop();
   expect(await scenario.at(4)).toEqual([]);
 });
 
