@@ -1,7 +1,7 @@
 import type { Dialect, NamedSink } from '../project/types.js';
 import { sinkRecords } from './files/sink-records.js';
 import { OutboxQueues } from './outbox-queues.js';
-import { createNamedFileSink, createRemoteSink } from './registry.js';
+import { createNamedFileSink, loadRemoteSinks, type RemoteSinkFactory } from './registry.js';
 import { Receiver } from './remote/receiver.js';
 import { removedSink } from './remote/removed-sink.js';
 import type { Sink, SinkContext } from './sink.js';
@@ -19,6 +19,7 @@ export class NamedSinks {
   readonly files = new Map<string, Sink>();
   readonly remoteKeys: readonly string[];
   private readonly receivers = new Map<string, Receiver>();
+  private createRemoteSink: RemoteSinkFactory | undefined;
 
   /** `sinks` is undefined for a command that has not read the settings. It goes by the last run's, and sends nothing. */
   constructor(
@@ -46,6 +47,12 @@ export class NamedSinks {
     }
   }
 
+  /** Call it once, before `receiverOf`. It opens the sinks with these keys, so that a missing secret is reported at the start. */
+  async open(keys: readonly string[]): Promise<void> {
+    if (this.sinks && this.remoteKeys.length > 0) this.createRemoteSink = await loadRemoteSinks();
+    for (const key of keys) this.receiverOf(key);
+  }
+
   /** The key of the sink that `@sink` names. */
   keyOf(name: string): string {
     const sink = this.outlines.find((it) => it.name === name);
@@ -54,9 +61,10 @@ export class NamedSinks {
 
   /** Opens a sink at its first use, so that one that no query names needs no secrets. Throws if its settings are wrong. */
   receiverOf(key: string): Receiver | undefined {
-    if (!this.sinks || !isRemoteKey(key)) return undefined;
+    const { createRemoteSink } = this;
+    if (!createRemoteSink || !isRemoteKey(key)) return undefined;
     if (!this.receivers.has(key)) {
-      const sink = this.sinks.find((it) => keyOfSink(it) === key);
+      const sink = this.sinks?.find((it) => keyOfSink(it) === key);
       const remote = sink && 'settings' in sink ? createRemoteSink(this.context, sink) : removedSink(this.context, key);
       this.receivers.set(key, new Receiver(nameOfKey(key), remote));
     }

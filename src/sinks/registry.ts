@@ -1,10 +1,8 @@
 import { suggest, usageError } from '../errors.js';
 import type { NamedSink, QueryFile } from '../project/types.js';
-import { commandSink } from './kinds/command.js';
 import { csvSink } from './kinds/csv.js';
 import { ndjsonSink } from './kinds/ndjson.js';
 import { parquetSink } from './kinds/parquet.js';
-import { webhookSink } from './kinds/webhook.js';
 import type { RemoteSink } from './remote/remote-sink.js';
 import type { Sink, SinkContext } from './sink.js';
 
@@ -27,13 +25,20 @@ export function createNamedFileSink(
 }
 
 /** Opens a named sink that is sent to in the background. This is when its secrets are read. */
-export function createRemoteSink(context: SinkContext, sink: Exclude<NamedSink, { dialect: unknown }>): RemoteSink {
-  switch (sink.type) {
-    case 'webhook':
-      return webhookSink(context, sink);
-    case 'command':
-      return commandSink(context, sink);
-  }
+export type RemoteSinkFactory = (context: SinkContext, sink: Exclude<NamedSink, { dialect: unknown }>) => RemoteSink;
+
+/** Most projects have no webhook or command, so the code for them is loaded only on demand. */
+export async function loadRemoteSinks(): Promise<RemoteSinkFactory> {
+  const { webhookSink } = await import('./kinds/webhook.js');
+  const { commandSink } = await import('./kinds/command.js');
+  return (context, sink) => {
+    switch (sink.type) {
+      case 'webhook':
+        return webhookSink(context, sink);
+      case 'command':
+        return commandSink(context, sink);
+    }
+  };
 }
 
 /** Refuses a query whose `@sink` names a sink that does not exist, or one whose file another query writes. */

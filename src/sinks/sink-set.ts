@@ -44,6 +44,7 @@ export class SinkSet {
 
   private readonly context: SinkContext;
   private readonly named: NamedSinks;
+  private readonly chosenNames: readonly string[];
   private readonly out: OutputFolder;
   /** The sinks that take a query's change: those that `@sink` can name, and the late file. */
   private readonly querySinks: ReadonlyMap<string, Sink>;
@@ -78,9 +79,7 @@ export class SinkSet {
     const writers = new Map<string, SinkWriter>([...this.querySinks, [REJECTS, this.rejects]]);
     this.outbox = new Outbox(store, spool, writers, options);
     this.remote = new RemoteOutbox(context, (key) => this.named.receiverOf(key), options);
-    // A secret that is missing must be reported now, and not with the first alert.
-    const chosen = project.queries.flatMap(({ settings }) => settings.sinks.map((name) => this.named.keyOf(name)));
-    for (const key of [...chosen, ...this.remote.owedSinks]) this.named.receiverOf(key);
+    this.chosenNames = project.queries.flatMap(({ settings }) => settings.sinks);
   }
 
   /** The milliseconds until `deliver` has work to do although no batch has come, or undefined if all is written. */
@@ -92,6 +91,7 @@ export class SinkSet {
    * Writes what the last run committed and did not write, and then checks each sink against the state. It may commit.
    */
   async recover(queries: Iterable<StoredQuery>): Promise<void> {
+    await this.named.open([...this.chosenNames.map((name) => this.named.keyOf(name)), ...this.remote.owedSinks]);
     await this.outbox.recover();
     this.out.switchToConfigured();
 
