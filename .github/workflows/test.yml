@@ -27,6 +27,7 @@ jobs:
           - { script: test, node: "20.19" }
           - { script: test, node: "24" }
           - { script: "test:upgrade", node: "20.19" }
+          - { script: "test:suites", node: "20.19" }
           - { script: "test:install", node: "20.19" }
           - { script: "test:ui", node: "20.19" }
           - { script: "test:windows", node: "20.19" }
@@ -42,6 +43,8 @@ jobs:
         with:
           node-version: ${{ matrix.node }}
           cache: npm
+      - if: matrix.script == 'test:suites'
+        run: scripts/python-env.sh test/suites/requirements.txt
       - if: matrix.script == 'test:windows'
         run: sudo apt-get update && sudo apt-get install --yes --no-install-recommends wine wine64
       - run: npm ci
