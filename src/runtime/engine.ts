@@ -16,7 +16,6 @@ import type { RowBuffer } from '../sources/stream/row-buffer.js';
 import type { ExecutionMode } from '../store/database.js';
 import { identityOf, stateGone } from '../store/state-identity.js';
 import type { Store } from '../store/store.js';
-import { AlertGate } from './alert-gate.js';
 import { conditionsOf } from './batch-conditions.js';
 import { type Batch, Committer, type Transaction } from './committer.js';
 import { EngineClock } from './engine-clock.js';
@@ -24,14 +23,12 @@ import { explainFailure } from './explain-failure.js';
 import { compileWithLeftOut } from './left-out-queries.js';
 import { type OpenStoreOptions, openStore } from './open-store.js';
 import { renameOldLogs } from './rename-old-logs.js';
+import { Schedule } from './schedule.js';
 
 /** With `--trigger` the batches are few, so each may be larger. */
 const TRIGGERED_SIZES: Sizes = { ...SIZES, byRecordBytes: 8 * SIZES.byRecordBytes };
 
 const SMALL_BATCH = { bytes: 2 ** 19, ms: 1000 };
-/** Batches that only the clock starts are at least this far apart. */
-const TIMER_GAP_MS = 1000;
-const WAIT_FOR_UNFINISHED_FILES_MS = 60_000;
 
 export interface EngineOptions extends OpenStoreOptions {
   /** Whether a watcher is running. More files may then come, so a file that looks unfinished is given time. */
@@ -75,14 +72,9 @@ export class Engine {
   private isFirstStep = true;
   private isBetweenSteps = true;
   private lastBatchMs = 0;
-  /** The time of the last batch, by both clocks. */
-  private lastBatchAt = { wall: -Infinity, steady: -Infinity };
-  private readonly openedAt = performance.now();
-  /** How much had been read at the last batch. Watermarks are held back until that is `all`. */
-  private lastRead: BatchConditions['read'] = 'all';
   private readonly committer: Committer;
   private readonly clock: EngineClock;
-  private readonly alertGate: AlertGate | undefined;
+  private readonly schedule: Schedule;
 
   private constructor(
     readonly project: Project,
@@ -94,7 +86,7 @@ export class Engine {
   ) {
     this.committer = new Committer(store, ingestors, queries, sinks, project.out !== undefined);
     this.clock = new EngineClock(options.clock);
-    this.alertGate = queries.hasAlerts ? new AlertGate() : undefined;
+    this.schedule = new Schedule(queries, () => this.backlogs, this.clock);
   }
 
   static async open(project: Project, options: EngineOptions): Promise<Engine> {
@@ -134,31 +126,20 @@ export class Engine {
   }
 
   get hasWork(): boolean {
-    const { needsScan, isOpen } = this.alertGate ?? {};
-    if (needsScan || (isOpen && this.queries.alertsDueAt === -Infinity)) return true;
-    return this.isFirstStep || this.ingestors.some((ingestor) => ingestor.hasWork);
+    return this.isFirstStep || this.schedule.hasAlertWork || this.ingestors.some((ingestor) => ingestor.hasWork);
   }
 
-  /** Whether a stream has yet to end. */
   get expectsMore(): boolean {
-    return this.backlogs.some(({ isOpen }) => isOpen);
+    return this.schedule.expectsMore;
   }
 
-  /** Whether a file is being given time, as one whose last line has no newline is. */
   get awaitsFiles(): boolean {
-    return this.backlogs.some(({ nextScanInMs }) => nextScanInMs !== undefined);
+    return this.schedule.awaitsFiles;
   }
 
   /** The milliseconds until a step is due although no event has come, for a file that waits, a sink or a query. */
   get nextStepInMs(): number | undefined {
-    const moments = this.queries.eventTimes.flatMap(({ nextTickAt, nextNoticeAt }) => [nextTickAt, nextNoticeAt]);
-    const wait = Math.min(
-      ...this.backlogs.map(({ nextScanInMs = Infinity }) => nextScanInMs),
-      this.sinks.nextRetryInMs ?? Infinity,
-      this.msUntilTimer(this.clock.wall(), this.clock.steady()),
-      this.alertGate?.isOpen === false ? TIMER_GAP_MS : Infinity,
-      ...moments.map((at = Infinity) => at - performance.now()),
-    );
+    const wait = Math.min(this.schedule.nextStepInMs, this.sinks.nextRetryInMs ?? Infinity);
     return wait === Infinity ? undefined : Math.max(0, wait);
   }
 
@@ -183,12 +164,12 @@ export class Engine {
       const startedAt = performance.now();
       const isInBacklog = this.backlogs.some(({ hasMarkedWork }) => hasMarkedWork);
       // A `run` gets no events for the files that have come while it was reading, and neither does a folder that is polled.
-      const hints = this.alertGate?.wantsFullScan ? [...events, ...this.fullScan] : events;
+      const hints = this.schedule.alertGate?.wantsFullScan ? [...events, ...this.fullScan] : events;
       for (const { config, source } of this.ingestors) {
         await source.scan(hints.filter((event) => event.source === config.name));
         if (!isInBacklog) source.backlog.mark();
       }
-      if (!isInBacklog) this.alertGate?.beginRound(this.clock.steady());
+      if (!isInBacklog) this.schedule.alertGate?.beginRound(this.clock.steady());
       // If a batch may read only so many files, small look-up tables go before the streams that are joined with them.
       const busy = this.ingestors
         .filter((ingestor) => ingestor.hasWork)
@@ -218,7 +199,7 @@ export class Engine {
         now: this.clock.wall(),
         steadyNow: this.clock.steady(),
       });
-      const judgesAlerts = this.mayJudgeAlerts(conditions);
+      const judgesAlerts = this.schedule.mayJudgeAlerts(conditions);
       return { startedAt, readMs: msSince(startedAt), sourceBatches, conditions: { ...conditions, judgesAlerts } };
     });
   }
@@ -227,16 +208,14 @@ export class Engine {
   commit({ startedAt, readMs, sourceBatches, conditions }: BatchInput): Promise<Commit> {
     return this.stage(async () => {
       // After a restore, a sink must not be compared with firing keys that have yet to be judged.
-      const isRead = this.isBacklogRead(conditions) && this.alertGate?.isOpen !== false;
+      const isRead = this.schedule.isBacklogRead(conditions) && this.schedule.alertGate?.isOpen !== false;
       const sinksAreDue = this.sinks.noteBacklog({ isRead, missingSource: this.missingSource() });
-      const queriesAreDue =
-        this.mayMoveWatermark(conditions) || this.msUntilTimer(conditions.now, conditions.steadyNow) <= 0;
+      const queriesAreDue = this.schedule.isBatchDue(conditions);
       if (!this.isFirstStep && !sinksAreDue && !queriesAreDue && !sourceBatches.some(hasNews)) {
         await this.committer.commitBookkeeping();
         return { startedAt, readMs, transaction: undefined };
       }
-      this.lastRead = conditions.read;
-      this.lastBatchAt = { wall: conditions.now, steady: conditions.steadyNow };
+      this.schedule.noteBatch(conditions);
       const transaction = await this.committer.commitBatch(sourceBatches, conditions);
       const { state } = this.project;
       if (state !== undefined) this.options.knownStates?.set(state, identityOf(this.store.journal));
@@ -254,7 +233,7 @@ export class Engine {
       for (const notice of batch?.notices ?? []) notify(notice);
       if (batch) this.lastBatchMs = batch.timings.totalMs;
       this.isFirstStep = false;
-      this.alertGate?.endStep(this.clock.steady());
+      this.schedule.alertGate?.endStep(this.clock.steady());
       if (!this.hasWork && (live || !this.expectsMore)) this.announceWhatWaits();
       for (const { source } of this.ingestors) await source.committed();
       this.isBetweenSteps = true;
@@ -279,25 +258,6 @@ export class Engine {
     } finally {
       this.store.close();
     }
-  }
-
-  /** The milliseconds until a query or an alert needs a batch with no input. */
-  private msUntilTimer(now: number, steadyNow: number): number {
-    const alertsDueAt = this.alertGate?.isOpen ? this.queries.alertsDueAt : Infinity;
-    if (alertsDueAt === -Infinity) return 0;
-    const { nextTimerAt } = this.queries;
-    // If the wall clock has been set back, the timers lie too far ahead, and it takes a batch to set them again.
-    const isSetBack = now < this.lastBatchAt.wall && nextTimerAt !== Infinity;
-    const wait = Math.min(isSetBack ? 0 : nextTimerAt - now, alertsDueAt - steadyNow);
-    return Math.max(wait, this.lastBatchAt.steady + TIMER_GAP_MS - steadyNow);
-  }
-
-  private mayJudgeAlerts(conditions: BatchConditions): boolean {
-    const { read, isLive, steadyNow } = conditions;
-    // A `run` may be in the middle of a backlog that comes through a pipe.
-    const awaitsPipe = read === 'all' && !isLive && this.expectsMore;
-    const isStartRead = this.isBacklogRead(conditions);
-    return this.alertGate?.decide(awaitsPipe ? 'backlog' : read, steadyNow, { isStartRead }) ?? false;
   }
 
   private get backlogs(): Backlog[] {
@@ -325,25 +285,11 @@ export class Engine {
     return this.lastBatchMs > SMALL_BATCH.ms ? 'quick' : 'quickest';
   }
 
-  /** Whether the input that was there at the start has been read. A file that is being given time holds that up for a while. */
-  private isBacklogRead({ read, isLive }: BatchConditions): boolean {
-    if (read === 'part') return false;
-    return !isLive || !this.awaitsFiles || msSince(this.openedAt) > WAIT_FOR_UNFINISHED_FILES_MS;
-  }
-
   /** The name of the first source whose folder was not there at the last scan. */
   private missingSource(): string | undefined {
     const catalog = new Catalog(this.store);
     const health = sourceHealthRecords(this.store.journal);
     return this.project.sources.find(({ name }) => health.get(`${catalog.source(name)?.id}`)?.isMissing)?.name;
-  }
-
-  /** A watermark can move with no new rows: through `--flush` or `@idle`, or because a backlog has just ended. */
-  private mayMoveWatermark({ read, isLive, flushes }: BatchConditions): boolean {
-    const hasBacklogEnded = read === 'all' && this.lastRead !== 'all';
-    return this.queries.eventTimes.some(
-      ({ nextTickAt = Infinity }) => flushes || hasBacklogEnded || (isLive && nextTickAt <= performance.now()),
-    );
   }
 
   /** Held files, failed queries and open windows are reported only when all is read, since a later file may cure them. */
