@@ -187,3 +187,13 @@ test('the order of rows tells the two turns of a repeated hour apart', async () 
   expect(times).toEqual(['23:30', '00:00', '00:30', '01:00', '01:30', '02:00']);
   expect(await scenario.types()).toEqual({ t: 'TIMESTAMP', n: 'TINYINT' });
 });
+
+test('times that a waiting file has as text leave those of an older CSV file times, and its codes stay text', async () => {
+  const { scenario, write } = await begin();
+  await write('a.csv', 'at,code\n2026-01-15 10:00,12\n');
+  await write('b.parquet', "SELECT '2026-01-15 11:00' AS at, '007' AS code");
+  expect(await scenario.rows()).toEqual([
+    { at: '2026-01-15T10:00:00Z', code: '12' },
+    { at: '2026-01-15T11:00:00Z', code: '007' },
+  ]);
+});

@@ -21,6 +21,7 @@ import { namesInUse, otherColumns, sharesColumns } from '../stray-files.js';
 import { fitSchema } from './fit-schema.js';
 import { columnsOfFile, filesAlike, type ParquetFile, scanOf } from './parquet-files.js';
 import { type RowRange, stageParquet } from './stage-parquet.js';
+import { timesAsText } from './times-as-text.js';
 
 /** Estimates of the size of Parquet data as text: in bytes for each value, and as a multiple of the size of the file. */
 const AS_TEXT = { bytesPerValue: 16, expansion: 4 };
@@ -53,13 +54,18 @@ export async function readParquet(
   }
 }
 
-/** The types that a Parquet file would give to the source's columns. None if it cannot be read yet. */
+/**
+ * The types that a Parquet file would give to the source's columns. None if it cannot be read yet.
+ * Times that it has as text give no type, so that the times of an older CSV file do not become text too.
+ */
 export async function typesGivenBy(context: ReadContext, schema: Schema, slice: Slice): Promise<readonly Field[]> {
   const { store, settings } = context;
   try {
     const columns = await columnsOfFile(store.db, slice);
     const input = { columns, from: fromClause([slice], columns.length), owner: undefined };
-    return (await fitSchema(store.db, input, schema, settings)).fields;
+    const { fields } = await fitSchema(store.db, input, schema, settings);
+    const times = await timesAsText(store.db, input);
+    return fields.filter(({ name }) => !times.has(nameKey(name)));
   } catch (error) {
     if (error instanceof SqlError && error.kind !== 'FATAL') return [];
     throw error;
