@@ -139,6 +139,18 @@ test.for([
   expect(await scenario.result('latest')).toHaveLength(expected.length);
 });
 
+test('init takes a time whose column has two offsets in its name as one', async () => {
+  const scenario = new Scenario({ queries: {} });
+  scenario.write('drop/log_1.csv', csv('"Time, GMT-04:00",temp | 2025-06-07 05:00:00,1 | 2025-06-07 05:00:30,3'));
+  scenario.write('drop/log_2.csv', csv('"Time, GMT-05:00",temp | 2025-06-07 04:01:00,5 | 2025-06-07 04:01:30,7'));
+  const { outline } = await survey(await loadProject({ config: scenario.path('freshet.yaml'), execute: 'SELECT 1' }));
+  for (const [name, sql] of Object.entries(starterQueries(outline))) scenario.write(`queries/${name}.sql`, sql);
+  expect(await scenario.rows('over_time')).toMatchObject([
+    { window_start: NINE, avg_temp: 2 },
+    { window_start: '2025-06-07T09:01:00Z', avg_temp: 6 },
+  ]);
+});
+
 test('init offers this machine’s time zone, unless a state has another', async () => {
   const fresh = new Folder({ 'drop/a.csv': csv(readings(1, 3)) });
   expect((await freshet(fresh, ['init'], 'Asia/Tokyo')).stdout).toContain('taken as Asia/Tokyo');

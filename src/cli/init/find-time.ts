@@ -1,5 +1,6 @@
+import { offsetTwins } from '../../read/schema/offset-twins.js';
 import { meaningOf } from '../../sql/numeric-times.js';
-import { SqlError } from '../../sql/text.js';
+import { list, SqlError } from '../../sql/text.js';
 import { isTimestampType, timeFromParts, timePartOf, withTimeOfDay } from '../../sql/time-parts.js';
 import { type Field, type Profile, wordsOf } from './profile.js';
 
@@ -62,15 +63,20 @@ function withNamedZone(sql: string): string {
 }
 
 /** SQL for each way to a row's time, the likeliest first. */
-function candidatesIn({ fields }: Profile): string[] {
+function candidatesIn({ fields, rows }: Profile): string[] {
   const byVariety = fields.toSorted((a, b) => b.filled - a.filled || b.distinct - a.distinct);
   const parts = timePartsIn(fields);
   const beside = [...fields.filter(({ type, path }) => type === 'TIME' && path.length === 1), ...parts];
   const moments = byVariety.filter(({ type }) => isTimestampType(type)).map(({ sql }) => sql);
+  // Exports of summer and of winter may have their time under two names, each of which is NULL in the other files.
+  const twins = offsetTwins(fields.filter(({ type }) => isTimestampType(type)))
+    .filter((group) => group.every(({ filled }) => filled < rows))
+    .map((group) => `coalesce(${list(group.map(({ sql }) => sql))})`);
   const dates = byVariety.filter(({ type }) => type === 'DATE').map(({ sql }) => sql);
   const year = parts.find(({ name }) => timePartOf(name) === 'year');
   const fromParts = year && timeFromParts(beside, (year.highest ?? 0) < 100 ? `2000 + ${year.sql}::BIGINT` : undefined);
   return [
+    ...twins,
     ...moments,
     ...dates.flatMap((date) => withTimeOfDay(date, beside) ?? []),
     ...byVariety.flatMap((field) => (parts.includes(field) ? [] : (numericTime(field, beside) ?? []))),

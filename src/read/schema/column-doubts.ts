@@ -6,6 +6,7 @@ import { nameKey } from './column-names.js';
 import type { ColumnSet } from './column-set.js';
 import { isTimestamp, zoneOfSource } from './column-zone.js';
 import { flaggedNumberDoubts } from './flagged-numbers.js';
+import { offsetTwins } from './offset-twins.js';
 import { fieldNamed, type Schema, type Settings } from './schema.js';
 
 /** The schema before and after the batch that has the file. */
@@ -16,7 +17,6 @@ interface SchemaChange {
 }
 
 const DOT_OR_THOUSANDS = /^\s*[+-]?[1-9]\d{0,2}\.\d{3}\s*$/;
-const OFFSET_IN_NAME = /(?:gmt|utc) ?[+-][\d:]+/;
 
 export function columnDoubts(columnSet: ColumnSet, change: SchemaChange): Doubt[] {
   const doubts = [thousandsDoubt, otherOffsetDoubt, separateTimeDoubt, newNamesDoubt].map((find) =>
@@ -46,12 +46,10 @@ function thousandsDoubt(
 
 /** Exports of summer and of winter may have their offset in the name of the time, which makes two columns of it. */
 function otherOffsetDoubt({ columns }: ColumnSet, { after }: SchemaChange): Doubt | undefined {
-  const withOffset = after.fields.filter(({ name, shape }) => isTimestamp(shape) && OFFSET_IN_NAME.test(nameKey(name)));
   const isInFile = ({ name }: { name: string }): boolean => columns.some((it) => nameKey(it.name) === nameKey(name));
-  const stem = ({ name }: { name: string }): string => nameKey(name).replace(OFFSET_IN_NAME, '');
-  const own = withOffset.find(isInFile);
-  const twins = own ? withOffset.filter((field) => stem(field) === stem(own)) : [];
-  if (twins.every(isInFile)) return undefined;
+  const times = after.fields.filter(({ shape }) => isTimestamp(shape));
+  const twins = offsetTwins(times).find((group) => group.some(isInFile) && !group.every(isInFile));
+  if (!twins) return undefined;
   const names = twins.map(({ name }) => identifier(name));
   return {
     message: `The times are in several columns, ${names.join(' and ')}, and each is NULL in the other files.`,
