@@ -27,14 +27,29 @@ describe('a row of totals', () => {
     expect(await scenario.rows()).toHaveLength(400);
   });
 
-  test.for([`${READINGS},10\n`, 'room,kwh\nhall,4\nattic,6\nTotal,10\n'])(
-    'that is kept has a filter that works',
-    async (text) => {
-      const scenario = await read({ 'a.csv': text });
-      const [, filter] = /(WHERE .*), or/.exec(scenario.warnings[0]);
-      expect(await scenario.sql(`SELECT sum(kwh)::INT AS kwh FROM events ${filter}`)).toEqual([{ kwh: 10 }]);
-    },
-  );
+  test.for([
+    `${READINGS},10\n`,
+    'room,kwh\nhall,4\nattic,6\nTotal,10\n',
+    `at,kwh\n${time(0)},1\n${time(1)},5\n,6\n${lines(4, (n) => `${time(n + 2)},1`)}`,
+    `room,kwh\nhall,1\nhall,5\nSubtotal,6\n${'shed,1\n'.repeat(4)}`,
+    `room,kwh\nhall,1\nhall,5\nhall Total,6\n${'shed,1\n'.repeat(4)}shed Total,4\nGrand Total,10\n`,
+  ])('that is kept has a filter that works', async (text) => {
+    const scenario = await read({ 'a.csv': text });
+    const [, filter] = /(WHERE .*), or/.exec(scenario.warnings[0]);
+    expect(await scenario.sql(`SELECT sum(kwh)::INT AS kwh FROM events ${filter}`)).toEqual([{ kwh: 10 }]);
+  });
+
+  test('gets its warning in the middle of a large file too', async () => {
+    const rows = 'hall,1\n'.repeat(200);
+    const scenario = new Scenario({ sizes: { byRecordBytes: 300, bulkFromBytes: 400, bulkBytes: 1e6 } });
+    scenario.write('drop/a.csv', `room,kwh\n${rows}Subtotal,200\n${rows}`);
+    await scenario.readAll();
+    expect(scenario.warnings).toEqual([expect.stringContaining('row of totals')]);
+  });
+
+  test('is not suspected in a meter that is only named like one', async () => {
+    expect((await read({ 'a.csv': 'meter,kwh\nhall,1\nshed,2\nTotal power,7\nhall,1\n' })).warnings).toEqual([]);
+  });
 
   test('is not suspected in a reading that only lacks its time', async () => {
     expect((await read({ 'a.csv': `${READINGS},5\n` })).warnings).toEqual([]);

@@ -5,7 +5,7 @@ import type { Field } from '../../schema/shapes.js';
 import { splitFields } from './csv-fields.js';
 import { type CsvLayout, WHITESPACE } from './csv-layout.js';
 import { isFooterLine, mayBeFooterSql } from './footer.js';
-import { mayBeTotals } from './totals.js';
+import { isTotalLabelSql, mayBeTotals } from './totals.js';
 
 export const csvInBulk: BulkSupport<CsvLayout> = {
   // DuckDB is told to skip a header line, but no titles or units.
@@ -46,6 +46,8 @@ function scanCsv({ layout, files, hasHeader }: BulkInput<CsvLayout>, fields: rea
     giveUpWhen.push(mayBeFooterSql(layout.anchor, keys.length, { isText }));
     // A row with no time may be a row of totals, depending on a blank line above it that DuckDB does not show.
     if (layout.anchor.kind === 'time') giveUpWhen.push(`coalesce(c0, c${layout.anchor.column}) IS NULL`);
+    // Only reading record by record warns of a row such as "Subtotal,41".
+    else if (known.get(keys[0] ?? '')?.kind === 'text') giveUpWhen.push(isTotalLabelSql('c0'));
   }
   // A repeated header or title fails the cast of any typed column. If all columns are text, it must be looked for.
   if (keys.every((key) => known.get(key)?.kind === 'text')) {
