@@ -35,6 +35,8 @@ export interface Position {
   readonly usualRowEnd?: RowEnd | undefined;
   /** In a table, a blank line or a line of a footer has come since the last record. */
   readonly afterBreak?: boolean | undefined;
+  /** In a table, the line before this place had NULs between its text and its newline. */
+  readonly afterPaddedLine?: boolean | undefined;
 }
 
 /** A last line with no newline that was read as a record. It may still grow, so the cursor stays before it. */

@@ -18,6 +18,8 @@ const MISMATCH =
   /^(?<value>"(?:[^"\\]|\\.)*") in "(?<column>.*)" is (?<complaint>not .*|in (?<zone>\w+), which .*)\.$/s;
 /** A header is looked for down to this line, and among this many rejects. */
 const HEADER_SEARCH_LINES = 200;
+/** How many rows a table of metadata may have, if it is wider than the table below it. */
+const METADATA_ROWS = 10;
 const MAX_NULLS_OFFERED = 5;
 /** What a database or a logger writes for a time that was never set. */
 const ZERO_TIME = /^0000\D00\D00[\D0]*$|^00\D00\D0000[\D0]*$/;
@@ -104,10 +106,16 @@ function otherOrderHint(value: string, column: string): string | undefined {
 function findHeader(rejects: readonly Reject[]): number | undefined {
   const rows = rejects
     .filter(({ file, line }) => file === rejects[0]?.file && line > 1 && line <= HEADER_SEARCH_LINES)
-    .map(({ line, raw, layout }) => ({ line, cells: cellsOf(raw, layout) }));
+    .map(({ line, raw, layout }) => ({ line, layout, cells: cellsOf(raw, layout) }))
+    .filter((row) => !isRemark(row));
   // The widest row of names is the header. Of several, the first is taken, since units stand below the names.
   const [widest] = rows.filter(({ cells }) => areNames(cells)).sort((a, b) => b.cells.length - a.cells.length);
   return widest?.line;
+}
+
+/** Whether a row is far narrower than the table and far down in it, as a note that a logger writes at a restart is. */
+function isRemark({ line, layout, cells }: Pick<Reject, 'line' | 'layout'> & { cells: readonly string[] }): boolean {
+  return layout?.format === 'csv' && cells.length * 2 < layout.names.length && line > layout.startLine + METADATA_ROWS;
 }
 
 /** A record that has too many fields comes with no layout, so its delimiter is the one that it has most of. */

@@ -57,7 +57,7 @@ export function firstRange(
   const isLast = to === content.size;
   const ending = isLast ? endingAtNewline(content) : { ending: undefined };
   const end = { ...cursor, offset: to, line: undefined, afterCr: undefined, depth, inArray, isUtf8, ...ending };
-  return { slice, from, cursor: { ...end, afterBreak: undefined }, isLast, inPlace };
+  return { slice, from, cursor: { ...end, afterBreak: undefined, afterPaddedLine: undefined }, isLast, inPlace };
 }
 
 /** The new files after the first that begin with the same bytes, `head`. They share its layout, and are not sniffed. */

@@ -57,6 +57,14 @@ export const TABLES = {
     ),
     ['TIMESTAMP', 'RECORD', 'Batt', 'Wind'],
   ],
+  'names that are filled up with NULs.csv': [
+    lines('at,level\0\0\0\0\0,rh\0\0', ',(m\0\0\0\0),(%)', ...PLAIN),
+    ['at', 'level', 'rh'],
+  ],
+  'numbered channels.csv': [
+    lines('at,level,rh,volts', ',1,2,3', ...PLAIN.map((row) => `${row},3.6`)),
+    ['at', 'level', 'rh', 'volts'],
+  ],
   'stacked.csv': [
     lines(
       ';SN 7;SN 7',

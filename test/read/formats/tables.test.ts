@@ -59,6 +59,21 @@ describe('the table is found', () => {
     expect(cured.warnings).toEqual([]);
   });
 
+  test('a header that heads each printed page is found above any number of remarks', async () => {
+    const header = 'Step   Level   Oxygen\n';
+    const rows = '   1    20.5      8.1\n'.repeat(40);
+    const remarks = 'The probe was rinsed and then checked\n'.repeat(4);
+    const scenario = await read({ 'a.txt': `Survey of the north pond\n${header}${remarks}${rows}\n${header}${rows}` });
+    expect(await scenario.rows()).toEqual(Array(80).fill({ Step: 1, Level: 20.5, Oxygen: 8.1 }));
+  });
+
+  test('a short remark far down in a table is not offered as its header', async () => {
+    const rows = '10:00,1,2,3,4,5,6\n'.repeat(20);
+    const scenario = await read({ 'a.csv': `at,a,b,c,d,e,f\n${rows}Clock,adjusted,twice\n${rows}` });
+    expect(rejected(scenario)).toEqual(['Clock,adjusted,twice']);
+    expect(scenario.warnings.join()).not.toContain('set skip');
+  });
+
   test('the count of skipped lines in the note is the one that "skip" takes', async () => {
     const files = { 'a.csv': 'Export\n\nSerial: 17\n\nn,v\n1,2\n' };
     const note = (await read(files)).notices.find(({ message }) => message.includes('above the table'));
@@ -127,7 +142,7 @@ describe('footers', () => {
 
 describe('NUL padding', () => {
   test.for(['utf8', 'utf16le'])('costs no row in %s', async (encoding) => {
-    const text = `\ufeffn,v\n${NULS}1,1.5\n${NULS}\n2,2.5${NULS}\n\x003,3.5\n${NULS}`;
+    const text = `\ufeffn,v\n${NULS}1,1.5\n${NULS}\n2,"2.5"${NULS}\n\x003,3.5\n${NULS}`;
     const scenario = await read({ 'a.csv': Buffer.from(text, encoding) });
     expect((await scenario.rows()).map(({ v }) => v)).toEqual([1.5, 2.5, 3.5]);
     expect(scenario.warnings).toEqual([]);
@@ -137,6 +152,20 @@ describe('NUL padding', () => {
     const scenario = await read({ 'a.csv': `n,v\n1,10.5\n2,2${'\0'.repeat(count)}3,30.5\n` });
     expect((await scenario.rows()).map(({ v }) => v)).toEqual([10.5, 30.5]);
     expect(rejected(scenario)).toEqual(['2,2']);
+  });
+
+  test('a row that has NULs before its newline may be cut, and is rejected', async () => {
+    const scenario = await read({ 'a.csv': `n,v\n1,10.5\n2,2${NULS}\n3,30.5\n` });
+    expect((await scenario.rows()).map(({ v }) => v)).toEqual([10.5, 30.5]);
+    expect(rejected(scenario)).toEqual(['2,2']);
+  });
+
+  test('costs no row if the logger pads every line, also across a restart', async () => {
+    const scenario = await read({ 'a.csv': 'n,v\n1,1.5\0\n2,2.5\0\n' });
+    await scenario.stop();
+    scenario.append('drop/a.csv', '3,3.5\0\n');
+    expect((await scenario.rows()).map(({ v }) => v)).toEqual([1.5, 2.5, 3.5]);
+    expect(scenario.warnings).toEqual([]);
   });
 
   test('is no part of a line of text', async () => {

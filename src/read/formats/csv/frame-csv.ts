@@ -15,6 +15,7 @@ import {
 import { type Fields, splitFields } from './csv-fields.js';
 import type { CsvLayout } from './csv-layout.js';
 import { isFooterLine } from './footer.js';
+import { endsInPadding } from './padded-lines.js';
 import { cutTime, tooWide } from './row-problems.js';
 import { TableRows } from './table-rows.js';
 
@@ -37,6 +38,8 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
   let ending: Framed['ending'];
   let usualRowEnd: RowEnd | undefined;
   let nextLayout: CsvLayout | undefined;
+  /** The number of the last line that had NULs before its newline. */
+  let paddedLine = input.from.afterPaddedLine ? line - 1 : undefined;
   const hasNuls = text.includes('\0');
   while (!nextLayout) {
     // Padding is passed only together with the line after it, since a preallocated file may yet be written there.
@@ -51,14 +54,19 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
         rest = 'half';
         break;
       }
-      // Only a newline after the padding can show that the row was whole. Without one, "21" may have been "21.5".
       const { fields, state } = splitFields(text.slice(start, end), 0, layout);
       const endsLine = resumesAt === firstLine?.end;
+      // "21" may have been "21.5", unless its field is closed or the logger pads the lines beside it too.
+      const isClosed = fields.length > named || text[end - 1] === '"';
+      const isUncut = endsLine && (isClosed || paddedLine === line - 1 || endsInPadding(text, firstLine.next));
       const isWhole =
-        endsLine && state === 'no newline' && fields.length >= named && !/\d[.,]$/.test(text.slice(start, end));
+        isUncut && state === 'no newline' && fields.length >= named && !/\d[.,]$/.test(text.slice(start, end));
       table.add({ line, start }, { fields, end }, isWhole ? undefined : CUT_OFF);
       index = endsLine ? firstLine.next : end;
-      if (endsLine) line++;
+      if (endsLine) {
+        paddedLine = line;
+        line++;
+      }
       continue;
     }
     const record = splitFields(text, start, layout);
@@ -102,7 +110,12 @@ export function frameCsv(input: FrameInput, layout: CsvLayout): Framed {
       break;
     }
   }
-  const to = { ...positionAt(input, index, line), usualRowEnd, afterBreak: table.afterBreak || undefined };
+  const to = {
+    ...positionAt(input, index, line),
+    usualRowEnd,
+    afterBreak: table.afterBreak || undefined,
+    afterPaddedLine: paddedLine === line - 1 || undefined,
+  };
   const { shortRows, omitsOptionalFields, guesses } = table;
   return { names: layout.names, records, to, rest, ending, shortRows, omitsOptionalFields, nextLayout, guesses };
 }

@@ -2,7 +2,7 @@
 // first record, and the row above it that names them best is the header.
 
 import { nameKey } from '../../schema/column-names.js';
-import { cellKind, filled, isBlank, isComment, isRule, isValue } from './cell-kind.js';
+import { cellKind, filled, isBlank, isComment, isRule, isValue, type Row } from './cell-kind.js';
 import { WHITESPACE } from './csv-layout.js';
 import type { Body } from './find-body.js';
 import { headerScore, isKnownHeader, isUnits, LEAST_HEADER_SCORE } from './header-score.js';
@@ -24,6 +24,8 @@ const GOOD_SCORE = 0.55;
 const KNOWN_BONUS = 2;
 /** How many rows of units and descriptions may stand between a header and the first record. */
 const MAX_STACKED_ROWS = 12;
+/** A page has a record among this many rows under its header. A blank line and a date may come first. */
+const PAGE_TOP_ROWS = 3;
 
 /** Tells titles, names, units and records apart in a sample that has a body. */
 export class HeadingFinder {
@@ -66,8 +68,8 @@ export class HeadingFinder {
       const isDrawn = isRule(row) && (isValue(body.columns[0]) || sample.kinds(index)[0] === 'fault');
       // A row such as ",-,-" says that the columns have no units. A record would have its time.
       const hasNoUnits = body.anchor.kind === 'time' && filled(row).every((cell) => cell === '-');
-      if (isUnits(row, body.columns) || isDrawn || hasNoUnits || (fitting === 0 && this.describesColumns(index)))
-        data = index + 1;
+      const isDescription = fitting === 0 ? this.describesColumns(index) : this.numbersColumns(index);
+      if (isUnits(row, body.columns) || isDrawn || hasNoUnits || isDescription) data = index + 1;
       else if (fitting === 0 || !this.hasFirmAnchor()) return data;
     }
     return data;
@@ -79,6 +81,17 @@ export class HeadingFinder {
     const words = this.typed.filter((column) => kinds[column] === 'word');
     const mayBeValue = /^[-+]?\d/.test(this.sample.row(index)[this.body.anchor.column] ?? '');
     return this.hasFirmAnchor() && words.length > 1 && !mayBeValue;
+  }
+
+  /** Whether a row that lacks the records' time only counts the columns, as "Channel,,1,2,3" does. */
+  private numbersColumns(index: number): boolean {
+    const numbers = this.sample
+      .row(index)
+      .filter((cell) => cellKind(cell) === 'number')
+      .map(Number);
+    const [first = 0] = numbers;
+    const countsUp = (first === 0 || first === 1) && numbers.every((number, place) => number === first + place);
+    return this.body.anchor.kind === 'time' && numbers.length > 2 && countsUp;
   }
 
   /** Whether every record has a value at the anchor. That holds for a time or a first column, but not for other numbers. */
@@ -167,7 +180,8 @@ export class HeadingFinder {
       // A source's files keep to the same one of several stacked rows, for whatever reason it was first chosen.
       const isStacked = score > 0 && passed.metadata === 0 && row.length * 2 > body.width;
       if (isStacked && isKnownHeader(row, this.isColumn)) score += KNOWN_BONUS;
-      score -= passed.gaps * GAP_COST;
+      if (passed.gaps > 0 && !(score > GOOD_SCORE && this.headsLaterPage(index, first)))
+        score -= passed.gaps * GAP_COST;
       // A header in a comment is the last of the comments.
       if (isComment(row) && passed.remarks > 0) score -= 2 * GAP_COST;
       const isPossible = score >= LEAST_HEADER_SCORE || (index === 0 && this.isUsualHeader(passed.gaps));
@@ -181,6 +195,22 @@ export class HeadingFinder {
         passed.metadata++;
     }
     return best?.index;
+  }
+
+  /**
+   * Whether a row comes again among the records with more of them right below it, as the header of each printed page
+   * does. Remarks between the row and the first record then do not count against it.
+   */
+  private headsLaterPage(index: number, first: number): boolean {
+    const { sample, body } = this;
+    const row = sample.row(index);
+    if (row.length !== body.width || sample.kinds(index).some(isValue)) return false;
+    const isRepeat = (other: Row): boolean =>
+      other.length === row.length && other.every((cell, column) => cell === row[column]);
+    const repeat = sample.rows.findIndex((other, place) => place > first && isRepeat(other));
+    if (repeat < 0) return false;
+    const below = this.dataBelow(repeat);
+    return sample.rows.slice(below, below + PAGE_TOP_ROWS).some((_, offset) => this.isSureRecord(below + offset));
   }
 
   /** The first line is the header of most files, so it is believed even if its names look like units. */

@@ -5,6 +5,7 @@ import { afterNuls, lineAt, paddingIn } from '../records.js';
 import { type CellKind, cellKind, type Row } from './cell-kind.js';
 import { splitFields } from './csv-fields.js';
 import type { Dialect } from './csv-layout.js';
+import { paddedNames } from './padded-lines.js';
 
 /** The text in which a table is looked for. */
 export interface SampleText {
@@ -35,6 +36,13 @@ export class TableSample {
     for (let index = afterNuls(text, from); index < text.length && this.rows.length < maxRows; ) {
       const line = lineAt(text, index);
       const padding = paddingIn(text.slice(index, line?.end));
+      const names = line && padding >= 0 ? paddedNames(text.slice(index, line.end), dialect) : undefined;
+      if (line && names) {
+        this.rows.push(names.map((name) => view.lossy(name)));
+        this.starts.push(line.next);
+        index = afterNuls(text, line.next);
+        continue;
+      }
       const record =
         padding < 0 ? splitFields(text, index, dialect) : splitFields(text.slice(index, index + padding), 0, dialect);
       const isBroken = record.state === 'misquoted' || record.state === 'open';
