@@ -58,6 +58,11 @@ export function keyStatusOf(record: TimeRecord | undefined): KeyStatus | undefin
   };
 }
 
+/** The tables that hold the watermarks of keys, for all queries. */
+export function keyWatermarkTables(journal: Journal): string[] {
+  return [...timeRecords(journal).values()].flatMap(keysOf).map(({ table }) => table);
+}
+
 /** A key in words, such as `sensor_id = s7`. */
 export function keyInWords(key: NonNullable<KeyStatus['slowest']>): string {
   return Object.entries(key)

@@ -2,6 +2,7 @@
 // not even parsed. A word that only looks like a name costs a needless copy, and a table that is left out gives an
 // error, so neither can give a wrong answer.
 
+import { keyWatermarkTables } from '../catalog/event-time.js';
 import { withoutProvenance, withPreamble } from '../sql/provenance.js';
 import { PREAMBLE } from '../sql/text.js';
 import { historyRecords } from '../store/history-record.js';
@@ -32,7 +33,9 @@ export function needsOf({ catalog, macros, store }: InspectContext, question: Qu
   // The reader may find a part lost, or back. So it gets every part and spare table that the history record names.
   const histories = relations.map((name) => historyRecords(store.journal).get(`${catalog.source(name)?.id}`));
   const rows = relations.map((name) => catalog.rowsOf(isMentioned(PREAMBLE.name) ? withPreamble(name) : name));
-  const isRead = mentionedIn([text, ...rows, JSON.stringify(histories)].join(' '));
+  // `verify` looks up which windows have closed for each key of `@watermark … by`.
+  const watermarks = question.command === 'sql' ? [] : keyWatermarkTables(store.journal);
+  const isRead = mentionedIn([text, ...rows, ...watermarks, JSON.stringify(histories)].join(' '));
   return {
     selection: {
       journalEntries: isMentioned('freshet_journal') ? 'true' : WITHOUT_FILES,

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { afterEach, expect, test, vi } from 'vitest';
+import { ask } from '../../src/inspect/ask.js';
 import { ndjson } from '../support/folder.js';
 import { expectSameRows } from '../support/rows.js';
 import { Scenario } from '../support/scenario.js';
@@ -295,4 +296,14 @@ test('under any arrivals, withdrawals and restarts, each key gets what it would 
     await scenario.stop();
   });
   await fc.assert(property, { seed: 15, numRuns: 1, endOnFailure: true });
+});
+
+test('verify finds the watermarks of the keys in the snapshot that the command takes', async () => {
+  const scenario = new Keyed({ queries: { all: APPEND + TUMBLE } });
+  expect(await scenario.send('a1 b1 a20')).toBe('a0:1');
+  await scenario.stop();
+  const texts = [];
+  const output = { format: 'ndjson', screen: { color: false }, write: async (text) => texts.push(text) };
+  await ask(scenario.path('state'), { command: 'verify' }, output, () => undefined);
+  expect(texts.join('')).toBe('all: ok, 1 row\n');
 });
