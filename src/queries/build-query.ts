@@ -12,6 +12,10 @@ import { migrateState } from './migrate-state.js';
 import type { RunnablePlan } from './query-planner.js';
 import { QueryRun, type RunContext } from './query-run.js';
 
+const ALERT_HINT =
+  'A key that has no row left counts as resolved, and cannot fire until it has a new row, so check for loggers that are silent now. ' +
+  'To edit an alert with no such loss, let it read a query that has the latest values of each key.';
+
 /** New tables that include the batch at hand, and the run that filled them. */
 export interface Built {
   readonly build: Build;
@@ -37,7 +41,8 @@ export async function buildFromHistory(id: number, planned: RunnablePlan, contex
   await checkResult(build, planned, context);
   if (lacks && !definition.hidden) {
     const message = `The query ${definition.name} is built from the rows of ${lacks} that history still has. It lacks the others, because ${context.catalog.whyPartial(lacks)}.`;
-    attempt.notices.push({ level: 'warning', message });
+    const hint = definition.settings.mode === 'alert' ? ALERT_HINT : undefined;
+    attempt.notices.push({ level: 'warning', message, hint });
   }
   return { build, run };
 }

@@ -138,9 +138,30 @@ describe('keys', () => {
     expect(await rooms.drop(['a', 10]).news()).toEqual(['delete a 9.5', 'insert a 10']);
     expect(rooms.said('note').filter((it) => it.includes('its key is the whole row'))).toHaveLength(1);
   });
+
+  test.for([
+    ['room, temp', true],
+    ['room, to_timestamp(temp) AS last_seen', true],
+    ['room', false],
+    ['length(room) AS id', false],
+  ])('a note says when @for may never pass for the key %s: %s', async ([columns, isNoted]) => {
+    const rooms = new Rooms(`SELECT ${columns} FROM (${HOT})`, { settings: '-- @for 10 minutes' });
+    await rooms.drop(['a', 9]).news();
+    expect(rooms.said('note').some((it) => it.includes('may never fire'))).toBe(isNoted);
+  });
 });
 
 describe('a key that stays does not fire again', () => {
+  test('after an edit under retain if it reads a query, and otherwise a warning gives that advice', async () => {
+    const current = 'SELECT room, arg_max(t, n) AS temp FROM events GROUP BY room';
+    const rooms = new Rooms('FROM current WHERE temp > 8', { source: { retain: 'none' }, queries: { current } });
+    expect(await rooms.drop(['a', 12]).news()).toEqual(['insert a 12']);
+    expect(await (await rooms.edit('FROM current WHERE temp > 9')).news()).toEqual([]);
+    await (await rooms.edit(HOT)).readAll();
+    expect(await rooms.alert()).toMatchObject({ firing: 0 });
+    expect(rooms.warnings.at(-1)).toContain('A key that has no row left counts as resolved');
+  });
+
   test('after a restart, an edit of the threshold, a wider type, a failure, or a removal', async () => {
     const rooms = new Rooms();
     expect(await rooms.drop(['a', 12], ['b', 9], ['c', 7]).news()).toEqual(['insert a 12', 'insert b 9']);
@@ -236,6 +257,12 @@ describe('@for', () => {
     expect(await rooms.after(5).news()).toEqual(['insert a 11']);
     expect(await rooms.after(5).news()).toEqual(['insert b 9']);
     expect(rooms.engine.nextStepInMs).toBeUndefined();
+  });
+
+  test('a run with no state warns that its pending keys will never fire', async () => {
+    const rooms = new Rooms(HOT, { flags: { execute: `-- @mode alert\n${settings}\n${HOT}` } });
+    await rooms.drop(['a', 9]).readAll();
+    expect(rooms.warnings.at(-1)).toContain('result has 1 pending alert, which no run will fire');
   });
 
   test('adds up over runs, also when the clock is set back between two', async () => {

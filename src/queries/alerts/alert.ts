@@ -7,6 +7,7 @@ import type { Report } from '../../sinks/sink.js';
 import type { Functions } from '../../sql/functions.js';
 import { fold } from '../../sql/text.js';
 import type { Change } from '../../store/change.js';
+import type { Column } from '../../store/database.js';
 import type { Store } from '../../store/store.js';
 import type { BatchAttempt } from '../batch-attempt.js';
 import { alertKey } from './alert-key.js';
@@ -49,8 +50,14 @@ export class Alert {
   get pendingNotice(): Notice | undefined {
     const { pending = 0 } = this.record ?? {};
     if (pending === 0) return undefined;
-    const message = `${this.definition.name} has ${plural(pending, 'pending alert')}, which a later run fires if @for has passed by then.`;
-    return { level: 'note', message };
+    const count = `${this.definition.name} has ${plural(pending, 'pending alert')}`;
+    if (this.store.durable)
+      return { level: 'note', message: `${count}, which a later run fires if @for has passed by then.` };
+    return {
+      level: 'warning',
+      message: `${count}, which no run will fire: no state is kept, so each run starts the wait of @for afresh.`,
+      hint: 'Keep a state with --state DIR, or use "freshet watch".',
+    };
   }
 
   /** Turns the report of the query into that for its sinks. Runs inside the batch's transaction. */
@@ -128,10 +135,14 @@ export class Alert {
   }
 
   private wholeRowNotice(): Notice {
+    const consequence =
+      this.forMs > 0
+        ? 'A row whose values change is resolved and waits for @for afresh, so it may never fire.'
+        : 'A row whose values change is resolved, and fires again.';
     return {
       level: 'note',
       place: this.definition.settings.places?.['@mode'],
-      message: `The alert ${this.definition.name} has no GROUP BY, so its key is the whole row. A row whose values change is resolved, and fires again.`,
+      message: `The alert ${this.definition.name} has no GROUP BY, so its key is the whole row. ${consequence}`,
       hint: 'For one alert for each room, say, select only the room, or group by it.',
     };
   }
@@ -146,7 +157,12 @@ function hasShape(record: AlertRecord, { columns, key }: AlertShape): boolean {
   return JSON.stringify([record.columns, record.key]) === JSON.stringify([columns, key]);
 }
 
-/** Whether a measured value that may change is part of the key, which is seldom what the user means. */
+/**
+ * Whether a measured value or a time that may change is part of the key, which is seldom what the user means. An integer
+ * that stands alone is taken for an id.
+ */
 function mayFlap({ columns, key }: AlertShape, { revises }: Build): boolean {
-  return key === undefined && revises && columns.some(({ type }) => /^(DOUBLE|FLOAT|DECIMAL)/.test(type));
+  const isMeasured = ({ type }: Column): boolean =>
+    /^(DOUBLE|FLOAT|DECIMAL|TIMESTAMP|INTERVAL)/.test(type) || (columns.length > 1 && /INT(EGER)?$/.test(type));
+  return key === undefined && revises && columns.some(isMeasured);
 }
