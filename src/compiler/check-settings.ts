@@ -1,5 +1,6 @@
 import { type Problem, usageError } from '../errors.js';
-import { listSteps, type Plan, type Step } from '../plan/steps.js';
+import type { Plan, Step } from '../plan/steps.js';
+import { listSteps } from '../plan/walk-steps.js';
 import { boundsOf } from '../plan/window-bounds.js';
 import type { Functions } from '../sql/functions.js';
 import { calledNames, tokenize } from '../sql/tokens.js';

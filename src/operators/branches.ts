@@ -1,4 +1,5 @@
-import { listSteps, type Step } from '../plan/steps.js';
+import type { Step } from '../plan/steps.js';
+import { listSteps } from '../plan/walk-steps.js';
 import { linearRows } from './stateless.js';
 
 /** Which rows of a relation are meant: all that it has now, or those in this batch's change. */

@@ -1,13 +1,6 @@
 import { lateRowFiltersBefore } from '../plan/finalize-windows.js';
-import {
-  type Fallbacks,
-  type LateRowFilter,
-  listSteps,
-  type Plan,
-  readThrough,
-  type Step,
-  type WindowFinalizer,
-} from '../plan/steps.js';
+import type { Fallbacks, LateRowFilter, Plan, Step, WindowFinalizer } from '../plan/steps.js';
+import { listSteps, readThrough } from '../plan/walk-steps.js';
 import { identifier, list } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import type { Column, Database } from '../store/database.js';

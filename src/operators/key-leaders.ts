@@ -1,5 +1,6 @@
 import { lateRowFiltersBefore } from '../plan/finalize-windows.js';
-import { type LateRowFilter, listSteps, type Plan, type Step } from '../plan/steps.js';
+import type { LateRowFilter, Plan, Step } from '../plan/steps.js';
+import { listSteps } from '../plan/walk-steps.js';
 import { copiesIn } from '../plan/watermark-keys.js';
 import type { InputProgress, KeyProgress, Reached } from './key-progress.js';
 

@@ -1,5 +1,5 @@
 import { packedKey } from '../plan/sort-keys.js';
-import { type Over, RANK } from '../plan/steps.js';
+import { type Over, RANK, readsWholePartitions } from '../plan/steps.js';
 import { identifier, list } from '../sql/text.js';
 import { type Change, POSITION } from '../store/change.js';
 import type { Column } from '../store/database.js';
@@ -116,7 +116,8 @@ export class OverOperator implements Operator {
   private region(touched: string, match: KeyMatch): string {
     const { reach } = this.step;
     const rows = withRowIds(this.table);
-    if (reach.kind === 'partition') return `SELECT a.* FROM ${rows} a SEMI JOIN ${touched} b ON ${match('a', 'b')}`;
+    if (readsWholePartitions(this.step))
+      return `SELECT a.* FROM ${rows} a SEMI JOIN ${touched} b ON ${match('a', 'b')}`;
     const marksBack = reach.kind === 'rows' ? 1 + Math.ceil((reach.back + reach.ahead) / STRIDE) : 1;
     const furthest =
       reach.kind === 'range' ? [`b.${CHANGED_VALUE}`, reach.aheadSql, reach.backSql].filter(Boolean).join(' - ') : '';
@@ -158,10 +159,11 @@ export class OverOperator implements Operator {
   /** Whether a row before the earliest change has it in its frame. */
   private seesChange(unchanged: string): string {
     const { reach } = this.step;
+    if (readsWholePartitions(this.step)) return 'true';
     if (reach.kind === 'rows' && reach.ahead > 0) return `${RANK} > max(${RANK}) ${unchanged} - ${reach.ahead}`;
     if (reach.kind === 'range' && reach.aheadSql)
       return `coalesce(${this.first} + ${reach.aheadSql} >= ${CHANGED_VALUE}, false)`;
-    return `${reach.kind === 'partition'}`;
+    return 'false';
   }
 }
 

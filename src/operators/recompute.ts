@@ -12,8 +12,11 @@ export function recomputeOperator(step: Recompute, context: OperatorContext): Op
   const table = context.table('rows');
   const { db, clock } = context;
   const carried = step.keepsPositions ? [POSITION] : [];
-  const onTime = <T>(work: () => Promise<T>): Promise<T> =>
-    step.volatile || clock.refreshes ? db.atInstant(clock.now, work) : work();
+  const running = async <T>(work: () => Promise<T>): Promise<T> => {
+    // On one thread, DuckDB never finishes a right or full ASOF join whose left side is empty.
+    if (/\bASOF\b/i.test(step.sql)) await db.avoidSingleThread();
+    return step.volatile || clock.refreshes ? db.atInstant(clock.now, work) : work();
+  };
   const evaluate = (): string => {
     const inputs = step.names.map(({ name, columns, ordered }, index) => {
       const ids = identifiers(step.inputs[index]?.columns ?? []);
@@ -32,10 +35,12 @@ export function recomputeOperator(step: Recompute, context: OperatorContext): Op
   return {
     current: () => table,
     async build() {
-      await onTime(() => db.run(`CREATE TABLE ${table} AS ${evaluate()}`));
+      await running(() => db.run(`CREATE TABLE ${table} AS ${evaluate()}`));
     },
     async advance() {
-      const change = await onTime(() => materializeChange(context, difference(step.columns, table, `(${evaluate()})`)));
+      const change = await running(() =>
+        materializeChange(context, difference(step.columns, table, `(${evaluate()})`)),
+      );
       if (change) await applyChange(context, table, step.columns, change);
       return change;
     },

@@ -1,5 +1,6 @@
 import { lateRowFiltersBefore } from '../plan/finalize-windows.js';
-import { type Bound, type LateRowFilter, listSteps, type Plan } from '../plan/steps.js';
+import type { Bound, LateRowFilter, Plan } from '../plan/steps.js';
+import { listSteps } from '../plan/walk-steps.js';
 import type { Database } from '../store/database.js';
 import type { KeyLeaders } from './key-candidates.js';
 import type { KeyTables } from './key-clocks.js';

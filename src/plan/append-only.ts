@@ -1,5 +1,6 @@
 import type { PlannerCatalog } from './context.js';
-import { listSteps, type Step } from './steps.js';
+import type { Step } from './steps.js';
+import { listSteps } from './walk-steps.js';
 import { boundsOf, confiningBounds } from './window-bounds.js';
 
 /**

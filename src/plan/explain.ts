@@ -1,7 +1,17 @@
 import { plural } from '../errors.js';
 import { NOW_SQL } from '../sql/clock.js';
 import { withoutProvenance } from '../sql/provenance.js';
-import type { Fallbacks, IncrementalAggregate, JoinStep, Over, Plan, Step, TemporalFilter, Top } from './steps.js';
+import {
+  type Fallbacks,
+  type IncrementalAggregate,
+  type JoinStep,
+  type Over,
+  type Plan,
+  readsWholePartitions,
+  type Step,
+  type TemporalFilter,
+  type Top,
+} from './steps.js';
 
 /** How a step is kept up to date. These words appear in the JSON of `explain`. */
 export type Way = 'read' | 'stateless' | 'merge' | 'join' | 'keyed' | 'recompute' | 'keep' | 'watermark' | 'clock';
@@ -201,6 +211,7 @@ function overInWords(step: Over): Pick<Words, 'does' | 'cost'> {
     case 'rows':
       return toTheEnd(`${plural(reach.back + reach.ahead, 'row')} before the earliest change`);
     case 'range':
+      if (readsWholePartitions(step)) return overWholePartitions(step);
       return toTheEnd('one frame before the earliest change');
     case 'running':
       if (!putsNewestFirst(step)) return toTheEnd('the earliest change, carrying the totals before it,');
@@ -214,8 +225,12 @@ function overInWords(step: Over): Pick<Words, 'does' | 'cost'> {
         cost: 'the change',
       };
     case 'partition':
-      return { does: `evaluates window functions over ${partitionInWords(step)}`, cost: 'whole partitions' };
+      return overWholePartitions(step);
   }
+}
+
+function overWholePartitions(step: Over): Pick<Words, 'does' | 'cost'> {
+  return { does: `evaluates window functions over ${partitionInWords(step)}`, cost: 'whole partitions' };
 }
 
 /** Whether a step is ordered by a time, descending. */

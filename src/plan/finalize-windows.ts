@@ -1,4 +1,5 @@
-import { type Bound, listSteps, rewriteSteps, type Step, type WindowFinalizer } from './steps.js';
+import type { Bound, Step, WindowFinalizer } from './steps.js';
+import { listSteps, rewriteSteps } from './walk-steps.js';
 import { confiningKeys, mixesKeys } from './watermark-keys.js';
 import { confiningBounds } from './window-bounds.js';
 

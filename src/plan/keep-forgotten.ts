@@ -1,5 +1,6 @@
 import type { PlannerCatalog } from './context.js';
-import { readThrough, rewriteSteps, type Step } from './steps.js';
+import type { Step } from './steps.js';
+import { readThrough, rewriteSteps } from './walk-steps.js';
 
 const NOTE = 'copies rows that "retain" would drop, because the next step reads them again';
 

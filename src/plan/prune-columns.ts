@@ -2,7 +2,8 @@ import { identifier } from '../sql/text.js';
 import { calledNames, tokenize } from '../sql/tokens.js';
 import type { PlannerCatalog } from './context.js';
 import { isPlainJoin } from './plan-join.js';
-import { listSteps, rewriteSteps, type Step } from './steps.js';
+import type { Step } from './steps.js';
+import { listSteps, rewriteSteps } from './walk-steps.js';
 
 /**
  * Drops the columns that no later step reads from the joins of a plan, and from its scans, maps and unions. A join then

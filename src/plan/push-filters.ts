@@ -13,7 +13,8 @@ import type { Context } from './context.js';
 import { describeOver } from './describe.js';
 import { isPlainJoin, type Pushdown, type Pushed, planJoin } from './plan-join.js';
 import { printCondition } from './projection.js';
-import { listSteps, type MapStep, type Step } from './steps.js';
+import type { MapStep, Step } from './steps.js';
+import { listSteps } from './walk-steps.js';
 
 /**
  * Moves the filters that follow a join to before it, as far as they can go, also out of the query around a subquery or

@@ -179,6 +179,12 @@ export interface Over extends Node<'over', readonly [Step]> {
   readonly isIndexed?: true;
 }
 
+/** A time of day wraps around at midnight, so no reach can be worked out for a RANGE frame over one. */
+export function readsWholePartitions({ reach, order, columns }: Over): boolean {
+  const type = columns.find(({ name }) => name === order[0]?.column)?.type ?? '';
+  return reach.kind === 'partition' || (reach.kind === 'range' && /^TIME(?!STAMP)/.test(type));
+}
+
 export type Ranking = 'row_number' | 'rank' | 'dense_rank';
 
 /** The rows of each partition that rank after `skip` and up to `keep`. */
@@ -327,48 +333,3 @@ export interface Plan {
 
 /** The steps that are recomputed because their operators have failed, by their index in the plan, each with its error. */
 export type Fallbacks = Readonly<Record<number, string>>;
-
-/** Lists a step and all that it reads, inputs first. The steps that are in `listed` already keep their places. */
-export function listSteps(root: Step, listed = new Set<Step>()): Step[] {
-  for (const input of root.inputs) if (!listed.has(input)) listSteps(input, listed);
-  return [...listed.add(root)];
-}
-
-/** Copies a plan, inputs first. `rewrite` gets each step with its new inputs, and the step as it was. */
-export function rewriteSteps(root: Step, rewrite: (step: Step, original: Step) => Step): Step {
-  const copies = new Map<Step, Step>();
-  for (const step of listSteps(root)) {
-    const inputs = step.inputs.map((input) => copies.get(input) ?? input);
-    copies.set(step, rewrite(Object.assign({}, step, { inputs }), step));
-  }
-  return copies.get(root) ?? root;
-}
-
-/** The relations whose rows a step reads afresh whenever it is itself read, since no step between stores them. */
-export function readThrough(step: Step): string[] {
-  switch (step.kind) {
-    case 'scan':
-      return [step.relation];
-    case 'map':
-    case 'union':
-    case 'join':
-      return step.inputs.flatMap(readThrough);
-    case 'late-row-filter':
-      // The filter of a session window stores its rows.
-      return step.shape.kind === 'fixed' ? readThrough(step.inputs[0]) : [];
-    case 'incremental-aggregate':
-    case 'recomputed-aggregate':
-    case 'asof-join':
-    case 'over':
-    case 'top':
-    case 'session':
-    case 'session-aggregate':
-    case 'recompute':
-    case 'temporal-filter':
-    case 'keep':
-    case 'window-finalizer':
-      return [];
-    default:
-      return step satisfies never;
-  }
-}

@@ -3,7 +3,8 @@
 
 import { nearest, suggest } from '../errors.js';
 import { identifier, list, sameName } from '../sql/text.js';
-import { type LateRowFilter, listSteps, type Step } from './steps.js';
+import type { LateRowFilter, Step } from './steps.js';
+import { listSteps } from './walk-steps.js';
 
 /** A query does not fit the columns that its `@watermark` names after `by`. */
 export class WatermarkKeyError extends Error {

@@ -3,7 +3,8 @@
 
 import type { Notice } from '../errors.js';
 import type { Dataflow } from '../operators/dataflow.js';
-import { type Fallbacks, readThrough } from '../plan/steps.js';
+import type { Fallbacks } from '../plan/steps.js';
+import { readThrough } from '../plan/walk-steps.js';
 import type { SqlError } from '../sql/text.js';
 
 export interface RecoveryOptions {

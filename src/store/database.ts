@@ -211,6 +211,12 @@ export class Database {
     this.executionMode = executionMode;
   }
 
+  /** Leaves DuckDB at least two threads until the execution mode changes. */
+  async avoidSingleThread(): Promise<void> {
+    const [threads] = await this.row<[number]>("SELECT current_setting('threads')::INTEGER");
+    if (threads < 2) await this.run('SET threads = 2');
+  }
+
   /** Does nothing if `bytes` is undefined. */
   async limitMemory(bytes: number | undefined): Promise<void> {
     if (bytes) await this.run(`SET memory_limit = '${bytes}B'`);
