@@ -9,7 +9,7 @@ import { type BuildTables, describeBuild, resultOf } from './describe-build.js';
 import { FaultRecovery } from './fault-recovery.js';
 import { forgetLateRows } from './late-rows.js';
 import { migrateState } from './migrate-state.js';
-import type { RunnablePlan } from './query-planner.js';
+import type { PlanRequest, QueryPlanner, RunnablePlan } from './query-planner.js';
 import { QueryRun, type RunContext } from './query-run.js';
 
 const ALERT_HINT =
@@ -20,6 +20,34 @@ const ALERT_HINT =
 export interface Built {
   readonly build: Build;
   readonly run: QueryRun;
+}
+
+export interface NewTables extends Built {
+  readonly planned: RunnablePlan;
+}
+
+/**
+ * Gives a query new tables, in the way that loses least. `old` is its build, unless it has failed. `candidate` is its plan
+ * by the revision that made that build.
+ */
+export async function buildTables(
+  planner: QueryPlanner,
+  old: Build | undefined,
+  { candidate, request }: { readonly candidate: RunnablePlan; readonly request: PlanRequest },
+  context: RunContext,
+): Promise<NewTables> {
+  const { store, eventTime } = context;
+  const id = store.journal.take('build');
+  await store.db.setExecutionMode('bulk');
+  const wouldLoseByRebuild = eventTime !== undefined || partialSourceOf(context) !== undefined;
+  if (old && wouldLoseByRebuild && planner.isUnedited(old)) {
+    planner.checkSettings(candidate);
+    const migrated = await buildFromOldTables(id, candidate, old, context);
+    if (migrated) return { ...migrated, planned: candidate };
+  }
+  const planned = await planner.byLatestRevision(candidate, request);
+  planner.checkSettings(planned);
+  return { ...(await buildFromHistory(id, planned, context)), planned };
 }
 
 /** The first source of a query whose history is not whole, if there is one. */
@@ -48,7 +76,7 @@ export async function buildFromHistory(id: number, planned: RunnablePlan, contex
 }
 
 /** Copies the tables of `old` into new ones, and applies the batch to those. Undefined if that would not be right. */
-export async function buildFromOldTables(
+async function buildFromOldTables(
   id: number,
   planned: RunnablePlan,
   old: Build,

@@ -15,7 +15,7 @@ import { fold, type SqlError } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import type { Store } from '../store/store.js';
 import type { BatchAttempt, QueryInputs } from './batch-attempt.js';
-import { type Built, buildFromHistory, buildFromOldTables, partialSourceOf, tablesOf } from './build-query.js';
+import { buildTables, type NewTables, partialSourceOf, tablesOf } from './build-query.js';
 import { describeBuild } from './describe-build.js';
 import { FaultRecovery } from './fault-recovery.js';
 import { blamingQueryForMissingFile, QueryClock } from './query-clock.js';
@@ -25,8 +25,6 @@ import { startFollowingClock } from './start-following-clock.js';
 import { TimeWarnings } from './time-warnings.js';
 
 type Outcome = Pick<Report, 'delta' | 'late'>;
-
-type NewTables = Built & { readonly planned: RunnablePlan };
 
 const UNCHANGED: Outcome = { delta: undefined, late: [] };
 
@@ -221,31 +219,13 @@ export class LiveQuery {
       build = describeBuild({ ...before, ...tablesOf(before.id, run, context) }, planned, this.definition);
       this.save(build);
     }
-    const change = await this.evaluateLastStep(await run.dataflow.advance(), run, context.attempt);
+    const change = await run.advance({ isRead: this.isRead });
     if (change) {
       const rows = underOwnNames(build.result, change.rows, [POSITION, WEIGHT]);
       context.attempt.changes.set(this.key, { ...change, rows });
     }
     this.clock.record(planned.plan, context.attempt, run);
     return { delta: change && { change }, late: await run.finish({ isRead: this.isRead }) };
-  }
-
-  /**
-   * A last stateless step is only SQL so far, and would run again for each reader of the change. It is run here, once,
-   * so that an error in it is this query's own. An NDJSON sink evaluates every row anyway, so then this run is skipped.
-   */
-  private async evaluateLastStep(
-    change: Change | undefined,
-    { buildId, dataflow }: QueryRun,
-    { writesFiles }: BatchAttempt,
-  ): Promise<Change | undefined> {
-    const { mode, sinks } = this.definition.settings;
-    const goesStraightToFile =
-      writesFiles && !this.isRead && mode === 'update' && sinks.includes('ndjson') && !this.eventTime;
-    if (!change || dataflow.plan.steps.at(-1)?.kind !== 'map' || goesStraightToFile) return change;
-    const rows = `q${buildId}_result`;
-    const count = await this.store.db.fillTempTable(rows, `SELECT * FROM ${change.rows}`);
-    return count > 0 ? { ...change, rows } : undefined;
   }
 
   /** Gives the query new tables. Its sinks then get the difference between the old result and the new. */
@@ -255,7 +235,7 @@ export class LiveQuery {
     request: PlanRequest,
     context: RunContext,
   ): Promise<Outcome> {
-    return this.adopt(await this.buildTables(old, candidate, request, context), request, context);
+    return this.adopt(await buildTables(this.planner, old, { candidate, request }, context), request, context);
   }
 
   private async adopt({ build, run, planned }: NewTables, request: PlanRequest, context: RunContext): Promise<Outcome> {
@@ -267,24 +247,5 @@ export class LiveQuery {
     this.dataflow = run.dataflow;
     this.running = { key: this.describeInputs() + request.text.sql, buildId: build.id, planned };
     return { delta: { previous: previous?.result }, late: await run.finish({ isRead: this.isRead }) };
-  }
-
-  private async buildTables(
-    old: Build | undefined,
-    candidate: RunnablePlan,
-    request: PlanRequest,
-    context: RunContext,
-  ): Promise<NewTables> {
-    const id = this.store.journal.take('build');
-    await this.store.db.setExecutionMode('bulk');
-    const wouldLoseByRebuild = this.eventTime !== undefined || partialSourceOf(context) !== undefined;
-    if (old && wouldLoseByRebuild && this.planner.isUnedited(old)) {
-      this.planner.checkSettings(candidate);
-      const migrated = await buildFromOldTables(id, candidate, old, context);
-      if (migrated) return { ...migrated, planned: candidate };
-    }
-    const planned = await this.planner.byLatestRevision(candidate, request);
-    this.planner.checkSettings(planned);
-    return { ...(await buildFromHistory(id, planned, context)), planned };
   }
 }

@@ -9,6 +9,7 @@ import type { Fallbacks, Plan } from '../plan/steps.js';
 import type { Result } from '../sinks/result.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { fold } from '../sql/text.js';
+import type { Change } from '../store/change.js';
 import type { Store } from '../store/store.js';
 import type { BatchAttempt, QueryInputs } from './batch-attempt.js';
 import type { FaultRecovery } from './fault-recovery.js';
@@ -82,6 +83,24 @@ export class QueryRun {
       fresh: recovery.steps,
     });
     recovery.dataflow = this.dataflow;
+  }
+
+  /**
+   * Passes the batch through the operators, and gives the change to the result.
+   *
+   * A last stateless step is only SQL so far, and would run again for each reader of the change. It is run here, once,
+   * so that an error in it is this query's own. An NDJSON sink evaluates every row anyway, so then this run is skipped.
+   */
+  async advance({ isRead }: { readonly isRead: boolean }): Promise<Change | undefined> {
+    const { store, definition, attempt, eventTime } = this.context;
+    const { mode, sinks } = definition.settings;
+    const change = await this.dataflow.advance();
+    const goesStraightToFile =
+      attempt.writesFiles && !isRead && mode === 'update' && sinks.includes('ndjson') && !eventTime;
+    if (!change || this.dataflow.plan.steps.at(-1)?.kind !== 'map' || goesStraightToFile) return change;
+    const rows = `q${this.buildId}_result`;
+    const count = await store.db.fillTempTable(rows, `SELECT * FROM ${change.rows}`);
+    return count > 0 ? { ...change, rows } : undefined;
   }
 
   /** Saves the watermark, and gives the rows for the late file. With `isRead`, another query needs all of the result. */
