@@ -100,20 +100,14 @@ function wordsFor(step: Step): Words {
         key,
         state: 'the rows of both sides',
       };
-    case 'incremental-aggregate': {
-      const countsValues = step.aggregates.some((it) => /^(histogram|mode)$/i.test(it.function));
-      const words = { way: 'merge', does: mergeInWords(step), key, state: 'a row for each group' } as const;
-      if (!countsValues) return words;
-      const state = `${words.state}, with a count for each distinct value`;
-      return { ...words, state, cost: 'the change, and all distinct values of its groups' };
-    }
+    case 'incremental-aggregate':
+      return merged(step, { does: mergeInWords(step), key, state: 'a row for each group' });
     case 'session-aggregate':
-      return {
-        way: 'merge',
+      return merged(step, {
         does: 'combines the partial aggregates of sessions that meet',
         key,
         state: 'a row for each session',
-      };
+      });
     case 'recomputed-aggregate': {
       const because = step.unmergeable?.length ? `, because of ${step.unmergeable.join(' and ')}` : '';
       const groups = step.keys.length > 0 ? 'all the rows of each group that a batch touches' : 'all rows';
@@ -189,6 +183,12 @@ function mergeInWords(step: IncrementalAggregate): string {
   if (step.copies) return `counts the copies of each row on both sides of ${step.copies.operation}`;
   if (step.aggregates.length === 0) return 'counts copies';
   return `combines partial aggregates${step.slices ? ', by slice' : ''}`;
+}
+
+function merged({ aggregates }: Pick<IncrementalAggregate, 'aggregates'>, words: Omit<Words, 'way'>): Words {
+  if (!aggregates.some((it) => /^(histogram|mode)$/i.test(it.function))) return { way: 'merge', ...words };
+  const state = `${words.state}, with a count for each distinct value`;
+  return { way: 'merge', ...words, state, cost: 'the change, and all distinct values of its groups' };
 }
 
 function recomputed(reason: string | undefined): Words {

@@ -170,7 +170,7 @@ export const sourceSchema = z.strictObject({
 
 const times = z.enum(['utc', 'local']);
 const scalar = z.union([z.string(), z.number(), z.boolean()], { error: 'Give text.' });
-const RUN_HINT = 'Give the program and its arguments as a list, such as [./notify.sh, --urgent].';
+const RUN_HINT = 'Give the program and its arguments as a list, such as [./notify.sh, urgent].';
 
 /** The settings of each type of named sink. */
 export const SINK_SCHEMAS = {

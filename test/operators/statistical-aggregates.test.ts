@@ -38,7 +38,13 @@ test('mode breaks ties in order of arrival, also after a file is deleted', async
   scenario.remove('drop/0.json');
   files.shift();
   await check();
-  for (const name of Object.keys(shapes)) expect(costsOf(scenario, name), name).toEqual(['the change']);
+  const byWindow = ['the change', 'the change, and all distinct values of its groups'];
+  expect(Object.keys(shapes).map((name) => costsOf(scenario, name))).toEqual([
+    ['the change'],
+    ['the change'],
+    byWindow,
+    byWindow,
+  ]);
 });
 
 test('new rows never make mode, histogram or corr read the history', async () => {

@@ -73,8 +73,9 @@ test('a query that runs out of memory fails alone', async () => {
 });
 
 test('an internal error of DuckDB costs only the query that meets it', async () => {
-  // DuckDB 1.5 cannot bind a grouped column inside TRY in a correlated subquery.
-  const odd = 'SELECT v FROM events e GROUP BY v HAVING (SELECT count(*) FROM events WHERE TRY(e.v * e.v) > 2) > 1';
+  // DuckDB 1.5 cannot bind a grouped column inside TRY in a correlated subquery. The sample has it run as it is written.
+  const odd = `SELECT v FROM events e GROUP BY v
+    HAVING (SELECT count(*) FROM events WHERE TRY(e.v * e.v) > 2) > 1 USING SAMPLE 100 PERCENT (bernoulli)`;
   const scenario = new Scenario({
     queries: { all: 'SELECT count(*) AS n FROM events', odd },
     files: { 'drop/a.csv': 'v\n1\n' },
