@@ -28,6 +28,24 @@ const PLAIN: Traits = {
   opaque: false,
 };
 
+type FunctionRow = [name: string, aggregates: boolean, volatile: boolean, takesLambda: boolean, body: string | null];
+
+/** Listing the functions takes about a fifth of the time to open a project, which a watcher does after each edit. */
+let builtInFunctions: FunctionRow[] | undefined;
+
+async function listBuiltInFunctions(db: Database): Promise<FunctionRow[]> {
+  builtInFunctions ??= await listFunctions(db);
+  return builtInFunctions;
+}
+
+function listFunctions(db: Database): Promise<FunctionRow[]> {
+  return db.rows<FunctionRow>(`
+    SELECT lower(function_name), bool_or(function_type = 'aggregate'),
+      bool_or(stability <> 'CONSISTENT' AND function_name <> 'error'), bool_or('LAMBDA' IN parameter_types),
+      string_agg(macro_definition, ' ') FILTER (function_type = 'macro')
+    FROM duckdb_functions() WHERE internal GROUP BY ALL`);
+}
+
 /** DuckDB's functions and the project's macros, by name. */
 export class Functions {
   private constructor(
@@ -43,11 +61,8 @@ export class Functions {
     macros: ReadonlyMap<string, string>,
     ownFunctions: readonly string[],
   ): Promise<Functions> {
-    const rows = await db.rows<[string, boolean, boolean, boolean, string | null]>(`
-      SELECT lower(function_name), bool_or(function_type = 'aggregate'),
-        bool_or(stability <> 'CONSISTENT' AND function_name <> 'error'), bool_or('LAMBDA' IN parameter_types),
-        string_agg(macro_definition, ' ') FILTER (function_type = 'macro')
-      FROM duckdb_functions() WHERE internal GROUP BY ALL`);
+    // JavaScript functions are listed among DuckDB's own, so a list that has some is of no use to the next project.
+    const rows = ownFunctions.length > 0 ? await listFunctions(db) : await listBuiltInFunctions(db);
     const builtIn = new Map<string, Traits>();
     const bodies = new Map<string, string>();
     for (const [name, aggregates, volatile, , body] of rows) {
