@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { Folder } from '../support/folder.js';
-import { RELEASED } from './build.js';
+import { CURRENT, RELEASED } from './build.js';
 import { events, straggler } from './events.js';
 import { FUNCTIONS, ROOMS, WITH_WATERMARKS, WITHOUT_WATERMARKS } from './queries.js';
 import { queryFiles, Upgrade } from './upgrade.js';
@@ -54,7 +54,9 @@ describe.for(RELEASED)('from $name', (release) => {
   });
 
   test.for(['forever', 'none'])('every operator goes on from its state, with retain: %s', async (retain) => {
-    const upgrade = new Upgrade(release, project(WITHOUT_WATERMARKS, retain), {
+    // Release 1 loses this query's dropped rows when `level` widens, so it is no reference. The next test has the query.
+    const { distinct_counts, ...others } = WITHOUT_WATERMARKS;
+    const upgrade = new Upgrade(release, project(retain === 'none' ? others : WITHOUT_WATERMARKS, retain), {
       show: ['totals', 'highest'],
       ordered: ['totals', 'highest', 'everything', 'provenance'],
       tables: ['events', 'rooms'],
@@ -93,6 +95,19 @@ describe.for(RELEASED)('from $name', (release) => {
     // Without history, the 15 old rows of the rewritten file cannot be withdrawn.
     expect(JSON.parse(upgrade.rows.of_query[0]).n).toBe(retain === 'none' ? 63 : 48);
     if (retain === 'forever') expect(upgrade.verdict.right).toHaveLength(upgrade.status.queries.length);
+  });
+
+  test('count(DISTINCT) goes on from its state with no history, also when its column widens', async () => {
+    const folder = new Folder(project({ levels: 'SELECT count(DISTINCT level) AS n FROM events' }, 'none'));
+    await release.freshet(folder, 'run', '--quiet');
+    // The 15 readings so far each have a level of their own. Of the next two, only the fraction is new.
+    folder.write('drop/2.json', events(15, 16, { level: 5 }) + events(16, 17, { level: 16.5 }));
+    expect(await CURRENT.freshet(folder, 'run', '--quiet')).toMatchObject({ code: 0 });
+    expect(folder.lines('out/levels.ndjson')).toMatchObject([
+      { n: 15, _op: 'insert' },
+      { n: 15, _op: 'delete' },
+      { n: 16, _op: 'insert' },
+    ]);
   });
 
   test.for(['forever', 'none'])('closed windows stay closed and open ones go on, with retain: %s', async (retain) => {
