@@ -3,6 +3,7 @@ import type { Program } from '../compiler/compile.js';
 import type { Definition } from '../compiler/definition.js';
 import { explainSqlError, placeOfError, placeOfName } from '../compiler/sql-problems.js';
 import { FreshetError, usageError } from '../errors.js';
+import { withCrossJoinsThatMatter } from '../plan/cross-joins.js';
 import type { Project } from '../project/types.js';
 import { cast, select } from '../sql/build.js';
 import { fillOpenPivots, hasValueQuery, openPivotQueries } from '../sql/open-pivots.js';
@@ -84,7 +85,7 @@ export async function planJob(inputs: Inputs): Promise<{ queries: PlannedQuery[]
     )
       continue;
     const node = fillOpenPivots(
-      definition.node,
+      withCrossJoinsThatMatter(definition.node),
       own.map(({ values }) => values),
     );
     await checkBinds(definition, node, program, tables);
