@@ -16,6 +16,7 @@ import { recomputeAsItIs } from './recompute.js';
 import { resultKey } from './result-key.js';
 import { LATEST_REVISION } from './rules.js';
 import type { MapStep, Plan, Step } from './steps.js';
+import { storesItsRows } from './walk-steps.js';
 
 // The planner turns a SELECT into a plan: a graph of steps (steps.ts), each of which an operator (../operators/) keeps
 // up to date from the changes to its inputs. For example,
@@ -119,29 +120,8 @@ async function planWithClock(node: Query, columns: readonly Column[], context: C
  * query's inputs or macros have changed, because the sinks are then sent the difference between it and the new one.
  */
 function standsAlone(step: Step, catalog: PlannerCatalog): boolean {
-  switch (step.kind) {
-    case 'map':
-      return !callsMacroOrUserFunction(step, catalog) && standsAlone(step.inputs[0], catalog);
-    case 'scan':
-    case 'union':
-    case 'join':
-    case 'late-row-filter':
-      return false;
-    case 'incremental-aggregate':
-    case 'recomputed-aggregate':
-    case 'asof-join':
-    case 'over':
-    case 'top':
-    case 'session':
-    case 'session-aggregate':
-    case 'recompute':
-    case 'temporal-filter':
-    case 'keep':
-    case 'window-finalizer':
-      return true;
-    default:
-      return step satisfies never;
-  }
+  if (step.kind !== 'map') return storesItsRows(step);
+  return !callsMacroOrUserFunction(step, catalog) && standsAlone(step.inputs[0], catalog);
 }
 
 /** Whether a step calls something that an edit to the project can redefine. `freshet_…` follows the time zone. */

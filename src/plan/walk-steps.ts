@@ -18,16 +18,21 @@ export function rewriteSteps(root: Step, rewrite: (step: Step, original: Step) =
 
 /** The relations whose rows a step reads afresh whenever it is itself read, since no step between stores them. */
 export function readThrough(step: Step): string[] {
+  if (step.kind === 'scan') return [step.relation];
+  // The filter of a session window stores the rows of the open sessions.
+  if (step.kind === 'late-row-filter') return step.shape.kind === 'fixed' ? readThrough(step.inputs[0]) : [];
+  return storesItsRows(step) ? [] : step.inputs.flatMap(readThrough);
+}
+
+/** Whether every step of this kind is read from tables of its own, and not from its inputs. */
+export function storesItsRows(step: Step): boolean {
   switch (step.kind) {
     case 'scan':
-      return [step.relation];
     case 'map':
     case 'union':
     case 'join':
-      return step.inputs.flatMap(readThrough);
     case 'late-row-filter':
-      // The filter of a session window stores its rows.
-      return step.shape.kind === 'fixed' ? readThrough(step.inputs[0]) : [];
+      return false;
     case 'incremental-aggregate':
     case 'recomputed-aggregate':
     case 'asof-join':
@@ -39,7 +44,7 @@ export function readThrough(step: Step): string[] {
     case 'temporal-filter':
     case 'keep':
     case 'window-finalizer':
-      return [];
+      return true;
     default:
       return step satisfies never;
   }
