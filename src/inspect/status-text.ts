@@ -44,13 +44,9 @@ export function statusText(status: Status, { color }: Screen): string {
   const unreadable = sources.flatMap((source) =>
     source.unreadable.map(({ name, reason }) => `${source.name}: ${name} cannot be read: ${reason}`),
   );
-  const details = [...faults, ...firstFiles(unreadable), ...firstFiles(fileProblems), ...failed, ...partial]
-    .map((line) => `${escapeControls(line)}\n`)
-    .join('');
-  const alerts = queries
-    .flatMap(alertLines)
-    .map((line) => `${escapeControls(line)}\n`)
-    .join('');
+  const asText = (lines: readonly string[]): string => lines.map((line) => `${escapeControls(line)}\n`).join('');
+  const details = asText([...faults, ...firstFiles(unreadable), ...firstFiles(fileProblems), ...failed, ...partial]);
+  const alerts = asText(queries.flatMap(alertLines));
   return [
     `${shortPath(state)}: batch ${batch}, ${formatBytes(state_bytes)}${engine === 'spark' ? ', on Spark' : ''}\n`,
     // Only Spark knows which files it has read.

@@ -4,7 +4,7 @@ import type { Program } from '../compiler/compile.js';
 import type { Definition } from '../compiler/definition.js';
 import type { Plan } from '../plan/steps.js';
 import { fold } from '../sql/text.js';
-import { type Built, checkResult, partialSourceOf, tablesOf } from './build-query.js';
+import { checkResult, type NewTables, partialSourceOf, tablesOf } from './build-query.js';
 import { describeBuild } from './describe-build.js';
 import { inputsFromKeptRows } from './kept-history.js';
 import { isTemporalFilter } from './query-clock.js';
@@ -21,7 +21,7 @@ export async function startFollowingClock(
   planAnew: () => Promise<RunnablePlan>,
   program: Program,
   context: RunContext,
-): Promise<(Built & { readonly planned: RunnablePlan }) | undefined> {
+): Promise<NewTables | undefined> {
   const { definition, catalog, store, eventTime } = context;
   const { steps } = old.plan;
   if (steps.some(isTemporalFilter) || !steps.some((step) => step.kind === 'recompute' && step.volatile))

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { relative } from 'node:path';
 import type { Collection } from '../../store/journal.js';
+import { queueName } from '../outbox-queues.js';
 import type { Delta, Result } from '../result.js';
 import type { FoundSurplus, OutboxEntry, Report, SinkBatch, SinkContext } from '../sink.js';
 import type { Payload } from '../spool.js';
@@ -112,7 +113,7 @@ export class ResultFiles {
   }
 
   private keyOf(query: string): string {
-    return `${query.toLowerCase()}.${this.layout.format}`;
+    return queueName(query, this.layout.format);
   }
 }
 

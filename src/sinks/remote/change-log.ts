@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { sinkRecords } from '../files/sink-records.js';
 import type { Extras } from '../formats.js';
+import { queueName } from '../outbox-queues.js';
 import { changeFilterFor, type Delta } from '../result.js';
 import type { Prepared, Report, SinkContext } from '../sink.js';
 import type { Payload } from '../spool.js';
@@ -16,7 +17,7 @@ const WHOLE_RESULT: Delta = { previous: undefined };
 export function changeLog(context: SinkContext, sinkKey: string): Pick<RemoteSink, 'prepare' | 'skip'> {
   const { store, formats } = context;
   const records = sinkRecords(store.journal);
-  const keyOf = (query: string): string => `${query.toLowerCase()}.${sinkKey}`;
+  const keyOf = (query: string): string => queueName(query, sinkKey);
 
   /** A receiver keeps what it has when its sink is reset, so it is also told which rows the rebuild has taken away. */
   async function linesAfterReset({ result, delta, settings }: Report, extras: Extras): Promise<Payload> {
