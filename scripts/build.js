@@ -1,6 +1,7 @@
 // Builds dist/ from src/.
 import { spawnSync } from 'node:child_process';
 import { chmodSync, cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { bundleCommand } from './bundle-command.js';
 
 // The build starts clean, so that the output of a removed source file is never packed.
 rmSync('dist', { recursive: true, force: true });
@@ -17,6 +18,8 @@ cpSync('src', 'dist', {
   recursive: true,
   filter: (path) => !/\.ts$|tsconfig\.json$|_cache/.test(path.slice('src'.length)),
 });
+
+if (!process.argv.includes('--no-bundle')) await bundleCommand();
 chmodSync('dist/cli/main.js', 0o755);
 
 // The live page needs one file of Chart.js. It is shipped with its licence, so that users need not install the package.

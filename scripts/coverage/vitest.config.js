@@ -24,4 +24,4 @@ const projects = base.test.projects.map((project) => ({
   },
 }));
 
-export default { ...base, test: { ...base.test, projects } };
+export default { ...base, test: { ...base.test, globalSetup: 'scripts/coverage/build.js', projects } };

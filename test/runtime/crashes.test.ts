@@ -34,6 +34,7 @@ test('after a crash at any step of the commit path, the sinks come out byte for 
     return { folder, ...(await start(folder, ['run', '--quiet'], { node, env: { CRASH_AT: crashAt } }).exited) };
   };
   const clean = await attempt(0);
+  expect(clean.code, clean.stderr).toBe(0);
   const steps = Number(/steps: (\d+)/.exec(clean.stderr)[1]);
   expect(steps).toBeGreaterThan(15);
   for (let step = 1; step <= steps; step++) {

@@ -2,7 +2,7 @@
 // disk, and cuts that write short if it is one. With CRASH_AT=0 it only counts them.
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
-import { Database } from '../../dist/store/database.js';
+import { Database } from './bundled-classes.js';
 
 const { writeSync } = fs;
 let steps = 0;

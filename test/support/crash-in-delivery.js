@@ -3,8 +3,7 @@
 import fs from 'node:fs';
 import http from 'node:http';
 import { syncBuiltinESMExports } from 'node:module';
-import { Bookmark } from '../../dist/sinks/remote/bookmark.js';
-import { Database } from '../../dist/store/database.js';
+import { Bookmark, Database } from './bundled-classes.js';
 
 let steps = 0;
 let hasBegun = false;

@@ -31,6 +31,8 @@ function buildWithChangedPlanner() {
   symlinkSync(CURRENT.path('node_modules'), copy.path('node_modules'));
   copy.move('dist/plan/plan-query.js', 'dist/plan/original-plan-query.js');
   copy.write('dist/plan/plan-query.js', CHANGED_PLANNER);
+  // The bundle has its own copy of the planner, so this command runs from the modules instead.
+  copy.write('dist/cli/main.js', "import './run-command.js';\n");
   return new Build('the build with a changed planner', copy.root);
 }
 
