@@ -4,11 +4,16 @@ import { BaseSequencer } from 'vitest/node';
 // The timeouts only end a hang: no test measures speed.
 const common = { testTimeout: 180_000, hookTimeout: 180_000, expect: { poll: { timeout: 60_000, interval: 20 } } };
 
-// With no timings from an earlier run, Vitest starts with the largest files. The tests of the operators are short but
-// slow, so they would come last and leave a worker idle.
-class OperatorsFirst extends BaseSequencer {
+// Each of these tests runs several processes at once. Vitest wants another group for another number of workers.
+const heavy = { ...common, maxWorkers: 2, sequence: { groupOrder: 1 } };
+
+// With no timings from an earlier run, Vitest starts with the largest files. These are short but slow, so they would
+// come last and leave the other workers idle.
+const SLOW_FILES = /\/test\/.*(operators|crashes|properties|docs\.test)/;
+
+class SlowFilesFirst extends BaseSequencer {
   async sort(files) {
-    const rank = ({ moduleId }) => (moduleId.includes('/test/operators/') ? 0 : 1);
+    const rank = ({ moduleId }) => (SLOW_FILES.test(moduleId) ? 0 : 1);
     return (await super.sort(files)).sort((a, b) => rank(a) - rank(b));
   }
 }
@@ -16,8 +21,9 @@ class OperatorsFirst extends BaseSequencer {
 export default defineConfig({
   test: {
     globalSetup: 'test/support/build.ts',
-    maxWorkers: 2,
-    sequence: { sequencer: OperatorsFirst },
+    // A test often waits for the disk, a timer or another thread, so two cores are kept busy only by three workers.
+    maxWorkers: 3,
+    sequence: { sequencer: SlowFilesFirst },
     projects: [
       {
         test: {
@@ -25,12 +31,17 @@ export default defineConfig({
           name: 'core',
           include: ['test/**/*.test.ts'],
           exclude: ['test/{data,ui,services,spark,suites,upgrade,windows}/**'],
+          // A worker loads the modules once, and not again for each file.
+          isolate: false,
+          setupFiles: 'test/support/check-globals.ts',
+          // Node reads this file of certificates at each start of the command, and these tests stay on loopback.
+          env: { NODE_EXTRA_CA_CERTS: '' },
         },
       },
-      { test: { ...common, name: 'spark', include: ['test/spark/*.test.ts'], testTimeout: 1_800_000 } },
+      { test: { ...heavy, name: 'spark', include: ['test/spark/*.test.ts'], testTimeout: 1_800_000 } },
       {
         test: {
-          ...common,
+          ...heavy,
           name: 'upgrade',
           include: ['test/upgrade/*.test.ts'],
           globalSetup: 'test/upgrade/build-releases.ts',
@@ -39,7 +50,7 @@ export default defineConfig({
       },
       {
         test: {
-          ...common,
+          ...heavy,
           name: 'windows',
           include: ['test/windows/*.test.ts'],
           globalSetup: 'test/windows/start-wine.ts',

@@ -1,4 +1,5 @@
-import { afterEach, describe, expect, test, vi } from 'vitest';
+import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
+import * as operators from '../../src/operators/create-operator.js';
 import { planQuery } from '../../src/plan/plan-query.js';
 import { PLANNER_REVISIONS } from '../../src/plan/revisions.js';
 import { ndjson } from '../support/folder.js';
@@ -6,18 +7,17 @@ import { openOracle } from '../support/oracle.js';
 import { expectSameRows } from '../support/rows.js';
 import { Scenario } from '../support/scenario.js';
 
-const faults = vi.hoisted(() => ({ kind: undefined }));
+const faults = { kind: undefined };
 
 // Gives each operator of the kind in `faults` a fault of its own, from which only its plain SQL is free.
-vi.mock('../../src/operators/create-operator.js', async (original) => {
-  const { createOperator } = await original();
-  return {
-    createOperator(step, context) {
-      const operator = createOperator(step, context);
-      const fail = () => context.db.run("SELECT error('a fault')");
-      return step.kind === faults.kind ? Object.assign(operator, { build: fail, advance: fail }) : operator;
-    },
-  };
+const { createOperator } = operators;
+beforeEach(() => {
+  const spy = vi.spyOn(operators, 'createOperator').mockImplementation((step, context) => {
+    const operator = createOperator(step, context);
+    const fail = () => context.db.run("SELECT error('a fault')");
+    return step.kind === faults.kind ? Object.assign(operator, { build: fail, advance: fail }) : operator;
+  });
+  return () => spy.mockRestore();
 });
 
 const RELEASED = [...PLANNER_REVISIONS];
