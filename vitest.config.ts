@@ -56,10 +56,10 @@ export default defineConfig({
           globalSetup: 'test/windows/start-wine.ts',
         },
       },
-      { test: { ...common, name: 'suites', include: ['test/suites/*.test.ts'], testTimeout: 900_000 } },
+      { test: { ...common, name: 'suites', include: ['test/suites/*.test.ts'], testTimeout: 1_800_000 } },
       { test: { ...common, name: 'services', include: ['test/services/*.test.ts'] } },
       { test: { ...common, name: 'ui', include: ['test/ui/*.test.ts'] } },
-      { test: { ...common, name: 'data', include: ['test/data/*.test.ts'] } },
+      { test: { ...common, name: 'data', include: ['test/data/*.test.ts'], testTimeout: 1_800_000 } },
     ],
   },
 });

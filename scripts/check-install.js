@@ -1,7 +1,7 @@
 // Installs the package in other folders, from its tarball and from a git URL, and runs it there.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { execFileSync, spawnSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -62,15 +62,38 @@ function checkTypes(folder) {
   console.log('ok: a typed program compiles and runs');
 }
 
+/** Runs the installed command where it must fail, and returns what it says. */
+function failureOf(folder, args, env = {}) {
+  const command = join(folder, 'node_modules/freshet/dist/cli/main.js');
+  const options = { cwd: folder, encoding: 'utf8', env: { ...process.env, ...env } };
+  const { status, stderr } = spawnSync(process.execPath, [command, ...args], options);
+  assert.notEqual(status, 0, stderr);
+  return stderr;
+}
+
 /** Checks that a stack trace names a TypeScript file of the installed package, and the line that made the error. */
 function checkSourceMaps(folder) {
   const program = `
     import { open } from 'freshet';
     await open({ sources: {}, queries: {} }).catch((error) => console.log(error.stack));`;
   const stack = run(folder, process.execPath, '--enable-source-maps', '--input-type=module', '-e', program);
-  const [, file, line] = /\((.+\.ts):(\d+):\d+\)/.exec(stack) ?? assert.fail(`No frame names a .ts file:\n${stack}`);
-  assert.match(readFileSync(file, 'utf8').split('\n')[line - 1], /new FreshetError/);
-  console.log('ok: a stack trace leads to the TypeScript source');
+  for (const trace of [stack, failureOf(folder, ['show', 'all', '--state', 'nowhere', '--debug'])]) {
+    const [, file, line] = /\((.+\.ts):(\d+):\d+\)/.exec(trace) ?? assert.fail(`No frame names a .ts file:\n${trace}`);
+    assert.match(readFileSync(file, 'utf8').split('\n')[line - 1], /new FreshetError/);
+  }
+  console.log('ok: stack traces of the library and of the bundled command lead to the TypeScript source');
+}
+
+/** Checks that each package whose code is in the bundle has its licence there. */
+function checkLicences(folder) {
+  const bundle = join(folder, 'node_modules/freshet/dist/cli/bundle');
+  const read = (name) => readFileSync(join(bundle, name), 'utf8');
+  const maps = readdirSync(bundle).filter((name) => name.endsWith('.map'));
+  const sources = maps.flatMap((name) => JSON.parse(read(name)).sources);
+  const packages = new Set(sources.flatMap((path) => /.*node_modules\/((@[^/]+\/)?[^/]+)/.exec(path)?.[1] ?? []));
+  assert.ok(packages.has('rxjs'));
+  for (const name of packages) assert.ok(read('LICENSES.md').includes(`## ${name} `), `${name} has no licence.`);
+  console.log('ok: the bundled packages have their licences');
 }
 
 try {
@@ -78,6 +101,7 @@ try {
   const folder = checkInstall('tarball', join(scratch, tarball));
   checkTypes(folder);
   checkSourceMaps(folder);
+  checkLicences(folder);
   checkInstall('git', `git+${pathToFileURL(process.cwd())}#${run('.', 'git', 'rev-parse', 'HEAD').trim()}`);
 } finally {
   rmSync(scratch, { recursive: true, force: true });

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs a list of Python packages into .venv, which only the Spark tests, the TPC suites and the benchmarks use.
+# Installs a list of Python packages into .venv, which `npm test` and the product do not need.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 [ -x .venv/bin/pip ] || python3 -m venv .venv

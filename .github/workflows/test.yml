@@ -78,3 +78,36 @@ jobs:
       - run: .venv/bin/ruff format --check .
       - run: .venv/bin/mypy --strict src/spark/runner.py
       - run: npm run test:spark
+
+  services:
+    name: test:services
+    runs-on: ubuntu-24.04
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          # A test may build release 1 from the git history.
+          fetch-depth: 0
+      - uses: actions/setup-node@v5
+        with:
+          node-version: "20.19"
+          cache: npm
+      - uses: actions/setup-java@v5
+        with:
+          distribution: temurin
+          java-version: "17"
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+          cache: pip
+          cache-dependency-path: test/*/requirements.txt
+      - uses: actions/cache@v4
+        with:
+          path: ~/.cache/freshet/maven
+          key: spark-jars-${{ hashFiles('scripts/fetch-spark-jars.sh') }}
+      - run: sudo apt-get update && sudo apt-get install --yes --no-install-recommends postgresql maven
+      - run: npm ci
+      - run: scripts/python-env.sh test/services/requirements.txt
+      - run: scripts/python-env.sh test/spark/requirements.txt
+      - run: scripts/fetch-spark-jars.sh
+      - run: npm run test:services
