@@ -89,8 +89,9 @@ export function plural(count: number, noun: string, many = `${noun}s`): string {
   return `${count.toLocaleString('en-US')} ${count === 1 ? noun : many}`;
 }
 
-/** A path for use in a message: relative to the working folder if that is shorter. */
+/** A path for use in a message: relative to the working folder if that is shorter. A URL stays as it is. */
 export function shortPath(path: string): string {
+  if (/^\w{2,}:\/\//.test(path)) return path;
   const fromHere = relative(process.cwd(), path) || '.';
   return fromHere.length < path.length ? fromHere : path;
 }

@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { messageOf, plural, runtimeError, usageError } from '../errors.js';
+import { isUri } from '../project/sources.js';
 import { DURATION_HINT, parseDuration } from '../project/units.js';
 import { rename } from '../store/disk.js';
 import { timerDelay } from '../timers.js';
@@ -34,6 +35,8 @@ function numberFlag(
 }
 
 export async function simulate(folder: string, options: SimulateOptions, signal: AbortSignal): Promise<void> {
+  if (isUri(folder))
+    throw usageError(`simulate cannot write to ${folder}.`, 'Give it a folder, and upload that with "aws s3 sync".');
   const periodMs = 1000 / numberFlag(options, 'rate', 1, 'rate');
   const stepMs = options.step === undefined ? periodMs : parseDuration(options.step);
   const start = Date.parse(options.start ?? (options.seed === undefined ? new Date().toISOString() : SEEDED_START));

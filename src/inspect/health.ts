@@ -48,8 +48,11 @@ export function healthOf(store: Store, activity: Activity | undefined): Health {
     ? activity.sources.flatMap((name) => catalog.source(name) ?? [])
     : [...catalog.sources.values()];
   const sources = records.map(({ id, name, path }) => {
-    const { isMissing = false, unreadable = [] } = sourceHealthRecords(store.journal).get(`${id}`) ?? {};
-    return { name, path, unreadable, isMissing: activity ? isMissing : isMissingNow(path, { wasMissing: isMissing }) };
+    const { isMissing = false, whyMissing, unreadable = [] } = sourceHealthRecords(store.journal).get(`${id}`) ?? {};
+    // A bucket is not asked here, so what its last listing found stands.
+    const isKnown = activity !== undefined || whyMissing !== undefined;
+    const isMissingStill = isKnown ? isMissing : isMissingNow(path, { wasMissing: isMissing });
+    return { name, path, unreadable, whyMissing, isMissing: isMissingStill };
   });
   const behind = new Map(sinksBehind(store.journal).entries());
   // While a watcher runs, output that is on its way is no fault.
@@ -65,8 +68,9 @@ export function isStuck(batch: RunningBatch | undefined): boolean {
 /** One sentence for each thing that is wrong. */
 export function faultsOf({ sources, sinksBehind: behind, batch }: Health): string[] {
   const faults: string[] = [];
-  for (const { name, path, isMissing, unreadable } of sources) {
-    if (isMissing) faults.push(`The source ${name} is missing: ${shortPath(path)} is not there.`);
+  for (const { name, path, isMissing, whyMissing, unreadable } of sources) {
+    if (whyMissing !== undefined) faults.push(`The source ${name} is out of reach. ${whyMissing}`);
+    else if (isMissing) faults.push(`The source ${name} is missing: ${shortPath(path)} is not there.`);
     if (unreadable.length > 0)
       faults.push(`${plural(unreadable.length, 'file or folder', 'files or folders')} of ${name} cannot be read.`);
   }

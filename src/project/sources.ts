@@ -5,7 +5,7 @@ import { type Place, usageError } from '../errors.js';
 import type { ConfigFile } from './config-file.js';
 import type { RowStream, SourceConfig } from './types.js';
 
-const DEFAULTS = {
+export const DEFAULTS = {
   read: { columns: [] },
   onRewrite: 'replace',
   onDelete: 'keep',
@@ -31,17 +31,34 @@ export function isUri(path: string): boolean {
   return /^[a-z][a-z\d+.-]+:\/\//i.test(path);
 }
 
+export function isS3Url(path: string): boolean {
+  return /^s3a?:\/\//i.test(path);
+}
+
 /**
  * Works out where a source's rows come from. A glob such as `logs/*.csv` is split into the folder `logs` and the
  * pattern `*.csv`. A path that exists is never taken as a glob, even if it has a name like `x[1].csv`.
  */
 function locate(path: string, base: string): Pick<SourceConfig, 'path' | 'pattern' | 'stream'> {
   if (path === '-') return { path, pattern: undefined, stream: STANDARD_INPUT };
+  if (isS3Url(path)) return { ...locateInBucket(path), stream: undefined };
   if (isUri(path)) return { path, pattern: undefined, stream: undefined };
   const literal = resolve(base, path);
   const glob = picomatch.scan(path.split(sep).join('/'));
   if (!glob.isGlob || existsSync(literal)) return { path: literal, pattern: undefined, stream: undefined };
   return { path: resolve(base, glob.base), pattern: glob.glob, stream: undefined };
+}
+
+/** Only a listing shows whether a path with wildcards exists as it is written, so the source checks that later. */
+function locateInBucket(url: string): Pick<SourceConfig, 'path' | 'pattern'> {
+  // The path goes into messages and into the state, so this message does not repeat it.
+  if (/^\w+:\/\/[^/]*:.*@/.test(url)) {
+    const hint = 'Write s3://bucket/prefix, and set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.';
+    throw usageError('The path of a bucket cannot have keys in it.', hint);
+  }
+  const { isGlob, glob } = picomatch.scan(url.replace(/^\w+:\/\/[^/]*\/?/, ''));
+  if (!isGlob || !url.endsWith(`/${glob}`)) return { path: url, pattern: undefined };
+  return { path: url.slice(0, -glob.length - 1), pattern: glob };
 }
 
 /** Turns the checked settings into sources. Relative paths start from the folder `base`. */

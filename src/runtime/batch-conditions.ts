@@ -16,7 +16,7 @@ export interface Situation {
 /** The conditions of a batch whose share of the sources has just been read. `AlertGate` then decides about alerts. */
 export function conditionsOf(ingestors: readonly Ingestor[], situation: Situation): BatchConditions {
   const { live, isFirstStep, isEdit, flush, now, steadyNow } = situation;
-  const isAllRead = !ingestors.some(({ hasWork }) => hasWork);
+  const isAllRead = !ingestors.some(({ hasWork, source }) => hasWork || source.remote?.isFetching);
   const expectsMore = ingestors.some(({ source }) => source.backlog.isOpen);
   const read = howMuchIsRead(ingestors, isAllRead);
 

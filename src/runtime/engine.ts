@@ -10,7 +10,7 @@ import { SIZES, type Sizes } from '../read/limits.js';
 import type { Formats } from '../sinks/formats.js';
 import { SinkSet } from '../sinks/sink-set.js';
 import { Ingestor } from '../sources/ingestor.js';
-import type { Backlog, SourceEvent } from '../sources/source.js';
+import type { Backlog, Remote, SourceEvent } from '../sources/source.js';
 import { hasNews, type SourceBatch } from '../sources/source-batch.js';
 import type { RowBuffer } from '../sources/stream/row-buffer.js';
 import type { ExecutionMode } from '../store/database.js';
@@ -134,7 +134,7 @@ export class Engine {
   }
 
   get awaitsFiles(): boolean {
-    return this.schedule.awaitsFiles;
+    return this.schedule.awaitsFiles || this.isFetching;
   }
 
   /** The milliseconds until a step is due although no event has come, for a file that waits, a sink or a query. */
@@ -143,9 +143,20 @@ export class Engine {
     return wait === Infinity ? undefined : Math.max(0, wait);
   }
 
-  /** The error with which a `run` that has read everything must end, if a query has failed or a sink is behind. */
+  /** The error with which a `run` that has read everything must end, if a source, a query or a sink has failed. */
   get verdict(): FreshetError | undefined {
-    return this.queries.verdict() ?? this.sinks.verdict();
+    const unreachable = this.remotes.find(({ verdict }) => verdict);
+    return unreachable?.verdict ?? this.queries.verdict() ?? this.sinks.verdict();
+  }
+
+  /** Has the buckets listed now. The next scan finds all that is in them at this moment. */
+  async refreshRemotes(): Promise<void> {
+    await Promise.all(this.remotes.map((remote) => remote.refresh()));
+  }
+
+  /** Ends the listings and downloads, so that a step which waits for them comes to its end. */
+  async stopRemotes(): Promise<void> {
+    await Promise.all(this.remotes.map((remote) => remote.stop()));
   }
 
   /** All four stages, for callers that have no pipeline. Gives the batch, if there was one. */
@@ -191,15 +202,17 @@ export class Engine {
         filesLeft -= sourceBatch.files.length;
         sourceBatches.push(sourceBatch);
       }
-      const conditions = conditionsOf(this.ingestors, {
+      const situation = {
         live,
         isEdit,
         flush,
         isFirstStep: this.isFirstStep,
         now: this.clock.wall(),
         steadyNow: this.clock.steady(),
-      });
-      const judgesAlerts = this.schedule.mayJudgeAlerts(conditions);
+      };
+      const conditions = conditionsOf(this.ingestors, situation);
+      const answering = this.ingestors.filter(({ source }) => !source.remote?.isStalled);
+      const judgesAlerts = this.schedule.mayJudgeAlerts(conditionsOf(answering, situation));
       return { startedAt, readMs: msSince(startedAt), sourceBatches, conditions: { ...conditions, judgesAlerts } };
     });
   }
@@ -234,7 +247,7 @@ export class Engine {
       if (batch) this.lastBatchMs = batch.timings.totalMs;
       this.isFirstStep = false;
       this.schedule.alertGate?.endStep(this.clock.steady());
-      if (!this.hasWork && (live || !this.expectsMore)) this.announceWhatWaits();
+      if (!this.hasWork && !this.isFetching && (live || !this.expectsMore)) this.announceWhatWaits();
       for (const { source } of this.ingestors) await source.committed();
       this.isBetweenSteps = true;
       return batch;
@@ -252,6 +265,7 @@ export class Engine {
     const mayCommit = isSound && this.store.durable;
     this.isBetweenSteps = false;
     try {
+      await this.stopRemotes();
       await this.stage(() => this.sinks.remote.stop({ mayCommit: isSound && !this.store.isDisplaced }));
       if (this.store.isDisplaced) await this.store.skipCheckpointOnClose();
       else if (mayCommit) await this.stage(() => this.finishBookkeeping());
@@ -262,6 +276,14 @@ export class Engine {
 
   private get backlogs(): Backlog[] {
     return this.ingestors.map(({ source }) => source.backlog);
+  }
+
+  private get remotes(): Remote[] {
+    return this.ingestors.flatMap(({ source }) => source.remote ?? []);
+  }
+
+  private get isFetching(): boolean {
+    return this.remotes.some(({ isFetching }) => isFetching);
   }
 
   private async stage<T>(work: () => Promise<T>): Promise<T> {

@@ -112,6 +112,7 @@ export class Pipeline {
   /** The batch at hand is finished, and no other is begun. */
   stop(): void {
     this.stopping.abort();
+    void this.engine.stopRemotes();
   }
 
   /** Takes a step that scans everything, whatever the events say. Gives whether there is nothing left to do after it. */

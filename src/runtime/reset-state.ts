@@ -2,6 +2,8 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Catalog, type SourceRecord } from '../catalog/catalog.js';
 import { FreshetError, plural, usageError } from '../errors.js';
+import { isS3Url } from '../project/sources.js';
+import { withFoldersAbove } from '../sources/folder/name-filter.js';
 import { remove } from '../store/disk.js';
 import { History } from '../store/history.js';
 import { REPAIRS } from '../store/open-database.js';
@@ -90,14 +92,30 @@ async function lossOfSource(store: Store, { id, name, path, elsewhere }: SourceR
   const files = await store.db.rows<[file: string, generations: number, rows: number]>(
     `SELECT _file, count(DISTINCT ${FILE_GENERATION})::DOUBLE, count(*)::DOUBLE FROM ${history.current([])} GROUP BY 1 ORDER BY 1`,
   );
-  const isFolder = statSync(path, { throwIfNoEntry: false })?.isDirectory();
-  const exists = (file: string): boolean => file !== '-' && (isFolder ? isInFolder(path, file) : existsSync(path));
+  let exists: (file: string) => boolean;
+  try {
+    exists = isS3Url(path) && files.length > 0 ? await existenceInBucket(path) : existenceOnDisk(path);
+  } catch (error) {
+    if (!(error instanceof FreshetError)) throw error;
+    return `there is no telling whether the objects of ${name} are still there. ${error.message}`;
+  }
   const gone = files.filter(([file, generations]) => generations > 1 || !exists(file));
   const [[first] = []] = gone;
   if (first === undefined) return undefined;
   const rows = gone.reduce((sum, [, , count]) => sum + count, 0);
   const where = first === '-' ? 'a stream' : `files that have been deleted, archived or overwritten, such as ${first}`;
   return `${name} has up to ${plural(rows, 'row')} from ${where}. They would be gone for good.`;
+}
+
+function existenceOnDisk(path: string): (file: string) => boolean {
+  const isFolder = statSync(path, { throwIfNoEntry: false })?.isDirectory();
+  return (file) => file !== '-' && (isFolder ? isInFolder(path, file) : existsSync(path));
+}
+
+async function existenceInBucket(url: string): Promise<(file: string) => boolean> {
+  const { listNames } = await import('../sources/s3/list-names.js');
+  const names = await listNames(url);
+  return (file) => withFoldersAbove(file).some((name) => names.has(name));
 }
 
 /** A member of an archive, such as `export.zip/a.csv`, is there if the archive is. */

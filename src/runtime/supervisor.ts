@@ -86,6 +86,7 @@ export class Supervisor {
   async idle(): Promise<void> {
     // This pause lets an iterator that has more rows at hand give them.
     await setImmediate();
+    await (await this.runningPipeline()).engine.refreshRemotes();
     while (true) {
       const pipeline = await this.runningPipeline();
       if (await pipeline.catchUp()) return;

@@ -76,10 +76,10 @@ export class Ingestor {
   }
 
   get hasWork(): boolean {
+    const { backlog } = this.source;
     const { mustRetryRejects = false, deferredWithdrawals } = this.record;
-    return (
-      this.source.backlog.hasWork || this.hasChangedSettings || mustRetryRejects || deferredWithdrawals !== undefined
-    );
+    const mustWithdraw = deferredWithdrawals !== undefined && !backlog.hasMarkedWork;
+    return backlog.hasWork || this.mustApplySettings || mustRetryRejects || mustWithdraw;
   }
 
   /** Reads this source's share of the next batch. Only the journal's pending writes remember that it has. */
@@ -87,7 +87,7 @@ export class Ingestor {
     const { source, history, context } = this;
     const columnsBefore = this.record.columns;
     let retracted = source.corrections?.takeRetracted() ?? [];
-    if (this.hasChangedSettings) retracted = await this.applyChangedSettings([...this.takeDeferred(), ...retracted]);
+    if (this.mustApplySettings) retracted = await this.applyChangedSettings([...this.takeDeferred(), ...retracted]);
     const { mustRetryRejects } = this.record;
     const invalidations: RejectInvalidation[] = [
       ...retracted.map((fileGeneration) => ({ fileGeneration })),
@@ -174,12 +174,16 @@ export class Ingestor {
   /** Adding up a long backlog takes time, so that is done once, and again only when the sum has been used up. */
   private estimateBytesWaiting(offered: readonly Slice[], fileLimit: number): number {
     const bytes = offered.reduce((sum, { size, cursor }) => sum + Math.max(0, size - (cursor?.offset ?? 0)), 0);
-    if (offered.length < fileLimit) return bytes;
+    if (offered.length < fileLimit && !this.source.remote) return bytes;
     return this.bytesLeft > bytes ? this.bytesLeft : this.source.backlog.bytes();
   }
 
   private get hasChangedSettings(): boolean {
     return this.record.options !== describeSettings(this.config);
+  }
+
+  private get mustApplySettings(): boolean {
+    return this.hasChangedSettings && this.source.remote?.isListed !== false;
   }
 
   /** Has the files read again under the new settings, if history allows it. Gives all generations to withdraw. */

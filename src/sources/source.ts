@@ -1,7 +1,7 @@
 // The contract for a kind of source. To add one, implement SourceKind in a folder of its own, and list it in registry.ts.
 
 import type { Observable } from 'rxjs';
-import type { Notice, Notify } from '../errors.js';
+import type { FreshetError, Notice, Notify } from '../errors.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import type { Outcome, Slice } from '../read/cursor.js';
 import type { RejectInvalidation } from '../read/rejects.js';
@@ -41,6 +41,24 @@ export interface Source {
   pathOf(name: string): string;
   /** Undefined for a source that cannot be read twice, such as a pipe. */
   readonly corrections: Corrections | undefined;
+  /** Only a source that gets its files from a server has it. */
+  readonly remote?: Remote;
+}
+
+/** The work that a source does in the background, so that a slow server holds up no batch of a watcher. */
+export interface Remote {
+  /** Whether the source has found out which files there are. Until then it cannot read them again under new settings. */
+  readonly isListed: boolean;
+  /** Whether files are on their way. They count as unread, although the backlog may have no work for a batch yet. */
+  readonly isFetching: boolean;
+  /** Whether the server has been silent for so long that alerts should be judged without its files. */
+  readonly isStalled: boolean;
+  /** The error with which a `run` must end, because the server could not be reached. */
+  readonly verdict: FreshetError | undefined;
+  /** Asks the server now which files there are, and resolves when the next scan will know. */
+  refresh(): Promise<void>;
+  /** Ends the work for good. A scan that is waiting returns, and the files that have been offered stay. */
+  stop(): Promise<void>;
 }
 
 /** What a source has left to read, as of its last scan. */

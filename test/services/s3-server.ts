@@ -10,6 +10,7 @@ import { CreateBucketCommand, DeleteObjectCommand, PutObjectCommand, S3Client } 
 
 const MOTO = fileURLToPath(new URL('../../.venv/bin/moto_server', import.meta.url));
 const REGION = 'us-east-1';
+const NO_VERSION_WARNING = 'AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED';
 const KEYS = { accessKeyId: 'made-up-key', secretAccessKey: 'made-up-secret' };
 
 /** Finds a port on the loopback interface on which nothing listens. */
@@ -56,6 +57,7 @@ export class S3Server {
     for (const name of ['AWS_EC2_METADATA_DISABLED', 'AWS_CONFIG_FILE', 'AWS_SHARED_CREDENTIALS_FILE']) {
       process.env[name] = this.env[name];
     }
+    process.env[NO_VERSION_WARNING] = 'true';
     this.client = new S3Client({
       endpoint: this.endpoint,
       region: REGION,
@@ -63,6 +65,7 @@ export class S3Server {
       forcePathStyle: true,
       requestChecksumCalculation: 'WHEN_REQUIRED',
     });
+    delete process.env[NO_VERSION_WARNING];
     process.on('exit', this.#kill);
   }
 

@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path';
 import { environmentOf } from '../../catalog/open-state.js';
 import { codeOf, messageOf, plural, runtimeError, shortPath } from '../../errors.js';
 import { findStateFolder, loadProject } from '../../project/load-project.js';
+import { isUri } from '../../project/sources.js';
 import type { Project } from '../../project/types.js';
 import { Store } from '../../store/store.js';
 import { Log } from '../terminal.js';
@@ -64,7 +65,7 @@ async function trialProject(dir: string | undefined): Promise<{ project: Project
     return { project: { ...configured, sources: [first] }, folder: shortPath(first.path) };
 
   const folder = dir ?? 'drop';
-  if (!existsSync(folder) && !/[*?{]/.test(folder)) mkdirSync(folder, { recursive: true });
+  if (!isUri(folder) && !existsSync(folder) && !/[*?{]/.test(folder)) mkdirSync(folder, { recursive: true });
   const project = await loadProject({ execute, dir: folder });
   const given = project.sources.filter(({ name }) => name === 'events');
   const known = configured.sources.find(({ path }) => path === given[0]?.path);
@@ -113,6 +114,7 @@ function nextSteps({ outline, hasFiles, warnings }: Survey, folder: string): str
   const watch = '  freshet watch --ui 4141';
   if (outline) return [watch];
   const argument = /^[\w./\\:-]+$/.test(folder) ? folder : `"${folder}"`;
+  if (!hasFiles && isUri(folder)) return [`  Upload some files, remove the queries, and run: freshet init ${argument}`];
   if (!hasFiles) return [watch, `  freshet simulate ${argument}    (in another terminal)`];
   if (warnings.length === 0) return [`  freshet init ${argument}    (once there is a record)`];
   return [`  Follow the hints above. A setting goes below "path" in ${CONFIG}.`, `  freshet init ${argument}`];

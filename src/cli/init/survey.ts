@@ -27,12 +27,15 @@ export async function survey(project: Project): Promise<Survey> {
   const notify = (notice: Notice): void => {
     if (notice.level === 'warning' && notice.kind !== 'waiting') warnings.push(notice);
   };
-  return readSample(project, { notify }, async ({ store, hasWork }) => {
+  return readSample(project, { notify }, async ({ store, hasWork, ingestors }) => {
+    const pathOf = (file: string): string => ingestors[0]?.source.pathOf(file) ?? file;
     const catalog = new Catalog(store);
     const name = project.sources[0]?.name ?? '';
     const columns = catalog.columnsOf(name) ?? [];
     const files = await rememberedFiles(store, catalog.source(name)?.id ?? 0);
-    const stops = files.flatMap((file) => (file.cursor?.stop ? [stoppedFileNotice(file.name, file.cursor.stop)] : []));
+    const stops = files.flatMap((file) =>
+      file.cursor?.stop ? [stoppedFileNotice(pathOf(file.name), file.cursor.stop)] : [],
+    );
     const rows = columns.length > 0 ? await store.db.count(catalog.rowsOf(name)) : 0;
     const names = columns.map((column) => column.name);
     const outline = rows > 0 ? await outlineOf(store.db, name, catalog.rowsOf(withPreamble(name)), names) : undefined;

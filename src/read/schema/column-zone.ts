@@ -18,7 +18,7 @@ export function zoneOfSource({ options, timezone }: Settings): string {
   return options.timezone ?? timezone;
 }
 
-function zoneNamedBy(path: string): Zone | undefined {
+export function zoneNamedBy(path: string): Zone | undefined {
   const { offsetMinutes, zoneName } = zoneInName(path);
   return offsetMinutes ?? (zoneName?.includes('/') ? zoneName : undefined);
 }

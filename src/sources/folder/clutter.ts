@@ -4,7 +4,7 @@ import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 
 /** Folders of deleted files, snapshots and thumbnails, in lower case. Those that start with a dot are hidden anyway. */
-const SYSTEM_FOLDERS = new Set([
+export const SYSTEM_FOLDERS = new Set([
   // Synology
   '#recycle',
   '#snapshot',
@@ -29,7 +29,7 @@ const SYSTEM_FOLDERS = new Set([
   'lost+found',
 ]);
 
-const CONFLICT_MARKS = [
+export const CONFLICT_MARKS = [
   // Syncthing: a.sync-conflict-20260115-101500-ABCDEFG.csv
   /\.sync-conflict-\d{8}-\d{6}/,
   // Dropbox and Nextcloud: a (Kim's conflicted copy 2026-01-15).csv, a (conflicted copy 2026-01-15 101500).csv
@@ -52,10 +52,14 @@ export function isSystemFolder(baseName: string): boolean {
 }
 
 /** Whether a file is the second version that a sync tool keeps when a file was changed in two places. */
-export function isConflictCopy(baseName: string, path: string): boolean {
+export function isConflictCopy(
+  baseName: string,
+  path: string,
+  exists: (path: string) => boolean = existsSync,
+): boolean {
   if (/confli|konflikt|clash/i.test(baseName) && CONFLICT_MARKS.some((mark) => mark.test(baseName))) return true;
   // A logger may put its computer's name into its files' names too, so the original must lie beside the copy.
   let original = path.replace(COMPUTER_NAME, '');
   if (original === path && path.includes('OneDrive')) original = path.replace(`-${hostname()}.`, '.');
-  return original !== path && existsSync(original);
+  return original !== path && exists(original);
 }

@@ -60,7 +60,7 @@ export class Copies<Cursor> {
 
   /** Whether a new file may become a copy of a known one. Half a gzip file cannot be compared, so its name decides. */
   mayBecomeCopy({ name, path, stamp }: ChangedFile): boolean {
-    return this.candidatesFor(name).some(({ name: original, seen, sketch }) => {
+    return possibleOriginals(this.index, name).some(({ name: original, seen, sketch }) => {
       if (stamp.size === 0 || isGzipName(name) || isGzipName(original)) return true;
       if (seen.length === 0) return false;
       if (stamp.size >= seen.length) return stillBeginsWith(path, stamp, seen, { isFullCheck: false });
@@ -68,19 +68,10 @@ export class Copies<Cursor> {
     });
   }
 
-  /** The known files that a new file could be a rotation of, or could have been unpacked from, judging by its name. */
-  private candidatesFor(name: string): FileRecord<Cursor>[] {
-    const originals = [isGzipName(name) ? name.slice(0, -'.gz'.length) : `${name}.gz`, ...originalsWithinSource(name)];
-    const named = originals.flatMap((original) => this.index.trackedAs(original) ?? []);
-    // Rotation may compress a.csv.1 into a.csv.2.gz.
-    const rotated = isGzipName(name) ? this.index.rotationsOf(name).filter((it) => !isGzipName(it.name)) : [];
-    return [...new Set([...named, ...rotated])].filter((it) => it.name !== name);
-  }
-
   /** Finds the known file that a new file is a copy of, if there is one, and remembers the pair. */
   originalOf(changedFile: ChangedFile): FileRecord<Cursor> | undefined {
     const { name, path, stamp } = changedFile;
-    const original = this.candidatesFor(name).find((it) => {
+    const original = possibleOriginals(this.index, name).find((it) => {
       if (isGzipName(name)) return compressedFrom(path, stamp, it.seen);
       return isGzipName(it.name) ? unpackedFrom(path, stamp, it) : isStartOf(path, stamp, this.folder.pathOf(it.name));
     });
@@ -112,6 +103,15 @@ export class Copies<Cursor> {
     for (const [name, { changedFile }] of this.byName) if (!existsSync(changedFile.path)) this.forget(name);
     for (const name of this.undecidedSince.keys()) if (!existsSync(this.folder.pathOf(name))) this.decided(name);
   }
+}
+
+/** The known files that a new file could be a rotation of, or could have been unpacked from, judging by its name. */
+export function possibleOriginals<Cursor>(index: FileIndex<Cursor>, name: string): FileRecord<Cursor>[] {
+  const originals = [isGzipName(name) ? name.slice(0, -'.gz'.length) : `${name}.gz`, ...originalsWithinSource(name)];
+  const named = originals.flatMap((original) => index.trackedAs(original) ?? []);
+  // Rotation may compress a.csv.1 into a.csv.2.gz.
+  const rotated = isGzipName(name) ? index.rotationsOf(name).filter((it) => !isGzipName(it.name)) : [];
+  return [...new Set([...named, ...rotated])].filter((it) => it.name !== name);
 }
 
 /** No scan looks at a copy outside the source while its original is whole, so it is compared with the sketch. */

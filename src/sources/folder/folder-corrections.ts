@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs';
 import type { Notice } from '../../errors.js';
 import type { Cursor, StopReason } from '../../read/cursor.js';
 import type { RejectInvalidation } from '../../read/rejects.js';
@@ -21,14 +20,14 @@ function mayBeReadableToday(name: string, { message }: StopReason): boolean {
   return message.startsWith('Not read: its name does not end in') && /\.(?:xls[xm]|zip)$/i.test(name);
 }
 
-/** Has the files of a folder withdrawn or read again. */
+/** Has the files of a folder, or the objects of a bucket, withdrawn or read again. */
 export class FolderCorrections implements Corrections {
   /** The ids of the files whose reading has stopped short, and of which the user has not been told yet. */
   readonly unreported = new Set<number>();
 
   constructor(
-    private readonly ledger: Ledger<Cursor>,
-    private readonly folder: SourceFolder,
+    private readonly ledger: Pick<Ledger<Cursor>, 'index' | 'retracted' | 'goneFiles' | 'reopen' | 'restart'>,
+    private readonly folder: Pick<SourceFolder, 'pathOf' | 'has'>,
     private readonly journal: Journal,
   ) {
     // A file that is held needs the user's help, so it is named again at each start. One that is skipped is not.
@@ -95,6 +94,6 @@ export class FolderCorrections implements Corrections {
   }
 
   private existingFiles(): FileRecord<Cursor>[] {
-    return this.readableFiles().filter(({ name }) => existsSync(this.folder.pathOf(name)));
+    return this.readableFiles().filter(({ name }) => this.folder.has(name));
   }
 }

@@ -26,11 +26,12 @@ export class FolderProblems {
   private readonly rewritesReportedAt = new Map<string, number>();
   private copyBackReportedAt = -Infinity;
   private isFolderMissing = false;
+  private whyMissing: string | undefined;
 
   constructor(
     private readonly journal: Journal,
     private readonly sourceId: number,
-    private readonly folder: SourceFolder,
+    private readonly folder: Pick<SourceFolder, 'pathOf'>,
     private readonly notify: Notify,
   ) {
     this.reportedClutter = journal.collection(`clutter ${sourceId}`);
@@ -41,16 +42,23 @@ export class FolderProblems {
   }
 
   folderIsMissing(): void {
+    this.warn(WHOLE_FOLDER, 'The folder is not there. Nothing is withdrawn, and reading goes on when it is back.');
+    this.sourceIsMissing(undefined);
+  }
+
+  /** Records that the whole source is out of reach, until it is next listed. */
+  sourceIsMissing(reason: string | undefined): void {
     this.isFolderMissing = true;
+    this.whyMissing = reason;
     this.unlisted.clear();
     this.unopened.clear();
-    this.warn(WHOLE_FOLDER, 'The folder is not there. Nothing is withdrawn, and reading goes on when it is back.');
     this.saveHealth();
   }
 
   /** Reports what a listing could not read or has passed over. `names` are those it was limited to, if any. */
   listed(listing: Listing, names: ReadonlySet<string> | undefined): void {
     this.isFolderMissing = false;
+    this.whyMissing = undefined;
     const unreadable = new Map([...listing.unreadable, ...listing.absentShares]);
     for (const name of names ?? [...this.lastWarnings.keys()]) {
       if (unreadable.has(name) || listing.special.has(name)) continue;
@@ -66,9 +74,9 @@ export class FolderProblems {
     this.saveHealth();
   }
 
-  cannotOpen(name: string, error: unknown): void {
+  cannotOpen(name: string, error: unknown, hint = 'Check its permissions.'): void {
     const reason = messageOf(error);
-    this.warn(name, `Cannot be read now, and will be tried again: ${reason}`, 'Check its permissions.');
+    this.warn(name, `Cannot be read now, and will be tried again: ${reason}`, hint);
     if (this.unopened.get(name) === reason || this.unopened.size >= MAX_NAMED) return;
     this.unopened.set(name, reason);
     this.saveHealth();
@@ -146,7 +154,7 @@ export class FolderProblems {
     const unreadable = [...new Map([...this.unlisted, ...this.unopened])]
       .slice(0, MAX_NAMED)
       .map(([name, reason]) => ({ name: name || '.', reason }));
-    const health = { isMissing: this.isFolderMissing, unreadable };
+    const health = { isMissing: this.isFolderMissing, whyMissing: this.whyMissing, unreadable };
     if (!health.isMissing && unreadable.length === 0) records.delete(key);
     else if (JSON.stringify(health) !== JSON.stringify(records.get(key))) records.set(key, health);
   }

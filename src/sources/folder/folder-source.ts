@@ -8,7 +8,6 @@ import { timerDelay } from '../../timers.js';
 import { leftLineNotice, waitingLineNotice } from '../notices.js';
 import type { Source, SourceContext, SourceEvent, SourceKind } from '../source.js';
 import { Archiver } from './archiver.js';
-import { isSystemFolder } from './clutter.js';
 import { Debouncer } from './debouncer.js';
 import { FolderBacklog } from './folder-backlog.js';
 import { FolderCorrections } from './folder-corrections.js';
@@ -18,7 +17,6 @@ import { LastLines } from './last-lines.js';
 import { Ledger } from './ledger.js';
 import { LeftLines } from './left-lines.js';
 import { SourceFolder } from './listing.js';
-import { baseNameOf, withFoldersAbove } from './name-filter.js';
 import { OpenWriters } from './open-writers.js';
 
 /** With more changed files than this, one scan of the whole folder is cheaper than a check of each. */
@@ -202,10 +200,7 @@ class FolderSource implements Source {
         return takesLine;
       },
       isFinal: cursor !== undefined && isFinal(cursor.fileGeneration),
-      passesOver: (member) =>
-        withFoldersAbove(member).some(
-          (it) => this.folder.filter.skips(`${name}/${it}`) || isSystemFolder(baseNameOf(it)),
-        ),
+      passesOver: (member) => this.folder.filter.passesOverMember(name, member),
     };
     return slice;
   }

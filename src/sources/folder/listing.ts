@@ -61,6 +61,10 @@ export class SourceFolder {
     return join(this.root, name);
   }
 
+  has(name: string): boolean {
+    return existsSync(this.pathOf(name));
+  }
+
   nameOf(path: string): string {
     return relative(this.root, path).split(sep).join('/');
   }

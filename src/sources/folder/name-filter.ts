@@ -1,8 +1,9 @@
 import picomatch from 'picomatch';
 import type { SourceConfig } from '../../project/types.js';
+import { isSystemFolder } from './clutter.js';
 
 /** Hidden files, the temporary files of editors, browsers and copying tools, and Hadoop's `_SUCCESS` marker. */
-const IGNORED_NAME = /^(\.|~\$)|(\.tmp|\.part|\.crdownload|\.swp|~|\._COPYING_)$|^_SUCCESS$/i;
+export const IGNORED_NAME = /^(\.|~\$)|(\.tmp|\.part|\.crdownload|\.swp|~|\._COPYING_)$|^_SUCCESS$/i;
 
 type Matcher = (name: string) => boolean;
 
@@ -11,7 +12,7 @@ export class NameFilter {
   readonly matchesGlob: Matcher;
   private readonly matchesExclude: Matcher;
 
-  constructor({ pattern, exclude }: SourceConfig) {
+  constructor({ pattern, exclude }: Pick<SourceConfig, 'pattern' | 'exclude'>) {
     this.matchesGlob = pattern ? picomatch(pattern) : () => true;
     this.matchesExclude = exclude.length > 0 ? picomatch(exclude.map(fromSourceFolder), { dot: true }) : () => false;
   }
@@ -21,6 +22,11 @@ export class NameFilter {
     return IGNORED_NAME.test(baseNameOf(name)) || this.matchesExclude(name);
   }
 
+  /** Whether a member of a zip archive is hidden, temporary, excluded or in a system's folder. */
+  passesOverMember(archive: string, member: string): boolean {
+    return withFoldersAbove(member).some((it) => this.skips(`${archive}/${it}`) || isSystemFolder(baseNameOf(it)));
+  }
+
   /** Whether `exclude` covers a name, or a folder above it. */
   excludes(name: string): boolean {
     return withFoldersAbove(name).some((it) => this.matchesExclude(it));
@@ -28,7 +34,7 @@ export class NameFilter {
 }
 
 /** As in .gitignore, a pattern with no slash before its end matches at any depth. */
-function fromSourceFolder(pattern: string): string {
+export function fromSourceFolder(pattern: string): string {
   const trimmed = pattern.replace(/\/+$/, '');
   return trimmed.includes('/') ? trimmed.replace(/^\.?\//, '') : `**/${trimmed}`;
 }

@@ -41,7 +41,7 @@ export class ReadQueue {
   }
 
   /** Adds a file, or brings it up to date. */
-  add({ id, name, stamp, cursor }: FileRecord<ReadPosition>): void {
+  add({ id, name, stamp, cursor }: Pick<FileRecord<ReadPosition>, 'id' | 'name' | 'stamp' | 'cursor'>): void {
     const old = this.entries.get(id);
     const unreadBytes = Math.abs(stamp.size - (cursor?.offset ?? 0));
     this.totalBytes += unreadBytes - (old?.unreadBytes ?? 0);

@@ -3,8 +3,8 @@ import { NOTHING_SEEN } from '../../store/fingerprint.js';
 import { Copies } from './copies.js';
 import type { Debouncer } from './debouncer.js';
 import { Deletions } from './deletions.js';
-import { type FileIndex, MAX_SAVED_AT_ONCE } from './file-index.js';
-import type { FolderProblems } from './folder-problems.js';
+import { applyDeletion, applyRewrite, type FateParts } from './file-fates.js';
+import { MAX_SAVED_AT_ONCE } from './file-index.js';
 import type { FullChecks } from './full-checks.js';
 import type { GoneFiles } from './gone-files.js';
 import { type FileRecord, isGzipName, sameFile, unrotated } from './identity.js';
@@ -17,14 +17,11 @@ import { sameStamp } from './stamp.js';
 import type { Survey } from './survey.js';
 import type { Uploads } from './uploads.js';
 
-export interface LedgerParts<Cursor> {
-  readonly index: FileIndex<Cursor>;
+export interface LedgerParts<Cursor> extends FateParts<Cursor> {
   readonly debouncer: Debouncer;
   readonly queue: ReadQueue;
-  readonly retracted: Cursor[];
   readonly goneFiles: GoneFiles<Cursor>;
   readonly fullChecks: FullChecks;
-  readonly problems: FolderProblems;
   readonly uploads: Uploads<Cursor>;
   isQuiet(file: ChangedFile): boolean;
 }
@@ -196,19 +193,11 @@ export class Reconciler<Cursor extends ReadPosition> {
 
   private onRewritten(record: FileRecord<Cursor>, file: ChangedFile): void {
     const { ledger } = this;
-    const { source } = this.options;
     const { stamp, target } = file;
     if (ledger.uploads.mustWait(record, file)) return;
-    const generations = generationsOf(record);
-    if (source.onRewrite === 'replace') {
-      for (const generation of generations) ledger.retracted.push(generation);
-      ledger.problems.wasRewritten(file.name);
-    }
-    // Old rows that still count are remembered only if deleting the file will have to withdraw them.
-    const earlier = source.onRewrite === 'replace' || source.onDelete === 'keep' ? undefined : generations;
+    const unread = applyRewrite(record, ledger, this.options.source);
     const coarseSince = ledger.fullChecks.plan(record, stamp, { isNewContent: true });
-    const unread = { seen: NOTHING_SEEN, cursor: undefined, sketch: undefined };
-    this.enqueue({ ...record, ...unread, stamp, target, earlier, coarseSince });
+    this.enqueue({ ...unread, stamp, target, coarseSince });
   }
 
   /** Rotation has overwritten its oldest file, which deletes that. */
@@ -245,16 +234,7 @@ export class Reconciler<Cursor extends ReadPosition> {
 
   /** Takes a record that is marked as gone. */
   private onDeleted(record: FileRecord<Cursor>): void {
-    const { index, fullChecks, retracted } = this.ledger;
-    fullChecks.forget(record.id);
-    const keepsRows = this.options.source.onDelete === 'keep';
-    if (!keepsRows) for (const generation of generationsOf(record)) retracted.push(generation);
-    if (keepsRows && record.seen.length > 0) index.save(record);
-    else index.remove(record.id);
+    this.ledger.fullChecks.forget(record.id);
+    applyDeletion(record, this.ledger, this.options.source);
   }
-}
-
-/** A cursor for each generation of a file whose rows still count. */
-function generationsOf<Cursor>({ earlier = [], cursor }: FileRecord<Cursor>): Cursor[] {
-  return cursor === undefined ? [...earlier] : [...earlier, cursor];
 }
