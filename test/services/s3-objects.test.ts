@@ -74,13 +74,14 @@ describe('which objects are read', () => {
     const names = [...[...odd, ...paths].map((name) => `${name}.csv`), long];
     const it = await BucketScenario.create(s3, {
       queries: withFiles,
-      objects: Object.fromEntries(names.map((name, n) => [name, table(n)])),
+      objects: Object.fromEntries(names.map((name, n) => [name.replace('\n', 'NEWLINE'), table(n)])),
     });
-    // AWS writes a space in a listing as a plus sign, where moto writes %20.
-    it.proxy.on(
-      ({ isListing }) => isListing,
-      (exchange) => exchange.forward({ edit: (body) => `${body}`.replaceAll('%20', '+') }),
-    );
+    // AWS writes a space in a listing as a plus sign, where moto writes %20. And moto cannot store a key with a newline.
+    const asAwsLists = (body) => `${body}`.replaceAll('%20', '+').replace('NEWLINE', '%0A');
+    it.proxy.handle = (exchange) => {
+      exchange.url = exchange.url.replace('%0A', 'NEWLINE');
+      return exchange.forward(exchange.isListing ? { edit: asAwsLists } : {});
+    };
     expect((await it.rows()).sort((a, b) => a.n - b.n)).toEqual(names.map((_file, n) => ({ n, _file })));
     expect(it.warnings).toEqual([]);
     expect(it.has('escaped.csv')).toBe(false);
