@@ -1,5 +1,6 @@
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
-import * as operators from '../../src/operators/create-operator.js';
+import { Dataflow } from '../../src/operators/dataflow.js';
+import { FallbackOperator } from '../../src/operators/fallback.js';
 import { planQuery } from '../../src/plan/plan-query.js';
 import { PLANNER_REVISIONS } from '../../src/plan/revisions.js';
 import { ndjson } from '../support/folder.js';
@@ -9,19 +10,28 @@ import { Scenario } from '../support/scenario.js';
 
 const faults = { kind: undefined };
 
-// Gives each operator of the kind in `faults` a fault of its own, from which only its plain SQL is free.
-const { createOperator } = operators;
+/** Gives each operator of the kind in `faults` a fault of its own, from which only its plain SQL is free. */
+function addFaults(dataflow) {
+  const fail = () => dataflow.inputs.db.run("SELECT error('a fault')");
+  for (const [step, operator] of dataflow.operators) {
+    const own = operator instanceof FallbackOperator ? operator.failed : operator;
+    if (step.kind === faults.kind) Object.assign(own, { build: fail, advance: fail });
+  }
+}
+
 beforeEach(() => {
-  const spy = vi.spyOn(operators, 'createOperator').mockImplementation((step, context) => {
-    const operator = createOperator(step, context);
-    const fail = () => context.db.run("SELECT error('a fault')");
-    return step.kind === faults.kind ? Object.assign(operator, { build: fail, advance: fail }) : operator;
-  });
-  return () => spy.mockRestore();
+  for (const method of ['build', 'advance']) {
+    const original = Dataflow.prototype[method];
+    vi.spyOn(Dataflow.prototype, method).mockImplementation(function () {
+      addFaults(this);
+      return original.call(this);
+    });
+  }
 });
 
 const RELEASED = [...PLANNER_REVISIONS];
 afterEach(() => {
+  vi.restoreAllMocks();
   faults.kind = undefined;
   PLANNER_REVISIONS.splice(0, Infinity, ...RELEASED);
 });
