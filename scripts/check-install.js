@@ -1,7 +1,9 @@
 // Installs the package in other folders, from its tarball and from a git URL, and runs it there.
 import assert from 'node:assert/strict';
 import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { once } from 'node:events';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -96,12 +98,35 @@ function checkLicences(folder) {
   console.log('ok: the bundled packages have their licences');
 }
 
+/** Checks that a plain install has no AWS client, and that a bucket then asks for it. */
+async function checkWithoutAwsClient(folder) {
+  assert.ok(!existsSync(join(folder, 'node_modules/@aws-sdk')), 'A plain install has brought the AWS client.');
+  // If a client were found all the same, it would have only this socket to talk to, and none of the user's keys.
+  const server = createServer().listen(0, '127.0.0.1').unref();
+  await once(server, 'listening');
+  const endpoint = `http://127.0.0.1:${server.address().port}`;
+  const said = failureOf(folder, ['run', 's3://readings/drop', '-e', 'FROM events'], {
+    AWS_ENDPOINT_URL: endpoint,
+    AWS_ENDPOINT_URL_S3: endpoint,
+    AWS_REGION: 'us-east-1',
+    AWS_ACCESS_KEY_ID: 'made-up-key',
+    AWS_SECRET_ACCESS_KEY: 'made-up-secret',
+    AWS_EC2_METADATA_DISABLED: 'true',
+    AWS_CONFIG_FILE: join(folder, 'no-config'),
+    AWS_SHARED_CREDENTIALS_FILE: join(folder, 'no-credentials'),
+  });
+  server.close();
+  assert.match(said, /npm install @aws-sdk\/client-s3/);
+  console.log('ok: there is no AWS client, and a bucket says what to install');
+}
+
 try {
   const tarball = run('.', 'npm', 'pack', '--silent', '--pack-destination', scratch).trim().split('\n').at(-1);
   const folder = checkInstall('tarball', join(scratch, tarball));
   checkTypes(folder);
   checkSourceMaps(folder);
   checkLicences(folder);
+  await checkWithoutAwsClient(folder);
   checkInstall('git', `git+${pathToFileURL(process.cwd())}#${run('.', 'git', 'rev-parse', 'HEAD').trim()}`);
 } finally {
   rmSync(scratch, { recursive: true, force: true });
