@@ -3,6 +3,10 @@
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import base from '../../vitest.config.ts';
 
+// Vitest looks for a plain string only under node_modules, so this must be a regular expression.
+const distFolder = resolve('dist').replaceAll(sep, '/');
+const BUILT_FILE = new RegExp(`^${distFolder.replace(/[^\w/]/g, '\\$&')}/`);
+
 const importBuiltFiles = {
   name: 'import-built-files',
   enforce: 'pre',
@@ -20,7 +24,7 @@ const projects = base.test.projects.map((project) => ({
     ...project.test,
     setupFiles: [project.test.setupFiles ?? [], 'scripts/coverage/save-counts.js'].flat(),
     // Node must load the built files itself. If Vitest transformed them, the counts would not match their lines.
-    server: { deps: { external: [resolve('dist') + sep] } },
+    server: { deps: { external: [BUILT_FILE] } },
   },
 }));
 
