@@ -2,9 +2,9 @@ import { type Place, suggest, usageError } from '../errors.js';
 import type { ChartKind, Mode, QuerySettings } from './types.js';
 import { DURATION_HINT, parseDuration } from './units.js';
 
-const MODES: readonly Mode[] = ['update', 'append', 'complete', 'alert'];
+export const MODES: readonly Mode[] = ['update', 'append', 'complete', 'alert'];
 const CHARTS: readonly ChartKind[] = ['line', 'bar', 'pie', 'none'];
-const SETTINGS = ['@mode', '@sink', '@watermark', '@idle', '@for', '@refresh', '@chart'] as const;
+export const SETTINGS = ['@mode', '@sink', '@watermark', '@idle', '@for', '@refresh', '@chart'] as const;
 
 /** Matches a line such as `-- @mode: append -- a remark`, and captures the name and the value. The colon is optional. */
 const SETTING_LINE = /^\s*--\s*(@\w+):?(.*?)(?:--.*)?\s*$/;

@@ -16,6 +16,13 @@ const RUNNER = fileURLToPath(new URL('runner.py', import.meta.url));
 const DEFAULT_MASTER = 'local[*]';
 /** With a local master, Spark listens on loopback only. */
 const LOCAL_SETTINGS = ['spark.driver.host=127.0.0.1', 'spark.driver.bindAddress=127.0.0.1', 'spark.ui.enabled=false'];
+const DEFAULT_SETTINGS = [
+  'spark.ui.showConsoleProgress=false',
+  // Each round runs the same code again. The usual 100 entries hold that of about eight queries.
+  'spark.sql.codegen.cache.maxEntries=1000',
+  // PySpark would record the line of runner.py for each call, which tells the user nothing.
+  'spark.python.sql.dataFrameDebugging.enabled=false',
+];
 /** Spark's own pattern for the settings that its page and its event log do not show. */
 const HIDDEN_KEYS = '(?i)secret|password|token|access[.]?key';
 const WAIT_FOR_LOG_MS = 1000;
@@ -68,7 +75,7 @@ export class Driver {
     remove(join(this.folder, 'stop'));
     const { settings, secrets, secretKeys } = this.conf;
     const isLocal = master.startsWith('local');
-    const ownSettings = [...(isLocal ? LOCAL_SETTINGS : []), 'spark.ui.showConsoleProgress=false'];
+    const ownSettings = [...(isLocal ? LOCAL_SETTINGS : []), ...DEFAULT_SETTINGS];
     if (secretKeys.length > 0)
       ownSettings.push(`spark.redaction.regex=${[HIDDEN_KEYS, ...secretKeys.map((key) => `\\Q${key}\\E`)].join('|')}`);
     // The command line overrides the file, so our own settings go into the file too if the user has any.

@@ -1,8 +1,28 @@
 // The job that Freshet gives to runner.py, and the messages that come back. Both are exchanged as JSON files.
 
+/** Regular expressions, for Python, that say which files a source has. Paths are relative to the source's folder. */
+export interface FileSelection {
+  /** A file's path must match this. */
+  readonly glob: string;
+  /** Its name must not match this. */
+  readonly skippedFile: string;
+  /** The name of no folder above it may match this. */
+  readonly skippedFolder: string;
+  /** Neither its path nor that of a folder above it may match this. */
+  readonly skippedPath: string;
+}
+
 export interface SourceJob {
   readonly name: string;
+  /** The folder or file. */
+  readonly root: string;
+  /** What Spark lists, as one of Hadoop's globs. It may match more files than `selection` takes. */
   readonly path: string;
+  readonly selection: FileSelection;
+  /** Whether it is no error if nothing is at `path`, as with a bucket's prefix that has no objects yet. */
+  readonly mayBeAbsent: boolean;
+  /** The least time between two listings. */
+  readonly pollSeconds: number;
   /** Whether the source is a single file, which is read again in full whenever it changes. */
   readonly isLookUp: boolean;
   readonly columns: readonly { readonly name: string; readonly type: string }[];
@@ -10,6 +30,8 @@ export interface SourceJob {
   readonly readers: readonly {
     readonly format: string;
     readonly glob: string;
+    /** How the names that match `glob` end. It is empty if any name will do. */
+    readonly suffixes: readonly string[];
     readonly schema: string;
     readonly options: Readonly<Record<string, string>>;
   }[];
@@ -49,6 +71,8 @@ export interface Job {
   readonly triggerSeconds: number;
   readonly maxFiles: number | undefined;
   readonly checkpoints: string;
+  /** The job's URIs that are in S3. */
+  readonly buckets: readonly string[];
   readonly sources: readonly SourceJob[];
   readonly probes: readonly ProbeJob[];
   readonly queries: readonly QueryJob[];
@@ -64,11 +88,26 @@ export interface StreamPosition {
   readonly batch: number;
 }
 
+/** New files that are not read, because no format has their `extension`, or the glob matches only their `folder`. */
+export interface PassedOver {
+  readonly name: string;
+  readonly reason: 'extension' | 'folder';
+  readonly first: string;
+  readonly count: number;
+}
+
+export interface MissingConnector {
+  readonly missingClass: string;
+  readonly hadoopVersion: string;
+}
+
 /** A `rows` or `input` message comes with a file of JSON lines: the result rows, or the rejected records. */
 export type Message =
   | (StreamPosition & { readonly kind: 'rows'; readonly id: number; readonly mode: QueryJob['mode'] })
   | (StreamPosition & { readonly kind: 'input'; readonly rows: number; readonly rejected: number })
   | (StreamPosition & { readonly kind: 'late'; readonly dropped: number; readonly watermark: string | null })
+  | (PassedOver & { readonly kind: 'passedOver' })
+  | (MissingConnector & { readonly kind: 'noConnector' })
   | { readonly kind: 'probe'; readonly key: string; readonly values: readonly string[] }
   | { readonly kind: 'failed'; readonly name: string; readonly message: string }
   | { readonly kind: 'idle'; readonly seconds: number };

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import type { Program } from '../compiler/compile.js';
 import type { Definition } from '../compiler/definition.js';
+import { digest } from '../compiler/digest.js';
 import { explainSqlError, placeOfError, placeOfName } from '../compiler/sql-problems.js';
 import { FreshetError, usageError } from '../errors.js';
 import { withCrossJoinsThatMatter } from '../plan/cross-joins.js';
@@ -12,6 +13,7 @@ import type { Query, Select } from '../sql/syntax.js';
 import { type Column, fold, noRows, SqlError, withTables } from '../sql/text.js';
 import type { ExternalQuery } from './external-query.js';
 import type { ProbeJob, QueryJob, SourceJob } from './job.js';
+import { asS3a } from './s3a.js';
 import type { Flow, Table } from './table.js';
 import { type Translation, translate } from './translate.js';
 import { isDecimal, quoted, Unsupported } from './types.js';
@@ -31,6 +33,8 @@ export interface Inputs {
   readonly sources: readonly { readonly job: SourceJob; readonly columns: readonly Column[] }[];
   /** What the probes have found so far. */
   pivotValues(key: string): readonly string[];
+  /** The job is planned again whenever a PIVOT gains a value. This keeps the translations that are still good. */
+  readonly translations: Map<string, { readonly basis: string; readonly translation: Translation }>;
 }
 
 export async function planJob(inputs: Inputs): Promise<{ queries: PlannedQuery[]; probes: ProbeJob[] }> {
@@ -46,6 +50,7 @@ export async function planJob(inputs: Inputs): Promise<{ queries: PlannedQuery[]
       },
     ]),
   );
+  const namesRead = new Set(program.definitions.flatMap(({ reads }) => reads.map(withoutProvenance)));
   const queries: PlannedQuery[] = [];
   const probes: ProbeJob[] = [];
   for (const definition of program.definitions) {
@@ -63,13 +68,9 @@ export async function planJob(inputs: Inputs): Promise<{ queries: PlannedQuery[]
         (lookUp as Select).select_list.map((item) => cast(item, 'VARCHAR')),
         (lookUp as Select).from_table,
       );
-      const { asInput } = await translate(
-        { ...definition, settings: { mode: 'update', sinks: [] } },
-        asText,
-        program,
-        tables,
-      );
       const key = `${fold(definition.name)} ${own.length}`;
+      const probe = { ...definition, settings: { mode: 'update', sinks: [] } } as const;
+      const asInput = await (await translate(probe, asText, program, tables)).asInput();
       own.push({
         key,
         sql: `SELECT DISTINCT c0 FROM (${asInput.sql}) WHERE c0 IS NOT NULL ORDER BY c0`,
@@ -88,18 +89,32 @@ export async function planJob(inputs: Inputs): Promise<{ queries: PlannedQuery[]
       withCrossJoinsThatMatter(definition.node),
       own.map(({ values }) => values),
     );
-    await checkBinds(definition, node, program, tables);
-    const translation = await translate(definition, node, program, tables);
-    const isFinal = definition.settings.watermarkMs !== undefined;
-    tables.set(
-      fold(definition.name),
-      isFinal
-        ? new Unsupported(`reading ${definition.name}, which has a @watermark`, definition.name)
-        : translation.asInput,
-    );
+    const translation = await translationOf(definition, node, inputs, tables);
+    const name = fold(definition.name);
+    if (definition.settings.watermarkMs !== undefined)
+      tables.set(name, new Unsupported(`reading ${definition.name}, which has a @watermark`, definition.name));
+    else if (namesRead.has(name)) tables.set(name, await translation.asInput());
     if (!definition.hidden) queries.push(planQuery(definition, translation, inputs.project));
   }
   return { queries, probes };
+}
+
+async function translationOf(
+  definition: Definition,
+  node: Query,
+  { program, translations }: Inputs,
+  tables: ReadonlyMap<string, Table | Error>,
+): Promise<Translation> {
+  const basis = digest(
+    node,
+    definition.reads.map((name) => tables.get(withoutProvenance(name))),
+  );
+  const known = translations.get(definition.name);
+  if (known?.basis === basis) return known.translation;
+  await checkBinds(definition, node, program, tables);
+  const translation = await translate(definition, node, program, tables);
+  translations.set(definition.name, { basis, translation });
+  return translation;
 }
 
 /**
@@ -142,7 +157,7 @@ function planQuery(definition: Definition, translation: Translation, { out, spar
   const onExecutors = `${settings.sinks}` === 'parquet';
   const mode = modeOf(definition, translation, { onExecutors });
   const all = [...columns, ...hidden];
-  const target = spark.parquet ? `${spark.parquet}/${name}` : out && join(out, name);
+  const target = spark.parquet ? `${asS3a(spark.parquet)}/${name}` : out && join(out, name);
   const sql =
     groupKeys && (onExecutors || mode !== 'update')
       ? `SELECT * FROM (${translation.sql}) WHERE c${all.length - 1}`

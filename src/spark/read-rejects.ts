@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs';
 import type { SourceRecord } from '../catalog/catalog.js';
 import { parseJsonLines } from '../inspect/json-lines.js';
+import { asS3a } from './s3a.js';
 
 /** A line of the rejects file. Spark does not say which line of the input a record was on. */
 interface SparkReject {
@@ -17,7 +18,9 @@ export async function readRejects(linesFile: string, source: SourceRecord): Prom
   for await (const { file, raw } of parseJsonLines<{ file: string; raw: string }>(createReadStream(linesFile))) {
     rejects.push({
       source: source.name,
-      file: decodeURIComponent(file).split(`${source.path}/`).at(-1),
+      file: decodeURIComponent(file)
+        .split(`${asS3a(source.path).replace(/\/+$/, '')}/`)
+        .at(-1),
       line: null,
       reason: 'Spark cannot read it as the source’s columns.',
       raw,

@@ -2,20 +2,26 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { type Notify, plural, runtimeError, usageError } from '../errors.js';
-import type { Project, QuerySettings, SparkConf } from '../project/types.js';
+import type { Project, SparkConf } from '../project/types.js';
 import { withoutOutput } from '../project/without-output.js';
 import type { Output } from '../sinks/printer.js';
+import { checkProject } from './allowed-settings.js';
 import { causeIn, Driver, findSparkSubmit } from './driver.js';
 import { ExternalResults } from './external-results.js';
+import { passedOverWarning } from './file-selection.js';
 import type { Message } from './job.js';
 import { type Inputs, planJob } from './plan-job.js';
+import { asS3a, bucketsOf, missingConnectorError, withS3Secrets } from './s3a.js';
 import { sampleSource } from './sample.js';
-import { checkSource, shapeOf, sourceJob } from './sources.js';
+import { shapeOf, sourceJob } from './sources.js';
 
 const POLL_MS = 50;
 const DEFAULT_TRIGGER_MS = 1000;
 /** How the rows of each output mode are applied to the stored result. */
 const ARRIVALS = { append: 'add', update: 'upsert', complete: 'replace', batch: 'replace' } as const;
+
+/** The other kinds of message are only about the driver that sent them. */
+const KEPT_MESSAGES: readonly Message['kind'][] = ['rows', 'input', 'late', 'probe'];
 
 export interface SparkOptions {
   readonly live: boolean;
@@ -26,39 +32,17 @@ export interface SparkOptions {
   onStarted?(): void;
 }
 
-function checkProject({ timezone, functions, flush, strict, memoryLimitBytes, sources, queries }: Project): void {
-  const refused = {
-    'a "timezone" other than UTC': timezone !== 'UTC',
-    'JavaScript functions': functions,
-    '--flush': flush,
-    '--strict': strict,
-    '--memory-limit': memoryLimitBytes,
-  };
-  const [what] = Object.entries(refused).find(([, isSet]) => isSet) ?? [];
-  if (what) throw usageError(`Cannot run on Spark: ${what}.`, 'Leave it out, or use the embedded engine.');
-  for (const source of sources) checkSource(source);
-  for (const { settings } of queries) checkQuerySettings(settings);
-}
-
-/** Spark runs a query only when input comes, and has one watermark for each. A query that reads the clock is refused later. */
-function checkQuerySettings({ mode, forMs, refreshMs, watermarkKeys, places }: QuerySettings): void {
-  const refused = [
-    { isSet: mode === 'alert', setting: '@mode', what: forMs === undefined ? '@mode alert' : '@mode alert and @for' },
-    { isSet: refreshMs !== undefined, setting: '@refresh', what: '@refresh' },
-    { isSet: watermarkKeys !== undefined, setting: '@watermark', what: '@watermark … by' },
-  ].find(({ isSet }) => isSet);
-  if (!refused) return;
-  const hint = 'Leave it out, or use the embedded engine.';
-  throw usageError(`Cannot run on Spark: ${refused.what}.`, hint, places?.[refused.setting]);
-}
-
-async function inputsOf(project: Project, results: ExternalResults): Promise<Inputs> {
+/** Works out the sources of a project, from its state or from their first files. */
+export async function inputsOf(project: Project, results: ExternalResults, notify: Notify): Promise<Inputs> {
   const sources = [];
   for (const source of project.sources) {
-    const shape = await results.sourceShape(source, async () => shapeOf(source, await sampleSource(project, source)));
-    sources.push({ job: sourceJob(source, shape), columns: shape.columns });
+    const shape = await results.sourceShape(source, async () =>
+      shapeOf(source, await sampleSource(project, source, notify)),
+    );
+    sources.push({ job: sourceJob(project, source, shape), columns: shape.columns });
   }
-  return { project, program: results.program, sources, pivotValues: (key) => results.state.pivotValues(key) };
+  const pivotValues = (key: string): readonly string[] => results.state.pivotValues(key);
+  return { project, program: results.program, sources, pivotValues, translations: new Map() };
 }
 
 export async function explainOnSpark(
@@ -73,7 +57,7 @@ export async function explainOnSpark(
     const names = results.program.definitions.filter(({ hidden }) => !hidden).map(({ name }) => name);
     if (query !== undefined && !names.includes(query))
       throw usageError(`There is no query "${query}".`, `The queries are: ${names.join(', ')}.`);
-    const { queries } = await planJob(await inputsOf(project, results));
+    const { queries } = await planJob(await inputsOf(project, results, notify));
     for (const name of query === undefined ? names : [query]) {
       const planned = queries.find(({ external }) => external.name === name);
       await output.write(
@@ -88,11 +72,11 @@ export async function explainOnSpark(
 /** Runs a project on Spark, and brings the results back into its sinks. */
 export async function runOnSpark(project: Project, options: SparkOptions): Promise<void> {
   checkProject(project);
-  const conf = project.spark.conf();
+  const conf = withS3Secrets(project, project.spark.conf());
   const submit = findSparkSubmit();
   const results = await ExternalResults.open(project, options.notify, options.output);
   try {
-    await new SparkRun(await inputsOf(project, results), results, conf, options).run(submit);
+    await new SparkRun(await inputsOf(project, results, options.notify), results, conf, options).run(submit);
   } finally {
     await results.close(options);
   }
@@ -124,7 +108,7 @@ class SparkRun {
     await this.writeJob();
     // Spark will not send again what an earlier driver has sent, so those messages are applied first.
     for (const { message, linesFile } of driver.messages())
-      if (message.kind !== 'idle' && message.kind !== 'failed') await this.handle(message, linesFile);
+      if (KEPT_MESSAGES.includes(message.kind)) await this.handle(message, linesFile);
     this.warnOfDifferences();
     driver.start(submit, project.spark.master);
     try {
@@ -155,8 +139,9 @@ class SparkRun {
       triggerSeconds: (project.triggerMs ?? DEFAULT_TRIGGER_MS) / 1000,
       maxFiles: project.maxFilesPerBatch,
       checkpoints: project.spark.checkpoints
-        ? `${project.spark.checkpoints}/${this.results.state.identity}`
+        ? `${asS3a(project.spark.checkpoints)}/${this.results.state.identity}`
         : `file://${join(this.folder, 'checkpoints')}`,
+      buckets: bucketsOf(project),
       sources: inputs.sources.map(({ job }) => job),
       probes,
       queries: queries.flatMap(({ job }, index) => (job ? [{ ...job, id: ids[index] ?? 0 }] : [])),
@@ -178,6 +163,10 @@ class SparkRun {
         });
       case 'late':
         return results.applyLateness(message);
+      case 'passedOver':
+        return options.notify(passedOverWarning(message));
+      case 'noConnector':
+        throw missingConnectorError(message);
       case 'probe':
         results.state.setPivotValues(message.key, message.values);
         return this.writeJob();

@@ -16,12 +16,15 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from pyspark.sql import DataFrame, SparkSession
+import s3a
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
+from source_files import SourceFiles, as_glob
 
 Json = dict[str, Any]
 
 CORRUPT = "_freshet_corrupt"
+BINARY_FILE = "path STRING, modificationTime TIMESTAMP, length BIGINT, content BINARY"
 AS_JSON = {"timestampFormat": "yyyy-MM-dd'T'HH:mm:ss.SSSSSS"}
 # The generated SQL gives DuckDB's values only with these settings.
 FIXED_SETTINGS = {
@@ -31,6 +34,11 @@ FIXED_SETTINGS = {
     "spark.sql.parser.escapedStringLiterals": "false",
     "spark.sql.decimalOperations.allowPrecisionLoss": "false",
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
+}
+# These only save time, so the user's own settings win.
+DEFAULT_SETTINGS = {
+    # With a class loader for each stream, Spark would compile a query's code again in every round.
+    "spark.sql.artifact.isolation.enabled": "false",
 }
 
 
@@ -74,6 +82,10 @@ def json_lines(rows: DataFrame) -> Iterable[str]:
     return (row[0] for row in rows.select(F.to_json(F.struct("*"), AS_JSON)).toLocalIterator())
 
 
+def has_format(name: str, reader: Json) -> bool:
+    return not reader["suffixes"] or name.endswith(tuple(reader["suffixes"]))
+
+
 class Runner:
     def __init__(self, spark: SparkSession, exchange: Exchange) -> None:
         self.spark = spark
@@ -83,6 +95,8 @@ class Runner:
         # Changes whenever a source's rows do.
         self.versions: dict[str, str] = {}
         self.done: dict[str, str] = {}
+        self.files: dict[str, SourceFiles] = {}
+        self.next_poll: dict[str, float] = {}
 
     def run(self) -> None:
         for source in self.sources.values():
@@ -101,6 +115,9 @@ class Runner:
 
     def round(self) -> None:
         for source in self.sources.values():
+            if time.monotonic() < self.next_poll.get(source["name"], 0):
+                continue
+            self.next_poll[source["name"]] = time.monotonic() + source["pollSeconds"]
             self.attempt(source["name"], self.look_up if source["isLookUp"] else self.ingest, source, fatal=True)
         while any(self.probe(probe) for probe in self.job["probes"]):
             pass
@@ -128,61 +145,102 @@ class Runner:
         location = spark._jvm.org.apache.hadoop.fs.Path(path)
         return location.getFileSystem(spark._jsc.hadoopConfiguration()), location
 
-    def read(self, reader: Any, source: Json, how: Json) -> DataFrame:
+    def exists(self, path: str) -> bool:
+        files, location = self.hadoop(path)
+        return bool(files.exists(location))
+
+    def read(self, paths: list[str], source: Json, how: Json) -> DataFrame:
         """The source's columns as c0, c1 and so on, and the text and file of each record that cannot be read."""
         is_checked = how["format"] in ("csv", "json")
         schema = how["schema"] + (f", {CORRUPT} STRING" if is_checked else "")
         options = {**how["options"], "columnNameOfCorruptRecord": CORRUPT, "pathGlobFilter": how["glob"]}
-        rows: DataFrame = reader.format(how["format"]).schema(schema).options(**options).load(source["path"])
+        rows = self.spark.read.format(how["format"]).schema(schema).options(**options).load(paths)
         present = {name.lower(): name for name in rows.columns}
         if how["format"] == "text":
             present["line"] = "value"
-        columns = [
-            (F.col(quoted(present[it["name"].lower()])) if it["name"].lower() in present else F.lit(None))
-            .cast(it["type"])
-            .alias(f"c{index}")
-            for index, it in enumerate(source["columns"])
-        ]
+
+        def value_of(column: Json) -> Column:
+            name = present.get(column["name"].lower())
+            value = (F.col(quoted(name)) if name else F.lit(None)).cast(column["type"])
+            # In text, the embedded engine takes NaN for "no value".
+            return F.when(~F.isnan(value), value) if is_checked and column["type"] in ("DOUBLE", "FLOAT") else value
+
+        columns = [value_of(it).alias(f"c{index}") for index, it in enumerate(source["columns"])]
         raw = F.col(CORRUPT) if is_checked else F.lit(None).cast("string")
         return rows.select(*columns, raw.alias("raw"), F.col("_metadata.file_path").alias("file"))
 
     def report_input(self, source: Json, rows: DataFrame, run: str, batch: int) -> None:
-        rejected = rows.where("raw IS NOT NULL").select("file", "raw")
-        bad = rejected.count()
-        message = {"kind": "input", "name": source["name"], "run": run, "batch": batch, "rejected": bad}
-        self.exchange.send({**message, "rows": rows.count() - bad}, json_lines(rejected) if bad else ())
+        [(total, bad)] = rows.selectExpr("count(*)", "count(raw)").collect()
+        rejected = json_lines(rows.where("raw IS NOT NULL").select("file", "raw")) if bad else ()
+        message = {"kind": "input", "name": source["name"], "run": run, "batch": batch}
+        self.exchange.send({**message, "rows": total - bad, "rejected": bad}, rejected)
 
     def ingest(self, source: Json) -> None:
         name = source["name"]
+        is_first = name not in self.files
+        if is_first:
+            self.files[name] = SourceFiles(self.spark, source)
+            files, location = self.hadoop(self.path("history", name))
+            files.mkdirs(location)
+        new = self.find_new_files(source)
+        # Starting a stream costs far more than a listing, so one starts only for new files, or to finish the batch
+        # that a crash may have left.
         for how in source["readers"]:
+            checkpoint = self.path("sources", name, how["format"])
+            if any(has_format(it, how) for it in new) or (is_first and self.exists(checkpoint)):
+                self.copy_new_files(source, how, checkpoint)
 
-            def keep(batch_rows: DataFrame, batch: int, kind: str = how["format"]) -> None:
-                rows = batch_rows.persist()
-                part = self.path("history", name, f"{kind}-{batch}")
-                files, marker = self.hadoop(f"{part}/_SUCCESS")
-                # A batch that is written again gets new file names, so streams would read its rows twice.
-                if not files.exists(marker):
-                    rows.where("raw IS NULL").drop("raw", "file").write.mode("overwrite").parquet(part)
-                self.report_input(source, rows, kind, batch)
-                rows.unpersist()
-                self.versions[name] = f"{kind} {batch}"
+    def find_new_files(self, source: Json) -> list[str]:
+        """Also reports the new files that the user may expect to be read, and that are not."""
+        files = self.files[source["name"]]
+        names = files.new_names()
+        matching = [it for it in names if files.matches_glob(it)]
+        passed_over = {
+            "extension": [it for it in matching if not any(has_format(it, how) for how in source["readers"])],
+            "folder": [it for it in names if not files.matches_glob(it) and files.is_in_matching_folder(it)],
+        }
+        for reason, some in passed_over.items():
+            if some:
+                message = {"kind": "passedOver", "name": source["name"], "reason": reason}
+                self.exchange.send({**message, "first": some[0], "count": len(some)})
+        return matching
 
-            reader = self.spark.readStream.option("recursiveFileLookup", "true")
-            # By default Spark passes over files that are a week older than the newest.
-            reader = reader.option("maxFileAge", "36500d")
-            if self.job.get("maxFiles"):
-                reader = reader.option("maxFilesPerTrigger", self.job["maxFiles"])
-            self.drain(self.read(reader, source, how), "append", self.path("sources", name, how["format"]), keep)
-        files, location = self.hadoop(self.path("history", name))
-        files.mkdirs(location)
+    def copy_new_files(self, source: Json, how: Json, checkpoint: str) -> None:
+        """The stream gives only the paths of new files, so that those which the source leaves out are never opened."""
+        name, kind = source["name"], how["format"]
+
+        def keep(files: DataFrame, batch: int) -> None:
+            paths = sorted(as_glob(path) for (path,) in files.collect() if self.files[name].takes(path))
+            if not paths:
+                return
+            rows = self.read(paths, source, how).persist()
+            part = self.path("history", name, f"{kind}-{batch}")
+            # A batch that is written again gets new file names, so streams would read its rows twice.
+            if not self.exists(f"{part}/_SUCCESS"):
+                rows.where("raw IS NULL").drop("raw", "file").write.mode("overwrite").parquet(part)
+            self.report_input(source, rows, kind, batch)
+            rows.unpersist()
+            self.versions[name] = f"{kind} {batch}"
+
+        reader = self.spark.readStream.format("binaryFile").schema(BINARY_FILE)
+        # By default Spark passes over files that are a week older than the newest. A temporary file may be gone by the
+        # time that its batch runs.
+        reader = reader.options(maxFileAge="36500d", ignoreMissingFiles="true")
+        reader = reader.options(recursiveFileLookup="true", pathGlobFilter=how["glob"])
+        if self.job.get("maxFiles"):
+            reader = reader.option("maxFilesPerTrigger", self.job["maxFiles"])
+        self.drain(reader.load(source["path"]).select("path"), "append", checkpoint, keep)
 
     def look_up(self, source: Json) -> None:
-        files, location = self.hadoop(source["path"])
+        files, location = self.hadoop(source["root"])
         status = files.getFileStatus(location)
         version = f"{status.getModificationTime()}-{status.getLen()}"
+        # S3 gives times in whole seconds, so two versions of an object may have the same time and length.
+        if source["root"].startswith("s3a:"):
+            version += f"-{status.getEtag()}"
         if self.versions[source["name"]] == version:
             return
-        rows = self.read(self.spark.read, source, source["readers"][0]).localCheckpoint()
+        rows = self.read([source["path"]], source, source["readers"][0]).localCheckpoint()
         self.report_input(source, rows, version, 0)
         rows.where("raw IS NULL").drop("raw", "file").createOrReplaceTempView(quoted(f"source {source['name']}"))
         self.versions[source["name"]] = version
@@ -270,15 +328,29 @@ def follow_parent(pid: int) -> None:
             os._exit(1)
 
 
+def connect_to_s3(spark: Any, exchange: Exchange, uris: list[str]) -> None:
+    s3a.follow_environment(spark)
+    missing = s3a.missing_class(spark, uris)
+    if missing:
+        hadoop = spark._jvm.org.apache.hadoop.util.VersionInfo.getVersion()
+        exchange.send({"kind": "noConnector", "missingClass": missing, "hadoopVersion": hadoop})
+        sys.exit(1)
+
+
 def main() -> None:
     exchange = Exchange(Path(sys.argv[1]))
-    threading.Thread(target=follow_parent, args=(exchange.job()["parent"],), daemon=True).start()
+    job = exchange.job()
+    threading.Thread(target=follow_parent, args=(job["parent"],), daemon=True).start()
     spark = SparkSession.builder.appName("freshet").getOrCreate()
     for key, value in FIXED_SETTINGS.items():
         spark.conf.set(key, value)
-    if not spark.sparkContext.getConf().contains("spark.sql.shuffle.partitions"):
-        spark.conf.set("spark.sql.shuffle.partitions", str(max(2, spark.sparkContext.defaultParallelism)))
+    partitions = str(max(2, spark.sparkContext.defaultParallelism))
+    for key, value in {**DEFAULT_SETTINGS, "spark.sql.shuffle.partitions": partitions}.items():
+        if not spark.sparkContext.getConf().contains(key):
+            spark.conf.set(key, value)
     try:
+        if job["buckets"]:
+            connect_to_s3(spark, exchange, job["buckets"])
         Runner(spark, exchange).run()
     finally:
         spark.stop()

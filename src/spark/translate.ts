@@ -17,8 +17,11 @@ import { asInput, type Outermost, type Table, type TranslationContext, whole, wi
 import { castSql, Unsupported } from './types.js';
 
 export interface Translation extends Outermost {
-  /** The query as other queries read it: without the hidden columns, and without the groups that fail HAVING. */
-  readonly asInput: Table;
+  /**
+   * The query as other queries read it: without the hidden columns, and without the groups that fail HAVING. That is a
+   * second translation, so it is made only when it is asked for.
+   */
+  asInput(): Promise<Table>;
   /** The rows that go into its window, which Spark gives a watermark before `sql` reads them as `view`. */
   readonly watermark: { readonly view: string; readonly sql: string; readonly time: string } | undefined;
 }
@@ -54,9 +57,27 @@ export async function translate(
     expand: (it) => expandMacros(it, program),
   };
   const clocks = everythingIn(node).expressions.filter((it) => program.functions.readsClock(it));
+  const refuse = (thrown: unknown): never => {
+    // A word such as `localtime` may be a column. It reads the clock only if the planner finds no such column.
+    const clockWord = clocks.find(
+      (it) => thrown instanceof NotIncremental && thrown.message.includes(`"${bareName(it)}"`),
+    );
+    const error = clockWord ? refusalOfClock(clockWord) : thrown;
+    const what = describeUnsupported(error);
+    if (what === undefined) throw error;
+    const hint =
+      'Only what is tested to give the same values there is allowed; docs/scaling.md lists it. Rewrite this part, or use the embedded engine.';
+    throw usageError(
+      `Cannot run on Spark: ${what}.`,
+      hint,
+      placeOfName(definition, error instanceof Unsupported ? error.word : ''),
+    );
+  };
   try {
     const clockCall = clocks.find((it) => it.class === 'FUNCTION');
     if (clockCall) throw refusalOfClock(clockCall);
+    if (everythingIn(node).expressions.some(({ type }) => type === 'GROUPING_FUNCTION'))
+      throw new Unsupported('GROUPING(), which goes with ROLLUP, CUBE or GROUPING SETS', 'grouping');
     for (const name of definition.reads) if (tables.get(name) instanceof Error) throw tables.get(name);
     if (definition.reads.some((name) => name === withPreamble(withoutProvenance(name))))
       throw new Unsupported('_preamble', '_preamble');
@@ -73,26 +94,14 @@ export async function translate(
     const watermark = definition.settings.watermarkMs === undefined ? undefined : registerView;
     const outermost = await translateQuery(node, { ...translation, watermark }, { isOutermost: true });
     if (windows.length > 1) throw new Unsupported('a @watermark over more than one window');
-    return {
-      ...outermost,
-      watermark: windows[0],
-      asInput: await translateQuery(node, translation, { isOutermost: false }),
+    let input: Promise<Table> | undefined;
+    const asInput = (): Promise<Table> => {
+      input ??= translateQuery(node, translation, { isOutermost: false }).catch(refuse);
+      return input;
     };
+    return { ...outermost, watermark: windows[0], asInput };
   } catch (thrown) {
-    // A word such as `localtime` may be a column. It reads the clock only if the planner finds no such column.
-    const clockWord = clocks.find(
-      (it) => thrown instanceof NotIncremental && thrown.message.includes(`"${bareName(it)}"`),
-    );
-    const error = clockWord ? refusalOfClock(clockWord) : thrown;
-    const what = describeUnsupported(error);
-    if (what === undefined) throw error;
-    const hint =
-      'Only what is tested to give the same values there is allowed; docs/scaling.md lists it. Rewrite this part, or use the embedded engine.';
-    throw usageError(
-      `Cannot run on Spark: ${what}.`,
-      hint,
-      placeOfName(definition, error instanceof Unsupported ? error.word : ''),
-    );
+    return refuse(thrown);
   }
 }
 
@@ -106,7 +115,8 @@ function refusalOfClock(clock: Expression): Unsupported {
 function describeUnsupported(error: unknown): string | undefined {
   if (error instanceof Unsupported) return error.message;
   if (error instanceof NotIncremental) return `this query, since ${error.message}`;
-  if (error instanceof SqlError && !error.isMachineFailure) return 'a subquery or a macro that reads other rows';
+  if (error instanceof SqlError && !error.isMachineFailure)
+    return 'a LATERAL or correlated subquery, or a macro that reads other rows';
   return undefined;
 }
 
