@@ -2,8 +2,8 @@ import { expect, test } from 'vitest';
 import { freshet } from '../support/command.js';
 import { copyExample } from '../support/examples.js';
 import { Folder } from '../support/folder.js';
-import { expectSameRows } from '../support/rows.js';
-import { foldedSink, onSpark, resultOf, statusOf } from './spark.js';
+import { expectSameRows, fold } from '../support/rows.js';
+import { onSpark, resultsOf, statusOf } from './spark.js';
 
 // Each example as it is shipped, and a file that arrives while it runs.
 const ARRIVALS = {
@@ -40,16 +40,17 @@ test.for(Object.keys(ARRIVALS))('%s gives the same results on both engines', asy
     .map((query) => query.name)
     .filter((query) => !folder.read(`queries/${name}/${query}.sql`).includes('@sink none'));
   expect(withSinks.length).toBeGreaterThan(1);
-  for (const query of withSinks) {
-    const expected = await resultOf(folder.path('embedded'), query);
+  const embedded = await resultsOf(folder.path('embedded'), withSinks);
+  for (const [query, { rows, key }] of Object.entries(await resultsOf(folder.path('spark'), withSinks))) {
+    const expected = embedded[query].rows;
     expect(expected, query).not.toEqual([]);
-    expectSameRows(await resultOf(folder.path('spark'), query), expected, { ordered: true, label: query });
+    expectSameRows(rows, expected, { ordered: true, label: query });
     if (!folder.has(`embedded-out/${query}.ndjson`)) {
       expect(folder.read(`spark-out/${query}.csv`), query).toBe(folder.read(`embedded-out/${query}.csv`));
       continue;
     }
     const lines = folder.lines(`spark-out/${query}.ndjson`);
-    expectSameRows(lines[0]._op ? await foldedSink(folder.path('spark'), lines, query) : lines, expected, {
+    expectSameRows(lines[0]._op ? fold(lines, key) : lines, expected, {
       label: `the sink of ${query}`,
     });
   }

@@ -2,13 +2,16 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { loadProject } from '../../src/project/load-project.js';
-import { explainOnSpark } from '../../src/spark/run.js';
+import { withoutOutput } from '../../src/project/without-output.js';
+import { ExternalResults } from '../../src/spark/external-results.js';
+import { planJob } from '../../src/spark/plan-job.js';
+import { inputsOf } from '../../src/spark/run.js';
 import { ROWS, TABLES } from '../support/corpus.js';
 import { FIXTURES } from '../support/fixtures.js';
 import { Folder, ndjson } from '../support/folder.js';
 import { openOracle } from '../support/oracle.js';
-import { expectSameRows } from '../support/rows.js';
-import { foldedSink, onSpark, resultOf } from './spark.js';
+import { expectSameRows, fold } from '../support/rows.js';
+import { onSpark, resultsOf } from './spark.js';
 
 const CASES = FIXTURES.flatMap(({ file, cases }) =>
   cases
@@ -17,18 +20,39 @@ const CASES = FIXTURES.flatMap(({ file, cases }) =>
 );
 const PRELUDE = FIXTURES.map(({ prelude }) => prelude).join('\n');
 
-async function isAllowed(folder, { name, sql }) {
-  folder.write(`queries/${name}.sql`, `-- @sink ndjson\n${sql}`);
-  const project = await loadProject({ config: folder.path('freshet.yaml') });
-  const queries = project.queries.filter((query) => [name, 'macros'].includes(query.name));
-  try {
-    await explainOnSpark({ ...project, queries }, undefined, { write: async () => undefined }, () => undefined);
-    return true;
-  } catch (error) {
-    expect(error.message, sql).toContain('Cannot run on Spark');
-    folder.remove(`queries/${name}.sql`);
-    return false;
+// This test is about the SQL, on a few rows. The other tests run Spark with its usual settings.
+const FOR_TINY_DATA = {
+  'spark.sql.shuffle.partitions': 1,
+  'spark.sql.adaptive.enabled': false,
+  'spark.sql.codegen.wholeStage': false,
+  'spark.sql.codegen.factoryMode': 'NO_CODEGEN',
+  'spark.sql.ui.explainMode': 'simple',
+  'spark.log.level': 'WARN',
+  // The usual manager starts several processes for each file that it renames on a local disk.
+  'spark.sql.streaming.checkpointFileManagerClass':
+    'org.apache.spark.sql.execution.streaming.FileSystemBasedCheckpointFileManager',
+};
+
+/** Plans each case by itself, and leaves in the folder only those that Spark may run. */
+async function allowedCases(folder) {
+  for (const { name, sql } of CASES) folder.write(`queries/${name}.sql`, `-- @sink ndjson\n${sql}`);
+  const project = withoutOutput(await loadProject({ config: folder.path('freshet.yaml') }));
+  const results = await ExternalResults.open(project, () => undefined);
+  const inputs = await inputsOf(project, results, () => undefined);
+  const allowed = [];
+  for (const it of CASES) {
+    const definitions = inputs.program.definitions.filter(({ file }) => file.name === it.name);
+    expect(definitions).not.toEqual([]);
+    try {
+      await planJob({ ...inputs, program: { ...inputs.program, definitions } });
+      allowed.push(it);
+    } catch (error) {
+      expect(error.message, it.sql).toContain('Cannot run on Spark');
+      folder.remove(`queries/${it.name}.sql`);
+    }
   }
+  await results.close({ live: false });
+  return allowed;
 }
 
 test('each query of the corpus is refused, or equals plain DuckDB across a restart', async () => {
@@ -36,13 +60,12 @@ test('each query of the corpus is refused, or equals plain DuckDB across a resta
     Object.entries(TABLES).map(([path, columns]) => [path, { path, columns, format: 'json' }]),
   );
   const folder = new Folder({
-    'freshet.yaml': stringify({ sources, queries: 'queries' }),
+    'freshet.yaml': stringify({ sources, queries: 'queries', spark: { conf: FOR_TINY_DATA } }),
     't/': '',
     'u/': '',
     'queries/macros.sql': PRELUDE,
   });
-  const allowed = [];
-  for (const it of CASES) if (await isAllowed(folder, it)) allowed.push(it);
+  const allowed = await allowedCases(folder);
   expect(allowed.length).toBeGreaterThan(CASES.length / 2);
 
   const oracle = await openOracle();
@@ -62,10 +85,14 @@ test('each query of the corpus is refused, or equals plain DuckDB across a resta
     if (round === 1) await oracle.run(PRELUDE);
     const { code, stderr } = await onSpark(folder, 'run', '--state', 'state', '--out', 'out').exited;
     expect(code, stderr).toBe(0);
+    const results = await resultsOf(
+      folder.path('state'),
+      allowed.map(({ name }) => name),
+    );
     for (const { name, sql, ordered } of allowed) {
-      const result = await resultOf(folder.path('state'), name);
+      const { rows: result, key } = results[name];
       expectSameRows(result, await oracle.rows(sql), { ordered, label: `${name}, round ${round}: ${sql}` });
-      expectSameRows(await foldedSink(folder.path('state'), folder.lines(`out/${name}.ndjson`), name), result, {
+      expectSameRows(fold(folder.lines(`out/${name}.ndjson`), key), result, {
         label: `the sink of ${name}`,
       });
     }

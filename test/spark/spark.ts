@@ -1,13 +1,24 @@
 import { delimiter } from 'node:path';
 import { expect } from 'vitest';
 import { Catalog } from '../../src/catalog/catalog.js';
+import { answer } from '../../src/inspect/answer.js';
 import { ask } from '../../src/inspect/ask.js';
 import { Store } from '../../src/store/store.js';
 import { REPOSITORY, start } from '../support/command.js';
 import { parseLines } from '../support/folder.js';
-import { fold } from '../support/rows.js';
 
-const env = { PATH: `${REPOSITORY}.venv/bin${delimiter}${process.env.PATH}` };
+/** No run here lasts long enough for Java's optimizing compiler, or its checks of Spark's own classes, to pay off. */
+export const JAVA_FOR_SHORT_RUNS = {
+  JAVA_TOOL_OPTIONS: [
+    '-XX:TieredStopAtLevel=1',
+    '-XX:ReservedCodeCacheSize=256m',
+    '-XX:+UseSerialGC',
+    '-XX:MetaspaceSize=256m',
+    '-XX:+UnlockDiagnosticVMOptions',
+    '-XX:-BytecodeVerificationRemote',
+  ].join(' '),
+};
+const env = { PATH: `${REPOSITORY}.venv/bin${delimiter}${process.env.PATH}`, ...JAVA_FOR_SHORT_RUNS };
 const SLOWLY = { timeout: 600_000, interval: 200 };
 
 /** The built command on real Spark. A `--master` among the arguments wins. */
@@ -24,30 +35,36 @@ export function onSpark(folder, command, ...args) {
   return running;
 }
 
-async function answerTo(state, question) {
+async function printedBy(print) {
   let text = '';
   const write = async (more) => {
     text += more;
   };
-  await ask(state, question, { format: 'ndjson', screen: { color: false }, write }, () => undefined);
+  await print({ format: 'ndjson', screen: { color: false }, write }, () => undefined);
   return text;
 }
 
 export async function resultOf(state, query) {
-  return parseLines(await answerTo(state, { command: 'show', query }));
+  return parseLines(await printedBy((output, notify) => ask(state, { command: 'show', query }, output, notify)));
 }
 
 export async function statusOf(state) {
-  return JSON.parse(await answerTo(state, { command: 'status', json: true }));
+  return JSON.parse(await printedBy((output, notify) => ask(state, { command: 'status', json: true }, output, notify)));
 }
 
-/** What a reader of a query's NDJSON sink has by now. Nothing may be holding the state. */
-export async function foldedSink(state, lines, query) {
+/** For each query, what `show` prints and the names of its key. Nothing may be holding the state, which is opened once. */
+export async function resultsOf(state, queries) {
   const store = await Store.openReadOnly(state);
-  const { key, columns } = new Catalog(store).query(query).build.result;
-  store.close();
-  return fold(
-    lines,
-    key?.map((index) => columns[index].name),
-  );
+  try {
+    const catalog = new Catalog(store);
+    const results = {};
+    for (const query of queries) {
+      const shown = await printedBy((output, notify) => answer(store, { command: 'show', query }, output, notify));
+      const { key, columns } = catalog.query(query).build.result;
+      results[query] = { rows: parseLines(shown), key: key?.map((index) => columns[index].name) };
+    }
+    return results;
+  } finally {
+    store.close();
+  }
 }

@@ -1,8 +1,10 @@
 import { expect, test } from 'vitest';
 import { ndjson } from '../support/folder.js';
+import { setEnv } from '../support/receiver.js';
 import { readings, SENSOR_QUERIES } from '../support/sensors.js';
 import { RELEASED } from '../upgrade/build.js';
 import { queryFiles, Upgrade } from '../upgrade/upgrade.js';
+import { JAVA_FOR_SHORT_RUNS } from './spark.js';
 
 const FILES = {
   'freshet.yaml': 'sources:\n  events: drop\nspark:\n  master: local[1]\n',
@@ -17,6 +19,7 @@ const FILES = {
 };
 
 test.for(RELEASED)('a Spark state of $name goes on from its checkpoints', async (release) => {
+  setEnv(JAVA_FOR_SHORT_RUNS);
   const upgrade = new Upgrade(release, FILES, { show: ['per_sensor'] });
   const first = await upgrade.run('--engine', 'spark');
   expect(first.code, first.stderr).toBe(0);
