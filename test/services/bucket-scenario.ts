@@ -5,7 +5,8 @@ import {
   CreateMultipartUploadCommand,
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
-import { afterAll, beforeAll, beforeEach, onTestFinished, vi } from 'vitest';
+import { afterAll, beforeAll, beforeEach, expect, onTestFinished, vi } from 'vitest';
+import { open } from '../../src/index.js';
 import { Scenario } from '../support/scenario.js';
 import { S3Proxy } from './s3-proxy.js';
 import { S3Server } from './s3-server.js';
@@ -80,6 +81,25 @@ export class BucketScenario extends Scenario {
 
   setSource(source) {
     return super.setSource({ path: this.url, poll: '50ms', ...source });
+  }
+
+  /** Opens the library on the bucket, which is a watcher. `source` has further settings for `events`. */
+  async watch({ source = {}, sources = {}, queries = { all: 'FROM events' } } = {}) {
+    const stream = await open({
+      sources: { events: { path: this.url, poll: '50ms', ...source }, ...sources },
+      queries,
+      state: this.path('state'),
+      out: this.path('out'),
+      onNotice: this.options.notify,
+    });
+    onTestFinished(() => stream.close());
+    return stream;
+  }
+
+  /** Resolves once the bucket has been listed a few more times. */
+  async polls() {
+    const wanted = this.proxy.listings + 6;
+    await expect.poll(() => this.proxy.listings).toBeGreaterThan(wanted);
   }
 
   /** Reads what is new, and gives the values of the column `n` in order. */

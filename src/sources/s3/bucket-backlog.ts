@@ -30,12 +30,8 @@ export class BucketBacklog implements Backlog {
     this.sync.ledger.queue.order.mark();
   }
 
-  /**
-   * Before the first listing has ended, any backlog may be waiting. The same goes for a `run` that cannot reach the
-   * bucket, which therefore closes no window. A watcher goes on without the bucket, as it does without a share.
-   */
   get hasMarkedWork(): boolean {
     const { sync } = this;
-    return sync.ledger.queue.order.hasMarked || sync.awaitsFirstListing || sync.verdict !== undefined;
+    return sync.ledger.queue.order.hasMarked || sync.mayHaveHiddenBacklog;
   }
 }

@@ -57,11 +57,12 @@ export class BucketSync implements Remote {
   private progressAt = performance.now();
   /** When the source last had nothing to wait for. */
   private gatheringSince = performance.now();
+  private backlogExpectedUntil = -Infinity;
 
   constructor(
     private readonly bucket: Bucket,
     private readonly path: BucketPath,
-    config: SourceConfig,
+    private readonly config: SourceConfig,
     private readonly id: number,
     private readonly context: SourceContext,
   ) {
@@ -102,7 +103,7 @@ export class BucketSync implements Remote {
   }
 
   get isStalled(): boolean {
-    if (this.verdict) return true;
+    if (this.failure && !this.hasObjectToRead) return true;
     return this.isFetching && !this.hasObjectToRead && performance.now() - this.progressAt > STALLED_AFTER_MS;
   }
 
@@ -110,9 +111,14 @@ export class BucketSync implements Remote {
     return this.context.live ? undefined : this.failure;
   }
 
-  /** Whether the first listing has neither succeeded nor failed yet. */
-  get awaitsFirstListing(): boolean {
-    return this.lister.isAwaited && !this.isListed && !this.failure;
+  /**
+   * Whether watermarks should wait for objects that are not in the queue: before the first listing has ended, in a `run`
+   * that cannot reach the bucket, and for the time of `settle` after an outage has cut a backlog short. Apart from that,
+   * a watcher goes on without the bucket, as it does without a share.
+   */
+  get mayHaveHiddenBacklog(): boolean {
+    if (!this.failure) return this.lister.isAwaited && !this.isListed;
+    return !this.context.live || performance.now() < this.backlogExpectedUntil;
   }
 
   /** Whether the oldest object in the queue is on disk, and its record is up to date. */
@@ -219,8 +225,8 @@ export class BucketSync implements Remote {
     if (this.knownPath?.kind !== path.scope.kind)
       this.knownPaths.set(`${this.id}`, { url: path.url, kind: path.scope.kind });
     ledger.update(listing, { followsOutage });
-    // What was there at the start is a backlog, even if its listing has ended after the first batch.
-    if (!this.isListed) this.queue.order.mark();
+    // The engine marks no backlog while watermarks are waiting, as they may have been for this listing.
+    if (!this.isListed || followsOutage) this.queue.order.mark();
     this.isListed = true;
     this.failure = undefined;
   }
@@ -230,6 +236,7 @@ export class BucketSync implements Remote {
     // As with a folder that has never been there, the settings are most likely wrong.
     const isMistake = failure.kind === 'usage' && !this.failure && !this.knownPath;
     if (isMistake || (!live && !this.hasRecords)) throw failure;
+    if (this.queue.order.hasMarked) this.backlogExpectedUntil = performance.now() + this.config.settleMs;
     this.ledger.suspend();
     // One outage shows itself in several ways, but the user is told again only if it has come to need their help.
     if (this.failure && (this.failure.kind === 'usage' || failure.kind !== 'usage')) return;
