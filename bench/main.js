@@ -15,6 +15,7 @@ import {
 } from './cases/backlog.js';
 import { everyday } from './cases/everyday.js';
 import { history, idle, latency } from './cases/latency.js';
+import { postgres } from './cases/postgres.js';
 import { retail } from './cases/retail.js';
 import { tpc } from './cases/tpc.js';
 import { WORK } from './data.js';
@@ -35,6 +36,7 @@ const CASES = {
   history,
   everyday,
   tpc,
+  postgres,
 };
 
 const names = process.argv.slice(2);

@@ -201,6 +201,20 @@ export const SINK_SCHEMAS = {
     env: z.record(z.string(), scalar).optional().describe('Environment variables beyond those that it inherits.'),
     timeout: duration.optional().meta({ description: 'How long it may run.', default: '30s' }),
   }),
+  postgres: z.strictObject({
+    type: z.literal('postgres').describe("Keeps a table in PostgreSQL equal to each query's result."),
+    url: z
+      .string({ error: 'Give the address of the database.' })
+      .describe('As in postgres://USER:PASSWORD@HOST:5432/DATABASE. Take it from the environment.'),
+    schema: z
+      .string({ error: 'Give the name of a schema.' })
+      .min(1, { error: 'Give the name of a schema.' })
+      .optional()
+      .meta({ description: 'The schema of the tables, which must exist.', default: 'public' }),
+    timeout: duration
+      .optional()
+      .meta({ description: 'How long to wait for the server. Work on many rows gets longer.', default: '30s' }),
+  }),
   csv: z.strictObject({
     type: z.literal('csv').describe('Writes OUT/QUERY.NAME.csv.'),
     delimiter: z
@@ -223,7 +237,7 @@ export const SINK_SCHEMAS = {
 
 const sinkSchema = z.discriminatedUnion(
   'type',
-  [SINK_SCHEMAS.webhook, SINK_SCHEMAS.command, SINK_SCHEMAS.csv, SINK_SCHEMAS.ndjson],
+  [SINK_SCHEMAS.webhook, SINK_SCHEMAS.command, SINK_SCHEMAS.postgres, SINK_SCHEMAS.csv, SINK_SCHEMAS.ndjson],
   { error: `Give one of these types: ${Object.keys(SINK_SCHEMAS).join(', ')}.` },
 );
 

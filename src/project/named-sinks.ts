@@ -1,16 +1,20 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
+import { hostname } from 'node:os';
+import { resolve } from 'node:path';
+import { unescape as unescapeUrl } from 'node:querystring';
 import { type FreshetError, type Place, usageError } from '../errors.js';
 import type { ConfigFile } from './config-file.js';
 import type { ParsedSink } from './config-schema.js';
 import { Environment, variablesIn } from './environment.js';
 import { parseBody } from './parse-body.js';
-import type { CommandSettings, NamedSink, WebhookSettings } from './types.js';
+import type { CommandSettings, NamedSink, PostgresSettings, WebhookSettings } from './types.js';
 
 /** The built-in sinks, and the names of Freshet's own files in the output folder. */
 const RESERVED_NAMES = ['console', 'none', 'ndjson', 'csv', 'parquet', 'late', 'rejects'];
 const OWN_HEADERS = /^(webhook-(id|timestamp|signature)|content-length|transfer-encoding)$/;
 const BASE64 = /^(?:[A-Za-z0-9+/]{4})*(?:[A-Za-z0-9+/]{2}(?:==)?|[A-Za-z0-9+/]{3}=?)?$/;
-const TIMEOUT_MS = { webhook: 15_000, command: 30_000 };
+const TIMEOUT_MS = { webhook: 15_000, command: 30_000, postgres: 30_000 };
+const LONGEST_SCHEMA_BYTES = 63;
 
 /** Where a sink is written in the settings. No message about a sink quotes a value, since any of them may be a secret. */
 interface Entry {
@@ -47,6 +51,8 @@ function namedSink(name: string, given: ParsedSink, entry: Entry, folder: string
       return { type: given.type, name, place, settings: () => webhookSettings(given, entry) };
     case 'command':
       return { type: given.type, name, place, settings: () => commandSettings(given, entry, folder) };
+    case 'postgres':
+      return { type: given.type, name, place, settings: () => postgresSettings(given, entry, folder) };
     default: {
       const { type, ...dialect } = given;
       return { type, name, place, dialect };
@@ -121,5 +127,38 @@ function commandSettings(
     folder,
     timeoutMs: given.timeout ?? TIMEOUT_MS.command,
     secrets: [...environment.secrets, ...Object.values(env)],
+  };
+}
+
+function postgresSettings(
+  given: Extract<ParsedSink, { type: 'postgres' }>,
+  entry: Entry,
+  folder: string,
+): PostgresSettings {
+  const address = entry.environment().expand(given.url).trim();
+  // The URL of a Unix socket may have a name and no host, as in postgres://me@/db?host=/run/postgresql.
+  const parsable = address.replace('@/', '@socket/');
+  const url = /^postgres(ql)?:\/\//.test(address) && URL.canParse(parsable) ? new URL(parsable) : undefined;
+  // A password with a bare / or # would be taken in part for the name of the host or of the database.
+  if (!url || url.pathname.includes('@') || address.includes('#')) {
+    const hint =
+      'Write postgres://USER:PASSWORD@HOST:5432/DATABASE. In a password, write / as %2F, ? as %3F and # as %23.';
+    throw entry.mistake('url', 'is not the address of a database', hint);
+  }
+  const schema = entry.environment().expand(given.schema ?? 'public');
+  if (Buffer.byteLength(schema) > LONGEST_SCHEMA_BYTES || schema.includes('\0'))
+    throw entry.mistake('schema', 'cannot name a schema', `PostgreSQL allows ${LONGEST_SCHEMA_BYTES} bytes at most.`);
+
+  // With this option, pg gives sslmode the meaning that it has for psql. Only pg knows the mode no-verify.
+  const hasStandardMode = (url.searchParams.get('sslmode') ?? 'no-verify') !== 'no-verify';
+  const passwords = [url.password, unescapeUrl(url.password), url.searchParams.get('password'), process.env.PGPASSWORD];
+  // It is stored in the database, whose encoding may have nothing but ASCII.
+  const path = resolve(entry.place?.file ?? folder).replace(/[^ -~]+/g, encodeURIComponent);
+  return {
+    url: hasStandardMode && !url.searchParams.has('uselibpqcompat') ? `${address}&uselibpqcompat=true` : address,
+    schema,
+    project: `${hostname()}:${path}`,
+    timeoutMs: given.timeout ?? TIMEOUT_MS.postgres,
+    secrets: passwords.flatMap((password) => password || []),
   };
 }

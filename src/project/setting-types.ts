@@ -88,6 +88,16 @@ export interface SharedSettings {
           readonly timeout?: string;
         }
       | {
+          /** Keeps a table in PostgreSQL equal to each query's result. */
+          readonly type: 'postgres';
+          /** As in postgres://USER:PASSWORD@HOST:5432/DATABASE. Take it from the environment. */
+          readonly url: string;
+          /** The schema of the tables, which must exist. The default is `public`. */
+          readonly schema?: string;
+          /** How long to wait for the server. Work on many rows gets longer. The default is `30s`. */
+          readonly timeout?: string;
+        }
+      | {
           /** Writes OUT/QUERY.NAME.csv. */
           readonly type: 'csv';
           /** A comma, a semicolon, "|" or "tab". The default is `,`. */

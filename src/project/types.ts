@@ -139,6 +139,13 @@ export interface CommandSettings extends RemoteSettings {
   readonly folder: string;
 }
 
+export interface PostgresSettings extends RemoteSettings {
+  readonly url: string;
+  readonly schema: string;
+  /** The machine and the path of the project, by which its tables are told from those of another. */
+  readonly project: string;
+}
+
 /**
  * An entry of `sinks`. Its name is in lower case. Settings that may hold secrets are behind a function, which reads the
  * environment. So only a command that delivers needs them, and they cannot be stored or printed with the project.
@@ -147,6 +154,7 @@ export type NamedSink = { readonly name: string; readonly place: Place | undefin
   | { readonly type: 'csv' | 'ndjson'; readonly dialect: Dialect }
   | { readonly type: 'webhook'; settings(): WebhookSettings }
   | { readonly type: 'command'; settings(): CommandSettings }
+  | { readonly type: 'postgres'; settings(): PostgresSettings }
 );
 
 export interface SparkConf {

@@ -1,11 +1,15 @@
 import type { Dialect, NamedSink } from '../project/types.js';
 import { sinkRecords } from './files/sink-records.js';
 import { OutboxQueues } from './outbox-queues.js';
+import type { MirrorOutbox } from './postgres/mirror-outbox.js';
+import { mirrorRecords } from './postgres/mirror-records.js';
+import type { TableSink } from './postgres/table-sink.js';
 import { createNamedFileSink, loadRemoteSinks, type RemoteSinkFactory } from './registry.js';
 import { Receiver } from './remote/receiver.js';
+import type { SendingContext } from './remote/remote-outbox.js';
 import { removedSink } from './remote/removed-sink.js';
 import type { Sink, SinkContext } from './sink.js';
-import { isRemoteKey, keyOfSink, nameOfKey, sinkKeyIn } from './sink-keys.js';
+import { isMirrorKey, isRemoteKey, keyOfSink, nameOfKey, sinkKeyIn } from './sink-keys.js';
 
 /** What the state keeps of an entry of `sinks`. It is enough to prepare that sink's output, and holds no secret. */
 interface SinkOutline extends Pick<NamedSink, 'name' | 'type'> {
@@ -18,6 +22,7 @@ export class NamedSinks {
   /** The named `csv` and `ndjson` sinks. */
   readonly files = new Map<string, Sink>();
   readonly remoteKeys: readonly string[];
+  private readonly hasMirrors: boolean;
   private readonly receivers = new Map<string, Receiver>();
   private createRemoteSink: RemoteSinkFactory | undefined;
 
@@ -33,10 +38,13 @@ export class NamedSinks {
     if (JSON.stringify(this.outlines) !== JSON.stringify(lastOutlines)) saved.set('sinks', this.outlines);
 
     const configured = new Map(this.outlines.map((sink) => [keyOfSink(sink), sink]));
-    const records = [...sinkRecords(store.journal).entries()].map(([name]) => name);
+    const records = [...sinkRecords(store.journal).entries(), ...mirrorRecords(store.journal).entries()].map(
+      ([name]) => name,
+    );
     const stored = [...records, ...new OutboxQueues(store).names()].map(sinkKeyIn);
     const keys = [...new Set([...configured.keys(), ...stored])];
     this.remoteKeys = keys.filter(isRemoteKey);
+    this.hasMirrors = keys.some(isMirrorKey);
     for (const key of keys) {
       const type = (['csv', 'ndjson'] as const).find((it) => key.startsWith(`${it}:`));
       if (!type) continue;
@@ -53,6 +61,21 @@ export class NamedSinks {
     for (const key of keys) this.receiverOf(key);
   }
 
+  /** The outbox of the `postgres` sinks. Most projects have none, so its code and `pg` are loaded only on demand. */
+  async loadMirrors(sending: SendingContext): Promise<MirrorOutbox | undefined> {
+    if (!this.hasMirrors) return undefined;
+    const { MirrorOutbox } = await import('./postgres/mirror-outbox.js');
+    const outlines = this.outlines.filter(({ type }) => type === 'postgres');
+    const keys = new Map(outlines.map((sink) => [sink.name, keyOfSink(sink)]));
+    const open = async (key: string): Promise<TableSink | undefined> => {
+      const sink = this.sinks?.find((it) => keyOfSink(it) === key);
+      if (sink?.type !== 'postgres') return undefined;
+      const { PostgresSink } = await import('./kinds/postgres.js');
+      return new PostgresSink(this.context, sink);
+    };
+    return new MirrorOutbox(this.context, sending, { keys, open });
+  }
+
   /** The key of the sink that `@sink` names. */
   keyOf(name: string): string {
     const sink = this.outlines.find((it) => it.name === name);
@@ -65,7 +88,8 @@ export class NamedSinks {
     if (!createRemoteSink || !isRemoteKey(key)) return undefined;
     if (!this.receivers.has(key)) {
       const sink = this.sinks?.find((it) => keyOfSink(it) === key);
-      const remote = sink && 'settings' in sink ? createRemoteSink(this.context, sink) : removedSink(this.context, key);
+      const isConfigured = sink?.type === 'webhook' || sink?.type === 'command';
+      const remote = isConfigured ? createRemoteSink(this.context, sink) : removedSink(this.context, key);
       this.receivers.set(key, new Receiver(nameOfKey(key), remote));
     }
     return this.receivers.get(key);

@@ -101,6 +101,20 @@ export class OutboxQueues {
     return true;
   }
 
+  /** Removes all entries of a queue, inside a transaction, and gives the payloads that are files. */
+  async clear(queue: string): Promise<Payload[]> {
+    const head = this.heads.get(queue);
+    const payloads = head ? [head.payload] : [];
+    this.heads.delete(queue);
+    if (!this.overflows.get(queue)) return payloads;
+    this.overflows.delete(queue);
+    const files = await this.store.db.rows<[string | null]>(
+      `DELETE FROM freshet_outbox WHERE queue = $1 RETURNING entry ->> '$.payload.file'`,
+      [queue],
+    );
+    return [...payloads, ...files.flatMap(([file]) => (file === null ? [] : { file }))];
+  }
+
   /** The files in the spool that entries refer to. */
   async spooledFiles(): Promise<Set<string>> {
     const files = new Set([...this.heads.values()].flatMap(({ payload }) => ('file' in payload ? payload.file : [])));

@@ -3,7 +3,7 @@ import type { Store } from '../store/store.js';
 import { OutboxQueues, type QueuedEntry, queueName } from './outbox-queues.js';
 import { RetrySchedule } from './retry-schedule.js';
 import type { OutboxEntry, SinkWriter } from './sink.js';
-import { isRemoteKey, nameOfKey, sinkKeyIn } from './sink-keys.js';
+import { isMirrorKey, isRemoteKey, nameOfKey, sinkKeyIn } from './sink-keys.js';
 import type { Payload, Spool } from './spool.js';
 
 /** How long a watcher works on long queues before it turns to its input again. */
@@ -96,9 +96,9 @@ export class Outbox {
     this.spool.discardUncommitted();
   }
 
-  /** The queues of webhooks and commands are left to `RemoteOutbox`. */
+  /** The queues of webhooks, commands and databases are left to `RemoteOutbox`. */
   private ownQueues(): string[] {
-    return this.queues.names().filter((queue) => !isRemoteKey(sinkKeyIn(queue)));
+    return this.queues.names().filter((queue) => !isRemoteKey(sinkKeyIn(queue)) && !isMirrorKey(sinkKeyIn(queue)));
   }
 
   private async writeQueues(queues: readonly string[], deadline: number): Promise<void> {

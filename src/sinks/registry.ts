@@ -24,8 +24,11 @@ export function createNamedFileSink(
   return create({ ...context, formats: context.formats.withDialect(sink.dialect) }, sink.name);
 }
 
-/** Opens a named sink that is sent to in the background. This is when its secrets are read. */
-export type RemoteSinkFactory = (context: SinkContext, sink: Exclude<NamedSink, { dialect: unknown }>) => RemoteSink;
+/** Opens a webhook or a command. This is when its secrets are read. */
+export type RemoteSinkFactory = (
+  context: SinkContext,
+  sink: Extract<NamedSink, { type: 'webhook' | 'command' }>,
+) => RemoteSink;
 
 /** Most projects have no webhook or command, so the code for them is loaded only on demand. */
 export async function loadRemoteSinks(): Promise<RemoteSinkFactory> {

@@ -15,7 +15,7 @@ export function sinksBehind(journal: Journal): Collection<SinkBehind> {
   return journal.collection('sink behind');
 }
 
-/** What each webhook or command has yet to be sent, whether or not a try has failed. By the name of the queue. */
+/** What each webhook, command or database has yet to be sent, whether or not a try has failed. By the name of the queue. */
 export function sinksOwed(journal: Journal): Collection<Omit<SinkBehind, 'reason'>> {
   return journal.collection('sink owed');
 }

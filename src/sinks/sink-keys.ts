@@ -5,7 +5,7 @@ import type { NamedSink } from '../project/types.js';
 
 /** Webhooks and commands take the same entries, so one can be edited into the other. */
 export function keyOfSink({ type, name }: Pick<NamedSink, 'type' | 'name'>): string {
-  return `${type === 'csv' || type === 'ndjson' ? type : 'remote'}:${name}`;
+  return `${type === 'webhook' || type === 'command' ? 'remote' : type}:${name}`;
 }
 
 /** The name that `@sink` uses. */
@@ -15,6 +15,10 @@ export function nameOfKey(key: string): string {
 
 export function isRemoteKey(key: string): boolean {
   return key.startsWith('remote:');
+}
+
+export function isMirrorKey(key: string): boolean {
+  return key.startsWith('postgres:');
 }
 
 /** The sink's part of the name of a queue or a record, such as `hot.remote:chat`. */

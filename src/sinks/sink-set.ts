@@ -1,5 +1,5 @@
 import { FreshetError, type Notify, plural } from '../errors.js';
-import type { Project } from '../project/types.js';
+import type { Project, QueryFile } from '../project/types.js';
 import type { Store } from '../store/store.js';
 import { OutputFolder } from './files/output-folder.js';
 import { Formats } from './formats.js';
@@ -7,6 +7,7 @@ import { lateRowsSink } from './kinds/late-rows.js';
 import { type RejectLine, type RejectsSink, rejectsPath, rejectsSink } from './kinds/rejects.js';
 import { NamedSinks } from './named-sinks.js';
 import { Outbox, type OutboxOptions } from './outbox.js';
+import type { MirrorOutbox } from './postgres/mirror-outbox.js';
 import { checkSinkNames, SINK_REGISTRY } from './registry.js';
 import { changeLog } from './remote/change-log.js';
 import { RemoteOutbox } from './remote/remote-outbox.js';
@@ -39,12 +40,13 @@ export class SinkSet {
   readonly formats: Formats;
   /** The file that gets the rejected records, or undefined if no files are written. */
   readonly rejectsFile: string | undefined;
-  /** Sends to the webhooks and commands, in the background. */
+  /** Sends to the webhooks, commands and databases, in the background. */
   readonly remote: RemoteOutbox;
 
   private readonly context: SinkContext;
   private readonly named: NamedSinks;
-  private readonly chosenNames: readonly string[];
+  private readonly queryFiles: readonly QueryFile[];
+  private mirrors: MirrorOutbox | undefined;
   private readonly out: OutputFolder;
   /** The sinks that take a query's change: those that `@sink` can name, and the late file. */
   private readonly querySinks: ReadonlyMap<string, Sink>;
@@ -79,7 +81,7 @@ export class SinkSet {
     const writers = new Map<string, SinkWriter>([...this.querySinks, [REJECTS, this.rejects]]);
     this.outbox = new Outbox(store, spool, writers, options);
     this.remote = new RemoteOutbox(context, (key) => this.named.receiverOf(key), options);
-    this.chosenNames = project.queries.flatMap(({ settings }) => settings.sinks);
+    this.queryFiles = project.queries;
   }
 
   /** The milliseconds until `deliver` has work to do although no batch has come, or undefined if all is written. */
@@ -91,12 +93,19 @@ export class SinkSet {
    * Writes what the last run committed and did not write, and then checks each sink against the state. It may commit.
    */
   async recover(queries: Iterable<StoredQuery>): Promise<void> {
-    await this.named.open([...this.chosenNames.map((name) => this.named.keyOf(name)), ...this.remote.owedSinks]);
+    const stored = [...queries];
+    const chosen = this.queryFiles.flatMap(({ settings }) => settings.sinks.map((name) => this.named.keyOf(name)));
+    await this.named.open([...chosen, ...this.remote.owedSinks]);
+    this.mirrors = await this.named.loadMirrors(this.remote.sending);
+    this.remote.mirrors = this.mirrors;
+    const resultOf = (query: string): Result | undefined =>
+      stored.find(({ name }) => name.toLowerCase() === query.toLowerCase())?.build?.result;
+    await this.mirrors?.recover(this.queryFiles, resultOf);
     await this.outbox.recover();
     this.out.switchToConfigured();
 
     const found = this.outbox.isBehind(REJECTS, '') ? [] : [this.rejects.findSurplus()];
-    for (const { name: query, build } of queries) {
+    for (const { name: query, build } of stored) {
       const result = build?.result;
       for (const [name, sink] of this.querySinks) {
         if (result && !this.outbox.isBehind(name, query)) found.push(await sink.findSurplus?.(query, result));
@@ -111,6 +120,7 @@ export class SinkSet {
    */
   noteBacklog({ isRead, missingSource }: BacklogProgress): boolean {
     const { journal } = this.store;
+    this.mirrors?.noteBacklog({ isRead });
     const wasRead = this.isBacklogRead;
     this.isBacklogRead = isRead && missingSource === undefined;
     if (missingSource !== undefined && !this.hasWarnedOfMissingSource && holdsBackChanges(journal)) {
@@ -155,6 +165,7 @@ export class SinkSet {
       if (entry) await this.remote.enqueue(key, report.name, entry);
       if (needsBatch) anyNeedsBatch = true;
     }
+    await this.mirrors?.enqueue(report, { number, notify });
     return anyNeedsBatch;
   }
 

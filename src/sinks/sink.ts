@@ -11,7 +11,8 @@ import type { Bytes, Payload, Spool } from './spool.js';
  *
  *     a query's change ─▶ prepare ─▶ outbox ─▶ (the batch commits) ─▶ check ─▶ write ─▶ sync ─▶ the entry is dropped
  *
- * These steps run in the batch loop, so they suit local files. A sink that waits for another program is a `RemoteSink`.
+ * These steps run in the batch loop, so they suit local files. A sink that waits for another program is a `RemoteSink`,
+ * and one that keeps a table in a database is a `TableSink`.
  *
  * `Target` is the sink's own note of where and how to write an entry. It is stored in the state as JSON.
  */

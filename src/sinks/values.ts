@@ -32,6 +32,10 @@ export function isTimestamp({ typeId }: DuckDBType): boolean {
   return TIMESTAMPS.includes(typeId);
 }
 
+export function isNested({ typeId }: DuckDBType): boolean {
+  return NESTED.includes(typeId);
+}
+
 export function isNumeric({ typeId }: DuckDBType): boolean {
   return typeId !== Id.BOOLEAN && [...UNQUOTED, ...FLOATS].includes(typeId);
 }
@@ -48,7 +52,7 @@ function floatSql(value: string, quote: string): string {
 }
 
 /** SQL for a timestamp as a TIMESTAMPTZ, or undefined if it has no zone and is in UTC already. */
-function instantSql(value: string, { typeId }: DuckDBType, style: TimeStyle): string | undefined {
+export function instantSql(value: string, { typeId }: DuckDBType, style: TimeStyle): string | undefined {
   if (typeId === Id.TIMESTAMP_TZ) return value;
   return style.timezone === 'UTC' ? undefined : `${value}::TIMESTAMP::TIMESTAMPTZ`;
 }
@@ -73,7 +77,7 @@ function timestampSql(value: string, type: DuckDBType, style: TimeStyle, quote: 
 
 /** SQL for a value as plain text, or NULL. A timestamp with no zone is taken as local time. */
 export function textSql(value: string, type: DuckDBType, style: TimeStyle): string {
-  if (NESTED.includes(type.typeId)) return jsonSql(value, type, style);
+  if (isNested(type)) return jsonSql(value, type, style);
   if (FLOATS.includes(type.typeId)) return floatSql(value, '');
   // A spreadsheet recognises a time only if it has neither a `T` nor an offset.
   if (isTimestamp(type) && style.times === 'local')

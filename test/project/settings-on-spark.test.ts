@@ -76,7 +76,7 @@ const OTHER_FLAGS = [
   ...['--format', '--log-format', '--quiet', '--debug'],
 ];
 /** Spark's results go through the same sinks as any other, so a sink's own settings need no decision. */
-const SINKS = ['webhook', 'command', 'csv', 'ndjson'];
+const SINKS = ['webhook', 'command', 'postgres', 'csv', 'ndjson'];
 
 const BY_MINUTE = 'SELECT window_start, room, count(*) FROM tumble(events, ts, INTERVAL 1 MINUTE) GROUP BY ALL';
 const FILES = {

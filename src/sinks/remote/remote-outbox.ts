@@ -1,30 +1,51 @@
 import { setMaxListeners } from 'node:events';
 import { join } from 'node:path';
 import { firstValueFrom, fromEvent, merge, type Observable, Subject, timer } from 'rxjs';
-import { FreshetError, plural } from '../../errors.js';
-import type { Collection } from '../../store/journal.js';
+import type { FreshetError } from '../../errors.js';
 import { OutboxQueues, queueName } from '../outbox-queues.js';
 import type { OutboxEntry, SinkContext } from '../sink.js';
-import { type SinkBehind, sinksBehind, sinksOwed } from '../sink-health.js';
 import { nameOfKey, sinkKeyIn } from '../sink-keys.js';
 import { Bookmark } from './bookmark.js';
+import { DeliveryHealth } from './delivery-health.js';
 import type { Receiver } from './receiver.js';
 import { REFUSED_FILE } from './refused-file.js';
-import { Sender } from './sender.js';
+import { Sender, type SendProgress } from './sender.js';
 
 /** How long sending may go on when there is nothing else left to do. */
 interface TimeLimits {
   /** For a sink that fails, counted from when it last took a message. */
   readonly stalledMs: number;
   readonly totalMs: number;
+  /** A refill that is broken off begins again, so one that takes longer than `totalMs` would never get through. */
+  readonly awaitsRefills: boolean;
 }
 
-const END_OF_RUN: TimeLimits = { stalledMs: 10_000, totalMs: 300_000 };
-const STOP: TimeLimits = { stalledMs: 0, totalMs: 1000 };
-const SLOW = 'it takes its output more slowly than it comes';
+const END_OF_RUN: TimeLimits = { stalledMs: 10_000, totalMs: 300_000, awaitsRefills: true };
+const STOP: TimeLimits = { stalledMs: 0, totalMs: 1000, awaitsRefills: false };
 
 /** Lets `work` use the state while no batch does. */
 export type TakeTurn = (work: () => Promise<void>) => Promise<void>;
+
+/** What all that is sent in the background shares. */
+export interface SendingContext {
+  readonly health: DeliveryHealth;
+  /** Aborts when sending must stop. */
+  readonly signal: AbortSignal;
+  /** Asks for a call of `advance`, although no batch has come. */
+  onNews(): void;
+}
+
+/** The tables that mirror results. They have queues and senders of their own, which are driven together with ours. */
+export interface Mirrors {
+  /** The senders that have work left, and may get it done without the user's help. */
+  readonly unfinished: readonly SendProgress[];
+  /** As `RemoteOutbox.advance`. */
+  advance(): Promise<void>;
+  /** No table is refilled from a result that still lacks the input which was waiting at the start. */
+  noteBacklog(progress: { readonly isRead: boolean }): void;
+  /** Closes the connections. It is called once the signal has aborted. */
+  close(): Promise<void>;
+}
 
 /**
  * The part of the outbox that is sent in the background. Its entries are stored as all others are. Each queue has a
@@ -34,37 +55,37 @@ export class RemoteOutbox {
   private readonly newsSubject = new Subject<void>();
   /** Emits when `advance` has something to do, although no batch has come. */
   readonly news: Observable<void> = this.newsSubject;
+  readonly sending: SendingContext;
+  /** Is set at the start, if the project has any. */
+  mirrors: Mirrors | undefined;
 
   private readonly queues: OutboxQueues;
-  private readonly owed: ReturnType<typeof sinksOwed>;
-  private readonly behind: Collection<SinkBehind>;
+  private readonly health: DeliveryHealth;
   private readonly senders = new Map<string, Sender>();
-  /** The queues whose failure the user has been told of, until they have caught up. */
-  private readonly announced = new Set<string>();
   private readonly stopping = new AbortController();
 
   /** `receiverOf` takes the key of a sink. If it gives undefined, what is owed to that sink is left for a later start. */
   constructor(
     private readonly context: SinkContext,
     private readonly receiverOf: (key: string) => Receiver | undefined,
-    private readonly options: { readonly live: boolean },
+    options: { readonly live: boolean },
   ) {
     this.queues = new OutboxQueues(context.store);
-    this.owed = sinksOwed(context.store.journal);
-    this.behind = sinksBehind(context.store.journal);
+    this.health = new DeliveryHealth(context, options);
+    this.sending = { health: this.health, signal: this.stopping.signal, onNews: () => this.newsSubject.next() };
     setMaxListeners(0, this.stopping.signal);
   }
 
   /** The keys of the sinks that are owed anything. */
   get owedSinks(): string[] {
-    return [...this.owed.entries()].map(([queue]) => sinkKeyIn(queue));
+    return this.health.owedQueues.map(sinkKeyIn);
   }
 
   /** Adds an entry to the end of a queue. Call it inside the batch's transaction. */
   async enqueue(key: string, query: string, entry: OutboxEntry): Promise<void> {
     const queue = queueName(query, key);
     await this.queues.push(queue, { query, sink: key, ...entry });
-    this.owed.set(queue, { query, sink: nameOfKey(key), batches: this.queues.lengthOf(queue) });
+    this.health.noteOwed(queue, { query, sink: nameOfKey(key), batches: this.queues.lengthOf(queue) });
   }
 
   /** Drops what has been sent, records what is behind, and starts on what is next. It may commit, and waits for no receiver. */
@@ -81,15 +102,17 @@ export class RemoteOutbox {
     if (sent.length > 0 || hasChanged) await store.journal.commit(async () => undefined);
     for (const { payload } of sent) spool.remove(payload);
 
-    for (const queue of [...this.senders.keys()].filter((it) => !this.owed.get(it))) {
+    for (const queue of [...this.senders.keys()].filter((it) => !this.health.owedTo(it))) {
       this.senders.delete(queue);
       new Bookmark(store, queue).remove();
     }
-    for (const [queue] of [...this.owed.entries()]) await this.startSending(queue);
+    for (const queue of this.health.owedQueues) await this.startSending(queue);
+    await this.mirrors?.advance();
   }
 
   /** Goes on sending at the end of a `run`, until nothing is owed or it is no use to wait. */
   finish(takeTurn: TakeTurn, signal?: AbortSignal): Promise<void> {
+    this.mirrors?.noteBacklog({ isRead: true });
     // A state that is not kept has no next run to leave the rest to.
     const totalMs = this.context.store.durable ? END_OF_RUN.totalMs : Infinity;
     return this.drain({ ...END_OF_RUN, totalMs }, takeTurn, signal);
@@ -102,42 +125,32 @@ export class RemoteOutbox {
     } finally {
       this.stopping.abort();
       for (const { finished } of this.senders.values()) await finished;
+      await this.mirrors?.close();
     }
     if (!mayCommit) return;
     await this.advance();
-    if (this.context.store.durable) return;
-    for (const { query, sink, batches } of this.owed.values()) {
-      const message = `The ${sink} sink of ${query} has not been sent ${plural(batches, 'batch', 'batches')}, and no state is kept.`;
-      this.context.notify({ level: 'warning', message });
-    }
+    if (!this.context.store.durable) this.health.warnOfWhatIsLost();
   }
 
   /** The error with which a `run` must end, if anything is still owed. */
   verdict(): FreshetError | undefined {
-    const [first, ...others] = [...this.owed.entries()];
-    if (!first) return undefined;
-    const [queue, { query, sink, batches }] = first;
-    const { reason = SLOW, cure = '' } = this.senders.get(queue)?.failure ?? {};
-    const more = others.length > 0 ? ` (and ${plural(others.length, 'other sink')})` : '';
-    const outlook = this.context.store.durable ? 'Nothing is lost: the next run sends it.' : '';
-    return new FreshetError('outage', {
-      message: `The ${sink} sink of ${query} is ${plural(batches, 'batch', 'batches')} behind: ${reason}${more}.`,
-      hint: `${cure} ${outlook}`.trim(),
-    });
+    return this.health.verdict();
   }
 
-  private async drain({ stalledMs, totalMs }: TimeLimits, takeTurn: TakeTurn, signal?: AbortSignal): Promise<void> {
+  private async drain(limits: TimeLimits, takeTurn: TakeTurn, signal?: AbortSignal): Promise<void> {
+    const { stalledMs, totalMs, awaitsRefills } = limits;
     const startedAt = performance.now();
-    const isWorthWaiting = ({ failure, nextAttemptAt, advancedAt }: Sender): boolean =>
+    const isWorthWaiting = ({ failure, nextAttemptAt, advancedAt }: SendProgress): boolean =>
       !failure || Math.max(nextAttemptAt, performance.now()) < Math.max(advancedAt, startedAt) + stalledMs;
     const aborts = signal ? [fromEvent(signal, 'abort')] : [];
-    while (this.senders.size > 0 && !signal?.aborted) {
+    while ((this.senders.size > 0 || this.mirrors) && !signal?.aborted) {
       await takeTurn(() => this.advance());
-      const awaited = [...this.senders.values()].filter(isWorthWaiting);
-      const leftMs = startedAt + totalMs - performance.now();
-      if (awaited.length === 0 || leftMs <= 0 || this.stopping.signal.aborted) return;
-      if (awaited.every(({ isBusy }) => isBusy))
-        await firstValueFrom(merge(this.news, timer(Math.min(leftMs, 1000)), ...aborts));
+      const hasTimeLeft = performance.now() < startedAt + totalMs;
+      const senders: SendProgress[] = [...this.senders.values(), ...(this.mirrors?.unfinished ?? [])];
+      const awaited = senders.filter((it) => isWorthWaiting(it) && (hasTimeLeft || (awaitsRefills && it.isRefilling)));
+      if (awaited.length === 0 || this.stopping.signal.aborted) return;
+      const waitMs = hasTimeLeft ? Math.min(startedAt + totalMs - performance.now(), 1000) : 1000;
+      if (awaited.every(({ isBusy }) => isBusy)) await firstValueFrom(merge(this.news, timer(waitMs), ...aborts));
       // A sender has ended its run during this turn, so its news has gone by.
       else await firstValueFrom(timer(0));
     }
@@ -145,10 +158,9 @@ export class RemoteOutbox {
 
   private async startSending(queue: string): Promise<void> {
     const { store, spool, notify } = this.context;
-    const { signal } = this.stopping;
+    const { signal, onNews } = this.sending;
     const receiver = this.receiverOf(sinkKeyIn(queue));
     if (!receiver || signal.aborted) return;
-    const onNews = (): void => this.newsSubject.next();
     const sender =
       this.senders.get(queue) ??
       new Sender(receiver, { spool, signal, notify, onNews, bookmark: new Bookmark(store, queue) });
@@ -163,30 +175,11 @@ export class RemoteOutbox {
   }
 
   /** Brings the records that `status` reads up to date, and tells the user of an outage and its end. Returns whether any changed. */
-  private recordHealth(queue: string, { failure, isSlow }: Sender): boolean {
-    const { notify, store } = this.context;
-    const owed = this.owed.get(queue);
-    if (!owed) return false;
-    const subject = `The ${owed.sink} sink of ${owed.query}`;
+  private recordHealth(queue: string, sender: Sender): boolean {
+    const owed = this.health.owedTo(queue);
     const batches = this.queues.lengthOf(queue);
-    if (batches === 0) {
-      this.owed.delete(queue);
-      this.behind.delete(queue);
-      if (this.announced.delete(queue)) notify({ level: 'warning', message: `${subject} has caught up.` });
-      return true;
-    }
-
-    if (failure && !this.announced.has(queue)) {
-      this.announced.add(queue);
-      const waits = store.durable ? ' Nothing is lost: its output waits in the state folder.' : '';
-      const hint = `${failure.cure}${waits} ${this.options.live ? 'The watcher keeps trying.' : 'The other sinks go on.'}`;
-      notify({ level: 'warning', message: `${subject} has fallen behind: ${failure.reason}.`, hint });
-    }
-    if (owed.batches !== batches) this.owed.set(queue, { ...owed, batches });
-    const before = this.behind.get(queue);
-    const reason = failure?.reason ?? (isSlow ? SLOW : before?.reason);
-    if (reason === undefined || (reason === before?.reason && batches === before.batches)) return false;
-    this.behind.set(queue, { ...owed, batches, reason });
-    return true;
+    if (!owed || batches === 0) return this.health.noteCaughtUp(queue);
+    this.health.noteOwed(queue, { ...owed, batches });
+    return this.health.noteProgress(queue, sender);
   }
 }

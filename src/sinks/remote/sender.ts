@@ -9,7 +9,19 @@ import type { Failure, Message, RemoteTarget } from './remote-sink.js';
 
 const BACKOFF_MS = { first: 250, longest: 30_000 };
 /** A sink that has not failed counts as behind once a run of entries has taken this long. */
-const SLOW_AFTER_MS = 5000;
+export const SLOW_AFTER_MS = 5000;
+
+/** How the sending of one queue stands. Times are by the monotonic clock. */
+export interface SendProgress {
+  /** It is making an attempt, or resting before the next. It gives news when that ends. */
+  readonly isBusy: boolean;
+  readonly isSlow: boolean;
+  /** It is sending a whole result in one transaction. */
+  readonly isRefilling?: boolean;
+  readonly failure: Failure | undefined;
+  readonly advancedAt: number;
+  readonly nextAttemptAt: number;
+}
 
 export interface SenderOptions {
   readonly spool: Spool;
@@ -24,7 +36,7 @@ export interface SenderOptions {
  * Sends the entries of one queue in the background, in order, and tries each message until it is accepted or refused.
  * It never touches the journal. `RemoteOutbox` hands it a run of entries at a time, and drops those that are done.
  */
-export class Sender {
+export class Sender implements SendProgress {
   isSlow = false;
   isBusy = false;
   /** Resolves once the current run has been sent or aborted. It never rejects. */
@@ -134,7 +146,7 @@ export class Sender {
 }
 
 /** Sinks give outcomes for all that concerns their receivers, so an error comes from one of our own files. */
-function failureOfDisk(error: unknown): Failure {
+export function failureOfDisk(error: unknown): Failure {
   const cure = 'Check that the state folder and the output folder can be written, and have space.';
   return { kind: 'failed', reason: messageOf(error), cure };
 }

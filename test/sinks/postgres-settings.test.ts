@@ -1,0 +1,58 @@
+// What the `postgres` sink does without a server. The tests with one are in test/services/.
+import { expect, test } from 'vitest';
+import { loadProject } from '../../src/project/load-project.js';
+import { freePort } from '../services/postgres-server.js';
+import { freshet } from '../support/command.js';
+import { variable } from '../support/receiver.js';
+import { Scenario } from '../support/scenario.js';
+
+function projectWith(sink, sql = '-- @sink db, ndjson\nFROM events') {
+  const config = { sinks: { db: { type: 'postgres', ...sink } } };
+  return new Scenario({ queries: { all: sql }, config, files: { 'drop/1.csv': 'n\n1\n' } });
+}
+
+async function settingsOf(sink) {
+  const { sinks } = await loadProject({ config: projectWith(sink).path('freshet.yaml') });
+  return sinks[0].settings();
+}
+
+test.for([
+  [{}, '"sinks.db.url" is missing'],
+  [{ url: 'mysql://me:sesame@127.0.0.1/db' }, 'is not the address of a database'],
+  [{ url: 'host=127.0.0.1 password=sesame' }, 'is not the address of a database'],
+  [{ url: 'postgres://me:open/sesame@127.0.0.1/db' }, 'is not the address of a database'],
+  [{ url: 'postgres://me:12/sesame@127.0.0.1/db' }, 'is not the address of a database'],
+  [{ url: 'postgres://me:12#sesame@127.0.0.1/db' }, 'is not the address of a database'],
+  [{ url: variable('NO_SUCH_DATABASE_URL') }, 'NO_SUCH_DATABASE_URL, which is not set'],
+  [{ url: 'postgres://127.0.0.1/db', schema: 'é'.repeat(32) }, 'cannot name a schema'],
+  [{ url: 'postgres://127.0.0.1/db', table: 'x' }, 'Unknown setting "table"'],
+])('the settings %j are refused, and not quoted', async ([sink, message]) => {
+  const { problem } = await settingsOf(sink).catch((error) => error);
+  expect(problem.message).toContain(message);
+  expect(JSON.stringify(problem)).not.toContain('sesame');
+});
+
+test('the schema is public unless it is given, and a URL may name a socket', async () => {
+  const url = 'postgresql://me@/db?host=/nowhere';
+  expect(await settingsOf({ url })).toMatchObject({ url, schema: 'public', timeoutMs: 30_000 });
+});
+
+test('explain needs no URL, and neither does a run in which no query names the sink', async () => {
+  const sink = { url: variable('NO_SUCH_DATABASE_URL') };
+  expect(await freshet(projectWith(sink), 'explain')).toMatchObject({ code: 0 });
+  expect(await projectWith(sink, 'FROM events').rows()).toEqual([{ n: 1 }]);
+  await expect(projectWith(sink).start()).rejects.toThrow('NO_SUCH_DATABASE_URL');
+});
+
+test('with no server, the other sinks go on and status says why, until the sink is removed', async () => {
+  const project = projectWith({ url: `postgres://me:sesame@127.0.0.1:${await freePort()}/db` });
+  await project.readAll();
+  const behind = async () => (await (await project.readAll()).status()).sinks_behind;
+  const reason = 'the server cannot be reached (ECONNREFUSED)';
+  await expect.poll(behind).toEqual([{ query: 'all', sink: 'db', batches: 1, reason }]);
+  expect(project.folded()).toEqual([{ n: 1 }]);
+
+  await project.setSource({});
+  project.write('queries/all.sql', 'FROM events');
+  expect([await behind(), project.engine.verdict]).toEqual([[], undefined]);
+});
