@@ -1,6 +1,6 @@
 // The settings and flags that Spark cannot honour. test/project/settings-on-spark.test.ts has a decision for each one.
 
-import { usageError } from '../errors.js';
+import { type Notify, usageError } from '../errors.js';
 import { DEFAULTS } from '../project/sources.js';
 import type { Project, QuerySettings, SourceConfig } from '../project/types.js';
 
@@ -8,15 +8,8 @@ export const CLEAN_FIRST_HINT = 'Clean the files with the embedded engine first,
 const LEAVE_OUT_HINT = 'Leave it out, or use the embedded engine.';
 
 /** Refuses, by its name, the first setting that would not have its effect on Spark. */
-export function checkProject({
-  timezone,
-  functions,
-  flush,
-  strict,
-  memoryLimitBytes,
-  sources,
-  queries,
-}: Project): void {
+export function checkProject(project: Project, notify: Notify): void {
+  const { timezone, functions, flush, strict, memoryLimitBytes, sources, queries } = project;
   const what = firstThatIsSet({
     'a "timezone" other than UTC': timezone !== 'UTC',
     'JavaScript functions': functions,
@@ -27,23 +20,22 @@ export function checkProject({
   if (what) throw usageError(`Cannot run on Spark: ${what}.`, LEAVE_OUT_HINT);
   for (const source of sources) checkSource(source);
   for (const { settings } of queries) checkQuerySettings(settings);
+  // Release 1 runs such a project, so this setting gets a warning and is not refused.
+  for (const { name } of sources.filter(({ onRewrite }) => onRewrite === 'append')) {
+    const message = `"on_rewrite: append" has no effect on Spark, which reads each file of ${name} only once.`;
+    notify({
+      level: 'warning',
+      message,
+      hint: 'Give each new version of a file a new name, or use the embedded engine.',
+    });
+  }
 }
 
 function firstThatIsSet(settings: Readonly<Record<string, unknown>>): string | undefined {
   return Object.keys(settings).find((name) => settings[name]);
 }
 
-function checkSource({
-  name,
-  read,
-  stream,
-  archive,
-  onRewrite,
-  onDelete,
-  settleMs,
-  retainMs,
-  key,
-}: SourceConfig): void {
+function checkSource({ name, read, stream, archive, onDelete, settleMs, retainMs, key }: SourceConfig): void {
   const ofReading = firstThatIsSet({
     decimal: read.decimal === ',',
     encoding: read.encoding && read.encoding !== 'utf-8',
@@ -63,7 +55,6 @@ function checkSource({
   // Spark reads a file once, when it first sees it, and keeps its rows for good.
   const ofLifecycle = firstThatIsSet({
     archive,
-    'on_rewrite: append': onRewrite === 'append',
     on_delete: onDelete === 'retract',
     settle: settleMs !== DEFAULTS.settleMs,
     retain: retainMs !== undefined,

@@ -9,7 +9,7 @@ import type { Project, SourceConfig } from '../project/types.js';
 import { CONFLICT_MARKS, SYSTEM_FOLDERS } from '../sources/folder/clutter.js';
 import { fromSourceFolder, IGNORED_NAME } from '../sources/folder/name-filter.js';
 import { realPathOf } from '../sources/folder/own-paths.js';
-import type { FileSelection, PassedOver, SourceJob } from './job.js';
+import type { DifferingFiles, FileSelection, SourceJob } from './job.js';
 import { asS3a } from './s3a.js';
 
 const HADOOP_WILDCARD = /[*?[\]{}\\]/g;
@@ -48,12 +48,15 @@ export function isHiddenFromSpark(name: string): boolean {
   return name.split('/').some((part) => /^(_[^=]*|\.{0,2})$/.test(part));
 }
 
-export function passedOverWarning({ name, reason, first, count }: PassedOver): Notice {
+export function differingFilesWarning({ name, reason, first, count }: DifferingFiles): Notice {
   const files = count === 1 ? first : `${first} and ${plural(count - 1, 'other file')}`;
+  if (reason === 'folder') {
+    const message = `Spark reads ${files} of ${name}, which the embedded engine would pass over.`;
+    const hint = 'The glob matches only a folder above it. Add "/**" to the glob, and both engines read it.';
+    return { level: 'warning', message, hint };
+  }
   const hint =
-    reason === 'folder'
-      ? 'The glob matches a folder above it, but only files count. Add "/**" to the glob to read them.'
-      : 'Give it the usual extension of a format that the source has, in lower case. Or list it under "exclude".';
+    'Give it the usual extension of a format that the source has, in lower case. Or list it under "exclude".';
   return { level: 'warning', message: `Spark passes over ${files} of ${name}.`, hint };
 }
 

@@ -88,8 +88,11 @@ export interface StreamPosition {
   readonly batch: number;
 }
 
-/** New files that are not read, because no format has their `extension`, or the glob matches only their `folder`. */
-export interface PassedOver {
+/**
+ * New files on which the engines differ. Spark passes over those whose `extension` no format has. It reads those whose
+ * `folder` alone matches the glob, because that is what a glob means to Spark's users and to release 1.
+ */
+export interface DifferingFiles {
   readonly name: string;
   readonly reason: 'extension' | 'folder';
   readonly first: string;
@@ -106,7 +109,7 @@ export type Message =
   | (StreamPosition & { readonly kind: 'rows'; readonly id: number; readonly mode: QueryJob['mode'] })
   | (StreamPosition & { readonly kind: 'input'; readonly rows: number; readonly rejected: number })
   | (StreamPosition & { readonly kind: 'late'; readonly dropped: number; readonly watermark: string | null })
-  | (PassedOver & { readonly kind: 'passedOver' })
+  | (DifferingFiles & { readonly kind: 'filesDiffer' })
   | (MissingConnector & { readonly kind: 'noConnector' })
   | { readonly kind: 'probe'; readonly key: string; readonly values: readonly string[] }
   | { readonly kind: 'failed'; readonly name: string; readonly message: string }

@@ -8,7 +8,7 @@ import type { Output } from '../sinks/printer.js';
 import { checkProject } from './allowed-settings.js';
 import { causeIn, Driver, findSparkSubmit } from './driver.js';
 import { ExternalResults } from './external-results.js';
-import { passedOverWarning } from './file-selection.js';
+import { differingFilesWarning } from './file-selection.js';
 import type { Message } from './job.js';
 import { type Inputs, planJob } from './plan-job.js';
 import { asS3a, bucketsOf, missingConnectorError, withS3Secrets } from './s3a.js';
@@ -51,7 +51,7 @@ export async function explainOnSpark(
   output: Output,
   notify: Notify,
 ): Promise<void> {
-  checkProject(project);
+  checkProject(project, notify);
   const results = await ExternalResults.open(withoutOutput(project), notify, undefined);
   try {
     const names = results.program.definitions.filter(({ hidden }) => !hidden).map(({ name }) => name);
@@ -71,7 +71,7 @@ export async function explainOnSpark(
 
 /** Runs a project on Spark, and brings the results back into its sinks. */
 export async function runOnSpark(project: Project, options: SparkOptions): Promise<void> {
-  checkProject(project);
+  checkProject(project, options.notify);
   const conf = withS3Secrets(project, project.spark.conf());
   const submit = findSparkSubmit();
   const results = await ExternalResults.open(project, options.notify, options.output);
@@ -163,8 +163,8 @@ class SparkRun {
         });
       case 'late':
         return results.applyLateness(message);
-      case 'passedOver':
-        return options.notify(passedOverWarning(message));
+      case 'filesDiffer':
+        return options.notify(differingFilesWarning(message));
       case 'noConnector':
         throw missingConnectorError(message);
       case 'probe':

@@ -191,17 +191,17 @@ class Runner:
                 self.copy_new_files(source, how, checkpoint)
 
     def find_new_files(self, source: Json) -> list[str]:
-        """Also reports the new files that the user may expect to be read, and that are not."""
+        """Also reports the new files that only one of the two engines reads."""
         files = self.files[source["name"]]
         names = files.new_names()
-        matching = [it for it in names if files.matches_glob(it)]
-        passed_over = {
+        matching = [it for it in names if files.matches_glob(it) or files.is_in_matching_folder(it)]
+        differences = {
             "extension": [it for it in matching if not any(has_format(it, how) for how in source["readers"])],
-            "folder": [it for it in names if not files.matches_glob(it) and files.is_in_matching_folder(it)],
+            "folder": [it for it in matching if not files.matches_glob(it)],
         }
-        for reason, some in passed_over.items():
+        for reason, some in differences.items():
             if some:
-                message = {"kind": "passedOver", "name": source["name"], "reason": reason}
+                message = {"kind": "filesDiffer", "name": source["name"], "reason": reason}
                 self.exchange.send({**message, "first": some[0], "count": len(some)})
         return matching
 

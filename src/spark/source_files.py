@@ -52,7 +52,7 @@ class SourceFiles:
 
     def takes(self, path: str) -> bool:
         name = self.name_of(path)
-        return self.matches_glob(name) and not self._is_skipped(name)
+        return (self.matches_glob(name) or self.is_in_matching_folder(name)) and not self._is_skipped(name)
 
     def _is_skipped(self, name: str) -> bool:
         *folders, file = name.split("/")

@@ -18,6 +18,8 @@ import { Scenario } from '../support/scenario.js';
 const works = (value) => ({ value });
 /** `name` is what the message must say, if that is not the setting's own name. */
 const refused = (value, name) => ({ value, name, isRefused: true });
+/** Release 1 accepts the value and ignores it, so it cannot be refused. */
+const warns = (value) => ({ value, isIgnored: true });
 
 const SOURCE = {
   path: [works('drop/**/*.json'), refused('-')],
@@ -33,7 +35,7 @@ const SOURCE = {
   sheet: [refused('Log')],
   timezone: [refused('Europe/Oslo')],
   key: [refused('room')],
-  on_rewrite: [refused('append')],
+  on_rewrite: [works('replace'), warns('append')],
   on_delete: [refused('retract')],
   retain: [works('forever'), refused('7 days')],
   poll: [works('2s')],
@@ -86,8 +88,10 @@ const FILES = {
 
 async function explain({ files = FILES, ...settings }) {
   const project = await loadProject({ config: new Scenario({ ...settings, files }).path('freshet.yaml') });
-  const ignore = async () => undefined;
-  await explainOnSpark(project, undefined, { write: ignore }, ignore);
+  const warnings = [];
+  const notify = ({ level, message }) => level === 'warning' && warnings.push(message);
+  await explainOnSpark(project, undefined, { write: async () => undefined }, notify);
+  return warnings.filter((message) => message.includes('no effect'));
 }
 
 const GROUPS = [
@@ -113,10 +117,10 @@ test.for(GROUPS)(
   async ([, decisions, keys, settingsFor]) => {
     expect(Object.keys(decisions).sort()).toEqual([...keys].sort());
     for (const key of keys) {
-      for (const { value, isRefused, name = key } of decisions[key]) {
+      for (const { value, isRefused, isIgnored, name = key } of decisions[key]) {
         const explaining = expect(explain(settingsFor(key, value)), `${key}: ${value}`);
         if (isRefused) await explaining.rejects.toThrow(new RegExp(`^Cannot run on Spark: .*${name}`));
-        else await explaining.resolves.toBeUndefined();
+        else await explaining.resolves.toEqual(isIgnored ? [expect.stringContaining(name)] : []);
       }
     }
   },

@@ -38,9 +38,12 @@ test('both engines take the same files, and NaN in them for no value', async () 
   expect(await freshet(embedded, 'run')).toMatchObject({ code: 0 });
   const { code, stderr } = await onSpark(spark, 'run').exited;
   expect(code, stderr).toBe(0);
-  expect(stderr).toMatch(/passes over 2026\/inner\.dat of flat\.\n.*Add "\/\*\*"/);
+  expect(stderr).toMatch(/reads 2026\/inner\.dat of flat, .*\n.*Add "\/\*\*"/);
 
-  const rows = await resultOf(spark.path('.freshet'), 'all');
+  // Spark alone reads what is inside a folder that the glob matches, and has said so above.
+  const all = await resultOf(spark.path('.freshet'), 'all');
+  const rows = all.filter(({ name }) => name !== '2026/inner.dat');
+  expect(all.length - rows.length).toBe(2);
   expect(rows).toEqual(await resultOf(embedded.path('.freshet'), 'all'));
   expect(rows.filter(({ x }) => x === null).map(({ name }) => name)).toEqual([...READ, '2026-01.dat'].sort());
 });
