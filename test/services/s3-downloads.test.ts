@@ -62,6 +62,15 @@ describe('the bytes that are read are one version of an object', () => {
     expect(it.scratchFiles).toEqual([]);
   });
 
+  test('when it is renamed between two batches', async () => {
+    const sizes = { ...SIZES, byRecordBytes: 128 };
+    const it = await BucketScenario.create(s3, { sizes, objects: { 'a.csv': table(...OLD) } });
+    await it.step();
+    await it.rename('a.csv', 'b.csv');
+    expect(await it.numbers()).toEqual(OLD);
+    expect((await it.status()).sources[0].by_file).toMatchObject([{ file: 'b.csv', state: 'read' }]);
+  });
+
   test('and an object that the server lists but never gives is named', async () => {
     const it = await BucketScenario.create(s3, { objects: { 'a.csv': table(1), 'b.csv': table(2) } });
     it.proxy.on(
@@ -109,6 +118,17 @@ describe('a poor connection', () => {
       return exchange.forward(isResumed ? {} : { bytes: 40 });
     });
     expect(await it.numbers()).toEqual(NEW);
+  });
+
+  test('an object that always fails costs only itself, as long as the bucket can be listed', async () => {
+    const it = await BucketScenario.create(s3, { objects: { 'a.csv': table(1), 'b.csv': table(2) } });
+    it.proxy.on(
+      ({ name }) => name === 'a.csv',
+      (exchange) => exchange.fail(500, 'InternalError'),
+    );
+    expect(await it.numbers()).toEqual([2]);
+    expect(it.warnings).toEqual([expect.stringMatching(/a.csv Cannot be read now.*InternalError, status 500/)]);
+    expect(it.engine.verdict).toBeUndefined();
   });
 
   test('a request that stalls before or in its reply times out, and is repeated', async () => {

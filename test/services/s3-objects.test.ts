@@ -87,6 +87,17 @@ describe('which objects are read', () => {
     expect(it.has('escaped.csv')).toBe(false);
   });
 
+  test('a server that ignores the request for encoded keys is understood too', async () => {
+    const names = ['a+b%20.csv', 'c & d.csv'];
+    const objects = Object.fromEntries(names.map((name, n) => [name, table(n)]));
+    const it = await BucketScenario.create(s3, { queries: withFiles, objects });
+    it.proxy.handle = (exchange) => {
+      exchange.url = exchange.url.replace('encoding-type=url', '');
+      return exchange.forward();
+    };
+    expect(await filesOf(it)).toEqual(names);
+  });
+
   test('a listing of more than 1,000 keys is read to its end', async () => {
     const it = await BucketScenario.create(s3, { objects: { 'a.csv': table(1), 'z.csv': table(2) } });
     for (const from of range(0, 125)) await Promise.all(range(from * 8, 8).map((n) => it.put(`empty-${n}.csv`, '')));

@@ -75,6 +75,25 @@ test('an outage in the middle of a backlog makes no row late', async () => {
   expect(await numbersIn(stream)).toEqual([1, 1]);
 });
 
+test('a watcher reads its objects again under new settings, and never shows an empty result meanwhile', async () => {
+  const it = await BucketScenario.create(s3, { objects: { 'a.csv': table(1, -999) } });
+  await it.readAll();
+  await it.stop();
+  const stream = await it.watch({ source: { nulls: [-999] } });
+  await stream.idle();
+  expect(await numbersIn(stream)).toEqual([null, 1]);
+  expect(new Set(it.lines('out/all.ndjson').map(({ _batch }) => _batch)).size).toBe(2);
+});
+
+test('Ctrl-C ends a run that is waiting for the server', async () => {
+  const it = await BucketScenario.create(s3);
+  it.proxy.handle = (exchange) => exchange.stall();
+  const run = start(it, ['run']);
+  await expect.poll(() => it.proxy.listings).toBe(1);
+  expect((await run.stop()).stderr).not.toMatch(/error/i);
+  expect(it.proxy.listings).toBe(1);
+});
+
 test('a bucket that has lost everything is believed after "settle"', async () => {
   const it = await BucketScenario.create(s3, { objects: { 'a.csv': table(1) } });
   const stream = await it.watch({ source: { on_delete: 'retract', settle: '300ms' } });

@@ -114,7 +114,7 @@ function nextSteps({ outline, hasFiles, warnings }: Survey, folder: string): str
   const watch = '  freshet watch --ui 4141';
   if (outline) return [watch];
   const argument = /^[\w./\\:-]+$/.test(folder) ? folder : `"${folder}"`;
-  if (!hasFiles && isUri(folder)) return [`  Upload some files, remove the queries, and run: freshet init ${argument}`];
+  if (!hasFiles && isUri(folder)) return [`${watch}    (once there are objects)`];
   if (!hasFiles) return [watch, `  freshet simulate ${argument}    (in another terminal)`];
   if (warnings.length === 0) return [`  freshet init ${argument}    (once there is a record)`];
   return [`  Follow the hints above. A setting goes below "path" in ${CONFIG}.`, `  freshet init ${argument}`];

@@ -5,6 +5,7 @@ import type { _Object, GetObjectCommandOutput } from '@aws-sdk/client-s3';
 import type { FreshetError } from '../../errors.js';
 import type { Stamp } from '../folder/stamp.js';
 import { type Connection, connect, loadSdk, type Sdk } from './connect.js';
+import { divertPlainEntries } from './plain-entries.js';
 import { BadReply, listingFailure, ObjectChanged, statusOf } from './s3-errors.js';
 import { withRetries } from './with-retries.js';
 
@@ -58,15 +59,16 @@ export class Bucket {
         const { client } = await this.connected();
         // XML cannot hold all the characters that a key can, so the keys are asked for in URL encoding.
         const command = new this.sdk.ListObjectsV2Command({ ...request, EncodingType: 'url' });
+        const plainEntries = divertPlainEntries(command);
         const reply = await client.send(command, { abortSignal: signal });
         // The client takes any web page for an empty listing, which would make every object seem deleted.
         if (reply.IsTruncated === undefined) throw new BadReply('the reply is not a listing');
         if (reply.IsTruncated && (reply.NextContinuationToken || token) === token)
           throw new BadReply('the listing does not say where it goes on');
-        return reply;
+        return { ...reply, Contents: [...plainEntries, ...(reply.Contents ?? [])] };
       }, signal);
       const isEncoded = page.EncodingType === 'url';
-      yield (page.Contents ?? []).map((entry) => listedObject(entry, { isEncoded }));
+      yield page.Contents.map((entry) => listedObject(entry, { isEncoded }));
       token = page.IsTruncated ? page.NextContinuationToken : undefined;
     } while (token !== undefined);
   }

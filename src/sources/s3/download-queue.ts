@@ -8,6 +8,8 @@ const DOWNLOADS_AT_ONCE = 8;
 export const SCRATCH_BYTES = 256 * 2 ** 20;
 /** One batch can be downloaded while another is read. */
 const MAX_COPIES = 2 * MAX_FILES_PER_BATCH;
+/** Finding out whether a batch is full takes a while, so that is not done after each small download. */
+const CHECK = { everyObjects: 100, fromBytes: 2 ** 20 };
 
 /** A version of an object that has bytes to read. */
 export interface QueuedObject {
@@ -143,7 +145,9 @@ export class DownloadQueue {
       const download: Promise<void> = this.download(object).then(() => {
         this.running.delete(download);
         this.beginPlanned();
-        if (this.hasFailures || this.hasFullBatch) this.options.onNews();
+        const isCheckDue =
+          this.running.size === 0 || object.id % CHECK.everyObjects === 0 || object.stamp.size >= CHECK.fromBytes;
+        if (this.hasFailures || (isCheckDue && this.hasFullBatch)) this.options.onNews();
       });
       this.running.add(download);
     }

@@ -90,8 +90,12 @@ export class ObjectLedger {
       if (isBeingRead(object)) this.outdated.add(object.name);
       else queue.delete(object.name);
     }
-    const known = index.present().filter(({ name }) => !this.outdated.has(name));
-    this.missing.update(known, listing, { followsOutage });
+    this.missing.update(index.present(), listing, { followsOutage });
+    // Any new object may be an outdated one under another name, so all wait for the listing that follows its end.
+    if (this.outdated.size > 0) {
+      this.missing.clear();
+      return;
+    }
     for (const [name, stamp] of files) {
       const record = index.trackedAs(name);
       const hasRecord = record !== undefined && sameVersion(record.stamp, stamp);
