@@ -76,7 +76,8 @@ export function faultsOf({ sources, sinksBehind: behind, batch }: Health): strin
   }
   for (const { query, sink, batches, reason } of behind) {
     const subject = query ? `The ${sink} sink of ${query}` : 'The rejects file';
-    faults.push(`${subject} is ${plural(batches, 'batch', 'batches')} behind: ${reason}`);
+    const trouble = batches > 0 ? `is ${plural(batches, 'batch', 'batches')} behind` : 'cannot be checked';
+    faults.push(`${subject} ${trouble}: ${reason}`);
   }
   if (batch && isStuck(batch))
     faults.push(`A batch is stuck: it began ${Math.floor(batch.ageMs / 1000)} s ago, and is ${DOING[batch.stage]}.`);
