@@ -101,6 +101,22 @@ test('a watcher rides out a crash and a restart of the server, while its other s
   expect(stderr).not.toContain('filled again');
 });
 
+test('a large batch is one COPY, which leaves nothing behind if it is refused or cut off halfway', async () => {
+  const q = `SELECT n, repeat('x', 100) AS filler FROM events`;
+  const { database, relay, project } = await behindRelay({ queries: { q } });
+  const count = async () => (await database.run('SELECT count(*)::int AS n FROM q'))[0].n;
+  await database.run('ALTER TABLE q ADD CONSTRAINT mine CHECK (n <> 500)');
+  project.write('drop/2.csv', `n\n${upTo(50_000).join('\n')}\n`);
+  expect(await project.sync()).toMatch(/a row breaks a constraint .*"mine"/);
+  await project.stop();
+  expect(await count()).toBe(1);
+
+  await database.run('ALTER TABLE q DROP CONSTRAINT mine');
+  Object.assign(relay, { copies: 0, cutsAfterBytes: 2_000_000 });
+  expect(await project.run()).toBeUndefined();
+  expect([await count(), relay.copies]).toEqual([50_001, 2]);
+});
+
 test('a long queue gives way to one refill', async () => {
   const { database, project } = await behindRelay();
   await postgres.server.stop();

@@ -144,7 +144,7 @@ export class Mirrored extends Scenario {
  * with a function that passes it on and swallows the reply. The connection is cut afterwards.
  */
 export async function startRelay(port) {
-  const relay = { port: 0, onCommit: undefined, isSilent: false };
+  const relay = { port: 0, onCommit: undefined, isSilent: false, cutsAfterBytes: Infinity, copies: 0 };
   const sockets = [];
   const server = createServer({ noDelay: true }, (near) => {
     const far = connect({ port, host: '127.0.0.1', noDelay: true });
@@ -157,6 +157,12 @@ export async function startRelay(port) {
     far.on('data', (bytes) => isCut || near.write(bytes));
     near.on('data', async (bytes) => {
       if (relay.isSilent) return;
+      if (bytes.includes('FROM STDIN')) relay.copies++;
+      relay.cutsAfterBytes -= bytes.length;
+      if (relay.cutsAfterBytes < 0) {
+        relay.cutsAfterBytes = Infinity;
+        return void near.destroy();
+      }
       const { onCommit } = relay;
       const commitsBatch = hasWritten && bytes.includes('COMMIT\0');
       hasWritten = bytes.includes('ON CONFLICT (table_name)');

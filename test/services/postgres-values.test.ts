@@ -91,6 +91,21 @@ test('values of every type arrive as they are, and are found again when they are
   expect(project.warnings.filter((it) => it.includes('"q"'))).toEqual([]);
 });
 
+test('in UTC, a timestamp may be BC or infinite too', async () => {
+  const times = {
+    a: `TIMESTAMP '0044-03-15 (BC) 12:00:00'`,
+    b: `TIMESTAMP '0001-01-01'`,
+    c: `TIMESTAMP '-infinity'`,
+    d: `TIMESTAMP_NS 'infinity'`,
+  };
+  const q = `SELECT ${Object.entries(times).map(([name, sql]) => `${sql} AS ${name}`)} FROM events`;
+  const database = await postgres.database();
+  await new Mirrored(database.url, { queries: { q }, files: { 'drop/1.json': '{"id":1}\n' } }).sync();
+  expect(await database.rows()).toEqual([
+    { a: '0044-03-15T12:00:00+00:00 BC', b: '0001-01-01T00:00:00+00:00', c: '-infinity', d: 'infinity' },
+  ]);
+});
+
 test('text stays data, in a refill, in a small batch and in a withdrawal', async () => {
   const texts = [
     '',

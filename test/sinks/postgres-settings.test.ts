@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { loadProject } from '../../src/project/load-project.js';
 import { freePort } from '../services/postgres-server.js';
-import { freshet } from '../support/command.js';
+import { start } from '../support/command.js';
 import { variable } from '../support/receiver.js';
 import { Scenario } from '../support/scenario.js';
 
@@ -37,11 +37,17 @@ test('the schema is public unless it is given, and a URL may name a socket', asy
   expect(await settingsOf({ url })).toMatchObject({ url, schema: 'public', timeoutMs: 30_000 });
 });
 
-test('explain needs no URL, and neither does a run in which no query names the sink', async () => {
+test('explain needs neither the URL nor pg, and nor does a run in which no query names the sink', async () => {
   const sink = { url: variable('NO_SUCH_DATABASE_URL') };
-  expect(await freshet(projectWith(sink), 'explain')).toMatchObject({ code: 0 });
-  expect(await projectWith(sink, 'FROM events').rows()).toEqual([{ n: 1 }]);
-  await expect(projectWith(sink).start()).rejects.toThrow('NO_SUCH_DATABASE_URL');
+  const listModules = `process.on('exit', () => console.error(Object.keys(require.cache).join()))`;
+  const outcome = async (project, command) => {
+    project.write('list-modules.cjs', listModules);
+    const { code, stderr } = await start(project, [command], { node: ['-r', './list-modules.cjs'] }).exited;
+    return { code, loadsPg: /node_modules.pg.lib/.test(stderr) };
+  };
+  expect(await outcome(projectWith(sink), 'explain')).toEqual({ code: 0, loadsPg: false });
+  expect(await outcome(projectWith(sink, 'FROM events'), 'run')).toEqual({ code: 0, loadsPg: false });
+  expect(await outcome(projectWith(sink), 'run')).toEqual({ code: 2, loadsPg: true });
 });
 
 test('with no server, the other sinks go on and status says why, until the sink is removed', async () => {

@@ -48,7 +48,9 @@ function notNullSql(value: string, type: DuckDBType, style: TimeStyle): string {
   if (postgresType(type) === 'jsonb') return String.raw`replace(${jsonbSql(value, type, style)}, '\', '\\')`;
   if (isTimestamp(type)) {
     const instant = instantSql(value, type, style);
-    if (!instant) return withEra(`${value}::TIMESTAMP`);
+    // Searching the text of every timestamp for an era would take three times as long as writing it.
+    const plain = `${value}::TIMESTAMP`;
+    if (!instant) return `CASE WHEN ${plain} >= '0001-01-01' THEN ${plain}::VARCHAR ELSE ${withEra(plain)} END`;
     return `CASE WHEN isfinite(${value}) THEN ${withEra(`make_timestamp(epoch_us(${instant}))`)} ELSE ${value}::VARCHAR END`;
   }
   if (type.typeId === Id.DATE) return withEra(value);
