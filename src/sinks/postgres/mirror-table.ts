@@ -103,7 +103,7 @@ export class MirrorTable {
       const name = identifier(column.name);
       const type = typeIn(table, column.name);
       if (type === undefined) return `ADD COLUMN ${definitionOf(column)}`;
-      const value = keepsRows ? `${name}::text::${column.type}` : 'NULL';
+      const value = keepsRows ? `${name}::${column.type}` : 'NULL';
       return type === column.type ? [] : `ALTER COLUMN ${name} TYPE ${column.type} USING ${value}`;
     });
     const actions = list(
