@@ -85,7 +85,7 @@ export const columnSchema = z.strictObject({
 
 export const sourceSchema = z.strictObject({
   path: path.describe(
-    'A folder, a file or a glob; or - for NDJSON on standard input. In freshet.yaml, it is relative to that file.',
+    'A folder, a file or a glob, on disk or as s3://bucket/prefix; or - for NDJSON on standard input. In freshet.yaml, it is relative to that file.',
   ),
   columns: z
     .record(z.string(), withShorthand(columnSchema, 'type', 'A DuckDB type, such as DOUBLE.'))
@@ -154,18 +154,23 @@ export const sourceSchema = z.strictObject({
     .preprocess(pollInterval, duration.optional())
     .optional()
     .meta({
-      description: 'Look at the folder this often, for shares that send no events.',
+      description:
+        'Look at the folder this often, for shares that send no events. For a bucket, it is the pause between two listings, 10s by default.',
       type: ['string', 'boolean'],
       examples: ['2s'],
     }),
   settle: duration
     .optional()
-    .describe('How long a file that looks unfinished must rest before it is believed. The default is 30s.'),
+    .describe(
+      'How long a file that looks unfinished must rest before it is believed, or a bucket that has lost its objects. The default is 30s.',
+    ),
   exclude: z
     .union([z.string().min(1), z.array(z.string().min(1))])
     .optional()
     .describe('Globs of files and folders to pass over, such as "old/**" or "*.bak".'),
-  archive: path.optional().describe('A folder to move files to once they are read, or "delete".'),
+  archive: path
+    .optional()
+    .describe('A folder to move files to once they are read, or "delete". It cannot be used with a bucket.'),
 });
 
 const times = z.enum(['utc', 'local']);

@@ -2,7 +2,7 @@
 
 /** The settings of a source, as a user writes them. */
 export interface SourceSettings {
-  /** A folder, a file or a glob; or - for NDJSON on standard input. In freshet.yaml, it is relative to that file. */
+  /** A folder, a file or a glob, on disk or as s3://bucket/prefix; or - for NDJSON on standard input. In freshet.yaml, it is relative to that file. */
   readonly path: string;
   /** Types for some or all columns. The rest are inferred. */
   readonly columns?: Readonly<
@@ -45,13 +45,13 @@ export interface SourceSettings {
   readonly on_delete?: 'keep' | 'retract';
   /** How long rows stay in history: forever, none, or a duration. The default is `forever`. */
   readonly retain?: string;
-  /** Look at the folder this often, for shares that send no events. */
+  /** Look at the folder this often, for shares that send no events. For a bucket, it is the pause between two listings, 10s by default. */
   readonly poll?: string | boolean;
-  /** How long a file that looks unfinished must rest before it is believed. The default is 30s. */
+  /** How long a file that looks unfinished must rest before it is believed, or a bucket that has lost its objects. The default is 30s. */
   readonly settle?: string;
   /** Globs of files and folders to pass over, such as "old/**" or "*.bak". */
   readonly exclude?: string | readonly string[];
-  /** A folder to move files to once they are read, or "delete". */
+  /** A folder to move files to once they are read, or "delete". It cannot be used with a bucket. */
   readonly archive?: string;
 }
 
