@@ -9,7 +9,7 @@ const heavy = { ...common, maxWorkers: 2, sequence: { groupOrder: 1 } };
 
 // With no timings from an earlier run, Vitest starts with the largest files. These are short but slow, so they would
 // come last and leave the other workers idle.
-const SLOW_FILES = /\/test\/.*(operators|crashes|properties|docs\.test)/;
+const SLOW_FILES = /\/test\/.*(operators|crashes|properties|spark\/queries|docs\.test)/;
 
 class SlowFilesFirst extends BaseSequencer {
   async sort(files) {
