@@ -55,7 +55,10 @@ export function createProgram(): Command {
     withProjectOptions(program.command(usage).description(description), { hideInHelp: true });
 
   withEngineOptions(program.command('watch').description('read what is there, then follow the folder until stopped'))
-    .option('--ui <PORT>', 'serve the live page, /metrics and /healthz on loopback')
+    .option(
+      '--ui <[HOST:]PORT>',
+      'serve the live page, /results, /metrics and /healthz; to other machines only with FRESHET_UI_TOKEN',
+    )
     .addHelpText(
       'after',
       examples(

@@ -5,8 +5,8 @@ import { inTurn } from '../runtime/backpressure.js';
 import type { CommittedBatch } from '../runtime/pipeline.js';
 import { type Progress, progressOf, throughputOf } from '../runtime/progress.js';
 import { Supervisor } from '../runtime/supervisor.js';
-import type { Monitor } from '../ui/monitor/monitor.js';
 import { BacklogMeter } from './backlog-meter.js';
+import { openPage } from './open-page.js';
 import type { Options } from './options.js';
 import { batchPrinter } from './print-batches.js';
 import { Log, standardOutput } from './terminal.js';
@@ -49,7 +49,7 @@ export async function stream(options: Options, live: boolean, stopping: AbortCon
   const showOnConsole = async ({ engine, batch }: CommittedBatch): Promise<void> => {
     log.setStatusLine('');
     if (!options.quiet) await print({ engine, batch });
-    if (page && isFirst) log.report('note', { message: `The live page is at ${page.url}` });
+    if (page && isFirst) log.report('note', page.announcement);
     if (live && isFirst) log.notify({ level: 'note', message: watching(project) });
     if (log.isJson && !batch.isEmpty) log.record('batch', inSnakeCase(await progressOf(engine, batch)));
     if (!log.isJson) meter.update(throughputOf(batch));
@@ -77,14 +77,6 @@ async function loadRunnable(options: Options, live: boolean): Promise<Project> {
     'There is nothing to read.',
     `Name a folder, as in "freshet ${live ? 'watch' : 'run'} drop", or list sources in freshet.yaml.`,
   );
-}
-
-async function openPage(port: string): Promise<{ monitor: Monitor; url: string; close(): void }> {
-  if (!/^\d{1,5}$/.test(port) || Number(port) > 65_535)
-    throw usageError(`--ui ${port} is not a port.`, 'Give one such as 4141, or 0 for any free one.');
-  const [{ Monitor }, { serveUi }] = await Promise.all([import('../ui/monitor/monitor.js'), import('../ui/server.js')]);
-  const monitor = new Monitor();
-  return { monitor, ...(await serveUi(Number(port), monitor)) };
 }
 
 function watching({ sources, out }: Project): string {

@@ -7,6 +7,8 @@ import type { Database } from '../../store/database.js';
 import { chartOf } from './chart.js';
 import type { ChartView, PageView } from './views.js';
 
+export type ExportFormat = 'csv' | 'json';
+
 export const PAGE_ROWS = 50;
 /** While batches are running, each read is followed by a pause this many times as long. */
 const PAUSE_FACTOR = 4;
@@ -40,11 +42,11 @@ export class ResultReader {
     return this.read((db) => chartOf(db, result, kind, measure));
   }
 
-  /** Writes all rows to a file, which the caller removes. */
-  csv(result: Result): Promise<{ header: string; path: string }> {
+  /** Writes a line for each row to a file, which the caller removes. `header` is the first line of a CSV file. */
+  export(result: Result, format: ExportFormat): Promise<{ header: string; path: string }> {
     return this.read(async (db, formats) => {
       const path = this.engine.store.scratchFile();
-      await db.writeLines(await formats.whole(result, 'csv'), path);
+      await db.writeLines(await formats.whole(result, format === 'csv' ? 'csv' : 'ndjson'), path);
       return { header: formats.csvHeader(result), path };
     });
   }

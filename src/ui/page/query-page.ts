@@ -84,7 +84,7 @@ export class QueryPage {
       query.alert?.pending && `${count(query.alert.pending)} pending`,
       query.late > 0 && `${count(query.late)} late`,
     ];
-    const download = link(`api/csv?${new URLSearchParams({ query: query.name })}`, 'button', 'Download CSV');
+    const download = link(`results/${encodeURIComponent(query.name)}.csv`, 'button', 'Download CSV');
     const title = element(
       'div',
       'row',
