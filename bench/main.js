@@ -1,4 +1,4 @@
-// Prints the table of docs/performance.md. Usage: npm run bench [-- CASE…]
+// Measures the figures of docs/performance.md, and holds each against its goal. Usage: npm run bench [-- CASE…]
 import { rmSync } from 'node:fs';
 import { availableParallelism, cpus, totalmem } from 'node:os';
 import { join } from 'node:path';
