@@ -27,8 +27,8 @@ export interface BatchAttempt extends BatchConditions {
   readonly writesFiles: boolean;
   /** The change of each source and query, by its name in lower case. Each query adds its own as it runs. */
   readonly changes: Map<string, Change>;
-  /** The names of the files that the batch reads from. */
-  readonly files: readonly string[];
+  /** The names of the files that the batch reads from, by the name of their source in lower case. */
+  readonly files: ReadonlyMap<string, readonly string[]>;
   /** What to tell the user, if this attempt commits. */
   readonly notices: Notice[];
 }
@@ -50,7 +50,7 @@ export function attemptWithoutInput(): BatchAttempt {
     judgesAlerts: false,
     refuses: () => false,
   };
-  return { ...conditions, batch: 0, writesFiles: false, changes: new Map(), files: [], notices: [] };
+  return { ...conditions, batch: 0, writesFiles: false, changes: new Map(), files: new Map(), notices: [] };
 }
 
 export function inputsIn(

@@ -15,6 +15,7 @@ import { fold, type SqlError } from '../sql/text.js';
 import { type Change, POSITION, WEIGHT } from '../store/change.js';
 import type { Store } from '../store/store.js';
 import type { BatchAttempt, QueryInputs } from './batch-attempt.js';
+import { inputsBehind } from './blame-files.js';
 import { buildTables, type NewTables, partialSourceOf, tablesOf } from './build-query.js';
 import { describeBuild } from './describe-build.js';
 import { FaultRecovery } from './fault-recovery.js';
@@ -40,6 +41,8 @@ export class LiveQuery {
   readonly timeWarnings: TimeWarnings;
   /** Whether another query reads its result. */
   readonly isRead: boolean;
+  /** The sources and queries that it reads, itself or through other queries. */
+  readonly allInputs: readonly string[];
   /** Its operators, as it last ran. */
   dataflow: Dataflow | undefined;
   /** The plan that a build is running on. Planning is slow, so it is kept while the inputs and the text stay the same. */
@@ -65,6 +68,7 @@ export class LiveQuery {
     this.planner = new QueryPlanner(definition, program, store.db, catalog);
     this.timeWarnings = new TimeWarnings(definition, store.db, catalog);
     this.isRead = program.definitions.some(({ reads }) => reads.includes(this.key));
+    this.allInputs = inputsBehind(definition, program.definitions);
   }
 
   get record(): QueryRecord | undefined {
@@ -142,6 +146,7 @@ export class LiveQuery {
       eventTime,
       attempt,
       inputs,
+      allInputs: this.allInputs,
       recovery,
       refreshes: this.clock.refreshes(attempt.now),
     };

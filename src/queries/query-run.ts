@@ -12,6 +12,7 @@ import { fold } from '../sql/text.js';
 import type { Change } from '../store/change.js';
 import type { Store } from '../store/store.js';
 import type { BatchAttempt, QueryInputs } from './batch-attempt.js';
+import { newFilesOf } from './blame-files.js';
 import type { FaultRecovery } from './fault-recovery.js';
 import { asResult, logLateRows } from './late-rows.js';
 
@@ -23,6 +24,7 @@ export interface RunContext {
   readonly eventTime: EventTime | undefined;
   readonly attempt: BatchAttempt;
   readonly inputs: QueryInputs;
+  readonly allInputs: readonly string[];
   readonly recovery: FaultRecovery;
   /** Whether the query's `@refresh` is due. */
   readonly refreshes: boolean;
@@ -132,7 +134,7 @@ export class QueryRun {
   }
 
   private async filesOf({ columns, rows }: Rows): Promise<readonly string[]> {
-    if (!columns.some(({ name }) => name === '_file')) return this.context.attempt.files.slice(0, 5);
+    if (!columns.some(({ name }) => name === '_file')) return newFilesOf(this.context.allInputs, this.context.attempt);
     return (await this.context.store.db.rows<[string]>(`SELECT DISTINCT _file FROM ${rows} ORDER BY 1 LIMIT 5`)).flat();
   }
 }

@@ -10,11 +10,11 @@ import { explainSqlError, placeOfName } from '../compiler/sql-problems.js';
 import { FreshetError, type Notice } from '../errors.js';
 import type { Report } from '../sinks/sink.js';
 import type { SinkSet } from '../sinks/sink-set.js';
-import { withoutProvenance } from '../sql/provenance.js';
-import { identifiers, literal, SqlError } from '../sql/text.js';
+import { SqlError } from '../sql/text.js';
 import type { Store } from '../store/store.js';
 import { Alert } from './alerts/alert.js';
 import { type BatchAttempt, inputsIn } from './batch-attempt.js';
+import { fileWithQuotedValue, newFilesOf } from './blame-files.js';
 import { improvePlans } from './improve-plans.js';
 import { LiveQuery } from './live-query.js';
 import { recoverPlans } from './recover-plans.js';
@@ -195,7 +195,11 @@ export class QuerySet {
       const problem =
         (await query.timeWarnings.explain(error).catch(retryWithoutCheck)) ??
         explainSqlError(query.definition, error, placeOfName(query.definition), []);
-      query.markFailed({ ...problem, kind: 'failed', files: await this.filesToBlame(query, error, attempt) });
+      const files =
+        (await fileWithQuotedValue(error, query.definition, this.catalog, this.store.db)) ??
+        query.record?.failure?.files ??
+        newFilesOf(query.allInputs, attempt);
+      query.markFailed({ ...problem, kind: 'failed', files });
     } else {
       const input = query.missingInput ?? '';
       const message = this.catalog.source(input)
@@ -203,24 +207,6 @@ export class QuerySet {
         : `It reads ${input}, which is not up to date.`;
       query.markFailed({ kind: 'waiting', message });
     }
-  }
-
-  /** The file that has the value which an error quotes, or else the files of the batch. */
-  private async filesToBlame(
-    { definition, record }: LiveQuery,
-    error: SqlError,
-    { files }: BatchAttempt,
-  ): Promise<readonly string[] | undefined> {
-    const value = /'([^']+)'|"([^"]+)"/.exec(error.firstLine)?.slice(1).find(Boolean);
-    const sources = definition.reads.flatMap((name) => this.catalog.source(withoutProvenance(name)) ?? []);
-    for (const { name, columns } of value === undefined ? [] : sources) {
-      const hasValue = identifiers(columns).map((column) => `${column}::VARCHAR = ${literal(value ?? '')}`);
-      const found = await this.store.db.rows<[string]>(
-        `SELECT _file FROM ${this.catalog.rowsOf(name)} WHERE ${hasValue.join(' OR ')} LIMIT 1`,
-      );
-      if (found.length > 0) return found.flat();
-    }
-    return record?.failure?.files ?? files.slice(0, 5);
   }
 }
 

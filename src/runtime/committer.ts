@@ -12,7 +12,7 @@ import type { Ingestor } from '../sources/ingestor.js';
 import { rejectsNotice } from '../sources/notices.js';
 import { postponedBatches, type SourceBatch, storeSourceBatch } from '../sources/source-batch.js';
 import type { KeyProblems } from '../sources/source-key.js';
-import { SqlError } from '../sql/text.js';
+import { fold, SqlError } from '../sql/text.js';
 import { cureFor } from '../store/causes.js';
 import type { Change } from '../store/change.js';
 import { History } from '../store/history.js';
@@ -137,7 +137,7 @@ export class Committer {
     }
     await sinks.enqueueRejects(rejects);
 
-    const files = sourceBatches.flatMap((it) => it.files);
+    const files = new Map(sourceBatches.map((it) => [fold(it.source.name), it.files]));
     const { reports, beginsSink } = await this.queries.advance({
       ...conditions,
       batch,

@@ -178,3 +178,13 @@ test('bad data fails the query with no fallback, and the query is incremental ag
   expect(await scenario.rows()).toEqual([{ total: 23 }]);
   expect(waysOf(scenario)).not.toContain('recompute');
 });
+
+test('a failed query blames only the files of the sources that it reads, also through another query', async () => {
+  const scenario = new Scenario({
+    queries: { inner: '-- @sink none\nSELECT n FROM events', all: 'SELECT sqrt(n) FROM "inner"' },
+    config: { sources: { Events: 'drop', other: 'other' } },
+    files: { 'drop/a.json': '{"n":-1}\n', 'other/innocent.json': '{"n":-1}\n' },
+  });
+  await scenario.readAll();
+  expect(scenario.warnings).toEqual([expect.stringContaining('has failed on a row of a.json, and')]);
+});
