@@ -7,6 +7,7 @@ import {
   type DuckDBValue,
   JsonDuckDBValueConverter,
 } from '@duckdb/node-api';
+import { keepLeadingBom } from './keep-leading-bom.js';
 import { literal } from './quote.js';
 import { SqlError } from './sql-error.js';
 import { StatementCache, withoutVarying } from './statement-cache.js';
@@ -35,7 +36,7 @@ export type ExecutionMode = 'bulk' | 'quick' | 'quickest';
  * pause for that, the tables are created afresh after this many deleted rows, or this many uses of one table.
  */
 const REUSE_LIMIT = { rows: 500_000, usesOfOne: 500 };
-/** The most rows that `fewRows` returns. */
+/** The most rows that `rowsInMemory` returns. */
 const FEW_ROWS = 4000;
 const INTERRUPT_MS = 20;
 
@@ -67,6 +68,7 @@ export class Database {
   }
 
   static async open(path: string, options: DatabaseOptions = {}): Promise<Database> {
+    keepLeadingBom();
     const instance = await SqlError.wrap(
       DuckDBInstance.create(path, {
         autoinstall_known_extensions: 'false',

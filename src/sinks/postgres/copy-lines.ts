@@ -32,6 +32,7 @@ export async function deltaLines(context: SinkContext, result: Result, delta: De
   return { kind: 'inserts', payload: await spoolFewOrMany(context, `SELECT line FROM (${rows})`) };
 }
 
+/** Adds up the weights of equal lines, so that a row which is withdrawn and added again is not sent. */
 function net(rows: string): string {
   return `SELECT concat(sum(weight), chr(9), line) FROM (${rows}) GROUP BY line HAVING sum(weight) <> 0`;
 }
@@ -43,9 +44,9 @@ async function lineSql({ formats }: SinkContext, result: Result): Promise<string
   return `concat(${fields.join(', chr(9), ')})`;
 }
 
+/** A few lines are fetched into memory, which is faster. Many are written to a file by DuckDB. */
 async function spoolFewOrMany(context: SinkContext, select: string): Promise<Payload> {
-  // DuckDB's client drops a byte-order mark from the start of a string, so each line is fetched behind a dot.
-  const few = await context.store.db.rowsInMemory<[string]>(`SELECT '.' || line FROM (${select}) lines(line)`);
+  const few = await context.store.db.rowsInMemory<[string]>(select);
   if (!few) return spoolSelect(context, select);
-  return context.spool.keepText(few.map(([line]) => `${line.slice(1)}\n`).join(''));
+  return context.spool.keepText(few.map(([line]) => `${line}\n`).join(''));
 }
