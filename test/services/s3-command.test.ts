@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { describeProblem } from '../../src/errors.js';
 import { resetState } from '../../src/runtime/reset-state.js';
+import { connect, loadSdk } from '../../src/sources/s3/connect.js';
 import { freshet, REPOSITORY } from '../support/command.js';
 import { Folder } from '../support/folder.js';
 import { BucketScenario, setEnv, table, useS3Server } from './bucket-scenario.js';
@@ -49,6 +50,15 @@ test('reset asks for --yes if an object has gone, or the bucket cannot be listed
   );
   it.proxy.handle = (exchange) => exchange.fail(403, 'AccessDenied');
   await expect(reset()).rejects.toThrow('no telling whether the objects of events are still there');
+});
+
+test('the server may be named in a profile alone', async () => {
+  const folder = new Folder({ config: `[profile plant]\nendpoint_url = ${s3.server.endpoint}\n` });
+  setEnv({ AWS_ENDPOINT_URL: undefined, AWS_ENDPOINT_URL_S3: undefined });
+  setEnv({ AWS_PROFILE: 'plant', AWS_CONFIG_FILE: folder.path('config') });
+  // No request is sent, since it would go to AWS if this failed.
+  const { client, server } = await connect(await loadSdk(), 1000);
+  expect([server, client.config.forcePathStyle]).toEqual([s3.server.endpoint, true]);
 });
 
 test('run exits with 2 for a missing bucket', async () => {

@@ -7,7 +7,7 @@ import type { TableFailure } from './table-sink.js';
 const CHECK_SERVER = 'Check that the server is running, and that "url" has its host and port.';
 const RAISE_TIMEOUT = 'Check the server and the network. If they only need longer, raise "timeout".';
 const CHECK_PASSWORD =
-  'Check the name and the password in "url". Write a character such as @ or / as %40 or %2F there.';
+  'Check the name and the password in "url". In a password, write % as %25, / as %2F, ? as %3F and # as %23.';
 
 /** Freshet will not write a table, and says why in its own words. */
 export class Refusal extends Error {
@@ -73,6 +73,12 @@ function failureOfServer({ code = '', message, detail, where }: pg.DatabaseError
         'The role needs CONNECT and TEMPORARY on the database, and USAGE and CREATE on the schema, which GRANT gives. It must own the tables that Freshet has made.';
       return failed('setup', `the role lacks a right (${said})`, cure);
     }
+    case '42710':
+      return failed(
+        'setup',
+        `the table's name is taken (${said})`,
+        'Rename the query, or give the sink another "schema".',
+      );
     case '25006':
       return failed('outage', 'the database is read-only', 'Point "url" at the primary server, and not at a standby.');
     case '55P03': {

@@ -58,10 +58,10 @@ export async function findTable(connection: Connection, name: TableName): Promis
 }
 
 function notOurs(name: TableName): Refusal {
-  const renaming = name.name === BOOKKEEPING ? '' : 'rename the query, ';
+  const cure = name.name === BOOKKEEPING ? 'Give the sink' : 'Rename the query, or give the sink';
   return new Refusal(
     `${qualified(name)} exists and was not created by Freshet, so it is left as it is`,
-    `Rename or drop it, ${renaming}or give the sink another "schema".`,
+    `${cure} another "schema". If nobody needs what has that name, you can drop it instead.`,
   );
 }
 

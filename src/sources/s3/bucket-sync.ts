@@ -183,7 +183,10 @@ export class BucketSync implements Remote {
     return known?.url === this.path.url ? known : undefined;
   }
 
-  /** Gives a function that waits for any news that comes from now on. Gives undefined if the deadline has passed. */
+  /**
+   * Gives a function that waits for any news that comes from now on, or undefined if the deadline has passed. It
+   * subscribes at once, so news that comes while the caller is still busy with the last is not missed.
+   */
   private nextNews(deadline: number): (() => Promise<unknown>) | undefined {
     if (performance.now() >= deadline) return undefined;
     const news = firstValueFrom(this.news.pipe(skip(1)));
@@ -191,6 +194,7 @@ export class BucketSync implements Remote {
     return () => firstValueFrom(merge(news, timer(deadline - performance.now())));
   }
 
+  /** Applies the listing and the downloads that have ended in the background to the ledger, and starts more downloads. */
   private async takeNews(): Promise<void> {
     const { ledger, queue } = this;
     if (queue.size === 0 || this.hasObjectToRead) this.gatheringSince = performance.now();
@@ -219,7 +223,8 @@ export class BucketSync implements Remote {
     if (followsOutage) context.notify({ level: 'warning', message: `${path.url} can be listed again.` });
     if (listing.scope) path.prefer(listing.scope.kind);
     if (!this.isListed && listing.files.size === 0 && !this.hasRecords) {
-      const hint = 'If there should be some, check the path. Upper and lower case matter.';
+      const hint =
+        'If there should be some, check the path. Upper and lower case matter, and a space is not written as %20.';
       context.notify({ level: 'note', message: `${path.url} has no objects to read yet.`, hint });
     }
     if (this.knownPath?.kind !== path.scope.kind)

@@ -35,7 +35,7 @@ export async function connect(sdk: Sdk, timeoutMs: number): Promise<Connection> 
   if (endpoint !== undefined && !(/^https?:\/\//i.test(endpoint) && URL.canParse(endpoint))) {
     throw usageError(
       'The address of the S3 server is not a URL.',
-      'Write AWS_ENDPOINT_URL with http:// or https://, as in http://localhost:9000.',
+      'Write AWS_ENDPOINT_URL, or endpoint_url in the profile, with http:// or https://, as in http://localhost:9000.',
     );
   }
   const ignore = (): void => undefined;

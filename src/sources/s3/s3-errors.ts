@@ -25,6 +25,7 @@ const PASSING_ERRORS = ['TimeoutError', 'RequestTimeout', 'RequestTimeTooSkewed'
 const REFUSED_KEYS = /^(InvalidAccessKeyId|SignatureDoesNotMatch|InvalidToken|ExpiredToken|InvalidClientTokenId)/;
 const WRONG_REGION = /^(PermanentRedirect|AuthorizationHeaderMalformed|IllegalLocationConstraint|InvalidRegion)/;
 const SECRET_VARIABLES = ['AWS_SECRET_ACCESS_KEY', 'AWS_SESSION_TOKEN', 'AWS_ACCESS_KEY_ID'];
+const ENDPOINT = 'AWS_ENDPOINT_URL (or endpoint_url in the profile)';
 const KEYS_HINT =
   'Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or name a profile in AWS_PROFILE, which wins if both are set. Renew a login that has expired.';
 
@@ -67,7 +68,7 @@ export function listingFailure(error: unknown, url: string, connection: Connecti
     return usageError(because(`no usable AWS keys were found (${detailOf(error)})`), KEYS_HINT);
   if (REFUSED_KEYS.test(name)) return usageError(because(`${server} does not accept the keys (${name})`), KEYS_HINT);
   if (name === 'NoSuchBucket') {
-    const hint = 'Check its name, or create it. AWS_ENDPOINT_URL says which server is asked.';
+    const hint = `Check its name, or create it. ${ENDPOINT} says which server is asked.`;
     return usageError(because(`${server} has no such bucket`), hint);
   }
   const region = $response?.headers?.['x-amz-bucket-region'] ?? Region;
@@ -80,10 +81,10 @@ export function listingFailure(error: unknown, url: string, connection: Connecti
     return usageError(because(`${server} denies access (${detailOf(error)})`), hint);
   }
   if (statusOf(error) === undefined && !(error instanceof BadReply)) {
-    const hint = 'Check the network, that the server is running, and AWS_ENDPOINT_URL and AWS_REGION.';
+    const hint = `Check the network, that the server is running, AWS_REGION, and ${ENDPOINT}.`;
     return runtimeError(because(`${server} does not answer (${detailOf(error)})`), hint);
   }
-  const hint = 'Try again later. If it goes on, check that AWS_ENDPOINT_URL names an S3 server, and look at its log.';
+  const hint = `Try again later. If it goes on, check that ${ENDPOINT} names an S3 server, and look at its log.`;
   return runtimeError(because(`the request to ${server} failed (${detailOf(error)})`), hint);
 }
 
