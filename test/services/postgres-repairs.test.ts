@@ -104,7 +104,7 @@ test('a table that is dropped, emptied or changed is put right with no new input
     'DROP TABLE q': 'is missing',
     'TRUNCATE q': 'has 0 rows and should have 2',
     "INSERT INTO q VALUES ('x', 0)": 'has 3 rows and should have 2',
-    'ALTER TABLE q DROP COLUMN total': 'has had its columns changed',
+    'ALTER TABLE q DROP COLUMN total': 'has had its columns changed (it should have "total" numeric(39,0))',
     'DROP TABLE freshet_tables': 'without its record',
     'ALTER TABLE q RENAME TO old': 'is missing',
   };
@@ -233,7 +233,7 @@ test('a table or view that Freshet did not create is left alone, while other que
   await database.run(`${theirs('taken')}; CREATE VIEW seen AS TABLE taken`);
   const queries = { q: TOTALS, taken: TOTALS, seen: TOTALS };
   const project = new Mirrored(database.url, { queries, files: { 'drop/1.csv': 'k,v\na,1\nb,2\n' } });
-  expect(await project.sync()).toMatch(/exists and was not created by Freshet.*1 other sink.* Rename or drop it/);
+  expect(await project.sync()).toMatch(/exists and was not created by Freshet.*1 other sink.* Rename the query/);
   expect(await database.rows()).toEqual([A, B]);
 
   await database.run(`DROP TABLE q; ${theirs('q')}`);
@@ -244,6 +244,13 @@ test('a table or view that Freshet did not create is left alone, while other que
   await database.run('DROP TABLE q, taken CASCADE');
   expect(await project.run()).toBeUndefined();
   expect(await database.rows('seen')).toHaveLength(3);
+});
+
+test('a type that has the name of a query is left alone too', async () => {
+  const database = await postgres.database();
+  await database.run(`CREATE TYPE q AS ENUM ('theirs')`);
+  const project = new Mirrored(database.url, { queries: { q: TOTALS }, files: { 'drop/1.csv': 'k,v\na,1\n' } });
+  expect(await project.sync()).toMatch(/name is taken \(type "q" already exists\).* Rename the query/);
 });
 
 test('two projects do not fight over a table', async () => {

@@ -59,17 +59,21 @@ export class PostgresSink implements TableSink {
     return this.visit(shape, (visit) => this.verify(visit, lastEntry));
   }
 
-  apply(entry: TableEntry, lines: Bytes, later: readonly string[]): Promise<Reply> {
-    return this.visit(entry.shape, async (visit) => {
+  async apply(entry: TableEntry, lines: Bytes, later: readonly string[]): Promise<Reply> {
+    let copy: TableName | undefined;
+    const reply = await this.visit(entry.shape, async (visit) => {
       const { connection, name, found, table } = visit;
       const { record } = found;
       if (record && [entry.id, ...later].includes(record.entry)) return this.verify(visit, record.entry);
       if (entry.kind !== 'snapshot') await this.verify(visit, entry.after);
       if (!found.hasBookkeeping) await createBookkeeping(connection, name.schema);
-      const rows = await table.write(entry, lines);
+      const written = await table.write(entry, lines);
+      copy = written.copy;
       if (found.table && record?.project && record.state !== this.writer.state) this.announceTakeover(name);
-      return writeRecord(connection, name, entry, { ...this.writer, rows });
+      return writeRecord(connection, name, entry, { ...this.writer, ...written });
     });
+    if (copy && reply.kind === 'current') this.announceCopy(entry.shape.name, copy);
+    return reply;
   }
 
   async close(): Promise<void> {
@@ -138,6 +142,14 @@ export class PostgresSink implements TableSink {
       escapeControls(`the table ${qualified(name)} ${other}, the sink ${sink} of ${project}`),
       `Give one of the two another "schema", or rename its query. If the other no longer runs, hand the table over with: ${release};`,
     );
+  }
+
+  private announceCopy(name: string, copy: TableName): void {
+    this.context.notify({
+      level: 'warning',
+      message: `The table ${qualified({ ...copy, name })} has been filled again, without any old windows that "retain" had dropped from the result. Its earlier rows are kept in ${qualified(copy)}.`,
+      hint: 'Select the old windows from that table, or drop it if you do not need them. Freshet never changes it.',
+    });
   }
 
   private announceTakeover(name: TableName): void {

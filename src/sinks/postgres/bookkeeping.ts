@@ -29,6 +29,8 @@ export interface TableRecord extends Writer {
   readonly entry: string;
   readonly lineage: string;
   readonly rows: number;
+  /** Whether the table may have windows that `retain` has dropped from the result. It outlasts a reset of the state. */
+  readonly hasOldWindows: boolean;
   readonly columns: readonly Column[];
   /** In seconds, by the server's clock. */
   readonly writtenAt: number;
@@ -51,14 +53,14 @@ export async function createBookkeeping(connection: Connection, schema: string):
   await connection.run(`CREATE TABLE ${bookkeepingIn(schema)} (
       table_name text PRIMARY KEY, batch bigint NOT NULL, written_at timestamptz NOT NULL, row_count bigint NOT NULL,
       project text, sink text NOT NULL, state text NOT NULL, entry text NOT NULL, lineage text NOT NULL,
-      relation regclass NOT NULL, columns jsonb NOT NULL);
+      relation regclass NOT NULL, columns jsonb NOT NULL, has_old_windows boolean NOT NULL);
     COMMENT ON TABLE ${bookkeepingIn(schema)} IS 'Freshet records here which batch each of its tables has.'`);
 }
 
 export function readRecord(connection: Connection, { schema, name }: TableName): Promise<TableRecord | undefined> {
   return connection.json(`SELECT to_json(record)::text FROM (
     SELECT relation::oid::text AS oid, batch, entry, lineage, row_count AS rows, columns, state, project, sink,
-      extract(epoch FROM written_at) AS "writtenAt"
+      has_old_windows AS "hasOldWindows", extract(epoch FROM written_at) AS "writtenAt"
     FROM ${bookkeepingIn(schema)} WHERE table_name = ${sqlText(name)}) record`);
 }
 
@@ -67,7 +69,7 @@ export function writeRecord(
   connection: Connection,
   table: TableName,
   { id, batch, lineage, shape }: TableEntry,
-  { rows, state, project, sink }: Writer & Pick<TableRecord, 'rows'>,
+  { rows, hasOldWindows, state, project, sink }: Writer & Pick<TableRecord, 'rows' | 'hasOldWindows'>,
 ): Promise<number | undefined> {
   const fields = {
     batch: `${batch}`,
@@ -80,6 +82,7 @@ export function writeRecord(
     lineage: sqlText(lineage),
     relation: sqlText(qualified(table)),
     columns: sqlText(JSON.stringify(shape.columns)),
+    has_old_windows: `${hasOldWindows}`,
   };
   const names = Object.keys(fields);
   return connection.json(`INSERT INTO ${bookkeepingIn(table.schema)} (${list('table_name', names)})

@@ -95,7 +95,8 @@ export class MirrorLog {
     const { query, shape, lineage, lastEntry, forgets, isAppendMode } = record;
     // Without a key, an old version of an open window could not be told from a closed window that must be kept.
     const keepsOtherRows = kind === 'snapshot' && forgets && (shape.key.length > 0 || isAppendMode);
-    const target: TableEntry = { id: randomUUID(), after: lastEntry, kind, batch, shape, lineage, keepsOtherRows };
+    const id = randomUUID();
+    const target: TableEntry = { id, after: lastEntry, kind, batch, shape, lineage, forgets, keepsOtherRows };
     await this.queues.push(queue, { query, sink: sinkKeyIn(queue), target, payload });
     this.records.set(queue, { ...record, lastEntry: target.id, missed: 0 });
   }

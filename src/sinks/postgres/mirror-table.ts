@@ -2,11 +2,12 @@ import { plural } from '../../errors.js';
 import type { Column } from '../../store/database.js';
 import { identifier, identifiers, list } from '../../store/quote.js';
 import type { Bytes } from '../spool.js';
-import { markOf, qualified, type TableName } from './bookkeeping.js';
+import { markOf, qualified, type TableName, type TableRecord } from './bookkeeping.js';
 import { type Connection, sqlText } from './connection.js';
 import type { Found, OwnTable } from './find-table.js';
 import { mergeRows } from './merge-rows.js';
 import { hashSql, hasRowIndex, newIndexName, outdatedIndexes } from './row-index.js';
+import { copyHasMore, copyTable } from './table-copy.js';
 import type { TableShape } from './table-shape.js';
 import type { Stale, TableEntry } from './table-sink.js';
 
@@ -19,6 +20,12 @@ export class TableIsStale extends Error {
   constructor(readonly reply: Stale) {
     super(reply.finding);
   }
+}
+
+/** What a table holds after an entry has been applied. */
+export interface Written extends Pick<TableRecord, 'rows' | 'hasOldWindows'> {
+  /** The table in which a refill has saved the earlier rows, if they may have been the only copy of old windows. */
+  readonly copy?: TableName | undefined;
 }
 
 /** One of Freshet's tables, for the length of one transaction. */
@@ -43,9 +50,11 @@ export class MirrorTable {
     if (!table) throw this.stale('is missing');
     if (table.oid !== record?.oid) throw this.stale(`has been restored without its record in freshet_tables`);
     if (record.entry !== lastEntry)
-      throw this.stale(`is not where this state left it (it has batch ${record.batch}), as happens after a restore`);
-    if (!record.columns.every(({ name, type }) => typeIn(table, name) === type))
-      throw this.stale('has had its columns changed');
+      throw this.stale(
+        `does not have the batch that Freshet wrote last (it has batch ${record.batch}), as happens after a restore`,
+      );
+    const changed = record.columns.find(({ name, type }) => typeIn(table, name) !== type);
+    if (changed) throw this.stale(`has had its columns changed (it should have ${definitionOf(changed)})`);
     if (countsAll || this.rows <= SMALL_TABLE_ROWS) {
       const rows = await this.count();
       if (rows !== this.rows) throw this.stale(`has ${plural(rows, 'row')} and should have ${this.rows}`, rows);
@@ -57,26 +66,25 @@ export class MirrorTable {
       throw this.stale('has been emptied', 0);
   }
 
-  /** Applies an entry, and gives the number of rows that the table then has. */
-  async write(entry: TableEntry, lines: Bytes): Promise<number> {
+  async write(entry: TableEntry, lines: Bytes): Promise<Written> {
     await this.connection.allowTimeFor(lines.length / BYTES_FOR_EACH_ROW);
     if (entry.kind === 'snapshot') return this.refill(entry, lines);
-    if (entry.kind === 'inserts') return this.rows + (await this.copy(lines));
+    const hasOldWindows = this.mayHaveOldWindows(entry);
+    if (entry.kind === 'inserts') return { rows: this.rows + (await this.insert(lines)), hasOldWindows };
     await this.ensureIndex();
     const { missing, growth } = await mergeRows(this.connection, this.label, entry, lines);
     if (missing > 0) throw this.stale('has rows that someone else has changed or deleted');
-    return this.rows + growth;
+    return { rows: this.rows + growth, hasOldWindows };
   }
 
-  /** It uses DELETE, because TRUNCATE would block readers, and show an empty table to those that began earlier. */
-  private async refill(entry: TableEntry, lines: Bytes): Promise<number> {
+  private async refill(entry: TableEntry, lines: Bytes): Promise<Written> {
     const { connection, label, shape } = this;
     const { table, record } = this.found;
     if (!table) {
       // Without a replica identity, a table that is published for logical replication cannot be changed.
       await connection.run(`CREATE TABLE ${label} (${list(shape.columns.map(definitionOf))});
         ALTER TABLE ${label} REPLICA IDENTITY FULL; COMMENT ON TABLE ${label} IS ${sqlText(markOf(this.name.name))}`);
-      return this.copy(lines);
+      return { rows: await this.insert(lines), hasOldWindows: entry.forgets };
     }
 
     await connection.allowTimeFor(this.rows + lines.length / BYTES_FOR_EACH_ROW);
@@ -85,12 +93,36 @@ export class MirrorTable {
     const alterations = this.alterations(table, { keepsRows });
     // If a reader holds the table, we give up before the work of deleting its rows, and not after it.
     if (alterations.length > 0) await connection.run(`LOCK TABLE ${label} IN ACCESS EXCLUSIVE MODE`);
-    if (!keepsRows) await connection.run(`DELETE FROM ${label}`);
+    if (!keepsRows) return this.replaceAllRows(entry, lines, table, alterations);
     for (const statement of alterations) await connection.run(statement);
-    if (!keepsRows) return this.copy(lines);
     await this.ensureIndex();
     const rows = await this.count();
-    return rows + (await mergeRows(connection, label, entry, lines)).growth;
+    const { growth } = await mergeRows(connection, label, entry, lines);
+    return { rows: rows + growth, hasOldWindows: true };
+  }
+
+  /** It uses DELETE, because TRUNCATE would block readers, and show an empty table to those that began earlier. */
+  private async replaceAllRows(
+    entry: TableEntry,
+    lines: Bytes,
+    before: OwnTable,
+    alterations: readonly string[],
+  ): Promise<Written> {
+    const { connection, name, shape } = this;
+    const copy = this.mayHaveOldWindows(entry) ? await copyTable(connection, name, entry) : undefined;
+    await connection.run(`DELETE FROM ${this.label}`);
+    for (const statement of alterations) await connection.run(statement);
+    const written = { rows: await this.insert(lines), hasOldWindows: entry.forgets };
+    if (!copy) return written;
+    if (await copyHasMore(connection, { ...copy, columns: before.columns }, { ...name, columns: shape.columns }))
+      return { ...written, copy };
+    await connection.run(`DROP TABLE ${qualified(copy)}`);
+    return written;
+  }
+
+  /** The record is asked too, since the query may have lost its watermark, or the source its `retain`, in the meantime. */
+  private mayHaveOldWindows({ forgets }: TableEntry): boolean {
+    return forgets || this.found.record?.hasOldWindows === true;
   }
 
   /** The statements that give the table the result's columns. A column that the user has added stays. */
@@ -124,7 +156,7 @@ export class MirrorTable {
     await connection.run(`CREATE INDEX ${newIndexName(shape)} ON ${this.label} ((${hashSql(shape)}))`);
   }
 
-  private copy(lines: Bytes): Promise<number> {
+  private insert(lines: Bytes): Promise<number> {
     return this.connection.copy(`${this.label} (${list(identifiers(this.shape.columns))})`, lines);
   }
 

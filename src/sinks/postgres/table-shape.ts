@@ -8,7 +8,7 @@ import { IN_PLACE_OF_NUL, postgresType } from './column-types.js';
 const LONGEST_NAME_BYTES = 63;
 const DIGEST_LENGTH = 8;
 const SYSTEM_COLUMNS = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
-const NUMBER_TYPE = /^(smallint|integer|bigint|numeric|real|double)/;
+const EXACT_NUMBER = /^(?:smallint|integer|bigint|numeric(?:\(\d+,(?<scale>\d+)\))?)$/;
 
 /** A query's table, in PostgreSQL's names and types. The journal stores it, so it is part of the state format. */
 export interface TableShape {
@@ -35,9 +35,18 @@ export async function shapeOf(query: string, result: Result, formats: Formats): 
 export function onlyWidens(before: TableShape, now: TableShape): boolean {
   const holds = ({ name, type }: Column): boolean => {
     const next = now.columns.find((column) => column.name === name)?.type ?? '';
-    return next === type || next === 'text' || (NUMBER_TYPE.test(type) && NUMBER_TYPE.test(next));
+    return next === type || next === 'text' || keepsFraction(type, next);
   };
   return before.columns.every(holds) && JSON.stringify(before.key) === JSON.stringify(now.key);
+}
+
+/** Whether both are types of numbers, and a cast from the first to the second does not round 20.5 to 21, say. */
+function keepsFraction(from: string, to: string): boolean {
+  const exactFrom = EXACT_NUMBER.exec(from);
+  if (to === 'double precision') return exactFrom !== null || from === 'real';
+  const exactTo = EXACT_NUMBER.exec(to);
+  if (!exactFrom || !exactTo) return false;
+  return Number(exactTo.groups?.scale ?? 0) >= Number(exactFrom.groups?.scale ?? 0);
 }
 
 export function digestOf(text: string): string {
@@ -45,7 +54,7 @@ export function digestOf(text: string): string {
 }
 
 /** A name that is too long ends in a digest of the whole name, so it does not depend on which other columns there are. */
-function fitName(given: string): string {
+export function fitName(given: string): string {
   const name = given.replaceAll('\0', IN_PLACE_OF_NUL) || '_';
   if (Buffer.byteLength(name) <= LONGEST_NAME_BYTES) return name;
   const room = new Uint8Array(LONGEST_NAME_BYTES - DIGEST_LENGTH - '_'.length);

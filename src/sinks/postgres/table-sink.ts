@@ -34,8 +34,13 @@ export interface TableEntry {
   readonly kind: CopyLines['kind'];
   readonly batch: number;
   readonly shape: TableShape;
+  /** See `MirrorRecord`, for both. */
   readonly lineage: string;
-  /** A snapshot lacks the windows that `retain` has dropped, so a table of its lineage keeps the rows that it lacks. */
+  readonly forgets: boolean;
+  /**
+   * Is set for a snapshot that may lack windows which `retain` has dropped. If the table has the same `lineage`, the
+   * snapshot replaces only the rows with its own keys, and the other rows stay.
+   */
   readonly keepsOtherRows?: boolean;
 }
 
