@@ -43,6 +43,8 @@ export class Ingestor {
   private readonly keyWarnings = new KeyWarnings();
   /** About how many bytes were waiting after the last batch. */
   private bytesLeft = 0;
+  /** Whether the source's path or reading settings differed from those in the state when it was opened. */
+  private readonly wasEdited: boolean;
 
   private constructor(
     readonly config: SourceConfig,
@@ -56,6 +58,7 @@ export class Ingestor {
     this.rejects = new RejectLog(store, record.id);
     this.reader = new Reader(store, record.id, settings, sizes);
     checkKeyChange(config, record, this.history);
+    this.wasEdited = record.path !== config.path || this.hasChangedSettings;
     this.save({ name: config.name, path: config.path, retainMs: config.retainMs, key: storedKey(config) });
     if (!this.hasChangedSettings) this.save(this.withColumns(record.schema));
   }
@@ -80,6 +83,15 @@ export class Ingestor {
     const { mustRetryRejects = false, deferredWithdrawals } = this.record;
     const mustWithdraw = deferredWithdrawals !== undefined && !backlog.hasMarkedWork;
     return backlog.hasWork || this.mustApplySettings || mustRetryRejects || mustWithdraw;
+  }
+
+  /**
+   * Whether the source's columns may still be those from before an edit. A bucket gets its new ones only when it has
+   * been listed and its objects have come. Until then, a query that does not fit the columns may well be right.
+   */
+  get mayHaveOutdatedColumns(): boolean {
+    const { remote } = this.source;
+    return this.wasEdited && remote !== undefined && (!remote.isListed || remote.isFetching);
   }
 
   /** Reads this source's share of the next batch. Only the journal's pending writes remember that it has. */
