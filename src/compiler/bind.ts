@@ -10,7 +10,8 @@ import { everythingIn } from '../sql/walk.js';
 import { POSITION, WEIGHT } from '../store/change.js';
 import type { Program } from './compile.js';
 import type { Definition } from './definition.js';
-import { candidatesIn, explainSqlError, missingColumn, placeOfError, placeOfName } from './sql-problems.js';
+import { explainMistake } from './explain-mistake.js';
+import { candidatesIn, missingColumn, placeOfError, placeOfName } from './sql-problems.js';
 
 /** A query does not fit the columns that its inputs have now. */
 export class BindError extends FreshetError {
@@ -132,7 +133,10 @@ export async function whileBinding<T>(
     const problem =
       thrown instanceof FreshetError
         ? thrown.problem
-        : explainSqlError(definition, error, placeOfError(definition, error, ran.sql, ran.from), names);
+        : await explainMistake(definition, error, placeOfError(definition, error, ran.sql, ran.from), {
+            columns: names,
+            functions: definition.macros.map(({ name }) => name),
+          });
     const missing = missingColumn(error);
     if (missing !== undefined)
       throw new BindError(problem, nearest(missing, [...names, ...candidatesIn(error)]) ? 'misspelt' : 'absent');

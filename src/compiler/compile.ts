@@ -1,4 +1,4 @@
-import { type Notify, nearest, usageError } from '../errors.js';
+import { FreshetError, type Notify, usageError } from '../errors.js';
 import type { Project, QueryFile, QuerySettings } from '../project/types.js';
 import { defineClock } from '../sql/clock.js';
 import { Functions } from '../sql/functions.js';
@@ -17,9 +17,10 @@ import type { Database } from '../store/database.js';
 import { checkSettings } from './check-settings.js';
 import type { Definition } from './definition.js';
 import { digest } from './digest.js';
+import { withHabit } from './explain-mistake.js';
 import { asMacro, type Macro, Macros, wording } from './macros.js';
 import { parseSelect } from './parse-select.js';
-import { type Origin, placeOfName } from './sql-problems.js';
+import { noSuchFunction, type Origin, placeOfName } from './sql-problems.js';
 
 const READS_FILES = /^(read_|parquet_|glob$|sniff_csv$)/;
 
@@ -39,7 +40,8 @@ export interface CompileInput extends Pick<Project, 'queries' | 'functions'> {
 /** Parses and checks all of a project's queries and macros. It needs no data, so mistakes are found at the start. */
 export async function compile(db: Database, project: CompileInput, notify: Notify): Promise<Program> {
   const parser = new Parser(db);
-  const files = project.queries.map(splitFile);
+  const files: SplitFile[] = [];
+  for (const file of project.queries) files.push(await splitFile(file));
   const selects = files.flatMap(({ file, select }) => (select ? [{ file, select }] : []));
   const names = { sources: project.sources.map(({ name }) => name), queries: selects.map(({ file }) => file.name) };
   checkNames(
@@ -57,10 +59,11 @@ export async function compile(db: Database, project: CompileInput, notify: Notif
   await registerFunctions(db, own);
   await macros.define(macros.selfContained);
   const functions = await Functions.load(db, macros.bodies, Object.keys(own));
+  const ownNames = [...macros.bodies.keys(), ...Object.keys(own)];
 
   const definitions: Definition[] = [];
   for (const { file, select } of selects) {
-    const parsed = await parseSelect(parser, select, names);
+    const parsed = await parseSelect(parser, select, { ...names, functions: ownNames });
     await checkFunctions(parser, functions, parsed.node, select, notify);
     const parts: [string, Query][] = [];
     const main = nameOpenPivotInputs(parsed.node, (input) => {
@@ -109,12 +112,20 @@ export async function compile(db: Database, project: CompileInput, notify: Notif
   return { definitions: inDependencyOrder(definitions), macros, functions, parser };
 }
 
-function splitFile(file: QueryFile): { file: QueryFile; macros: Macro[]; select: Origin | undefined } {
+interface SplitFile {
+  readonly file: QueryFile;
+  readonly macros: readonly Macro[];
+  readonly select: Origin | undefined;
+}
+
+async function splitFile(file: QueryFile): Promise<SplitFile> {
   const statements = splitStatements(file.text).map((statement) => ({ file, statement }));
   const [select, second] = statements.filter((origin) => !asMacro(origin));
   if (select && second) {
     const hint = 'A file holds one SELECT, with any CREATE MACRO statements above it. Give each query its own file.';
-    throw usageError('This is a second statement.', hint, placeOfName(second));
+    const problem = { message: 'This is a second statement.', hint, place: placeOfName(second) };
+    // A script for Flink or MySQL often has CREATE TABLE or USE above its SELECT, which is then the thing to explain.
+    throw new FreshetError('usage', await withHabit(select, { error: { kind: 'Parser', message: '' }, problem }));
   }
   return { file, macros: statements.flatMap((origin) => asMacro(origin) ?? []), select };
 }
@@ -161,12 +172,9 @@ async function checkFunctions(
       .describe(`SELECT ${identifier(name)}() OVER ()`)
       .catch((thrown: unknown) => thrown);
     if (!(error instanceof SqlError) || !/does not exist|not in the catalog/.test(error.message)) continue;
-    const close = nearest(name, known);
-    throw usageError(
-      `There is no function ${name}().`,
-      close ? `Did you mean "${close}"?` : 'Define it with CREATE MACRO.',
-      place,
-    );
+    const problem = noSuchFunction(name, known, place);
+    const ownNames = called.filter((it) => functions.isOwn(it));
+    throw new FreshetError('usage', await withHabit(origin, { error, problem }, ownNames));
   }
 }
 

@@ -5,7 +5,8 @@ import { calledNames, isWord, type Token, tokenize } from '../sql/tokens.js';
 import { bareName } from '../sql/walk.js';
 import { WINDOW_FUNCTIONS } from '../sql/window-macros.js';
 import type { Database } from '../store/database.js';
-import { explainSqlError, type Origin, placeOfError, placeOfName } from './sql-problems.js';
+import { explainMistake } from './explain-mistake.js';
+import { type Origin, placeOfError, placeOfName } from './sql-problems.js';
 
 /** The functions whose first argument names a table. */
 const TABLE_TAKING_FUNCTIONS = ['query_table', ...WINDOW_FUNCTIONS];
@@ -126,9 +127,9 @@ export class Macros {
         await this.db.run(sql);
       } catch (error) {
         if (!(error instanceof SqlError) || error.isMachineFailure) throw error;
-        throw new FreshetError('usage', explainSqlError(macro, error, placeOfError(macro, error, sql), columns), {
-          cause: error,
-        });
+        const known = { columns, functions: [...this.byName.keys()] };
+        const problem = await explainMistake(macro, error, placeOfError(macro, error, sql), known);
+        throw new FreshetError('usage', problem, { cause: error });
       }
     }
   }

@@ -1,4 +1,4 @@
-import { FreshetError, suggest, usageError } from '../errors.js';
+import { FreshetError, type Problem, suggest, usageError } from '../errors.js';
 import { withCrossJoinsThatMatter } from '../plan/cross-joins.js';
 import { BadWindow, checkWindows, completeWindows } from '../sql/check-windows.js';
 import { markOpenPivots } from '../sql/mark-open-pivots.js';
@@ -8,11 +8,24 @@ import { exposeProvenance } from '../sql/provenance.js';
 import { freeRelations } from '../sql/relations.js';
 import type { Query } from '../sql/syntax.js';
 import { SqlError, sameName } from '../sql/text.js';
-import { explainSqlError, type Origin, placeOfError, placeOfName } from './sql-problems.js';
+import { explainMistake, withHabit } from './explain-mistake.js';
+import { type Origin, placeOfError, placeOfName } from './sql-problems.js';
 
 export interface Names {
   readonly sources: readonly string[];
   readonly queries: readonly string[];
+  /** The macros and functions that the user has defined. */
+  readonly functions?: readonly string[];
+}
+
+/** A query reads a table that is neither a source nor a query. */
+export class UnknownRelation extends FreshetError {
+  constructor(
+    readonly relation: string,
+    { hint, place }: Omit<Problem, 'message'>,
+  ) {
+    super('usage', { message: `There is no source or query "${relation}".`, hint, place });
+  }
 }
 
 /**
@@ -22,7 +35,7 @@ export interface Names {
 export async function parseSelect(
   parser: Parser,
   origin: Origin,
-  { sources, queries }: Names,
+  { sources, queries, functions = [] }: Names,
 ): Promise<{ node: Query; sql: string }> {
   const text = markOpenPivots(origin.statement.text);
   try {
@@ -35,7 +48,7 @@ export async function parseSelect(
       const hint = /[./]/.test(unknown)
         ? `Make the file a source: list it under "sources", or give --source name=${unknown}`
         : suggest(unknown, known, 'tables');
-      throw usageError(`There is no source or query "${unknown}".`, hint, placeOfName(origin, unknown));
+      throw new UnknownRelation(unknown, { hint, place: placeOfName(origin, unknown) });
     }
     const node = exposeProvenance(completeWindows(written), (name) => sources.some((it) => sameName(it, name)));
     if (JSON.stringify(node) === JSON.stringify(marked)) return { node, sql: text };
@@ -46,8 +59,12 @@ export async function parseSelect(
     if (!(error instanceof SqlError) || error.isMachineFailure) throw error;
     if (/Only SELECT statements/.test(error.message)) {
       const hint = 'Freshet runs one SELECT, with any CREATE MACRO statements above it.';
-      throw usageError('This statement is not a SELECT.', hint, placeOfName(origin));
+      const problem = { message: 'This statement is not a SELECT.', hint, place: placeOfName(origin) };
+      throw new FreshetError('usage', await withHabit(origin, { error, problem }, functions));
     }
-    throw new FreshetError('usage', explainSqlError(origin, error, placeOfError(origin, error, text), []));
+    throw new FreshetError(
+      'usage',
+      await explainMistake(origin, error, placeOfError(origin, error, text), { functions }),
+    );
   }
 }

@@ -1,3 +1,4 @@
+import { distance } from 'fastest-levenshtein';
 import { nearest, type Place, type Problem, placeAt, suggest } from '../errors.js';
 import type { QueryFile } from '../project/types.js';
 import { fold, type SqlError } from '../sql/text.js';
@@ -18,8 +19,38 @@ const MISSING_COLUMN = [
   /Referenced table "(.+?)" not found/,
 ];
 
-export function missingColumn(error: SqlError): string | undefined {
+/** The names that spreadsheets and plain English have for common aggregates. */
+const FUNCTIONS_IN_WORDS = new Map([
+  ['average', 'avg'],
+  ['maximum', 'max'],
+  ['minimum', 'min'],
+  ['total', 'sum'],
+  ['stdev', 'stddev'],
+]);
+
+export function missingColumn(error: Pick<SqlError, 'message'>): string | undefined {
   return MISSING_COLUMN.map((pattern) => pattern.exec(error.message)?.[1]).find(Boolean);
+}
+
+export function missingFunction(error: Pick<SqlError, 'message'>): string | undefined {
+  return /Function with name "?([^"\s]+)"? (?:does not exist|is not in the catalog)/
+    .exec(error.message)?.[1]
+    ?.toLowerCase();
+}
+
+/** Only a slip of the finger gets a suggestion. A name that merely looks alike most likely means something else. */
+export function noSuchFunction(name: string, known: readonly string[], place: Place): Problem {
+  const letters = (text: string): string => [...text].sort().join('');
+  const isSlip = (other: string): boolean => {
+    const apart = distance(name, other);
+    if (name.length < 3 || name[0] !== other[0]) return false;
+    return apart === 1 || (apart === 2 && letters(name) === letters(other));
+  };
+  const close = FUNCTIONS_IN_WORDS.get(name) ?? nearest(name, known.filter(isSlip)) ?? known.find(isSlip);
+  const hint = close
+    ? `Did you mean "${close}"?`
+    : 'Look for it among the functions of DuckDB, whose SQL this is, or define it with CREATE MACRO.';
+  return { message: `There is no function ${name}().`, hint, place };
 }
 
 /** The place where a name first appears in a statement. If it does not appear, the place where the statement begins. */
@@ -76,6 +107,11 @@ export function explainSqlError(origin: Origin, error: SqlError, place: Place, c
       place: placeOfName(origin, column),
       hint,
     };
+  }
+  const name = missingFunction(error);
+  if (name !== undefined && /does not exist/.test(error.message)) {
+    const offered = /Did you mean "(?:\w+\.)*([^"]+)"/.exec(error.message)?.slice(1) ?? [];
+    return noSuchFunction(name, offered, placeOfName(origin, name));
   }
   return { message: plainMessage(error), place, hint: hintFor(error) };
 }

@@ -1,5 +1,6 @@
 import type { Catalog } from '../catalog/catalog.js';
 import type { Definition } from '../compiler/definition.js';
+import { silentMistakes } from '../compiler/explain-mistake.js';
 import { type Tables, TimeCheck } from '../compiler/time-check.js';
 import type { Notice, Problem } from '../errors.js';
 import { identifiers, list, type SqlError } from '../sql/text.js';
@@ -9,6 +10,7 @@ import type { QueryInputs } from './batch-attempt.js';
 /**
  * Warns, once in each process, of the values that a query turns into wrong times. It looks at history first. If that
  * has no values yet, it looks at the change of each later batch until one has, and from then on it costs nothing.
+ * The first look at a build also finds the habits from other dialects that run but give a wrong value.
  */
 export class TimeWarnings {
   private check: { readonly buildId: number; readonly times: TimeCheck } | undefined;
@@ -28,6 +30,11 @@ export class TimeWarnings {
     const { definition, catalog } = this;
     const known = this.check?.buildId === buildId ? this.check.times : undefined;
     if (this.hasFailed || (known && (known.isDone || !definition.reads.some((name) => inputs.changeOf(name))))) return;
+    if (!known && !definition.hidden) {
+      const columns = definition.reads.flatMap((name) => catalog.columnsOf(name) ?? []);
+      for (const origin of [definition, ...definition.macros])
+        this.found.push(...(await silentMistakes(origin, columns)));
+    }
     const times = known ?? new TimeCheck(this.db, definition, definition.node, definition.macros);
     this.check = { buildId, times };
     const tables = known ? this.changedRows(inputs) : catalog.plainTables(definition.reads);

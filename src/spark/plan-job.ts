@@ -2,7 +2,8 @@ import { join } from 'node:path';
 import type { Program } from '../compiler/compile.js';
 import type { Definition } from '../compiler/definition.js';
 import { digest } from '../compiler/digest.js';
-import { explainSqlError, placeOfError, placeOfName } from '../compiler/sql-problems.js';
+import { explainMistake } from '../compiler/explain-mistake.js';
+import { placeOfError, placeOfName } from '../compiler/sql-problems.js';
 import { FreshetError, usageError } from '../errors.js';
 import { withCrossJoinsThatMatter } from '../plan/cross-joins.js';
 import type { Project } from '../project/types.js';
@@ -136,18 +137,12 @@ async function checkBinds(
     known.map(([name, columns]) => [name, noRows(columns)]),
     own,
   );
-  await parser.describe(sql).catch((error: unknown) => {
+  await parser.describe(sql).catch(async (error: unknown) => {
     if (!(error instanceof SqlError) || error.kind === 'Catalog') return;
     const place = placeOfError(definition, error, `DESCRIBE ${sql}`, `DESCRIBE ${sql}`.lastIndexOf(own));
-    throw new FreshetError(
-      'usage',
-      explainSqlError(
-        definition,
-        error,
-        place,
-        known.flatMap(([, columns]) => columns.map(({ name }) => name)),
-      ),
-    );
+    const columns = known.flatMap(([, own]) => own.map(({ name }) => name));
+    const functions = definition.macros.map(({ name }) => name);
+    throw new FreshetError('usage', await explainMistake(definition, error, place, { columns, functions }));
   });
 }
 

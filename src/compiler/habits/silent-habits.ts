@@ -1,0 +1,49 @@
+import { type Problem, placeAt } from '../../errors.js';
+import { type Column, literal, sameName } from '../../sql/text.js';
+import type { Origin } from '../sql-problems.js';
+import { Code } from './code.js';
+import { FORMAT_ADVICE, toStrftime } from './time-formats.js';
+
+const GIVES_LIST =
+  /^(split|str_split|string_split|string_split_regex|string_to_array|regexp_split_to_array|regexp_extract_all|list|array_agg|list_sort|array_sort)$/;
+
+/** The habits that run here but surely do not do what was meant. `columns` are those of the statement's inputs. */
+export function silentHabits({ file, statement }: Origin, columns: readonly Column[]): Problem[] {
+  const code = new Code(statement);
+  return code.tokens.flatMap(({ start }, index) => {
+    const problem = formatWithoutCodes(code, index) ?? indexZero(code, index, columns);
+    return problem ? [{ ...problem, place: placeAt(file.file, file.text, start) }] : [];
+  });
+}
+
+function formatWithoutCodes(code: Code, at: number): Problem | undefined {
+  const name = code.word(at);
+  if (!['strftime', 'try_strptime'].includes(name) || code.word(at + 1) !== '(') return undefined;
+  const [value, format] = code.argumentsOf(at);
+  const text = format && code.tokens[format.from]?.kind === 'string' ? code.textOf(format) : undefined;
+  if (!value || text === undefined || text.includes('%') || !/yy|MM|dd|HH|mm/i.test(text)) return undefined;
+  const translated = toStrftime(text, name === 'strftime' ? 'writing' : 'reading');
+  const outcome = name === 'strftime' ? 'that very text' : 'NULL';
+  return {
+    message: `The format ${literal(text)} has no % codes, so ${name}() gives ${outcome} for every row.`,
+    hint: translated ? `Write instead: ${name}(${code.written(value)}, ${literal(translated)})` : FORMAT_ADVICE,
+  };
+}
+
+/** A map may have the key 0 and JSON counts from 0, so this speaks only of a value that is known to be a list. */
+function indexZero(code: Code, at: number, columns: readonly Column[]): Problem | undefined {
+  const isCall = code.word(at + 1) === '(';
+  const end = isCall ? code.after(at + 1) : at + 1;
+  if (code.written({ from: end, to: end + 3 }).replaceAll(' ', '') !== '[0]') return undefined;
+  const name = code.tokens[at]?.name ?? '';
+  const named = columns.filter((column) => sameName(column.name, name));
+  const isAlias = code.tokens.some((token, index) => token.name === name && code.word(index - 1) === 'as');
+  const isField = code.word(at - 1) === '.' && columns.some((it) => sameName(it.name, code.tokens[at - 2]?.name ?? ''));
+  const isListColumn = named.length > 0 && named.every(({ type }) => type.endsWith('[]')) && !isAlias && !isField;
+  if (isCall ? !GIVES_LIST.test(name) : !isListColumn) return undefined;
+  const list = code.written({ from: at, to: end });
+  return {
+    message: `Lists count from 1, so ${list}[0] is NULL for every row.`,
+    hint: `Add 1 to each index. For the first item, write instead: ${list}[1]`,
+  };
+}
