@@ -39,7 +39,7 @@ function checkInstall(name, spec) {
 /** Compiles and runs a typed program. Its `@ts-expect-error` lines fail to compile if the types have become `any`. */
 function checkTypes(folder) {
   const program = `
-    import { type Changes, open } from 'freshet';
+    import { type Changes, FreshetError, open } from 'freshet';
     import { map, of } from 'rxjs';
     const stream = await open({ sources: { a: 'drop', b: { rows: of({ n: 1 }) } }, queries: { q: 'SELECT count(*) AS n FROM a, b' } });
     stream.changes<{ n: number }>('q').pipe(map(({ changes }: Changes<{ n: number }>) => changes[0]?.row.n.toFixed())).subscribe(console.log);
@@ -47,6 +47,8 @@ function checkTypes(folder) {
     (await stream.result<{ n: number }>('q'))[0]?.m;
     // @ts-expect-error
     const misspelt = () => open({ sources: { a: { path: 'drop', on_delete: 'retrakt' } }, queries: {} });
+    const shouting = () => open({ sources: {}, queries: {}, functions: { shout: { takes: ['VARCHAR'], returns: 'VARCHAR', run: (s) => s.toUpperCase() } } });
+    await shouting().catch((error) => error instanceof FreshetError || Promise.reject(error));
     await stream.close();`;
   writeFileSync(join(folder, 'main.ts'), program);
   run(

@@ -1,5 +1,7 @@
 import { relative } from 'node:path';
 import { distance } from 'fastest-levenshtein';
+import { FreshetError as ExportedError } from './freshet-error.js';
+import type { NoticeKind } from './notice-kind.js';
 
 export interface Place {
   readonly file: string;
@@ -14,28 +16,42 @@ export interface Problem {
   readonly hint?: string | undefined;
 }
 
-export interface Notice extends Problem {
+/** The names of the query, the source and the sink that a notice is about. */
+export interface Subjects {
+  readonly query?: string | undefined;
+  readonly source?: string | undefined;
+  readonly sink?: string | undefined;
+}
+
+/** The kinds of a notice about a query that is not up to date, or that is recomputed because an operator has failed. */
+export type QueryTrouble = 'waiting' | 'failed' | 'removed' | 'fallback';
+
+export interface Notice extends Problem, Subjects {
   readonly level: 'note' | 'warning';
-  /** Set on a notice about a query that is not up to date, or that is recomputed because an operator has failed. */
-  readonly kind?: 'waiting' | 'failed' | 'removed' | 'fallback';
+  /** A notice that has none counts as `other`. */
+  readonly kind?: NoticeKind | QueryTrouble | undefined;
 }
 
 export type Notify = (notice: Notice) => void;
 
-/**
- * `usage` is a bad flag, setting or query. `runtime` is a failure while running. `outage` is a failure that may go away
- * by itself, such as a full disk.
- */
-export type ErrorKind = 'usage' | 'runtime' | 'outage';
+/** Says of each notice what it is about, unless the notice says so itself. */
+export function about(subjects: Subjects, notices: readonly Notice[]): Notice[] {
+  return notices.map((notice) => ({ ...subjects, ...notice }));
+}
 
-export class FreshetError extends Error {
-  readonly kind: ErrorKind;
+/** Does the same for the notices that are given to the function that it returns. */
+export function notifyAbout(subjects: Subjects, notify: Notify): Notify {
+  return (notice) => notify({ ...subjects, ...notice });
+}
+
+export type ErrorKind = ExportedError['kind'];
+
+/** The error that the package exports, with a field that is not part of its interface. */
+export class FreshetError extends ExportedError {
   readonly problem: Problem;
 
   constructor(kind: ErrorKind, problem: Problem, options?: ErrorOptions) {
-    super(problem.message, options);
-    this.name = 'FreshetError';
-    this.kind = kind;
+    super(kind, problem, options);
     this.problem = problem;
   }
 }

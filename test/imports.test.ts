@@ -39,7 +39,7 @@ const MAY_IMPORT = {
   cli: [...FRONT_END, 'ui', 'spark'],
   'index.ts': ['library'],
 };
-const OPEN_TO_ALL = ['errors.ts', 'timers.ts', join('project', 'types.ts')];
+const OPEN_TO_ALL = ['errors.ts', 'freshet-error.ts', 'notice-kind.ts', 'timers.ts', join('project', 'types.ts')];
 
 const SOURCE = join(REPOSITORY, 'src');
 

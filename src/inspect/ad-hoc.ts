@@ -4,7 +4,7 @@ import { withPivotValues } from '../compiler/pivot-values.js';
 import { explainSqlError, placeOfError } from '../compiler/sql-problems.js';
 import { TimeCheck } from '../compiler/time-check.js';
 import { FreshetError, usageError } from '../errors.js';
-import { plainResult } from '../sinks/result.js';
+import { plainResult, type Result } from '../sinks/result.js';
 import { nameOpenPivotInputs } from '../sql/open-pivots.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { freeRelations } from '../sql/relations.js';
@@ -17,12 +17,15 @@ import type { InspectContext } from './inspect-context.js';
 /** The kinds of DuckDB error that mean a mistake in the query, as opposed to a failure while it runs. */
 const MISTAKES = ['Parser', 'Binder', 'Catalog', 'Not implemented'];
 
-/** Runs one SELECT over the sources' history and the queries' results. */
-export async function runAdHoc(context: InspectContext, text: string): Promise<void> {
+/** Runs one SELECT over the sources' history and the queries' results. `take` reads its rows, or else they are printed. */
+export async function runAdHoc(
+  context: InspectContext,
+  text: string,
+  take = (result: Result): Promise<void> => context.printer.printWhole(result),
+): Promise<void> {
   const { catalog, parser, store } = context;
   const [statement, second] = splitStatements(text);
-  if (!statement || second)
-    throw usageError('Give one SELECT.', 'For example: freshet sql "SELECT count(*) FROM events"');
+  if (!statement || second) throw usageError('Give one SELECT.', 'For example: "SELECT count(*) FROM events"');
   const origin = { file: { file: 'sql', text }, statement };
   const names = {
     sources: [...catalog.sources.values()].map(({ name }) => name),
@@ -32,15 +35,22 @@ export async function runAdHoc(context: InspectContext, text: string): Promise<v
   const reads = [...new Set([...freeRelations(parsed.node).map(fold), ...(await context.prepare(parsed.node))])];
   for (const name of reads.map(withoutProvenance)) {
     const failure = catalog.query(name)?.failure;
-    if (failure) context.notify({ ...failure, level: 'warning', message: describeFailure(name, failure) });
+    if (failure)
+      context.notify({
+        level: 'warning',
+        query: catalog.query(name)?.name,
+        message: describeFailure(name, failure),
+        place: failure.place,
+        hint: failure.hint,
+      });
     if (catalog.source(name)?.elsewhere)
       throw usageError(`The history of ${name} is on Spark.`, 'Here only the results of queries can be read.');
     const history = catalog.isPartial(name) ? context.historyOf(name) : undefined;
     if (history?.lostParts.length) {
       const message = `Some rows of ${name} are left out, because ${history.whyNotWhole(name)}.`;
-      context.notify({ level: 'warning', message, hint: LOST_PART_CURE });
+      context.notify({ level: 'warning', source: name, message, hint: LOST_PART_CURE });
     } else if (history?.expired)
-      context.notify({ level: 'warning', message: `"retain" has dropped the older rows of ${name}.` });
+      context.notify({ level: 'warning', source: name, message: `"retain" has dropped the older rows of ${name}.` });
     if (!catalog.columnsOf(name))
       throw usageError(`${name} has no columns yet.`, 'Drop a file first, or declare its "columns".');
   }
@@ -62,7 +72,7 @@ export async function runAdHoc(context: InspectContext, text: string): Promise<v
     if (renaming) sql = `SELECT ${renaming} FROM (${sql})`;
     const columns = await parser.describe(sql);
     const rows = `(SELECT *, row_number() OVER () AS ${POSITION} FROM (${sql}))`;
-    await context.printer.printWhole(plainResult(columns, rows));
+    await take(plainResult(columns, rows));
     for (const problem of (await times().problemsIn(tables).catch(ignoreSqlError)) ?? [])
       context.notify({ ...problem, level: 'warning' });
   } catch (error) {

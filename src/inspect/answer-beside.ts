@@ -34,7 +34,12 @@ export async function answerBeside(
   client: Client,
 ): Promise<boolean> {
   if (question.command === 'snapshot') return handOverSnapshot(watcher, question, client);
-  if (runsOnSnapshot(question)) return answerInSandbox(watcher, question, client);
+  // Two kinds of command cannot run their own SQL: one of release 1, and one that calls a function which a program has
+  // passed to `open`.
+  if (runsOnSnapshot(question))
+    return inSandbox(watcher, question, client.signal, (sandbox) =>
+      answer(sandbox, question, client.output, client.notify),
+    );
   const view = await watcher.store.openView(journalEntriesFor(question));
   try {
     // A part may have been lost since the watcher last needed it.
@@ -66,11 +71,15 @@ async function handOverSnapshot(
 }
 
 /**
- * Two kinds of command cannot run their own SQL: one of release 1, and one that calls a function which a program has
- * passed to `open`. Their SQL runs here on a snapshot, in a DuckDB of its own that can reach no other file.
+ * Runs a user's SQL in the watcher's process. `work` gets a snapshot with what `question` needs, in a DuckDB of its own
+ * that can reach no other file. So it cannot open the state's database, which would release the watcher's lock.
  */
-async function answerInSandbox({ store, functions }: Watcher, question: Question, client: Client): Promise<boolean> {
-  const { output, notify, signal } = client;
+export async function inSandbox<T>(
+  { store, functions }: Watcher,
+  question: Question,
+  signal: AbortSignal,
+  work: (sandbox: Store) => Promise<T>,
+): Promise<T> {
   const folder = join(store.folder, newWorkFolderName());
   let snapshot: Store | undefined;
   try {
@@ -80,7 +89,7 @@ async function answerInSandbox({ store, functions }: Watcher, question: Question
     await sandbox.db.limitMemory(store.db.memoryLimitBytes);
     await sandbox.db.run(`SET allowed_directories = [${literal(folder)}]; SET enable_external_access = false`);
     await registerFunctions(sandbox.db, functions?.byName ?? {});
-    return await sandbox.db.interruptible(signal, () => answer(sandbox, question, output, notify));
+    return await sandbox.db.interruptible(signal, () => work(sandbox));
   } finally {
     snapshot?.close();
     removeWorkFolder(folder);

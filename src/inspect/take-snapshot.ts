@@ -11,7 +11,7 @@ import { WITHOUT_FILES } from './journal-entries.js';
 import { needsOf } from './needs.js';
 import type { Question } from './question.js';
 
-const NO_OUTPUT: Output = { format: 'ndjson', screen: { color: false }, write: async () => undefined };
+export const NO_OUTPUT: Output = { format: 'ndjson', screen: { color: false }, write: async () => undefined };
 
 export interface SnapshotOptions {
   readonly signal?: AbortSignal | undefined;

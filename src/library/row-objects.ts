@@ -1,6 +1,6 @@
 // Rows become JavaScript objects here, and only for a subscriber who asks.
 
-import { createReadStream } from 'node:fs';
+import { createReadStream, type ReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { Catalog } from '../catalog/catalog.js';
 import { describeFailure } from '../catalog/failure.js';
@@ -8,6 +8,7 @@ import { runtimeError } from '../errors.js';
 import type { Batch } from '../runtime/committer.js';
 import type { Engine } from '../runtime/engine.js';
 import type { Op } from '../sinks/changes-in-memory.js';
+import { correctionsSql } from '../sinks/kinds/late-rows.js';
 import { parseLine, type Row } from '../sinks/objects.js';
 import { plainResult, type Result } from '../sinks/result.js';
 import type { Report } from '../sinks/sink.js';
@@ -17,20 +18,25 @@ import { remove } from '../store/disk.js';
 
 /** Parses NDJSON lines of a result into rows. `lines` are the lines themselves, or the SQL that gives them. */
 async function eachRow(
-  { store, formats }: Engine,
+  { store, formats }: Pick<Engine, 'store' | 'formats'>,
   result: Result,
   lines: string | string[],
   take: (row: Row, op: Op, line: string) => void,
 ): Promise<void> {
   const [names, types] = [result.columns.map(({ name }) => name), await formats.typesOf(result)];
   const path = store.scratchFile();
+  let input: ReadStream | undefined;
   try {
-    if (typeof lines === 'string') await store.db.writeLines(lines, path);
-    for await (const line of typeof lines === 'string' ? createInterface({ input: createReadStream(path) }) : lines) {
+    if (typeof lines === 'string') {
+      await store.db.writeLines(lines, path);
+      input = createReadStream(path);
+    }
+    for await (const line of input ? createInterface({ input }) : lines) {
       const { row, op } = parseLine(line, names, types);
       take(row, op as Op, line);
     }
   } finally {
+    input?.destroy();
     remove(path);
   }
 }
@@ -79,8 +85,31 @@ export async function resultRows(engine: Engine, query: string): Promise<Row[]> 
   const hasHadInput = [...catalog.sources.values()].every(({ columns }) => columns.length > 0);
   if (failure && (build || hasHadInput))
     throw runtimeError(describeFailure(query, failure), failure.hint, failure.place);
+  return build ? allRows(engine, build.result) : [];
+}
+
+/** It throws as soon as `signal` aborts, since a long result takes seconds to convert. */
+export async function allRows(
+  reader: Pick<Engine, 'store' | 'formats'>,
+  result: Result,
+  signal?: AbortSignal,
+): Promise<Row[]> {
   const rows: Row[] = [];
-  if (build)
-    await eachRow(engine, build.result, await engine.formats.whole(build.result, 'ndjson'), (row) => rows.push(row));
+  await eachRow(reader, result, await reader.formats.whole(result, 'ndjson'), (row) => {
+    signal?.throwIfAborted();
+    rows.push(row);
+  });
+  return rows;
+}
+
+/** The rows that a batch adds to a query's late file, whether or not that file is written. */
+export async function lateRows(engine: Engine, report: Report, batch: number): Promise<Row[]> {
+  const rows: Row[] = [];
+  for (const late of report.late) {
+    await eachRow(engine, late, await engine.formats.whole(late, 'ndjson'), (row) => rows.push(row));
+  }
+  const corrections = await correctionsSql(engine.formats, report, batch);
+  if (corrections !== undefined)
+    await eachRow(engine, report.result, corrections, (row, op) => rows.push({ ...row, _op: op, _batch: batch }));
   return rows;
 }

@@ -9,6 +9,8 @@ export type FlagSpellings = ReadonlyMap<string, string>;
 export const LIBRARY_FLAGS: FlagSpellings = new Map([
   ['--state', '"state"'],
   ['--out', '"out"'],
+  ['--trigger', '"trigger"'],
+  ['--memory-limit', '"memory_limit"'],
   ['--queries', '"queries"'],
   ['-q', '"queries"'],
 ]);

@@ -1,24 +1,46 @@
 import { resolve } from 'node:path';
-import { type FreshetError, usageError } from '../errors.js';
+import { type FreshetError, suggest, usageError } from '../errors.js';
 import { parseConfig } from './config-file.js';
+import { configSchema } from './config-schema.js';
 import { checkFunctions, loadFunctions } from './functions.js';
+import { loadProject } from './load-project.js';
 import { sinksFromConfig } from './named-sinks.js';
 import { ownPathsOf } from './own-paths.js';
 import { namedQuery, readQueryFiles } from './query-files.js';
 import { sourcesFromConfig, withoutArchiving } from './sources.js';
 import type { Project, QueryFile, RowStream, UserFunctions } from './types.js';
+import { DURATION_HINT, parseDuration, parseSize } from './units.js';
+
+/** The options that say how a project runs. freshet.yaml does not have them. */
+const RUN_OPTIONS = ['trigger', 'memory_limit', 'signal', 'onNotice'];
+
+interface GivenLimits {
+  readonly trigger?: unknown;
+  readonly memory_limit?: unknown;
+}
 
 /** The library's options, before they are checked. */
-export interface GivenOptions {
+export interface GivenOptions extends GivenLimits {
   readonly sources?: Readonly<Record<string, unknown>>;
   readonly queries?: unknown;
   readonly functions?: unknown;
 }
 
+/** Builds a project from a project file, as the command does. */
+export async function projectFromFile(path: string, options: GivenLimits): Promise<Project> {
+  refuseUnknown(options, RUN_OPTIONS, `Set it in ${path}.`);
+  const limits = parseLimits(options);
+  const project = await loadProject({ config: path });
+  if (project.sources.length > 0) return { ...project, ...limits };
+  throw usageError('There is nothing to read.', 'List a folder under "sources", as in "events: drop".', { file: path });
+}
+
 /** Builds a project from the library's options. Paths are relative to the working folder. */
 export async function projectFromOptions(options: GivenOptions): Promise<Project> {
+  refuseUnknown(options, [...Object.keys(configSchema.shape), ...RUN_OPTIONS]);
   // A program can pass rows, SQL and functions directly. The other options are checked like those of freshet.yaml.
-  const { sources: givenSources = {}, queries, functions, ...settings } = options;
+  const { sources: givenSources = {}, queries, functions, trigger, memory_limit, ...settings } = options;
+  if (!isObject(givenSources)) throw incompleteOptions();
   const { sourceSettings, streams } = separateRows(givenSources);
   const file = parseConfig({ ...settings, sources: sourceSettings });
   const { config } = file;
@@ -49,8 +71,28 @@ export async function projectFromOptions(options: GivenOptions): Promise<Project
     flush: false,
     definedBy: [],
     maxFilesPerBatch: undefined,
-    triggerMs: undefined,
-    memoryLimitBytes: undefined,
+    ...parseLimits({ trigger, memory_limit }),
+  };
+}
+
+/** `hintForSettings` is the hint for a key that is not `known`, but that freshet.yaml may have. */
+function refuseUnknown(options: object, known: readonly string[], hintForSettings?: string): void {
+  const key = Object.keys(options).find((name) => !known.includes(name));
+  if (key === undefined) return;
+  const hint = Object.hasOwn(configSchema.shape, key) ? hintForSettings : suggest(key, known, 'settings here');
+  throw usageError(`Unknown setting "${key}".`, hint);
+}
+
+function parseLimits(limits: GivenLimits): Pick<Project, 'triggerMs' | 'memoryLimitBytes'> {
+  const parse = (key: keyof GivenLimits, parseText: typeof parseSize, hint: string): number | undefined => {
+    const given = limits[key];
+    const value = typeof given === 'string' ? parseText(given) : undefined;
+    if (given !== undefined && value === undefined) throw usageError(`"${key}" is not valid.`, hint);
+    return value;
+  };
+  return {
+    triggerMs: parse('trigger', parseDuration, DURATION_HINT),
+    memoryLimitBytes: parse('memory_limit', parseSize, 'Give a size, such as 500MB or 2GB.'),
   };
 }
 

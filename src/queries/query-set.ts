@@ -7,10 +7,11 @@ import { retireQueries, suspendRemovedQueries } from '../catalog/removed-queries
 import { BindError } from '../compiler/bind.js';
 import type { Program } from '../compiler/compile.js';
 import { explainSqlError, placeOfName } from '../compiler/sql-problems.js';
-import { FreshetError, type Notice } from '../errors.js';
+import { about, FreshetError, type Notice } from '../errors.js';
 import type { Report } from '../sinks/sink.js';
 import type { SinkSet } from '../sinks/sink-set.js';
-import { SqlError } from '../sql/text.js';
+import { withoutProvenance } from '../sql/provenance.js';
+import { fold, SqlError } from '../sql/text.js';
 import type { Store } from '../store/store.js';
 import { Alert } from './alerts/alert.js';
 import { type BatchAttempt, inputsIn } from './batch-attempt.js';
@@ -72,6 +73,7 @@ export class QuerySet {
         continue;
       }
       const earlier = query.record?.build;
+      const firstNotice = attempt.notices.length;
       try {
         const outcome = await query.advance(attempt, inputs);
         const { build, failure } = query.record ?? {};
@@ -86,6 +88,8 @@ export class QuerySet {
         if (!isFaultOfQuery(error) || endsCommand(error, query, earlier, attempt)) throw error;
         if (error instanceof BindError || !query.fallBack(error)) this.failedInBatch.set(query, error);
         throw new RetryWithoutQuery();
+      } finally {
+        attempt.notices.push(...aboutQuery(query, attempt.notices.splice(firstNotice)));
       }
     }
     await this.retireRemovedQueries(attempt);
@@ -122,13 +126,23 @@ export class QuerySet {
     return Math.min(...this.runningAlerts.map(({ dueAt }) => dueAt));
   }
 
+  /** The sources and queries that a query reads, in lower case. Unlike its build, this is known before it has run. */
+  inputsOf(query: string): string[] {
+    return this.queries.find(({ key }) => key === fold(query))?.definition.reads.map(withoutProvenance) ?? [];
+  }
+
   /** What the user has not been told yet about the queries. */
   takeNotices(isLive: boolean): Notice[] {
     return [
-      ...this.queries.flatMap((query) => query.timeWarnings.takeNotices()),
+      ...this.queries.flatMap((query) => aboutQuery(query, query.timeWarnings.takeNotices())),
       ...this.takeFailureNotices(isLive),
       ...(isLive ? [] : this.runningAlerts.flatMap(({ pendingNotice }) => pendingNotice ?? [])),
+      ...this.queries.flatMap((query) => aboutQuery(query, this.waitNotices(query, isLive))),
     ];
+  }
+
+  private waitNotices({ eventTime, record }: LiveQuery, isLive: boolean): Notice[] {
+    return eventTime && !record?.failure ? eventTime.explainWait(isLive) : [];
   }
 
   private get runningAlerts(): Alert[] {
@@ -157,13 +171,14 @@ export class QuerySet {
       const { name, hidden } = query.definition;
       if (!failure) {
         const hasCaughtUp = this.announced.delete(query) && !hidden;
-        return hasCaughtUp ? [{ level: 'note', message: `The query ${name} has caught up.` }] : [];
+        const message = `The query ${name} has caught up.`;
+        return hasCaughtUp ? [{ level: 'note', kind: 'query-recovered', query: name, message }] : [];
       }
       const awaitsFirstFile = isLive && this.catalog.source(query.missingInput ?? '') !== undefined;
       const isErrorOfRun = !isLive && this.bindErrors.has(query) && !query.isBuiltAsWritten;
       if (this.announced.get(query) === failure.message || awaitsFirstFile || isErrorOfRun) return [];
       this.announced.set(query, failure.message);
-      return [{ ...failure, level: 'warning', message: describeFailure(name, failure) }];
+      return aboutQuery(query, [{ ...failure, level: 'warning', message: describeFailure(name, failure) }]);
     });
   }
 
@@ -208,6 +223,10 @@ export class QuerySet {
       query.markFailed({ kind: 'waiting', message });
     }
   }
+}
+
+function aboutQuery({ definition }: LiveQuery, notices: readonly Notice[]): Notice[] {
+  return about({ query: definition.name }, notices);
 }
 
 /** An error in a check of a query's times spoils the transaction, but is no fault of the query, which stays in the batch. */

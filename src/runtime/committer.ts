@@ -1,7 +1,7 @@
 import { Catalog } from '../catalog/catalog.js';
 import { collectGarbage, hasGarbage } from '../catalog/garbage.js';
 import { reviewHistory } from '../catalog/review-history.js';
-import { type Notice, shortPath } from '../errors.js';
+import { about, type Notice, shortPath } from '../errors.js';
 import { HistoryGone } from '../operators/operator.js';
 import type { BatchConditions } from '../queries/batch-attempt.js';
 import { type QuerySet, RetryWithoutQuery } from '../queries/query-set.js';
@@ -88,7 +88,9 @@ export class Committer {
         const options = { mayReadPartialHistory, keyProblems: new Map<string, KeyProblems | undefined>() };
         const transaction = await this.store.journal.commit(() => this.attempt(sourceBatches, conditions, options));
         this.queries.commit();
-        const aboutKeys = this.ingestors.flatMap((it) => it.keyNotices(options.keyProblems.get(it.config.name)));
+        const aboutKeys = this.ingestors.flatMap((it) =>
+          about({ source: it.config.name }, it.keyNotices(options.keyProblems.get(it.config.name))),
+        );
         return { ...transaction, notices: [...transaction.notices, ...aboutKeys] };
       } catch (error) {
         const hasLostPart = await this.isDueToLostPart(error);
@@ -121,7 +123,7 @@ export class Committer {
     await collectGarbage(store);
 
     const changes = new Map<string, Change>();
-    const notices = sourceBatches.flatMap((it) => it.notices);
+    const notices = sourceBatches.flatMap((it) => about({ source: it.source.name }, it.notices));
     let rejects: Transaction['rejects'] = [];
     const quiet = [...new Catalog(store).sources.values()].filter(
       ({ id }) => !sourceBatches.some(({ source }) => source.id === id),
@@ -131,8 +133,8 @@ export class Committer {
       const stored = await storeSourceBatch(store, sourceBatch, { batch, mayReadPartialHistory });
       for (const [relation, change] of stored.changes) changes.set(relation, change);
       keyProblems.set(source.name, stored.keyProblems);
-      notices.push(...stored.notices);
-      notices.push(...rejectsNotice(stored.newRejects, paths, sinks.rejectsFile && shortPath(sinks.rejectsFile)));
+      const ofRejects = rejectsNotice(stored.newRejects, paths, sinks.rejectsFile && shortPath(sinks.rejectsFile));
+      notices.push(...about({ source: source.name }, [...stored.notices, ...ofRejects]));
       rejects = rejects.concat(stored.newRejects.map((reject) => ({ ...reject, source: source.name })));
     }
     await sinks.enqueueRejects(rejects);

@@ -2,7 +2,7 @@ import { queriesAsDelivered } from '../catalog/alerts.js';
 import { Catalog } from '../catalog/catalog.js';
 import { prepareState, saveEnvironment } from '../catalog/open-state.js';
 import { sourceHealthRecords } from '../catalog/source-health.js';
-import type { FreshetError } from '../errors.js';
+import { about, type FreshetError, notifyAbout } from '../errors.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import type { BatchConditions } from '../queries/batch-attempt.js';
 import { QuerySet } from '../queries/query-set.js';
@@ -20,6 +20,7 @@ import { conditionsOf } from './batch-conditions.js';
 import { type Batch, Committer, type Transaction } from './committer.js';
 import { EngineClock } from './engine-clock.js';
 import { explainFailure } from './explain-failure.js';
+import { FlushGate } from './flush-gate.js';
 import { compileWithLeftOut } from './left-out-queries.js';
 import { type OpenStoreOptions, openStore } from './open-store.js';
 import { renameOldLogs } from './rename-old-logs.js';
@@ -59,6 +60,8 @@ export interface BatchInput {
 /** What `commit` gives. It has no transaction if there was only bookkeeping to do. */
 export interface Commit extends Pick<BatchInput, 'startedAt' | 'readMs'> {
   readonly transaction: Transaction | undefined;
+  /** Whether the step has closed the open windows. */
+  readonly flushes: boolean;
 }
 
 /**
@@ -69,6 +72,7 @@ export interface Commit extends Pick<BatchInput, 'startedAt' | 'readMs'> {
  * recovers exactly as after a crash. A query that fails does not make a stage throw.
  */
 export class Engine {
+  readonly flushGate = new FlushGate();
   private isFirstStep = true;
   private isBetweenSteps = true;
   private lastBatchMs = 0;
@@ -103,8 +107,11 @@ export class Engine {
       saveEnvironment(store, project, program.macros.statements, 'embedded');
       const queries = await QuerySet.open(program, store, catalog, sinks);
       const ingestors: Ingestor[] = [];
+      const context = { store, catalog, project, live, sizes, bufferOf };
       for (const config of project.sources)
-        ingestors.push(await Ingestor.open(config, { store, catalog, project, live, sizes, notify, bufferOf }));
+        ingestors.push(
+          await Ingestor.open(config, { ...context, notify: notifyAbout({ source: config.name }, notify) }),
+        );
       return new Engine(project, store, ingestors, queries, sinks, options);
     } catch (error) {
       store.close();
@@ -149,6 +156,11 @@ export class Engine {
     return unreachable?.verdict ?? this.queries.verdict() ?? this.sinks.verdict();
   }
 
+  /** The sources and queries that a query reads, in lower case. */
+  inputsOf(query: string): string[] {
+    return this.queries.inputsOf(query);
+  }
+
   /** Has the buckets listed now. The next scan finds all that is in them at this moment. */
   async refreshRemotes(): Promise<void> {
     await Promise.all(this.remotes.map((remote) => remote.refresh()));
@@ -173,6 +185,7 @@ export class Engine {
       if (this.store.isDisplaced) throw stateGone(this.store.folder);
       this.committer.removeUnusedParts();
       const startedAt = performance.now();
+      const { lastRequest } = this.flushGate;
       const isInBacklog = this.backlogs.some(({ hasMarkedWork }) => hasMarkedWork);
       // A `run` gets no events for the files that have come while it was reading, and neither does a folder that is polled.
       const hints = this.schedule.alertGate?.wantsFullScan ? [...events, ...this.fullScan] : events;
@@ -180,7 +193,10 @@ export class Engine {
         await source.scan(hints.filter((event) => event.source === config.name));
         if (!isInBacklog) source.backlog.mark();
       }
-      if (!isInBacklog) this.schedule.alertGate?.beginRound(this.clock.steady());
+      if (!isInBacklog) {
+        this.schedule.alertGate?.beginRound(this.clock.steady());
+        this.flushGate.beginRound(lastRequest);
+      }
       // If a batch may read only so many files, small look-up tables go before the streams that are joined with them.
       const busy = this.ingestors
         .filter((ingestor) => ingestor.hasWork)
@@ -213,7 +229,13 @@ export class Engine {
       const conditions = conditionsOf(this.ingestors, situation);
       const answering = this.ingestors.filter(({ source }) => !source.remote?.isStalled);
       const judgesAlerts = this.schedule.mayJudgeAlerts(conditionsOf(answering, situation));
-      return { startedAt, readMs: msSince(startedAt), sourceBatches, conditions: { ...conditions, judgesAlerts } };
+      const flushes = this.flushGate.decide(this.ingestors.map(({ source }) => source)) || conditions.flushes;
+      return {
+        startedAt,
+        readMs: msSince(startedAt),
+        sourceBatches,
+        conditions: { ...conditions, flushes, judgesAlerts },
+      };
     });
   }
 
@@ -226,22 +248,22 @@ export class Engine {
       const queriesAreDue = this.schedule.isBatchDue(conditions);
       if (!this.isFirstStep && !sinksAreDue && !queriesAreDue && !sourceBatches.some(hasNews)) {
         await this.committer.commitBookkeeping();
-        return { startedAt, readMs, transaction: undefined };
+        return { startedAt, readMs, transaction: undefined, flushes: conditions.flushes };
       }
       this.schedule.noteBatch(conditions);
       const transaction = await this.committer.commitBatch(sourceBatches, conditions);
       const { state } = this.project;
       if (state !== undefined) this.options.knownStates?.set(state, identityOf(this.store.journal));
-      return { startedAt, readMs, transaction };
+      return { startedAt, readMs, transaction, flushes: conditions.flushes };
     });
   }
 
   /** Writes the outbox to the sinks, tells the user what there is to tell, and lets the sources archive their files. */
-  deliver({ startedAt, readMs, transaction }: Commit): Promise<Batch | undefined> {
+  deliver({ startedAt, readMs, transaction, flushes }: Commit): Promise<Batch | undefined> {
     return this.stage(async () => {
       const { live, notify } = this.options;
       const isEndOfRun = !live && !this.hasWork && !this.expectsMore;
-      await this.sinks.deliver({ isLastChance: isEndOfRun });
+      await this.sinks.deliver({ isLastChance: isEndOfRun || (live && flushes) });
       const batch = transaction && { ...transaction, timings: { readMs, totalMs: msSince(startedAt) } };
       for (const notice of batch?.notices ?? []) notify(notice);
       if (batch) this.lastBatchMs = batch.timings.totalMs;
@@ -318,9 +340,10 @@ export class Engine {
   private announceWhatWaits(): void {
     const { live, notify } = this.options;
     const notices = [
-      ...this.ingestors.flatMap(({ source }) => source.corrections?.takeNotices() ?? []),
+      ...this.ingestors.flatMap(({ config, source }) =>
+        about({ source: config.name }, source.corrections?.takeNotices() ?? []),
+      ),
       ...this.queries.takeNotices(live),
-      ...this.queries.eventTimes.flatMap((time) => time.explainWait(live)),
     ];
     for (const notice of notices) notify(notice);
   }

@@ -30,6 +30,9 @@ import type { Batch } from './committer.js';
 import type { Engine } from './engine.js';
 import { Mutex } from './mutex.js';
 
+/** How long to pause between two scans while somebody waits for a file that is being given time. */
+export const POLL_MS = 50;
+
 /** A batch that has committed, and the engine on which its SQL can be run for as long as it is held. */
 export interface CommittedBatch {
   readonly engine: Engine;
@@ -47,7 +50,10 @@ export class Pipeline {
   private readonly stepsDone = new Subject<number>();
   private readonly stopping = new AbortController();
   private stepsBegun = 0;
+  /** Somebody is waiting for the step of this number, so `--trigger` does not delay it. */
+  private awaitedStep = 0;
   private hasStepWaiting = false;
+  private hasEnded = false;
   private stepStartedAt = 0;
   /** Undefined between two steps. */
   private stage: Stage | undefined;
@@ -56,6 +62,8 @@ export class Pipeline {
   constructor(
     readonly engine: Engine,
     private readonly live: boolean,
+    /** Is called at the end of each step, after the subscribers have finished with its batch. */
+    private readonly onStepEnd: () => void = () => undefined,
   ) {}
 
   get runningBatch(): RunningBatch | undefined {
@@ -73,7 +81,10 @@ export class Pipeline {
         this.hasStepWaiting = true;
       }),
       concatMap((events) => this.whenDue(events).pipe(concatMap((due) => this.step(due)))),
-      finalize(() => this.stepsDone.complete()),
+      finalize(() => {
+        this.hasEnded = true;
+        this.stepsDone.complete();
+      }),
     );
     return merge(this.backgroundDeliveries(), steps);
   }
@@ -119,9 +130,34 @@ export class Pipeline {
   async catchUp(): Promise<boolean> {
     const { engine } = this;
     const wanted = this.stepsBegun + 1;
+    this.awaitedStep = wanted;
     const finished = firstValueFrom(this.stepsDone.pipe(filter((step) => step >= wanted)), { defaultValue: undefined });
     this.requestedScans.next(engine.fullScan);
     return (await finished) !== undefined && !engine.hasWork && !engine.awaitsFiles;
+  }
+
+  /**
+   * Reads what is there now, closes the open windows, and writes the file sinks. Gives false if the pipeline has
+   * stopped before that was done.
+   */
+  async flush(): Promise<boolean> {
+    const { engine } = this;
+    const request = engine.flushGate.request();
+    // A step that is under way may have decided to flush, but not have committed. So this is noted at the end of a step.
+    let isFlushed = false;
+    const subscription = this.stepsDone.subscribe(() => {
+      isFlushed = engine.flushGate.isGranted(request);
+    });
+    try {
+      while (!isFlushed || engine.sinks.nextRetryInMs === 0) {
+        if (this.hasEnded) return false;
+        await this.catchUp();
+        if (!isFlushed) await setTimeout(engine.hasWork ? 0 : POLL_MS);
+      }
+      return true;
+    } finally {
+      subscription.unsubscribe();
+    }
   }
 
   /** Records what the webhooks and commands have taken, and hands them more. That is no step, so `--trigger` does not delay it. */
@@ -162,8 +198,9 @@ export class Pipeline {
     const { signal } = this.stopping;
     const wait = async (): Promise<Gathered<SourceEvent>> => {
       const dueAt = this.lastBatchStartedAt + (this.engine.project.triggerMs ?? 0);
-      while (performance.now() < dueAt && !signal.aborted)
-        await setTimeout(timerDelay(dueAt - performance.now()), undefined, { signal }).catch(() => undefined);
+      const interruptions = merge(fromEvent(signal, 'abort'), this.requestedScans);
+      while (performance.now() < dueAt && !signal.aborted && this.stepsBegun >= this.awaitedStep)
+        await firstValueFrom(merge(timer(timerDelay(dueAt - performance.now())), interruptions));
       return events;
     };
     return defer(wait).pipe(filter(() => !signal.aborted));
@@ -188,6 +225,7 @@ export class Pipeline {
     if (hasCommitted && live && !engine.hasWork && !this.hasStepWaiting) await engine.store.db.emptyTables();
     if (!live && !engine.hasWork && !engine.expectsMore) this.stop();
     this.nextStepIn.next(engine.hasWork ? 0 : engine.nextStepInMs);
+    this.onStepEnd();
     this.stepsDone.next(this.stepsBegun);
   }
 }

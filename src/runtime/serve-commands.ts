@@ -1,38 +1,23 @@
-import { setTimeout } from 'node:timers/promises';
-import type { Client, Watcher } from '../inspect/answer-beside.js';
+import type { Client } from '../inspect/answer-beside.js';
 import { serveQuestions } from '../inspect/control-socket.js';
-import { type Question, runsOnSnapshot, type SnapshotRequest } from '../inspect/question.js';
+import type { Question, SnapshotRequest } from '../inspect/question.js';
 import { removeAbandonedWorkFolders, removeWorkFolder, workFoldersIn } from '../store/work-folder.js';
-import { Mutex } from './mutex.js';
+import type { SideWork } from './side-work.js';
 
-/** How long a question waits for the running batch, so that its answer has the files that were just dropped. */
-const WAIT_FOR_BATCH_MS = 2000;
 const SWEEP_MS = 2000;
 /** A work folder's owner cannot be looked up if it is in another container, or if its process id has been reused. */
 const LONGEST_WORK_MS = 24 * 3_600_000;
 
 /**
- * Answers `show`, `sql`, `status`, `verify` and `backup` for other processes, beside the batches, which take turns
- * through `batches`. Gives a function that interrupts the answers under way. Wait for it before closing the store.
+ * Answers `show`, `sql`, `status`, `verify` and `backup` for other processes. Gives a function that interrupts the
+ * answers under way. Wait for it before closing the store.
  */
-export async function serveCommands(watcher: Watcher, batches: Mutex): Promise<() => Promise<void>> {
+export async function serveCommands(sideWork: SideWork): Promise<() => Promise<void>> {
+  const { watcher } = sideWork;
   const { store } = watcher;
-  // Each running statement takes one of Node's few threads, which the batches need too. So questions of one kind take
-  // turns, and a slow kind does not delay the others.
-  const queues = { views: new Mutex(), snapshots: new Mutex(), sandboxes: new Mutex() };
-  const queueOf = (question: Question | SnapshotRequest): Mutex => {
-    if (question.command === 'snapshot') return queues.snapshots;
-    return runsOnSnapshot(question) ? queues.sandboxes : queues.views;
-  };
   const answer = async (question: Question | SnapshotRequest, client: Client): Promise<boolean> => {
     const { answerBeside } = await import('../inspect/answer-beside.js');
-    // Before the first batch there is nothing to read, so only `status` answers without it.
-    const mayGoAhead = (): boolean => question.command === 'status' || store.journal.counter('batch') > 0;
-    await waitForBatch(batches, mayGoAhead, client.signal);
-    return queueOf(question).run(() => {
-      client.signal.throwIfAborted();
-      return answerBeside(watcher, question, client);
-    });
+    return sideWork.run(question, client.signal, () => answerBeside(watcher, question, client));
   };
 
   const stopListening = await serveQuestions(
@@ -44,16 +29,8 @@ export async function serveCommands(watcher: Watcher, batches: Mutex): Promise<(
   return async () => {
     stopListening();
     stopSweeping();
-    for (const queue of Object.values(queues)) await queue.whenFree();
+    await sideWork.whenFree();
   };
-}
-
-async function waitForBatch(batches: Mutex, mayGoAhead: () => boolean, signal: AbortSignal): Promise<void> {
-  const ended = batches.whenFree().then(() => true);
-  while (true) {
-    const hasEnded = await Promise.race([ended, setTimeout(WAIT_FOR_BATCH_MS, false, { signal, ref: false })]);
-    if (hasEnded || mayGoAhead()) return;
-  }
 }
 
 /** Keeps removing the snapshots of commands that were killed. Gives a function that stops it. */

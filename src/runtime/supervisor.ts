@@ -1,10 +1,12 @@
+import { setMaxListeners } from 'node:events';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { concatMap, lastValueFrom, type Observable, Subject, type Subscription, tap } from 'rxjs';
 import { FreshetError, messageOf, runtimeError } from '../errors.js';
+import type { Watcher } from '../inspect/answer-beside.js';
 import { isServed } from '../inspect/control-socket.js';
 import type { Activity, RunningBatch } from '../inspect/health.js';
+import type { Question } from '../inspect/question.js';
 import type { Project, SourceConfig } from '../project/types.js';
-import { RowBuffer } from '../sources/stream/row-buffer.js';
 import type { StateIdentity } from '../store/state-identity.js';
 import { StateInUse } from '../store/store.js';
 import { removeAbandonedWorkFolders, workFoldersIn } from '../store/work-folder.js';
@@ -12,17 +14,28 @@ import { type Held, hold } from './backpressure.js';
 import { editsOf, withoutBrokenEdit } from './edits.js';
 import { Engine, type EngineOptions } from './engine.js';
 import { causeOf } from './explain-failure.js';
-import { type CommittedBatch, Pipeline } from './pipeline.js';
+import { type CommittedBatch, Pipeline, POLL_MS } from './pipeline.js';
 import { serveCommands } from './serve-commands.js';
+import { SideWork } from './side-work.js';
+import { StreamBuffers } from './stream-buffers.js';
 
 /** How long to wait at the start for a process that has the state open and does not say what it is. */
 const WAIT_FOR_READER_MS = 5000;
 const RETRY_MS = { first: 250, longest: 5000 };
-const POLL_MS = 50;
 
 export interface SupervisorOptions extends EngineOptions {
   /** Reads the project again. With it, a watcher follows edits. */
   reload?(): Promise<Project>;
+  /** Is called at the end of each step, with or without a batch, after the subscribers have finished with it. */
+  onStepEnd?(engine: Engine): void;
+}
+
+/** An open engine, and the ways to use it. */
+interface Running {
+  readonly pipeline: Pipeline;
+  readonly sideWork: SideWork;
+  /** Aborts when the engine is about to be closed. */
+  readonly closing: AbortSignal;
 }
 
 /**
@@ -38,8 +51,8 @@ export class Supervisor {
   readonly closingEngines: Observable<Held<Engine>> = this.closingSubject;
 
   /** Undefined between two engines. */
-  private pipeline: Pipeline | undefined;
-  private readonly buffers = new Map<string, RowBuffer>();
+  private running: Running | undefined;
+  private readonly buffers: StreamBuffers;
   private readonly stopping = new AbortController();
   private isOver = false;
   /** The last version of the project that has committed a batch. */
@@ -53,7 +66,9 @@ export class Supervisor {
   constructor(
     private project: Project,
     private readonly options: SupervisorOptions,
-  ) {}
+  ) {
+    this.buffers = new StreamBuffers(options.notify);
+  }
 
   async run(): Promise<void> {
     const edits = this.followEdits();
@@ -71,45 +86,79 @@ export class Supervisor {
     } finally {
       this.isOver = true;
       edits?.unsubscribe();
-      for (const buffer of this.buffers.values()) buffer.close();
+      this.buffers.close();
     }
   }
 
   /** The batch at hand is finished first. */
   stop(): void {
     this.stopping.abort();
-    this.pipeline?.stop();
-    for (const buffer of this.buffers.values()) buffer.close();
+    this.running?.pipeline.stop();
+    this.buffers.close();
   }
 
   /** Resolves once all that is there now has been processed. */
   async idle(): Promise<void> {
-    // This pause lets an iterator that has more rows at hand give them.
-    await setImmediate();
-    await (await this.runningPipeline()).engine.refreshRemotes();
+    await this.gatherInput();
     while (true) {
-      const pipeline = await this.runningPipeline();
+      const { pipeline } = await this.whenRunning();
       if (await pipeline.catchUp()) return;
       await setTimeout(pipeline.engine.hasWork ? 0 : POLL_MS);
     }
   }
 
+  /** Processes all that is there now, and closes the open windows. It throws if a file sink cannot take their rows. */
+  async flush(): Promise<void> {
+    await this.gatherInput();
+    while (true) {
+      const { pipeline } = await this.whenRunning();
+      if (await pipeline.flush()) return throwIfFileSinkIsBehind(pipeline.engine);
+      await setTimeout(POLL_MS);
+    }
+  }
+
   async betweenBatches<T>(work: (engine: Engine) => Promise<T>): Promise<T> {
-    const { mutex, engine } = await this.runningPipeline();
+    const { mutex, engine } = (await this.whenRunning()).pipeline;
     return mutex.run(() => work(engine));
   }
 
+  /** Answers a question without holding up a batch. If the engine is closed meanwhile, the next one answers it. */
+  async besideBatches<T>(
+    question: Question,
+    answer: (watcher: Watcher, signal: AbortSignal) => Promise<T>,
+  ): Promise<T> {
+    while (true) {
+      const { sideWork, closing } = await this.whenRunning();
+      try {
+        return await sideWork.run(question, closing, () => answer(sideWork.watcher, closing));
+      } catch (error) {
+        if (!closing.aborted) throw error;
+      }
+    }
+  }
+
   get runningBatch(): RunningBatch | undefined {
-    return this.pipeline?.runningBatch;
+    return this.running?.pipeline.runningBatch;
+  }
+
+  /** What each failed stream has thrown, by the name of its source. */
+  get streamFailures(): ReadonlyMap<string, unknown> {
+    return this.buffers.failures;
   }
 
   private get isStopping(): boolean {
     return this.stopping.signal.aborted;
   }
 
-  private async runningPipeline(): Promise<Pipeline> {
+  private async gatherInput(): Promise<void> {
+    // This pause lets an iterator that has more rows at hand give them.
+    await setImmediate();
+    await (await this.whenRunning()).pipeline.engine.refreshRemotes();
+  }
+
+  private async whenRunning(): Promise<Running> {
     while (!this.isOver && !this.isStopping) {
-      if (this.pipeline) return this.pipeline;
+      if (this.running) return this.running;
       await setTimeout(POLL_MS);
     }
     throw runtimeError('The stream has been closed.');
@@ -118,25 +167,31 @@ export class Supervisor {
   private async runEngine(project: Project): Promise<void> {
     const { live } = this.options;
     const engine = await this.openEngine(project);
-    const pipeline = new Pipeline(engine, live);
+    const pipeline = new Pipeline(engine, live, () => this.options.onStepEnd?.(engine));
+    const sideWork = new SideWork(watcherOf(pipeline), pipeline.mutex);
+    const closing = new AbortController();
+    // Each question that waits listens to the signal, and Node warns of more than ten listeners.
+    setMaxListeners(Infinity, closing.signal);
     const publish = (held: Held<CommittedBatch>): void => {
       this.noteSuccess(project);
       this.batchSubject.next(held);
     };
-    const stopServing = await this.serveCommands(pipeline);
+    const stopServing = await this.serveCommands(sideWork);
     try {
-      this.pipeline = pipeline;
+      this.running = { pipeline, sideWork, closing: closing.signal };
       if (!this.isStopping && !this.isEdited) await pipeline.batches().forEach(publish);
       // What has been taken from a stream cannot be read again, so it is committed before stopping.
-      while (this.isStopping && project.sources.some(({ name, stream }) => stream && this.buffers.get(name)?.waiting))
+      while (this.isStopping && this.buffers.hasRowsFor(project))
         await pipeline.step({ take: () => [] }).forEach(publish);
-      if (this.isStopping) this.reportUnreadStreams();
+      if (this.isStopping) this.buffers.reportUnread();
       if (!live) await pipeline.finishDeliveries(this.stopping.signal);
       if (!live && !this.isStopping && engine.verdict) throw engine.verdict;
     } finally {
-      this.pipeline = undefined;
+      this.running = undefined;
+      closing.abort();
       await pipeline.mutex.run(async () => {
         await stopServing();
+        await sideWork.whenFree();
         await lastValueFrom(hold(engine).pipe(tap((held) => this.closingSubject.next(held))));
         await engine.close();
       });
@@ -149,7 +204,7 @@ export class Supervisor {
     const deadline = this.lastGood ? Infinity : performance.now() + WAIT_FOR_READER_MS;
     const options = {
       ...this.options,
-      bufferOf: (source: SourceConfig) => this.bufferOf(source),
+      bufferOf: (source: SourceConfig) => this.buffers.of(source),
       knownStates: this.options.live ? this.knownStates : undefined,
       isEdit: this.lastGood !== undefined && this.lastGood !== project,
     };
@@ -166,23 +221,9 @@ export class Supervisor {
     }
   }
 
-  private bufferOf({ name, stream }: SourceConfig): RowBuffer | undefined {
-    if (!stream) return undefined;
-    if (!this.buffers.has(name)) this.buffers.set(name, new RowBuffer(name, stream, this.options.notify));
-    return this.buffers.get(name);
-  }
-
-  /** The buffer of a stream outlasts an edit that removes its source, so that no row is lost if the source returns. */
-  private reportUnreadStreams(): void {
-    for (const [name, { waiting }] of this.buffers) {
-      const message = `Rows that came for ${name} after an edit had removed that stream have not been read.`;
-      if (waiting > 0) this.options.notify({ level: 'warning', message });
-    }
-  }
-
   private noteSuccess(project: Project): void {
     const { notify } = this.options;
-    if (this.outage) notify({ level: 'warning', message: 'Work has resumed.' });
+    if (this.outage) notify({ level: 'warning', kind: 'state-recovered', message: 'Work has resumed.' });
     else if (this.lastGood && this.lastGood !== project)
       notify({ level: 'note', message: 'The edit has taken effect.' });
     this.lastGood = project;
@@ -203,8 +244,8 @@ export class Supervisor {
     if (error.kind !== 'outage' && !continuesOutage) throw error;
     const cause = causeOf(error);
     const causes = this.outage?.causes ?? new Set<string>();
-    if (!causes.has(cause))
-      notify({ ...error.problem, level: 'warning', hint: `${error.problem.hint} The watcher keeps trying.` });
+    const hint = `${error.problem.hint} The watcher keeps trying.`;
+    if (!causes.has(cause)) notify({ ...error.problem, level: 'warning', kind: 'state-failed', hint });
     const waitMs = this.outage ? Math.min(RETRY_MS.longest, this.outage.waitMs * 2) : RETRY_MS.first;
     this.outage = { causes: causes.add(cause), waitMs };
     await setTimeout(waitMs, undefined, { signal: this.stopping.signal }).catch(() => undefined);
@@ -217,7 +258,7 @@ export class Supervisor {
       try {
         this.project = await reload();
         this.isEdited = true;
-        this.pipeline?.stop();
+        this.running?.pipeline.stop();
       } catch (error) {
         this.reportBrokenEdit(error instanceof FreshetError ? error : runtimeError(messageOf(error)));
       }
@@ -236,19 +277,27 @@ export class Supervisor {
   }
 
   /** Answers the commands of other processes. Gives a function that stops it. */
-  private async serveCommands(pipeline: Pipeline): Promise<() => Promise<void>> {
-    const { store, project } = pipeline.engine;
-    if (!store.durable) return async () => undefined;
-    const activity = (): Activity => ({
-      sources: project.sources.map(({ name }) => name),
-      batch: pipeline.runningBatch,
-    });
+  private async serveCommands(sideWork: SideWork): Promise<() => Promise<void>> {
+    if (!sideWork.watcher.store.durable) return async () => undefined;
     try {
-      return await serveCommands({ store, functions: project.functions, activity }, pipeline.mutex);
+      return await serveCommands(sideWork);
     } catch (error) {
       const message = `show, sql, status, verify and backup will not work while this runs: ${messageOf(error)}`;
       this.options.notify({ level: 'warning', message, hint: 'Put the state on a local disk, with --state.' });
       return async () => undefined;
     }
   }
+}
+
+function watcherOf(pipeline: Pipeline): Watcher {
+  const { store, project } = pipeline.engine;
+  const activity = (): Activity => ({ sources: project.sources.map(({ name }) => name), batch: pipeline.runningBatch });
+  return { store, functions: project.functions, activity };
+}
+
+function throwIfFileSinkIsBehind({ sinks }: Engine): void {
+  const failure = sinks.nextRetryInMs === undefined ? undefined : sinks.verdict();
+  if (!failure) return;
+  const hint = 'The windows are closed, and the sink gets their rows as soon as it can be written.';
+  throw new FreshetError('outage', { ...failure.problem, hint });
 }

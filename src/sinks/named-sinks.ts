@@ -1,3 +1,4 @@
+import { notifyAbout } from '../errors.js';
 import type { Dialect, NamedSink } from '../project/types.js';
 import { sinkRecords } from './files/sink-records.js';
 import { OutboxQueues } from './outbox-queues.js';
@@ -49,7 +50,7 @@ export class NamedSinks {
       const type = (['csv', 'ndjson'] as const).find((it) => key.startsWith(`${it}:`));
       if (!type) continue;
       const dialect = configured.get(key)?.dialect;
-      const file = createNamedFileSink(context, { type, name: nameOfKey(key), dialect: dialect ?? {} });
+      const file = createNamedFileSink(this.contextFor(key), { type, name: nameOfKey(key), dialect: dialect ?? {} });
       // A removed sink still writes what it is owed, but its file cannot be read without its settings.
       this.files.set(key, dialect ? file : { ...file, findSurplus: async () => undefined });
     }
@@ -71,7 +72,7 @@ export class NamedSinks {
       const sink = this.sinks?.find((it) => keyOfSink(it) === key);
       if (sink?.type !== 'postgres') return undefined;
       const { PostgresSink } = await import('./kinds/postgres.js');
-      return new PostgresSink(this.context, sink);
+      return new PostgresSink(this.contextFor(key), sink);
     };
     return new MirrorOutbox(this.context, sending, { keys, open });
   }
@@ -93,6 +94,10 @@ export class NamedSinks {
       this.receivers.set(key, new Receiver(nameOfKey(key), remote));
     }
     return this.receivers.get(key);
+  }
+
+  private contextFor(key: string): SinkContext {
+    return { ...this.context, notify: notifyAbout({ sink: nameOfKey(key) }, this.context.notify) };
   }
 }
 

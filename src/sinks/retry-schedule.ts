@@ -1,6 +1,6 @@
 import { FreshetError, type Notify, type Place, type Problem, plural } from '../errors.js';
 import type { Collection, Journal } from '../store/journal.js';
-import { type SinkBehind, sinksBehind } from './sink-health.js';
+import { type SinkBehind, sinksBehind, subjectsOf } from './sink-health.js';
 
 const RETRY_MS = { first: 250, longest: 5000 };
 
@@ -39,15 +39,23 @@ export class RetrySchedule {
     if (this.behind.get(queue)?.reason !== status.reason) this.behind.set(queue, status);
     if (earlier) return;
     const outlook = this.options.live ? 'The watcher keeps trying.' : 'The other sinks go on.';
-    this.options.notify({ ...problem, level: 'warning', hint: `${problem.hint} ${outlook}` });
+    this.options.notify({
+      ...problem,
+      ...subjectsOf(status),
+      level: 'warning',
+      kind: 'sink-failed',
+      hint: `${problem.hint} ${outlook}`,
+    });
   }
 
   /** Call it when a queue has been written up to its end. */
   noteCaughtUp(queue: string, place: Place | undefined): void {
-    if (!this.behind.get(queue)) return;
+    const status = this.behind.get(queue);
+    if (!status) return;
     this.outages.delete(queue);
     this.behind.delete(queue);
-    this.options.notify({ level: 'warning', place, message: 'Writing has resumed, and this sink has caught up.' });
+    const message = 'Writing has resumed, and this sink has caught up.';
+    this.options.notify({ ...subjectsOf(status), level: 'warning', kind: 'sink-recovered', place, message });
   }
 
   noteLength(queue: string, batches: number): void {

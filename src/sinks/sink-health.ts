@@ -1,3 +1,4 @@
+import type { Subjects } from '../errors.js';
 import type { Collection, Journal } from '../store/journal.js';
 
 /** A sink that could not be written at the last try, or that is slow. `status`, `/healthz` and `/metrics` show it. */
@@ -8,6 +9,11 @@ export interface SinkBehind {
   /** How many batches of output wait for it. */
   readonly batches: number;
   readonly reason: string;
+}
+
+/** What a notice about a sink's queue is about. */
+export function subjectsOf({ query, sink }: Pick<SinkBehind, 'query' | 'sink'>): Subjects {
+  return query ? { query, sink } : { sink };
 }
 
 /** By the name of the outbox's queue. A sink that is up to date has no record. */

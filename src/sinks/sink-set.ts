@@ -1,4 +1,4 @@
-import { FreshetError, type Notify, plural } from '../errors.js';
+import { FreshetError, type Notify, notifyAbout, plural, type Subjects } from '../errors.js';
 import type { Project, QueryFile } from '../project/types.js';
 import type { Store } from '../store/store.js';
 import { OutputFolder } from './files/output-folder.js';
@@ -12,7 +12,8 @@ import { checkSinkNames, SINK_REGISTRY } from './registry.js';
 import { changeLog } from './remote/change-log.js';
 import { RemoteOutbox } from './remote/remote-outbox.js';
 import type { Result } from './result.js';
-import type { FoundSurplus, Report, Sink, SinkContext, SinkWriter } from './sink.js';
+import type { FoundSurplus, Report, Sink, SinkBatch, SinkContext, SinkWriter } from './sink.js';
+import { nameOfKey } from './sink-keys.js';
 import { Spool } from './spool.js';
 import { hasAnySurplus, holdsBackChanges } from './surplus.js';
 
@@ -70,14 +71,15 @@ export class SinkSet {
     const { notify, mayHaveDroppedRows } = options;
     const context: SinkContext = { store, formats: this.formats, spool, out: this.out, notify, mayHaveDroppedRows };
     const factories = Object.entries({ ...SINK_REGISTRY, [LATE]: lateRowsSink });
+    const contextFor = (sink: string): SinkContext => ({ ...context, notify: notifyAbout({ sink }, notify) });
     this.context = context;
     this.named = new NamedSinks(context, project.sinks);
     checkSinkNames(project.queries, this.named.outlines);
     this.querySinks = new Map([
-      ...factories.map(([name, create]) => [name, create(context)] as const),
+      ...factories.map(([name, create]) => [name, create(contextFor(name))] as const),
       ...this.named.files,
     ]);
-    this.rejects = rejectsSink(context);
+    this.rejects = rejectsSink(contextFor(REJECTS));
     const writers = new Map<string, SinkWriter>([...this.querySinks, [REJECTS, this.rejects]]);
     this.outbox = new Outbox(store, spool, writers, options);
     this.remote = new RemoteOutbox(context, (key) => this.named.receiverOf(key), options);
@@ -127,6 +129,7 @@ export class SinkSet {
       this.hasWarnedOfMissingSource = true;
       this.options.notify({
         level: 'warning',
+        source: missingSource,
         message: `Sinks in update mode that are ahead of the state get nothing until the source ${missingSource} is back.`,
         hint: 'If it is gone for good, point the source at an empty folder. Its rows since the backup are then deleted.',
       });
@@ -141,14 +144,19 @@ export class SinkSet {
   async enqueue(report: Report, number: number, notify: Notify): Promise<boolean> {
     const chosen: readonly string[] = [...report.settings.sinks.map((name) => this.named.keyOf(name)), LATE];
     const { isBacklogRead } = this;
+    const batchFor = (key: string): SinkBatch => ({
+      number,
+      notify: key === LATE ? notify : notifyAbout({ sink: nameOfKey(key) }, notify),
+      isBehind: this.outbox.isBehind(key, report.name),
+      isBacklogRead,
+    });
     let anyNeedsBatch = false;
     for (const [name, sink] of this.querySinks) {
       if (!chosen.includes(name)) {
         await sink.skip?.(report);
         continue;
       }
-      const isBehind = this.outbox.isBehind(name, report.name);
-      const { entry, needsBatch } = await sink.prepare(report, { number, notify, isBehind, isBacklogRead });
+      const { entry, needsBatch } = await sink.prepare(report, batchFor(name));
       if (entry) await this.outbox.enqueue(name, report.name, entry);
       if (needsBatch) anyNeedsBatch = true;
     }
@@ -160,8 +168,7 @@ export class SinkSet {
         continue;
       }
       const sink = this.named.receiverOf(key)?.sink ?? log;
-      const isBehind = this.outbox.isBehind(key, report.name);
-      const { entry, needsBatch } = await sink.prepare(report, { number, notify, isBehind, isBacklogRead });
+      const { entry, needsBatch } = await sink.prepare(report, batchFor(key));
       if (entry) await this.remote.enqueue(key, report.name, entry);
       if (needsBatch) anyNeedsBatch = true;
     }
@@ -172,7 +179,9 @@ export class SinkSet {
   /** Throws if a sink of a query wants a column that the query lacks. `enqueue` checks that too, once there is a result. */
   checkColumns({ name, settings, columns }: Pick<Report, 'name' | 'settings'> & Pick<Result, 'columns'>): void {
     for (const sink of settings.sinks)
-      this.reportingMistakes(() => this.named.receiverOf(this.named.keyOf(sink))?.sink.checkColumns?.(name, columns));
+      this.reportingMistakes({ query: name, sink }, () =>
+        this.named.receiverOf(this.named.keyOf(sink))?.sink.checkColumns?.(name, columns),
+      );
   }
 
   /** Puts rejected records in the outbox. Call it inside the batch's transaction. */
@@ -201,14 +210,19 @@ export class SinkSet {
   }
 
   /** A mistake in a sink's settings ends the start. If only later data brings it to light, it must not stop the watcher. */
-  private reportingMistakes(check: () => void): void {
+  private reportingMistakes(subjects: Subjects, check: () => void): void {
     try {
       check();
     } catch (error) {
       if (this.isStarting || !(error instanceof FreshetError)) throw error;
       if (this.reportedMistakes.has(error.message)) return;
       this.reportedMistakes.add(error.message);
-      this.options.notify({ ...error.problem, level: 'warning', message: `${error.message} It is left empty.` });
+      this.options.notify({
+        ...error.problem,
+        ...subjects,
+        level: 'warning',
+        message: `${error.message} It is left empty.`,
+      });
     }
   }
 

@@ -80,6 +80,7 @@ export function lostLineNotice(place: NonNullable<Notice['place']>, text: string
 export function stoppedFileNotice(file: string, { kind, message, hint, line }: StopReason): Notice {
   return {
     level: 'warning',
+    kind: 'unread-file',
     place: { file, line },
     message: kind === 'held' ? `The file is held. ${message}` : message,
     hint,
@@ -98,7 +99,8 @@ export function rejectsNotice(
   const count = `${plural(rejects.length, 'record')} rejected${files > 1 ? ` in ${files} files` : ''}`;
   const message = `${count}${rejects.length > 1 ? ', first this one' : ''}: ${first.reason}`;
   const hint = `${rejectsFile ? `See ${rejectsFile}.` : 'Give --out to have them written down.'} ${rejectHint(rejects)}`;
-  return [{ level: 'warning', place: { file: paths.get(first.file) ?? first.file, line: first.line }, message, hint }];
+  const place = { file: paths.get(first.file) ?? first.file, line: first.line };
+  return [{ level: 'warning', kind: 'reject', place, message, hint }];
 }
 
 export function strictProblem(reject: Reject, path: string): Notice {

@@ -76,6 +76,8 @@ export interface Backlog {
   readonly awaitsRotation?: boolean;
   /** Whether more is sure to come, as on a pipe that is still open. */
   readonly isOpen: boolean;
+  /** Whether a stream has rows that are only waiting to be read: it has ended, or its iterator is being held back. */
+  readonly hasRowsAtHand?: boolean;
   /** The milliseconds until the source wants a scan although no event has come. */
   readonly nextScanInMs: number | undefined;
 }

@@ -9,6 +9,7 @@ import type { Project, SourceConfig } from '../project/types.js';
 import { BLANK_SCHEMA } from '../read/schema/schema.js';
 import { Mutex } from '../runtime/mutex.js';
 import { serveCommands } from '../runtime/serve-commands.js';
+import { SideWork } from '../runtime/side-work.js';
 import { type Output, Printer } from '../sinks/printer.js';
 import type { Report } from '../sinks/sink.js';
 import { SinkSet } from '../sinks/sink-set.js';
@@ -59,7 +60,7 @@ export class ExternalResults {
       const results = new ExternalResults(project, store, program, notify, output);
       await results.sinks.recover(results.catalog.queries.values());
       saveEnvironment(store, project, program.macros.statements, 'spark');
-      if (store.durable) results.stopServing = await serveCommands({ store }, results.mutex);
+      if (store.durable) results.stopServing = await serveCommands(new SideWork({ store }, results.mutex));
       results.scheduleRetry();
       return results;
     } catch (error) {

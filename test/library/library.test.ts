@@ -1,25 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import { map, Subject } from 'rxjs';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { open } from '../../src/index.js';
 import { freshet, REPOSITORY, start } from '../support/command.js';
 import { Folder, ndjson, parseLines } from '../support/folder.js';
-
-async function opened(options) {
-  const notices = [];
-  const stream = await open({
-    onNotice: (notice) => notice.level === 'warning' && notices.push(notice.message),
-    ...options,
-  });
-  onTestFinished(() => stream.close());
-  return { stream, notices };
-}
-
-function collect(observable) {
-  const values = [];
-  observable.subscribe((value) => values.push(value));
-  return values;
-}
+import { collect, opened } from './streams.js';
 
 test('a subscription made right after open misses nothing, and idle waits for all that is there', async () => {
   const folder = new Folder({ 'drop/a.csv': 'k,v\na,1\nb,2\n' });

@@ -9,22 +9,25 @@ function node(cwd, ...args) {
   return { status, output: stdout + stderr };
 }
 
-test("a program written against release 1's types compiles, without loading zod's types", () => {
+test('programs for release 1 and for this release compile, without loading the types of zod or of Node', () => {
   const { status, output } = node(
     REPOSITORY,
     'node_modules/typescript/bin/tsc',
     ...'--ignoreConfig --noEmit --listFiles --strict --exactOptionalPropertyTypes --module nodenext'.split(' '),
-    'test/project/release-1-program.ts',
+    ...'--lib es2020,dom test/project/release-1-program.ts test/library/typed-program.ts'.split(' '),
   );
   expect(output.split('\n').filter((line) => line.includes('error TS'))).toEqual([]);
   expect(status).toBe(0);
   expect(output).toContain('dist/index.d.ts');
-  expect(output).not.toContain('node_modules/zod/');
+  expect(output).not.toMatch(/node_modules\/(zod|@types\/node)\//);
 });
 
-test('importing the package loads no other module', () => {
-  // The entry point is copied to a folder of its own, where any import of a sibling or a dependency would fail.
-  const folder = new Folder({ 'main.mjs': "console.log(Object.keys(await import('./index.mjs')).join());" });
-  cpSync(`${REPOSITORY}dist/index.js`, folder.path('index.mjs'));
-  expect(node(folder.root, 'main.mjs')).toEqual({ status: 0, output: 'open\n' });
+test('importing the package loads only its error class', () => {
+  // The two files are copied to a folder of their own, where any import of a sibling or a dependency would fail.
+  const folder = new Folder({
+    'package.json': '{ "type": "module" }',
+    'main.js': "console.log(Object.keys(await import('./index.js')).join());",
+  });
+  for (const name of ['index.js', 'freshet-error.js']) cpSync(`${REPOSITORY}dist/${name}`, folder.path(name));
+  expect(node(folder.root, 'main.js')).toEqual({ status: 0, output: 'FreshetError,open\n' });
 });

@@ -1,5 +1,5 @@
 // Ways in which a program may use release 1's option types. This file is only compiled, by exported-types.test.ts.
-import type { FolderSource, Options, RowSource } from 'freshet';
+import { type FolderSource, type Notice, type Options, open, type RowSource, type SqlFunction } from 'freshet';
 
 const constant = {
   sources: {
@@ -54,6 +54,37 @@ export function describe({ columns = {}, nulls = [], poll = false, skip = 0 }: F
   const timezone: string | undefined = options.timezone;
   return [names, values, interval, skip.toFixed(), timezone];
 }
+
+const annotated: SqlFunction = { takes: ['VARCHAR'], returns: 'VARCHAR', run: (text: string) => text.trim() };
+const takes: string[] = ['BIGINT'];
+export const plain: SqlFunction = { takes, returns: 'BIGINT', run: (n) => n * 2 };
+export const notice: Notice = { level: 'note', message: 'Hello' };
+export const parameters: Parameters<typeof open> = [smallest];
+export const sourcesOf = (options: Parameters<typeof open>[0]) => options.sources;
+export const tell = ({ onNotice }: Options) => onNotice?.(notice);
+
+export const opened = [
+  open(constant),
+  open(...parameters),
+  ...[smallest, fromConstant].map(open),
+  Promise.resolve(smallest).then(open),
+  open({ ...smallest, functions: 'functions.mjs', onNotice: ({ level }) => level.length }),
+  open({ ...smallest, functions: { annotated, plain } as Record<string, SqlFunction> }),
+  open({
+    ...smallest,
+    functions: {
+      annotated,
+      number: { takes: ['BIGINT'], returns: 'BIGINT', run: (n: number) => n * 2 },
+      either: { takes: ['BIGINT'], returns: 'BIGINT', run: (n: number | bigint) => BigInt(n) },
+      bare: { takes: ['BIGINT', 'DOUBLE'], returns: 'DOUBLE', run: (n, x) => Math.abs(n) * x + n },
+      elsewhere: { takes, returns: 'BIGINT', run: (n: number, unit: string) => n * unit.length },
+      bareElsewhere: { takes, returns: 'BIGINT', run: (n) => n + 1 },
+      list: { takes: ['DOUBLE[]'], returns: 'DOUBLE', run: (values: number[]) => values.length },
+      struct: { takes: ['STRUCT(x DOUBLE)'], returns: 'DOUBLE', run: ({ x }: { x: number }) => x },
+    },
+  }),
+  open({ ...smallest, functions: { big: { takes: ['BIGINT'], returns: 'BIGINT', run: (n: bigint) => n } } }),
+];
 
 // Each of these lines fails to compile if its type has become too loose.
 // @ts-expect-error

@@ -44,13 +44,18 @@ export function lateRowsSink(context: SinkContext): Sink<FileTarget> {
 
 /** A query for the lines of the late file, or undefined if this batch cannot have any. */
 async function lateLinesSql(formats: Formats, report: Report, batch: number): Promise<string | undefined> {
-  const { settings, result, delta, late } = report;
-  const selects = await Promise.all(late.map((rows) => formats.whole(rows, 'ndjson')));
-  if (settings.mode === 'append' && delta && mayCorrectRows(delta, result)) {
-    selects.push(await formats.changes(result, delta, 'ndjson', { _op: true, _batch: batch }, 'corrections'));
-  }
+  const selects = await Promise.all(report.late.map((rows) => formats.whole(rows, 'ndjson')));
+  const corrections = await correctionsSql(formats, report, batch);
+  if (corrections !== undefined) selects.push(corrections);
   if (selects.length === 0) return undefined;
   return selects.map((select) => `FROM (${select})`).join(' UNION ALL ');
+}
+
+/** A query for those of the lines that correct appended rows, or undefined if this batch cannot have any. */
+export async function correctionsSql(formats: Formats, report: Report, batch: number): Promise<string | undefined> {
+  const { settings, result, delta } = report;
+  if (settings.mode !== 'append' || !delta || !mayCorrectRows(delta, result)) return undefined;
+  return formats.changes(result, delta, 'ndjson', { _op: true, _batch: batch }, 'corrections');
 }
 
 function mayCorrectRows(delta: Delta, result: Result): boolean {
@@ -64,10 +69,12 @@ function lateWarning({ name, late }: Report, count: number, whereToLook: string)
   if (late.length > 0) {
     return {
       level: 'warning',
+      kind: 'late',
+      query: name,
       message: `${rows} came too late for a window of ${name} that had closed.`,
       hint: `${whereToLook} A longer @watermark waits longer.`,
     };
   }
   const message = `${rows} that ${name} had appended ${count === 1 ? 'has' : 'have'} been corrected.`;
-  return { level: 'warning', message, hint: whereToLook };
+  return { level: 'warning', kind: 'late', query: name, message, hint: whereToLook };
 }

@@ -1,7 +1,7 @@
 import { FreshetError, plural } from '../../errors.js';
 import type { Collection } from '../../store/journal.js';
 import type { SinkContext } from '../sink.js';
-import { type SinkBehind, sinksBehind, sinksOwed } from '../sink-health.js';
+import { type SinkBehind, sinksBehind, sinksOwed, subjectsOf } from '../sink-health.js';
 import type { Failure } from './remote-sink.js';
 import type { SendProgress } from './sender.js';
 
@@ -48,7 +48,8 @@ export class DeliveryHealth {
       const waits = store.durable ? ' Nothing is lost: its output waits in the state folder.' : '';
       const hint = `${failure.cure}${waits} ${this.options.live ? 'The watcher keeps trying.' : 'The other sinks go on.'}`;
       const trouble = owed.batches > 0 ? 'has fallen behind' : 'cannot be checked';
-      notify({ level: 'warning', message: `${subjectOf(owed)} ${trouble}: ${failure.reason}.`, hint });
+      const message = `${subjectOf(owed)} ${trouble}: ${failure.reason}.`;
+      notify({ ...subjectsOf(owed), level: 'warning', kind: 'sink-failed', message, hint });
     }
     const before = this.behind.get(queue);
     const reason = failure?.reason ?? (isSlow ? SLOW : before?.reason);
@@ -64,8 +65,9 @@ export class DeliveryHealth {
     this.owed.delete(queue);
     this.behind.delete(queue);
     this.failures.delete(queue);
+    const message = `${subjectOf(owed)} has caught up.`;
     if (this.announced.delete(queue))
-      this.context.notify({ level: 'warning', message: `${subjectOf(owed)} has caught up.` });
+      this.context.notify({ ...subjectsOf(owed), level: 'warning', kind: 'sink-recovered', message });
     return true;
   }
 
@@ -73,7 +75,8 @@ export class DeliveryHealth {
   warnOfWhatIsLost(): void {
     for (const owed of this.owed.values()) {
       const message = `${subjectOf(owed)} has not been sent ${plural(owed.batches, 'batch', 'batches')}, and no state is kept.`;
-      if (owed.batches > 0) this.context.notify({ level: 'warning', message });
+      if (owed.batches > 0)
+        this.context.notify({ ...subjectsOf(owed), level: 'warning', kind: 'sink-failed', message });
     }
   }
 

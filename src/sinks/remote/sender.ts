@@ -122,6 +122,9 @@ export class Sender implements SendProgress {
     this.lastRefusedEntry = message.target.id;
     options.notify({
       level: 'warning',
+      kind: 'sink-failed',
+      query: message.query,
+      sink: receiver.name,
       message: `The ${receiver.name} sink of ${message.query} does not get some changes of batch ${message.target.batch}: ${outcome.reason}.`,
       hint: `The rest goes on. ${refusedFile ? `What was refused is in ${shortPath(refusedFile)}.` : 'Give --out to have them written down.'}`,
     });

@@ -1,5 +1,5 @@
 import { sourceHealthRecords } from '../../catalog/source-health.js';
-import { messageOf, type Notify } from '../../errors.js';
+import { messageOf, type Notice, type Notify } from '../../errors.js';
 import type { Collection, Journal } from '../../store/journal.js';
 import type { SourceFolder } from './listing.js';
 import { baseNameOf } from './name-filter.js';
@@ -42,7 +42,8 @@ export class FolderProblems {
   }
 
   folderIsMissing(): void {
-    this.warn(WHOLE_FOLDER, 'The folder is not there. Nothing is withdrawn, and reading goes on when it is back.');
+    const message = 'The folder is not there. Nothing is withdrawn, and reading goes on when it is back.';
+    this.warn(WHOLE_FOLDER, message, { kind: 'source-failed' });
     this.sourceIsMissing(undefined);
   }
 
@@ -67,7 +68,7 @@ export class FolderProblems {
     }
     for (const [name, reason] of unreadable) {
       this.unlisted.set(name, reason);
-      this.warn(name, `Not read: ${reason}.`);
+      this.warn(name, `Not read: ${reason}.`, { kind: name === WHOLE_FOLDER ? 'source-failed' : 'unread-file' });
     }
     for (const name of listing.special) this.warn(name, 'Not read: it is not a regular file.');
     this.reportClutter(listing, { isComplete: !names });
@@ -76,7 +77,7 @@ export class FolderProblems {
 
   cannotOpen(name: string, error: unknown, hint = 'Check its permissions.'): void {
     const reason = messageOf(error);
-    this.warn(name, `Cannot be read now, and will be tried again: ${reason}`, hint);
+    this.warn(name, `Cannot be read now, and will be tried again: ${reason}`, { kind: 'unread-file', hint });
     if (this.unopened.get(name) === reason || this.unopened.size >= MAX_NAMED) return;
     this.unopened.set(name, reason);
     this.saveHealth();
@@ -121,10 +122,10 @@ export class FolderProblems {
     if (this.unopened.delete(name)) this.saveHealth();
   }
 
-  warn(name: string, message: string, hint?: string): void {
+  warn(name: string, message: string, { kind, hint }: Pick<Notice, 'kind' | 'hint'> = {}): void {
     if (this.lastWarnings.get(name) === message) return;
     this.lastWarnings.set(name, message);
-    this.notify({ level: 'warning', place: { file: this.folder.pathOf(name) }, message, hint });
+    this.notify({ level: 'warning', kind, place: { file: this.folder.pathOf(name) }, message, hint });
   }
 
   private reportClutter(listing: Listing, { isComplete }: { readonly isComplete: boolean }): void {

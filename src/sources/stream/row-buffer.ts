@@ -11,6 +11,8 @@ const LF = 10;
 export class RowBuffer {
   readonly arrivals = new Subject<void>();
   isOpen = true;
+  /** Set if the stream has ended with an error. */
+  failure: { readonly error: unknown } | undefined;
   /** The number of the first line that is waiting. */
   line = 1;
   private chunks: Buffer[] = [];
@@ -30,14 +32,14 @@ export class RowBuffer {
     if (isObservable(rows) || !(Symbol.asyncIterator in rows)) {
       const observer = {
         next: (row: unknown) => this.add(row),
-        error: (error: unknown) => this.end(error),
+        error: (error: unknown) => this.fail(error),
         complete: () => this.end(),
       };
       this.subscription = from(rows as Observable<unknown>).subscribe(observer);
     } else {
       this.pump(rows[Symbol.asyncIterator]()).then(
         () => this.end(),
-        (error: unknown) => this.end(error),
+        (error: unknown) => this.fail(error),
       );
     }
   }
@@ -45,6 +47,11 @@ export class RowBuffer {
   /** The bytes that are ready to be read. A line that never ends is among them at last, so that it is rejected. */
   get waiting(): number {
     return this.length - this.whole > LONGEST_LINE_BYTES ? this.length : this.whole;
+  }
+
+  /** Whether the stream is an iterator that is not asked for more until a batch has made room. */
+  get isHeldBack(): boolean {
+    return this.iterator !== undefined && this.isOpen && this.waiting > HIGH_WATER_BYTES;
   }
 
   peek(): Buffer {
@@ -75,7 +82,7 @@ export class RowBuffer {
     this.iterator = iterator;
     for (let next = await iterator.next(); !next.done && this.isOpen; next = await iterator.next()) {
       this.add(next.value);
-      while (this.waiting > HIGH_WATER_BYTES && this.isOpen) {
+      while (this.isHeldBack) {
         await new Promise<void>((resolve) => {
           this.resume = resolve;
         });
@@ -92,13 +99,20 @@ export class RowBuffer {
     this.arrivals.next();
   }
 
-  private end(error?: unknown): void {
+  private fail(error: unknown): void {
     if (!this.isOpen) return;
-    if (error !== undefined)
-      this.notify({
-        level: 'warning',
-        message: `The source ${this.name} has ended with an error: ${messageOf(error)}`,
-      });
+    this.failure = { error };
+    this.notify({
+      level: 'warning',
+      kind: 'source-failed',
+      source: this.name,
+      message: `The source ${this.name} has ended with an error: ${messageOf(error)}`,
+    });
+    this.end();
+  }
+
+  private end(): void {
+    if (!this.isOpen) return;
     if (this.length > this.whole) this.add(Buffer.from('\n'));
     this.isOpen = false;
     this.arrivals.next();

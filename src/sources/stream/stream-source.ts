@@ -102,6 +102,10 @@ class StreamBacklog implements Backlog {
     return this.markedBytes > 0;
   }
 
+  get hasRowsAtHand(): boolean {
+    return this.buffer.isOpen ? this.buffer.isHeldBack : this.hasWork;
+  }
+
   bytes(): number {
     return this.waitingBytes;
   }
