@@ -1,3 +1,4 @@
+import { environmentOf } from '../catalog/open-state.js';
 import type { Notify } from '../errors.js';
 import type { Output } from '../sinks/printer.js';
 import type { Store } from '../store/store.js';
@@ -36,7 +37,8 @@ export async function answer(
       return true;
     case 'status': {
       const status = await gatherStatus(context, health);
-      await output.write(question.json ? `${JSON.stringify(status)}\n` : statusText(status, output.screen));
+      const { timezone } = environmentOf(store);
+      await output.write(question.json ? `${JSON.stringify(status)}\n` : statusText(status, output.screen, timezone));
       return true;
     }
   }

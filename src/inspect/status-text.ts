@@ -1,14 +1,26 @@
 import { keyInWords } from '../catalog/event-time.js';
 import { formatBytes, plural, shortPath } from '../errors.js';
 import { escapeControls } from '../sinks/escapes.js';
-import { drawTable, type Screen } from '../sinks/table.js';
+import { clockIn } from '../sinks/readable.js';
+import { drawTable, isTerminal, type Screen } from '../sinks/table.js';
 import { describeKey } from './alert-status.js';
 import type { FileStatus, QueryStatus, SourceStatus, Status } from './status.js';
 
 const FILES_NAMED = 20;
 const KEYS_NAMED = 20;
 
-export function statusText(status: Status, { color }: Screen): string {
+const UTC_TIME = /\b(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d)(\.\d+)?Z/g;
+
+/** On a terminal, the watermarks and the times of alerts are in `timezone`. Elsewhere they are in UTC. */
+export function statusText(status: Status, screen: Screen, timezone: string): string {
+  const { color } = screen;
+  const hasTimes = status.queries.some(({ watermark, alert }) => watermark || alert?.firing);
+  const clock = hasTimes && isTerminal(screen) ? clockIn(timezone) : undefined;
+  const inZone = (text: string): string =>
+    text.replace(UTC_TIME, (whole, seconds: string, fraction = '') => {
+      const ms = Date.parse(`${seconds}Z`);
+      return clock && !Number.isNaN(ms) ? clock(ms) + fraction : whole;
+    });
   const { state, engine, state_bytes, batch, sources, queries, faults } = status;
   const table = (names: string[], rows: (string | number)[][]): string => {
     const numeric = names.map((_, column) => typeof rows[0]?.[column] === 'number');
@@ -46,9 +58,9 @@ export function statusText(status: Status, { color }: Screen): string {
   );
   const asText = (lines: readonly string[]): string => lines.map((line) => `${escapeControls(line)}\n`).join('');
   const details = asText([...faults, ...firstFiles(unreadable), ...firstFiles(fileProblems), ...failed, ...partial]);
-  const alerts = asText(queries.flatMap(alertLines));
+  const alerts = asText(queries.flatMap(alertLines).map(inZone));
   return [
-    `${shortPath(state)}: batch ${batch}, ${formatBytes(state_bytes)}${engine === 'spark' ? ', on Spark' : ''}\n`,
+    `${shortPath(state)}: batch ${batch}, ${formatBytes(state_bytes)}${engine === 'spark' ? ', on Spark' : ''}${clock ? `, times in ${timezone}` : ''}\n`,
     // Only Spark knows which files it has read.
     engine === 'spark'
       ? table(
@@ -61,7 +73,7 @@ export function statusText(status: Status, { color }: Screen): string {
         ),
     table(
       ['query', 'state', 'rows', 'no time', 'late', 'watermark'],
-      queries.map((it) => [it.name, it.state, it.rows, it.untimed, it.late, it.watermark ?? '']),
+      queries.map((it) => [it.name, it.state, it.rows, it.untimed, it.late, inZone(it.watermark ?? '')]),
     ),
     ...[alerts, details].filter(Boolean),
   ].join('\n');

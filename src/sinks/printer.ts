@@ -4,9 +4,10 @@ import { remove } from '../store/disk.js';
 import type { Store } from '../store/store.js';
 import { escapeControls, paint } from './escapes.js';
 import type { Extras, Formats, LineFormat } from './formats.js';
+import { type Cell, hasTimestamps, roundRows } from './readable.js';
 import { addFiringTime, changeFilterFor, type Delta, type Result, sameNames, withFiringTime } from './result.js';
 import type { Report } from './sink.js';
-import { drawTable, type Screen } from './table.js';
+import { drawTable, isTerminal, type Screen } from './table.js';
 
 /** How many rows of a batch a table shows when it is not on a terminal. */
 const ROWS_OFF_TERMINAL = 100;
@@ -27,12 +28,18 @@ export interface Output {
 /** Prints results and their changes. */
 export class Printer {
   private lastHeader = '';
+  private readonly formats: Formats;
+  /** A table on a terminal has rounded floats, and times in the project's zone. All other output is exact. */
+  private readonly isForPeople: boolean;
 
   constructor(
     private readonly store: Store,
-    private readonly formats: Formats,
+    formats: Formats,
     private readonly output: Output,
-  ) {}
+  ) {
+    this.isForPeople = output.format === 'table' && isTerminal(output.screen);
+    this.formats = this.isForPeople ? formats.withDialect({ times: 'local' }) : formats;
+  }
 
   /** Prints all rows of a result, with no heading and no extra fields. */
   async printWhole(result: Result): Promise<void> {
@@ -40,7 +47,9 @@ export class Printer {
     const select = await this.formats.whole(result, format);
     if (format === 'cells') {
       const lines = (await this.store.db.rows<[string]>(select)).flat();
-      return this.output.write(await this.table(result, lines, { hiddenRows: 0, hasOps: false }));
+      const table = await this.table(result, lines, { hiddenRows: 0, hasOps: false });
+      const zone = lines.length > 0 && this.zoneOf(result);
+      return this.output.write(zone ? `${table}${paint(`Times are in ${zone}.`, 2, this.output.screen)}\n` : table);
     }
     const header = format === 'csv' ? this.formats.csvHeader(result) : '';
     const count = await this.printLines(select, header);
@@ -78,9 +87,16 @@ export class Printer {
     const changesEarlierResult = delta !== undefined && ('change' in delta || delta.previous !== undefined);
     if (shown.length === 0 && changesEarlierResult) return;
     const firing = isAlertTable ? ` · ${await this.store.db.count(result.rows)} firing` : '';
-    const heading = paint(`${escapeControls(name)} · batch ${batch}${firing}`, 36, output.screen);
+    const zone = this.zoneOf(result);
+    const times = zone ? ` · times in ${zone}` : '';
+    const heading = paint(`${escapeControls(name)} · batch ${batch}${firing}${times}`, 36, output.screen);
     const table = await this.table(result, shown, { hiddenRows, hasOps: delta !== undefined });
     await output.write(`${heading}\n${table}\n`);
+  }
+
+  /** The zone to name beside a table, if it shows times that do not name their own. */
+  private zoneOf({ columns }: Result): string | undefined {
+    return this.isForPeople && hasTimestamps(columns) ? this.formats.style.timezone : undefined;
   }
 
   private lineFormat(): LineFormat {
@@ -99,7 +115,8 @@ export class Printer {
     lines: readonly string[],
     { hiddenRows, hasOps }: { hiddenRows: number; hasOps: boolean },
   ): Promise<string> {
-    const rows = lines.map((line) => JSON.parse(line) as (string | null)[]);
+    const exact = lines.map((line) => JSON.parse(line) as Cell[]);
+    const rows = this.isForPeople ? roundRows(result.columns, exact) : exact;
     const names = result.columns.map(({ name }) => name);
     const ops = hasOps ? rows.map((row) => row[names.length] ?? '') : undefined;
     return drawTable(
@@ -130,8 +147,8 @@ export class Printer {
   }
 
   private async write(text: string): Promise<void> {
-    const isTerminal = this.output.screen.columns !== undefined;
-    if (text) await this.output.write(isTerminal ? text.split('\n').map(escapeControls).join('\n') : text);
+    const { output } = this;
+    if (text) await output.write(isTerminal(output.screen) ? text.split('\n').map(escapeControls).join('\n') : text);
   }
 }
 
