@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { usageError } from '../errors.js';
 import type { FlagSpellings } from '../project/fit-hint.js';
 import type { Flags } from '../project/load-project.js';
 import type { OutputFormat } from '../project/types.js';
@@ -10,6 +11,32 @@ export interface Options extends Flags {
   readonly ui?: string;
   readonly engine?: 'embedded' | 'spark';
   readonly logFormat?: 'text' | 'json';
+}
+
+/** The options of `watch` and `run`. `watch` has no fixed default format, because that depends on the terminal. */
+export interface StreamOptions extends Omit<Options, 'format'> {
+  readonly format?: OutputFormat | 'live';
+  /** Lines that tell a newcomer what to try. `npm start` gives them. */
+  readonly advice?: string;
+}
+
+const FORMATS = ['table', 'ndjson', 'csv'];
+
+function formatOption(command: Command): Option {
+  const flags = '--format <FORMAT>';
+  if (command.name() === 'watch') {
+    const description = 'format of standard output; the default is live on a terminal, and otherwise table';
+    return new Option(flags, description).choices(['live', ...FORMATS]);
+  }
+  const option = new Option(flags, 'format of standard output').choices(FORMATS).default('table');
+  const checkChoice = option.parseArg;
+  return option.argParser((format: string) => {
+    if (format !== 'live') return checkChoice?.call(option, format, undefined);
+    throw usageError(
+      `--format live is only for "freshet watch", because "freshet ${command.name()}" prints its output and exits.`,
+      'Leave it out, or use --format table.',
+    );
+  });
 }
 
 function collect(value: string, earlier: readonly string[] = []): string[] {
@@ -35,9 +62,7 @@ export function withProjectOptions(command: Command, { hideInHelp = false } = {}
   return command
     .option('-c, --config <FILE>', 'project file (default: ./freshet.yaml if present)')
     .option('--state <DIR>', 'state folder (default: ./.freshet)')
-    .addOption(
-      new Option('--format <FORMAT>', 'format of standard output').choices(['table', 'ndjson', 'csv']).default('table'),
-    )
+    .addOption(formatOption(command))
     .option('--debug', 'show the stack trace of an error');
 }
 
@@ -53,6 +78,7 @@ export function withEngineOptions(command: Command): Command {
         'json',
       ]),
     )
+    .addOption(new Option('--advice <TEXT>').hideHelp())
     .option('--strict', 'exit 1 at the first rejected record, before its batch is committed');
 }
 

@@ -1,3 +1,4 @@
+import { fstatSync, statSync } from 'node:fs';
 import { codeOf, describePlace, messageOf, type Notice, type Problem, runtimeError } from '../errors.js';
 import { toJsonLine } from '../inspect/json-lines.js';
 import { type FlagSpellings, fitHint } from '../project/fit-hint.js';
@@ -15,7 +16,21 @@ export function setCommandFlags(flags: FlagSpellings): void {
   commandFlags = flags;
 }
 
-function hasColor(stream: NodeJS.WriteStream): boolean {
+/** A problem whose hint names only flags that this command has. */
+export function withFittingHint(problem: Problem): Problem {
+  return commandFlags ? fitHint(problem, commandFlags) : problem;
+}
+
+/** Whether standard error goes to the very terminal that standard output goes to. */
+export function sharesTerminal(): boolean {
+  if (!process.stdout.isTTY || !process.stderr.isTTY) return false;
+  if (process.platform === 'win32') return true;
+  const devices = [fstatSync(1).rdev, fstatSync(2).rdev];
+  // /dev/tty is a second name for the terminal of the session, with a device number of its own.
+  return devices[0] === devices[1] || devices.includes(statSync('/dev/tty', { throwIfNoEntry: false })?.rdev ?? -1);
+}
+
+export function hasColor(stream: NodeJS.WriteStream): boolean {
   return stream.isTTY === true && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
 }
 
@@ -52,6 +67,7 @@ export function standardOutput(format: OutputFormat, onClosed: () => void = () =
 /** Formats errors, warnings and notes, as text or as JSON lines, and writes them to standard error. */
 export class Log {
   private statusLine = '';
+  private diverted: ((text: string) => void) | undefined;
 
   constructor(
     private readonly options: { readonly quiet?: boolean | undefined; readonly logFormat?: string | undefined } = {},
@@ -70,7 +86,7 @@ export class Log {
   };
 
   report(level: keyof typeof COLORS, problem: Problem): void {
-    const { message, place, hint } = commandFlags ? fitHint(problem, commandFlags) : problem;
+    const { message, place, hint } = withFittingHint(problem);
     if (this.isJson) {
       this.record(level, { message, ...place, hint });
       return;
@@ -78,18 +94,29 @@ export class Log {
     const where = place && `${describePlace(place)}: `;
     const label = paint(`${level}:`, COLORS[level], { color: hasColor(process.stderr) });
     this.setStatusLine('');
-    process.stderr.write(
+    this.write(
       `${label} ${escapeControls(`${where ?? ''}${message}`)}\n${hint ? `  hint: ${escapeControls(hint)}\n` : ''}`,
     );
   }
 
+  /** Hands all text to `write` in place of standard error, and shows no status line. The live screen needs that. */
+  divert(write: (text: string) => void): void {
+    this.diverted = write;
+  }
+
+  write(text: string): void {
+    if (this.diverted) this.diverted(text);
+    else process.stderr.write(text);
+  }
+
   /** Writes one line of the JSON log. */
   record(event: string, fields: object): void {
-    process.stderr.write(toJsonLine({ time: new Date().toISOString(), event, ...fields }));
+    this.write(toJsonLine({ time: new Date().toISOString(), event, ...fields }));
   }
 
   /** Shows a line at the bottom of the terminal, in place of the previous one. An empty text clears it. */
   setStatusLine(text: string): void {
+    if (this.diverted) return;
     if (text !== this.statusLine) process.stderr.write(`\r\x1b[K${text.slice(0, (process.stderr.columns || 80) - 1)}`);
     this.statusLine = text;
   }
