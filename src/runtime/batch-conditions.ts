@@ -22,6 +22,7 @@ export function conditionsOf(ingestors: readonly Ingestor[], situation: Situatio
 
   // A column that a query misses may be in a file that has not been read yet, or that has not come yet.
   const refuses: BatchConditions['refuses'] = (reason, hasEarlierVersion) => {
+    if (ingestors.some(({ mayHaveOutdatedColumns }) => mayHaveOutdatedColumns)) return false;
     const isSurelyWrong = reason === 'invalid' || (reason === 'misspelt' && isAllRead);
     if (!live) return isSurelyWrong || (isAllRead && !expectsMore);
     // A watcher refuses a query only as it starts. If an edit broke it, the version from before the edit runs on.
