@@ -1,7 +1,8 @@
 import { describeFailure } from '../catalog/failure.js';
+import { explainMistake, silentMistakes } from '../compiler/explain-mistake.js';
 import { parseSelect } from '../compiler/parse-select.js';
 import { withPivotValues } from '../compiler/pivot-values.js';
-import { explainSqlError, placeOfError } from '../compiler/sql-problems.js';
+import { placeOfError } from '../compiler/sql-problems.js';
 import { TimeCheck } from '../compiler/time-check.js';
 import { FreshetError, usageError } from '../errors.js';
 import { plainResult, type Result } from '../sinks/result.js';
@@ -30,6 +31,7 @@ export async function runAdHoc(
   const names = {
     sources: [...catalog.sources.values()].map(({ name }) => name),
     queries: catalog.visibleQueries().map(({ name }) => name),
+    functions: context.macros.all.map(({ name }) => name),
   };
   const parsed = await catalog.resolveHiddenColumns(parser, await parseSelect(parser, origin, names));
   const reads = [...new Set([...freeRelations(parsed.node).map(fold), ...(await context.prepare(parsed.node))])];
@@ -61,6 +63,7 @@ export async function runAdHoc(
   const inputs: Query[] = [];
   const main = nameOpenPivotInputs(parsed.node, (input) => `pivot input ${inputs.push(input)}`);
   const times = (): TimeCheck => new TimeCheck(store.db, origin, parsed.node, context.macros.all);
+  const inputColumns = reads.flatMap((name) => catalog.columnsOf(name) ?? []);
   let userSql = '';
   let sql = '';
   try {
@@ -75,16 +78,17 @@ export async function runAdHoc(
     await take(plainResult(columns, rows));
     for (const problem of (await times().problemsIn(tables).catch(ignoreSqlError)) ?? [])
       context.notify({ ...problem, level: 'warning' });
+    for (const problem of await silentMistakes(origin, inputColumns)) context.notify({ ...problem, level: 'warning' });
   } catch (error) {
     if (!(error instanceof SqlError)) throw error;
     const aboutTime = await times().explain(error, tables).catch(ignoreSqlError);
     if (aboutTime) throw new FreshetError('runtime', aboutTime);
-    const columns = reads.flatMap((name) => catalog.columnsOf(name) ?? []).map(({ name }) => name);
+    const known = { columns: inputColumns.map(({ name }) => name), functions: names.functions };
     const isMistake = MISTAKES.includes(error.kind);
     const place = isMistake
       ? placeOfError(origin, error, `DESCRIBE ${sql}`, `DESCRIBE ${sql}`.lastIndexOf(userSql))
       : { file: 'sql' };
-    throw new FreshetError(isMistake ? 'usage' : 'runtime', explainSqlError(origin, error, place, columns));
+    throw new FreshetError(isMistake ? 'usage' : 'runtime', await explainMistake(origin, error, place, known));
   }
 }
 

@@ -6,7 +6,8 @@ import { describeFailure } from '../catalog/failure.js';
 import { retireQueries, suspendRemovedQueries } from '../catalog/removed-queries.js';
 import { BindError } from '../compiler/bind.js';
 import type { Program } from '../compiler/compile.js';
-import { explainSqlError, placeOfName } from '../compiler/sql-problems.js';
+import { explainMistake } from '../compiler/explain-mistake.js';
+import { placeOfName } from '../compiler/sql-problems.js';
 import { about, FreshetError, type Notice } from '../errors.js';
 import type { Report } from '../sinks/sink.js';
 import type { SinkSet } from '../sinks/sink-set.js';
@@ -209,7 +210,9 @@ export class QuerySet {
     } else if (error) {
       const problem =
         (await query.timeWarnings.explain(error).catch(retryWithoutCheck)) ??
-        explainSqlError(query.definition, error, placeOfName(query.definition), []);
+        (await explainMistake(query.definition, error, placeOfName(query.definition), {
+          functions: query.definition.macros.map(({ name }) => name),
+        }));
       const files =
         (await fileWithQuotedValue(error, query.definition, this.catalog, this.store.db)) ??
         query.record?.failure?.files ??
