@@ -2,7 +2,7 @@ import { queriesAsDelivered } from '../catalog/alerts.js';
 import { Catalog } from '../catalog/catalog.js';
 import { prepareState, saveEnvironment } from '../catalog/open-state.js';
 import { sourceHealthRecords } from '../catalog/source-health.js';
-import { about, type FreshetError, notifyAbout } from '../errors.js';
+import { type FreshetError, notifyAbout } from '../errors.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import type { BatchConditions } from '../queries/batch-attempt.js';
 import { QuerySet } from '../queries/query-set.js';
@@ -270,6 +270,7 @@ export class Engine {
       this.isFirstStep = false;
       this.schedule.alertGate?.endStep(this.clock.steady());
       if (!this.hasWork && !this.isFetching && (live || !this.expectsMore)) this.announceWhatWaits();
+      else if (live && this.hasOnlyNewInput) this.announceAboutQueries();
       for (const { source } of this.ingestors) await source.committed();
       this.isBetweenSteps = true;
       return batch;
@@ -308,6 +309,12 @@ export class Engine {
     return this.remotes.some(({ isFetching }) => isFetching);
   }
 
+  /** Whether a backlog has been read to its end, and the only input that waits has come since. */
+  private get hasOnlyNewInput(): boolean {
+    const { backlogs, isFetching } = this;
+    return !isFetching && backlogs.some((it) => it.hasWork) && !backlogs.some((it) => it.hasMarkedWork);
+  }
+
   private async stage<T>(work: () => Promise<T>): Promise<T> {
     try {
       return await work();
@@ -338,14 +345,17 @@ export class Engine {
 
   /** Held files, failed queries and open windows are reported only when all is read, since a later file may cure them. */
   private announceWhatWaits(): void {
+    for (const { config, source } of this.ingestors) {
+      for (const notice of source.corrections?.takeNotices() ?? [])
+        this.options.notify({ source: config.name, ...notice });
+    }
+    this.announceAboutQueries();
+  }
+
+  /** A watcher also does this after each backlog, since under input that never pauses nobody would hear of a failed query. */
+  private announceAboutQueries(): void {
     const { live, notify } = this.options;
-    const notices = [
-      ...this.ingestors.flatMap(({ config, source }) =>
-        about({ source: config.name }, source.corrections?.takeNotices() ?? []),
-      ),
-      ...this.queries.takeNotices(live),
-    ];
-    for (const notice of notices) notify(notice);
+    for (const notice of this.queries.takeNotices(live)) notify(notice);
   }
 }
 

@@ -1,4 +1,4 @@
-import { Subject } from 'rxjs';
+import { filter, firstValueFrom, Subject, timer } from 'rxjs';
 import { expect, test } from 'vitest';
 import { Folder } from '../support/folder.js';
 import { COUNTS, collect, minute, opened } from './streams.js';
@@ -55,4 +55,13 @@ test('corrections in append mode, missing folders and failing commands have thei
   await stream.idle();
   expect(find('source-failed')).toMatchObject({ source: 's' });
   await expect.poll(() => find('sink-failed')).toMatchObject({ query: 'q', sink: 'script' });
+});
+
+test('a failed query is told of although input never pauses', async () => {
+  const rows = new Subject();
+  const { stream } = await opened({ sources: { s: { rows } }, queries: { q: 'SELECT v::INT FROM s' } });
+  const feeding = timer(0, 1).subscribe(() => rows.next({ v: 'oops' }));
+  const notice = await firstValueFrom(stream.notices.pipe(filter(({ kind }) => kind === 'query-failed')));
+  feeding.unsubscribe();
+  expect(notice.query).toBe('q');
 });
