@@ -136,7 +136,7 @@ describe('a mistake in the settings is a usage error with a cure, also for a wat
     };
     const stranger = await keysOfNewUser('stranger');
     const reader = await keysOfNewUser('reader');
-    const [, policy] = /```json\n(.*?)```/s.exec(readFileSync(`${REPOSITORY}docs/s3.md`, 'utf8'));
+    const [, policy] = /```json\n(.*?)```/s.exec(readFileSync(`${REPOSITORY}docs/how-to/s3.md`, 'utf8'));
     const PolicyDocument = policy.replaceAll('plant', it.bucket).replaceAll('readings', 'in');
     await iam({ Action: 'PutUserPolicy', UserName: 'reader', PolicyName: 'read', PolicyDocument });
     await post('moto-api/reset-auth', '0');
