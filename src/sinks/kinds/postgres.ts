@@ -147,6 +147,7 @@ export class PostgresSink implements TableSink {
   private announceCopy(name: string, copy: TableName): void {
     this.context.notify({
       level: 'warning',
+      sink: this.writer.sink,
       message: `The table ${qualified({ ...copy, name })} has been filled again, without any old windows that "retain" had dropped from the result. Its earlier rows are kept in ${qualified(copy)}.`,
       hint: 'Select the old windows from that table, or drop it if you do not need them. Freshet never changes it.',
     });
@@ -156,6 +157,7 @@ export class PostgresSink implements TableSink {
     if (!this.context.store.durable) return;
     this.context.notify({
       level: 'warning',
+      sink: this.writer.sink,
       message: `The table ${qualified(name)} was last written from another state, so it is filled again from this one.`,
       hint: 'That is as it should be after a reset. If both states are in use, give one of them another "schema".',
     });

@@ -11,7 +11,10 @@ import type { MirrorRecord } from './mirror-records.js';
 import { TableSender } from './table-sender.js';
 import type { TableEntry, TableSink } from './table-sink.js';
 
-/** A refill takes the place of a queue that has this many entries, and more than one for so many rows of the result. */
+/**
+ * When one refill is cheaper than sending a queue: the queue has at least 100 entries, and more than one entry for every
+ * 100 rows of the result.
+ */
 const LONG_QUEUE = { entries: 100, rowsForEachEntry: 100 };
 
 /** The `postgres` sinks of a project. */
@@ -32,6 +35,7 @@ export class MirrorOutbox implements Mirrors {
   private readonly senders = new Map<string, TableSender>();
   /** The queues of the queries that take part in this run, and name their sink. Other tables are left as they are. */
   private readonly wanted = new Set<string>();
+  /** How far the files that were waiting at the start have been read. See `awaitsBacklog`. */
   private backlog: 'unknown' | 'being read' | 'read' = 'unknown';
 
   constructor(
@@ -42,6 +46,7 @@ export class MirrorOutbox implements Mirrors {
     this.log = new MirrorLog(context);
   }
 
+  /** The senders that the end of a `run` waits for: those with work left, unless only the user can end their failure. */
   get unfinished(): SendProgress[] {
     return [...this.senders].flatMap(([queue, sender]) => {
       const { failure, stale, hasBeenCurrent, isBusy } = sender;
@@ -88,6 +93,7 @@ export class MirrorOutbox implements Mirrors {
     if (this.backlog !== 'read') this.backlog = isRead ? 'read' : 'being read';
   }
 
+  /** Commits what the senders have done, and gives each idle one its next task: a check, its queue or a refill. */
   async advance(): Promise<void> {
     const { store, spool } = this.context;
     const { queues, records } = this.log;
@@ -143,7 +149,8 @@ export class MirrorOutbox implements Mirrors {
     } else if (stale) {
       const message = `${stale.finding}, so it is filled again from the result of ${record.query}.`;
       const hint = 'Windows that "retain" has dropped from the result cannot be put back or corrected.';
-      this.context.notify({ level: 'warning', message, ...(record.forgets && { hint }) });
+      const subjects = { query: record.query, sink: nameOfKey(sinkKeyIn(queue)) };
+      this.context.notify({ ...subjects, level: 'warning', message, ...(record.forgets && { hint }) });
       await this.log.discardEntries(queue);
     } else if (failure?.cause === 'entry' && length > 1 && (await this.mayDiscard(queue, record))) {
       sender.failure = undefined;

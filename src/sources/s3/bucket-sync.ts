@@ -220,7 +220,8 @@ export class BucketSync implements Remote {
   private noteListing(listing: BucketListing): void {
     const { path, ledger, context } = this;
     const followsOutage = this.failure !== undefined;
-    if (followsOutage) context.notify({ level: 'warning', message: `${path.url} can be listed again.` });
+    if (followsOutage)
+      context.notify({ level: 'warning', kind: 'source-recovered', message: `${path.url} can be listed again.` });
     if (listing.scope) path.prefer(listing.scope.kind);
     if (!this.isListed && listing.files.size === 0 && !this.hasRecords) {
       const hint =
@@ -248,7 +249,7 @@ export class BucketSync implements Remote {
     this.failure = failure;
     this.ledger.problems.sourceIsMissing(failure.message);
     const hint = `${failure.problem.hint} Nothing is withdrawn, and the watcher keeps trying.`;
-    if (live) notify({ level: 'warning', message: failure.message, hint });
+    if (live) notify({ level: 'warning', kind: 'source-failed', message: failure.message, hint });
   }
 
   private get hasRecords(): boolean {
