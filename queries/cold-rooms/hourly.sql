@@ -1,3 +1,4 @@
+-- The temperatures of each room, hour by hour.
 -- A report that a German Excel opens with a double click: out/hourly.excel.csv.
 -- @mode complete
 -- @sink excel

@@ -1,3 +1,4 @@
+-- @chart table
 -- Which dish does each customer buy most, with ties?
 SELECT customer_id, product_name, count(*) AS bought
 FROM meals

@@ -1,4 +1,4 @@
--- @chart none
+-- @chart table
 -- Times when a sensor said nothing for more than 10 minutes: the spaces between its sessions.
 WITH reporting AS (
   SELECT sensor_id, window_start, max(timestamp) AS last_seen

@@ -1,4 +1,4 @@
--- @chart none
+-- @chart table
 -- Readings that are more than 15 degrees from the sensor's one before.
 SELECT
   sensor_id,

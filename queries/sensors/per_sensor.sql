@@ -1,3 +1,4 @@
+-- @chart tiles
 -- Running figures for each sensor, over everything so far.
 SELECT
   sensor_id,

@@ -3,7 +3,7 @@ import type { ChartKind, Mode, QuerySettings } from './types.js';
 import { DURATION_HINT, parseDuration } from './units.js';
 
 export const MODES: readonly Mode[] = ['update', 'append', 'complete', 'alert'];
-const CHARTS: readonly ChartKind[] = ['line', 'bar', 'pie', 'none'];
+const CHARTS: readonly ChartKind[] = ['line', 'bar', 'pie', 'tiles', 'table', 'none'];
 export const SETTINGS = ['@mode', '@sink', '@watermark', '@idle', '@for', '@refresh', '@chart'] as const;
 
 /** Matches a line such as `-- @mode: append -- a remark`, and captures the name and the value. The colon is optional. */
@@ -46,7 +46,7 @@ function parseSetting(name: (typeof SETTINGS)[number], value: string, place: Pla
     case '@sink':
       return { sinks: parseSinks(words, place) };
     case '@chart':
-      return { chart: choose(words.join(' '), CHARTS, 'chart', place) };
+      return parseChart(words, place);
     case '@watermark':
       return parseWatermark(value, place);
     case '@idle':
@@ -76,6 +76,18 @@ function parseWatermark(value: string, place: Place): Partial<QuerySettings> {
   if (watermarkKeys.length === 0)
     throw usageError('"by" needs a column.', 'Write it like this: -- @watermark 2 minutes by sensor_id', place);
   return { watermarkMs, watermarkKeys };
+}
+
+/** Reads `bar`, or `tiles stale after 2 hours`. */
+function parseChart([kind = '', ...rest]: readonly string[], place: Place): Partial<QuerySettings> {
+  const chart = choose(kind, CHARTS, 'chart', place);
+  if (rest.length === 0) return { chart, staleMs: undefined };
+  const [, duration] = /^stale after\b ?(.*)$/i.exec(rest.join(' ')) ?? [];
+  if (chart !== 'tiles' || duration === undefined) {
+    const hint = 'Only tiles take more words, as in: -- @chart tiles stale after 2 hours';
+    throw usageError(`"${rest.join(' ')}" cannot follow @chart ${chart}.`, hint, place);
+  }
+  return { chart, staleMs: durationOf('"stale after"', duration, place) };
 }
 
 function parseSinks(words: readonly string[], place: Place): string[] {

@@ -5,7 +5,7 @@ export type { InputFormat } from './config-schema.js';
 export type { Encoding } from './encodings.js';
 export type OutputFormat = 'table' | 'ndjson' | 'csv';
 export type Mode = 'update' | 'append' | 'complete' | 'alert';
-export type ChartKind = 'line' | 'bar' | 'pie' | 'none';
+export type ChartKind = 'line' | 'bar' | 'pie' | 'tiles' | 'table' | 'none';
 
 export interface DeclaredColumn {
   readonly name: string;
@@ -83,6 +83,8 @@ export interface QuerySettings {
   readonly forMs?: number | undefined;
   readonly refreshMs?: number | undefined;
   readonly chart?: ChartKind | undefined;
+  /** `@chart tiles stale after …`: the age from which a tile is marked as stale. */
+  readonly staleMs?: number | undefined;
   /** Where each setting is written in the query file, for error messages. The keys are names such as `@mode`. */
   readonly places?: Readonly<Record<string, Place>>;
 }

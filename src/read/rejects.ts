@@ -76,6 +76,11 @@ export class RejectLog {
     return `(SELECT * FROM freshet_rejects WHERE source = ${this.source} AND stands)`;
   }
 
+  /** A subquery for the last `count` rejects that stand, newest first. */
+  latest(count: number): string {
+    return `(FROM freshet_rejects WHERE source = ${this.source} AND stands ORDER BY rowid DESC LIMIT ${count})`;
+  }
+
   /** The standing rejects that might fit under changed settings, framed again as records, and their row ids. */
   async toRetry(except: readonly RejectInvalidation[]): Promise<{ recordSets: RecordSet[]; ids: number[] }> {
     const rows = await this.db.rows<[number, number, number, string, number, string, string]>(`

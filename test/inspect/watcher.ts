@@ -26,7 +26,7 @@ export async function startWatcher(scenario, changes = {}) {
 
 /** Serves a monitor's routes. Gives a function that fetches one of them. */
 export async function serveRoutes(monitor) {
-  const { url, close } = await serveUi(0, monitor);
+  const { url, close } = await serveUi({ host: '127.0.0.1', port: 0, token: undefined }, monitor);
   onTestFinished(close);
   return async (route) => {
     const response = await fetch(url + route);

@@ -1,11 +1,8 @@
+import { randomUUID } from 'node:crypto';
 import { Subject } from 'rxjs';
 import { Catalog } from '../../catalog/catalog.js';
-import { isoTime, timeRecords, watermarkOf } from '../../catalog/event-time.js';
-import { describeFailure, type QueryFailure } from '../../catalog/failure.js';
 import { describeProblem, type Notice, shortPath } from '../../errors.js';
-import { alertStatus, describeKey } from '../../inspect/alert-status.js';
 import { faultsOf, type Health, healthOf } from '../../inspect/health.js';
-import type { ChartKind } from '../../project/types.js';
 import { RejectLog } from '../../read/rejects.js';
 import { inTurn } from '../../runtime/backpressure.js';
 import type { Batch } from '../../runtime/committer.js';
@@ -13,40 +10,41 @@ import type { Engine } from '../../runtime/engine.js';
 import { throughputOf } from '../../runtime/progress.js';
 import type { Supervisor } from '../../runtime/supervisor.js';
 import { firstRows, type Result } from '../../sinks/result.js';
-import { fold } from '../../sql/text.js';
 import { History } from '../../store/history.js';
+import { type KnownQueries, type KnownQuery, queriesAfter } from './query-views.js';
 import { ResultReader } from './result-reader.js';
-import type { Overview, QueryView } from './views.js';
+import { RAW_LENGTH, REJECTS_LISTED, type RejectReason } from './standing-rejects.js';
+import type { Overview, QueryDefinition, RejectView } from './views.js';
 
 const RECENT = 12;
 const BATCHES_KEPT = 120;
 const RATE_MS = 10_000;
 /** The engine counts as busy for this long after a batch. */
 const BUSY_MS = 2000;
-const RAW_LENGTH = 300;
-/** Each of an alert's firing keys is a series of /metrics, so their number is bounded. */
-const FIRING_KEYS_SHOWN = 100;
-
-type AlertViews = ReadonlyMap<string, QueryView['alert']>;
 
 /** Keeps what the live page and the metrics show. It outlasts any one engine, and its figures are those that have been committed. */
 export class Monitor {
   readonly updates = new Subject<void>();
   /** The totals since this process began. */
   readonly totals = { batches: 0, seconds: 0, bytes: 0 };
-  private view: Omit<Overview, 'rowsPerSecond' | 'latenciesMs' | 'faults' | 'unreadable'> = {
+  private view: Omit<Overview, 'now' | 'rowsPerSecond' | 'latencyMs' | 'faults' | 'unreadable'> = {
+    zone: 'UTC',
+    notRunningSince: Date.now(),
     batch: 0,
+    lastBatchAt: undefined,
     bytesLeft: 0,
     sources: [],
     queries: [],
+    rejectsVersion: '',
     files: [],
-    rejects: [],
     lateRows: [],
     warnings: [],
   };
   /** `at` is by the monotonic clock. */
   private batches: { at: number; rows: number; ms: number }[] = [];
-  private results = new Map<string, { result: Result; chart: ChartKind | undefined }>();
+  private queries: KnownQueries = new Map();
+  /** Oldest first. */
+  private rejectReasons: RejectReason[] = [];
   private open: { engine: Engine; reader: ResultReader } | undefined;
   private supervisor: Supervisor | undefined;
 
@@ -57,7 +55,8 @@ export class Monitor {
       all.slice(0, RECENT).map((it) => ({ source, ...it })),
     );
     const { faults } = this;
-    return { ...this.view, faults, unreadable, rowsPerSecond, latenciesMs: this.batches.map(({ ms }) => ms) };
+    const latencyMs = this.batches.map(({ ms }) => ms).sort((a, b) => a - b)[this.batches.length >> 1];
+    return { ...this.view, now: Date.now(), faults, unreadable, rowsPerSecond, latencyMs };
   }
 
   /** It is read afresh each time, because it also changes in steps that commit no batch. */
@@ -83,9 +82,18 @@ export class Monitor {
   }
 
   /** Undefined if there is no such result just now. */
-  resultOf(query: string): { reader: ResultReader; result: Result; chart: ChartKind | undefined } | undefined {
-    const known = this.results.get(query);
-    return known && this.open && { ...known, reader: this.open.reader };
+  resultOf(query: string): (KnownQuery & { reader: ResultReader; result: Result }) | undefined {
+    const known = this.queries.get(query);
+    return known?.result && this.open && { ...known, result: known.result, reader: this.open.reader };
+  }
+
+  definitionOf(query: string): QueryDefinition | undefined {
+    return this.queries.get(query)?.definition;
+  }
+
+  /** The latest rejects that still stand, those from before this process too. Undefined while it is not running. */
+  rejects(): Promise<RejectView[]> | undefined {
+    return this.open?.reader.rejects(this.view.rejectsVersion, this.rejectReasons);
   }
 
   notice(notice: Notice): void {
@@ -113,6 +121,7 @@ export class Monitor {
       inTurn(async () => {
         const { open } = this;
         this.open = undefined;
+        this.view = { ...this.view, notRunningSince: this.view.notRunningSince ?? Date.now() };
         await open?.reader.close();
       }),
     );
@@ -132,84 +141,49 @@ export class Monitor {
     const files = batch.sourceBatches.flatMap(({ source, files: names, bytes }) =>
       bytes === 0 ? [] : names.slice(-RECENT).map((name) => ({ at, source: source.name, name, batch: batch.number })),
     );
-    const rejects = batch.rejects
-      .slice(-RECENT)
-      .map(({ file, line, reason, raw }) => ({ place: `${file}:${line}`, reason, raw: raw.slice(0, RAW_LENGTH) }));
-    const sources = await this.sourcesOf(engine, batch);
+    const reasons = batch.rejects
+      .slice(-REJECTS_LISTED)
+      .map(({ source, file, line, reason }) => ({ source, file, line, reason }));
+    this.rejectReasons = [...this.rejectReasons, ...reasons].slice(-REJECTS_LISTED);
+    const haveRejectsChanged =
+      !this.open ||
+      batch.sourceBatches.some((it) => it.rejects.length + it.invalidations.length + it.retried.length > 0);
+    // Batch numbers repeat after a reset, and an edit of a setting takes none, so they cannot serve as versions.
+    const version = randomUUID().slice(0, 13);
+    const sources = await this.sourcesOf(engine, { haveRejectsChanged });
     const lateRows = await lateRowsOf(engine, batch);
-    const alerts = await alertsOf(engine);
+    this.queries = await queriesAfter(engine, batch, this.open ? this.queries : new Map(), version);
     const { view } = this;
     this.view = {
       ...view,
+      zone: engine.project.timezone,
+      notRunningSince: undefined,
       batch: batch.number,
+      lastBatchAt: batch.isEmpty ? view.lastBatchAt : at,
       bytesLeft,
       sources,
-      queries: this.queriesOf(engine, batch, alerts),
+      queries: [...this.queries.values()].map((it) => it.view),
+      rejectsVersion: haveRejectsChanged ? version : view.rejectsVersion,
       files: newest(files, view.files),
-      rejects: newest(rejects, view.rejects),
       lateRows: newest(lateRows, view.lateRows),
     };
   }
 
-  private async sourcesOf({ store, project }: Engine, { sourceBatches }: Batch): Promise<Overview['sources']> {
-    const hasRejected =
-      !this.open ||
-      sourceBatches.some(
-        ({ rejects, invalidations, retried }) => rejects.length + invalidations.length + retried.length > 0,
-      );
+  private async sourcesOf(
+    { store, project }: Engine,
+    { haveRejectsChanged }: { haveRejectsChanged: boolean },
+  ): Promise<Overview['sources']> {
     const sources = [];
     for (const { name, path } of project.sources) {
       const id = new Catalog(store).source(name)?.id ?? 0;
       const log = new RejectLog(store, id);
-      const rejected = hasRejected
+      const rejected = haveRejectsChanged
         ? log.expired + (await store.db.count(log.standing))
         : (this.view.sources.find((it) => it.name === name)?.rejected ?? 0);
       sources.push({ name, path: shortPath(path), rows: new History(store, id).nextSeq - 1, rejected });
     }
     return sources;
   }
-
-  private queriesOf({ store, project }: Engine, { reports, changes, number }: Batch, alerts: AlertViews): QueryView[] {
-    const earlier = this.results;
-    this.results = new Map();
-    return new Catalog(store).visibleQueries().map(({ name, build, failure }) => {
-      const file = project.queries.find((it) => it.name === name);
-      if (build) this.results.set(name, { result: build.result, chart: file?.settings.chart });
-      const time = timeRecords(store.journal).get(fold(name));
-      const { watermark } = watermarkOf(time);
-      const before = this.view.queries.find((it) => it.name === name);
-      // The report of an alert has only the keys that fire or are resolved, while the page shows the query's result.
-      const hasChanged = alerts.has(name)
-        ? changes.has(fold(name)) || earlier.get(name)?.result.rows !== build?.result.rows
-        : reports.some((report) => report.name === name && report.delta);
-      return {
-        name,
-        state: stateOf(failure),
-        problem: failure && describeProblem({ ...failure, message: describeFailure(name, failure) }),
-        mode: file?.settings.mode ?? 'update',
-        changedIn: !before || hasChanged ? number : before.changedIn,
-        watermark: watermark === undefined ? null : isoTime(watermark),
-        late: time?.late ?? 0,
-        alert: alerts.get(name),
-        sql: file?.text ?? '',
-        plan: build?.explanation ?? [],
-      };
-    });
-  }
-}
-
-async function alertsOf({ store, queryNames }: Engine): Promise<AlertViews> {
-  const views = new Map<string, QueryView['alert']>();
-  for (const name of queryNames) {
-    const alert = await alertStatus(store, name, FIRING_KEYS_SHOWN);
-    if (alert) views.set(name, { ...alert, keys: alert.keys.map((it) => ({ key: describeKey(it), since: it.since })) });
-  }
-  return views;
-}
-
-function stateOf(failure: QueryFailure | undefined): QueryView['state'] {
-  if (!failure) return 'ok';
-  return failure.kind === 'failed' ? 'failed' : 'waiting';
 }
 
 function newest<T>(added: readonly T[], earlier: readonly T[]): T[] {
@@ -217,14 +191,16 @@ function newest<T>(added: readonly T[], earlier: readonly T[]): T[] {
 }
 
 async function lateRowsOf({ store, formats }: Engine, { reports }: Batch): Promise<Overview['lateRows']> {
+  const inZone = formats.withDialect({ times: 'local' });
   const rows = [];
   for (const { name: query, late } of reports) {
     for (const result of late) {
-      for (const [line] of await store.db.rows<[string]>(await formats.whole(firstRows(result, RECENT), 'ndjson'))) {
+      for (const [line] of await store.db.rows<[string]>(await inZone.whole(firstRows(result, RECENT), 'ndjson'))) {
         const { window_start, window_end, _op, _batch, ...row } = JSON.parse(line) as Record<string, unknown>;
         rows.push({
           query,
-          reason: `The window ${window_start} to ${window_end} had closed.`,
+          windowStart: `${window_start}`,
+          windowEnd: `${window_end}`,
           raw: JSON.stringify(row).slice(0, RAW_LENGTH),
         });
       }

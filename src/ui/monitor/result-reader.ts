@@ -1,15 +1,19 @@
 import { setTimeout } from 'node:timers/promises';
-import type { ChartKind } from '../../project/types.js';
 import type { Engine } from '../../runtime/engine.js';
 import { Formats } from '../../sinks/formats.js';
-import { firstRows, type Result } from '../../sinks/result.js';
+import type { Result } from '../../sinks/result.js';
 import type { Database } from '../../store/database.js';
-import { chartOf } from './chart.js';
-import type { ChartView, PageView } from './views.js';
+import type { KnownQuery } from './query-views.js';
+import { resultView, type ViewRequest } from './result-view.js';
+import { type RejectReason, standingRejects } from './standing-rejects.js';
+import { type Reading, type TableRequest, tablePage } from './table-page.js';
+import type { RejectView, ResultView, TablePage } from './views.js';
 
 export type ExportFormat = 'csv' | 'json';
 
-export const PAGE_ROWS = 50;
+type QueryWithResult = KnownQuery & { readonly result: Result };
+
+const ANSWERS_KEPT = 200;
 /** While batches are running, each read is followed by a pause this many times as long. */
 const PAUSE_FACTOR = 4;
 
@@ -18,6 +22,7 @@ export class ResultReader {
   private readonly connection: Promise<Database>;
   private queue: Promise<unknown> = Promise.resolve();
   private readonly closing = new AbortController();
+  private readonly answers = new Map<string, { version: string | undefined; answer: Promise<unknown> }>();
 
   constructor(
     private readonly engine: Engine,
@@ -26,25 +31,23 @@ export class ResultReader {
     this.connection = engine.store.db.sideConnection(engine.project.timezone);
   }
 
-  page(result: Result, wanted: number): Promise<PageView> {
-    return this.read(async (db, formats) => {
-      const total = await db.count(result.rows);
-      const offset = Math.min(wanted, Math.max(0, Math.ceil(total / PAGE_ROWS) - 1) * PAGE_ROWS);
-      const lines = await db.rows<[string]>(await formats.whole(firstRows(result, PAGE_ROWS, offset), 'cells'));
-      const numeric = await formats.numericColumns(result);
-      const columns = result.columns.map(({ name }, index) => ({ name, isNumeric: numeric[index] ?? false }));
-      const cut = (cell: string | null): string | null => (cell && cell.length > 500 ? `${cell.slice(0, 500)}…` : cell);
-      return { columns, rows: lines.map(([line]) => (JSON.parse(line) as (string | null)[]).map(cut)), offset, total };
-    });
+  page({ view, result }: QueryWithResult, request: TableRequest): Promise<TablePage> {
+    return this.readOnce(['page', view.name, request], view.version, (reading) => tablePage(reading, result, request));
   }
 
-  chart(result: Result, kind: ChartKind | undefined, measure: string | undefined): Promise<ChartView> {
-    return this.read((db) => chartOf(db, result, kind, measure));
+  view({ view, result, settings }: QueryWithResult, request: ViewRequest): Promise<ResultView> {
+    return this.readOnce(['view', view.name, request], view.version, (reading) =>
+      resultView(reading, result, settings, request),
+    );
+  }
+
+  rejects(version: string, recent: readonly RejectReason[]): Promise<RejectView[]> {
+    return this.readOnce(['rejects'], version, ({ db }) => standingRejects(db, this.engine, recent));
   }
 
   /** Writes a line for each row to a file, which the caller removes. `header` is the first line of a CSV file. */
   export(result: Result, format: ExportFormat): Promise<{ header: string; path: string }> {
-    return this.read(async (db, formats) => {
+    return this.read(async ({ db, formats }) => {
       const path = this.engine.store.scratchFile();
       await db.writeLines(await formats.whole(result, format === 'csv' ? 'csv' : 'ndjson'), path);
       return { header: formats.csvHeader(result), path };
@@ -59,14 +62,32 @@ export class ResultReader {
     db.close();
   }
 
-  private read<T>(work: (db: Database, formats: Formats) => Promise<T>): Promise<T> {
+  /** All screens that ask the same question share one read, until the version changes. */
+  private readOnce<T>(
+    question: readonly unknown[],
+    version: string | undefined,
+    work: (reading: Reading) => Promise<T>,
+  ): Promise<T> {
+    const key = JSON.stringify(question);
+    const known = this.answers.get(key);
+    if (known && known.version === version) return known.answer as Promise<T>;
+    const answer = this.read(work);
+    answer.catch(() => this.answers.delete(key));
+    this.answers.delete(key);
+    this.answers.set(key, { version, answer });
+    const [oldest = ''] = this.answers.keys();
+    if (this.answers.size > ANSWERS_KEPT) this.answers.delete(oldest);
+    return answer;
+  }
+
+  private read<T>(work: (reading: Reading) => Promise<T>): Promise<T> {
     const { signal } = this.closing;
     let tookMs = 0;
     const result = this.queue.then(async () => {
       const db = await this.connection;
       signal.throwIfAborted();
       const started = performance.now();
-      const value = await work(db, new Formats(db, this.engine.project));
+      const value = await work({ db, formats: new Formats(db, this.engine.project) });
       tookMs = performance.now() - started;
       return value;
     });

@@ -1,31 +1,52 @@
-/** Runs one fetch at a time. Of the requests that are made during a fetch, only the latest is fetched next. */
+/** A result that changes with every batch is fetched no more often than this. */
+const REST_MS = 900;
+/** A request that was under way when the network went may never end by itself. */
+const TIMEOUT_MS = 30_000;
+/** One failure is usual while an edit takes effect. */
+const FAILURES_TOLERATED = 2;
+
+/** Keeps the latest answer of a route. Its owner calls `want` whenever it draws, which is at least once a second. */
 export class Latest<T> {
-  private wanted: { url: string; version: number } | undefined;
-  private shown = '';
+  value: T | undefined;
+  private wanted: { url: string; version: string } | undefined;
+  private tried: { url: string; version: string | undefined; at: number } | undefined;
   private isFetching = false;
+  private failures = 0;
 
-  constructor(private readonly show: (value: T) => void) {}
+  constructor(
+    private readonly path: string,
+    private readonly onAnswer: () => void,
+  ) {}
 
-  /** The same `url` is fetched again only for a new `version`. */
-  want(path: string, parameters: Record<string, string>, version: number): void {
-    this.wanted = { url: `${path}?${new URLSearchParams(parameters)}`, version };
-    if (!this.isFetching) void this.fetchWanted();
+  /** If true, `value` is out of date. */
+  get isFailing(): boolean {
+    return this.failures > FAILURES_TOLERATED;
+  }
+
+  /** Other `parameters` are fetched at once. The same ones are fetched again only for a new `version`. */
+  want(parameters: Record<string, string>, version: string): void {
+    this.wanted = { url: `${this.path}?${new URLSearchParams(parameters)}`, version };
+    void this.fetchWanted();
   }
 
   private async fetchWanted(): Promise<void> {
+    const { wanted, tried } = this;
+    if (!wanted || this.isFetching) return;
+    if (tried?.url === wanted.url && (tried.version === wanted.version || performance.now() < tried.at + REST_MS))
+      return;
     this.isFetching = true;
+    const at = performance.now();
     try {
-      while (this.wanted && JSON.stringify(this.wanted) !== this.shown) {
-        const { wanted } = this;
-        const response = await fetch(wanted.url);
-        if (!response.ok) return;
-        this.show((await response.json()) as T);
-        this.shown = JSON.stringify(wanted);
-      }
+      const response = await fetch(wanted.url, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+      // The body of an error is no JSON, so it fails here too.
+      this.value = (await response.json()) as T;
+      this.tried = { ...wanted, at };
+      this.failures = 0;
     } catch {
-      // The next update asks again.
-    } finally {
-      this.isFetching = false;
+      this.tried = { url: wanted.url, version: undefined, at: performance.now() };
+      this.failures++;
     }
+    this.isFetching = false;
+    this.onAnswer();
   }
 }

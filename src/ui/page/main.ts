@@ -1,57 +1,44 @@
-import type { Overview } from '../monitor/views.js';
-import { count, element, fill, link } from './dom.js';
-import { hashOf, OverviewPage } from './overview-page.js';
-import { QueryPage } from './query-page.js';
+import { Connection } from './connection.js';
+import { Desk } from './desk.js';
+import { element } from './dom.js';
+import { option } from './options.js';
+import { situationOf } from './situation.js';
+import { Wall } from './wall.js';
 
-const [main, nav, connection] = ['main', 'nav', '#connection'].map((selector) => document.querySelector(selector)) as [
-  Element,
-  Element,
-  Element,
-];
-/** Faults stand above every page. */
-const faults = Object.assign(element('div', 'stack faults'), { role: 'alert' });
-let overview: Overview | undefined;
-let page: OverviewPage | QueryPage | undefined;
+const isWall = option('wall') !== undefined;
+const prefersDark = matchMedia('(prefers-color-scheme: dark)');
+const connecting = element('p', 'connecting');
+const screen = isWall ? new Wall(redraw) : new Desk(redraw);
+const connection = new Connection(redraw);
+let isDrawDue = false;
 
-function render(): void {
-  if (!overview) return;
-  const entries = [
-    link('#', '', 'Overview'),
-    ...overview.queries.map(({ name, state }) =>
-      link(hashOf(name), '', Object.assign(element('span', `dot ${state}`), { title: state }), name),
-    ),
-  ];
-  entries.find(({ hash }) => hash === location.hash)?.setAttribute('aria-current', 'page');
-  fill(nav, ...entries);
-  fill(faults, ...overview.faults.map((fault) => element('p', 'card banner failed', fault)));
-  page?.update(overview);
+/** Many things ask for it at once, and the page is drawn once for all of them. */
+function redraw(): void {
+  if (isDrawDue) return;
+  isDrawDue = true;
+  // A hidden tab gets no frames, but its title should still count the alerts.
+  if (document.hidden) setTimeout(draw);
+  else requestAnimationFrame(draw);
 }
 
-function navigate(): void {
-  const query = decodeURIComponent(location.hash.slice(1));
-  page?.dispose();
-  page = query ? new QueryPage(query) : new OverviewPage();
-  document.title = query ? `${query} · Freshet` : 'Freshet';
-  main.replaceChildren(faults, page.root);
-  render();
+function draw(): void {
+  isDrawDue = false;
+  const { live, isLost } = connection;
+  const { dataset, classList } = document.documentElement;
+  dataset.theme = option('theme') ?? (isWall || prefersDark.matches ? 'dark' : 'light');
+  classList.toggle('is-wall', isWall);
+  classList.toggle('is-lost', isLost);
+  const content = live ? screen.root : connecting;
+  if (!content.isConnected) document.body.replaceChildren(content);
+  if (live) screen.update(live, situationOf(live));
+  else connecting.textContent = isLost ? 'No connection. The page keeps trying.' : 'Connecting…';
 }
 
-function connect(): void {
-  const events = new EventSource('api/events');
-  events.onmessage = ({ data }) => {
-    overview = JSON.parse(data as string) as Overview;
-    // Another watcher may have taken the place of the one that was lost.
-    if (connection.className === 'lost') navigate();
-    Object.assign(connection, { className: '', textContent: `Live · batch ${count(overview.batch)}` });
-    render();
-  };
-  events.onerror = () => {
-    Object.assign(connection, { className: 'lost', textContent: 'Reconnecting…' });
-    events.close();
-    setTimeout(connect, 1000);
-  };
+/** Draws as each second of the watcher's clock begins, so that the page's clock skips none. */
+function tick(): void {
+  setTimeout(tick, 1010 - ((connection.live?.now ?? 0) % 1000));
+  draw();
 }
 
-addEventListener('hashchange', navigate);
-navigate();
-connect();
+addEventListener('resize', redraw);
+tick();
