@@ -144,7 +144,7 @@ function typedConverter(shape: Shape, path: string, conventions: Conventions): [
         convertDeclaredTime(text, known?.get(text), shape, times),
       );
       const isTime = shape.type === 'DATE' || isTimestamp(shape);
-      return [isTime ? lookUpTime : lookUp, shape.format ? `in the format ${shape.format}` : `a ${shape.type}`];
+      return [isTime ? lookUpTime : lookUp, shape.format ? `in the format ${shape.format}` : withArticle(shape.type)];
     }
     case 'list': {
       const item = nestedConverter(shape.item, path, conventions);
@@ -195,4 +195,9 @@ function double(plain: string | undefined): string | undefined {
   if (plain === undefined || !Number.isFinite(Number(plain))) return undefined;
   // A whole number that a DOUBLE would round does not fit.
   return plain.length > 15 && isWhole(plain) && BigInt(Number(plain)) !== BigInt(plain) ? undefined : plain;
+}
+
+/** Gives "an INTEGER" or "a DOUBLE". The U of a type such as UUID is spoken as "you", and so takes "a". */
+function withArticle(type: string): string {
+  return `${/^[AEIO]/i.test(type) ? 'an' : 'a'} ${type}`;
 }
