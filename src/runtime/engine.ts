@@ -1,7 +1,6 @@
 import { queriesAsDelivered } from '../catalog/alerts.js';
 import { Catalog } from '../catalog/catalog.js';
 import { prepareState, saveEnvironment } from '../catalog/open-state.js';
-import { sourceHealthRecords } from '../catalog/source-health.js';
 import { type FreshetError, notifyAbout } from '../errors.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import type { BatchConditions } from '../queries/batch-attempt.js';
@@ -10,7 +9,7 @@ import { SIZES, type Sizes } from '../read/limits.js';
 import type { Formats } from '../sinks/formats.js';
 import { SinkSet } from '../sinks/sink-set.js';
 import { Ingestor } from '../sources/ingestor.js';
-import type { Backlog, Remote, SourceEvent } from '../sources/source.js';
+import type { SourceEvent } from '../sources/source.js';
 import { hasNews, type SourceBatch } from '../sources/source-batch.js';
 import type { RowBuffer } from '../sources/stream/row-buffer.js';
 import type { ExecutionMode } from '../store/database.js';
@@ -25,6 +24,7 @@ import { compileWithLeftOut } from './left-out-queries.js';
 import { type OpenStoreOptions, openStore } from './open-store.js';
 import { renameOldLogs } from './rename-old-logs.js';
 import { Schedule } from './schedule.js';
+import { SourceSet } from './source-set.js';
 
 /** With `--trigger` the batches are few, so each may be larger. */
 const TRIGGERED_SIZES: Sizes = { ...SIZES, byRecordBytes: 8 * SIZES.byRecordBytes };
@@ -73,6 +73,7 @@ export interface Commit extends Pick<BatchInput, 'startedAt' | 'readMs'> {
  */
 export class Engine {
   readonly flushGate = new FlushGate();
+  readonly sources: SourceSet;
   private isFirstStep = true;
   private isBetweenSteps = true;
   private lastBatchMs = 0;
@@ -88,9 +89,10 @@ export class Engine {
     readonly sinks: SinkSet,
     private readonly options: EngineOptions,
   ) {
+    this.sources = new SourceSet(ingestors, store);
     this.committer = new Committer(store, ingestors, queries, sinks, project.out !== undefined);
     this.clock = new EngineClock(options.clock);
-    this.schedule = new Schedule(queries, () => this.backlogs, this.clock);
+    this.schedule = new Schedule(queries, () => this.sources.backlogs, this.clock);
   }
 
   static async open(project: Project, options: EngineOptions): Promise<Engine> {
@@ -141,7 +143,7 @@ export class Engine {
   }
 
   get awaitsFiles(): boolean {
-    return this.schedule.awaitsFiles || this.isFetching;
+    return this.schedule.awaitsFiles || this.sources.isFetching;
   }
 
   /** The milliseconds until a step is due although no event has come, for a file that waits, a sink or a query. */
@@ -152,23 +154,12 @@ export class Engine {
 
   /** The error with which a `run` that has read everything must end, if a source, a query or a sink has failed. */
   get verdict(): FreshetError | undefined {
-    const unreachable = this.remotes.find(({ verdict }) => verdict);
-    return unreachable?.verdict ?? this.queries.verdict() ?? this.sinks.verdict();
+    return this.sources.verdict ?? this.queries.verdict() ?? this.sinks.verdict();
   }
 
   /** The sources and queries that a query reads, in lower case. */
   inputsOf(query: string): string[] {
     return this.queries.inputsOf(query);
-  }
-
-  /** Has the buckets listed now. The next scan finds all that is in them at this moment. */
-  async refreshRemotes(): Promise<void> {
-    await Promise.all(this.remotes.map((remote) => remote.refresh()));
-  }
-
-  /** Ends the listings and downloads, so that a step which waits for them comes to its end. */
-  async stopRemotes(): Promise<void> {
-    await Promise.all(this.remotes.map((remote) => remote.stop()));
   }
 
   /** All four stages, for callers that have no pipeline. Gives the batch, if there was one. */
@@ -186,7 +177,7 @@ export class Engine {
       this.committer.removeUnusedParts();
       const startedAt = performance.now();
       const { lastRequest } = this.flushGate;
-      const isInBacklog = this.backlogs.some(({ hasMarkedWork }) => hasMarkedWork);
+      const isInBacklog = this.sources.backlogs.some(({ hasMarkedWork }) => hasMarkedWork);
       // A `run` gets no events for the files that have come while it was reading, and neither does a folder that is polled.
       const hints = this.schedule.alertGate?.wantsFullScan ? [...events, ...this.fullScan] : events;
       for (const { config, source } of this.ingestors) {
@@ -244,7 +235,7 @@ export class Engine {
     return this.stage(async () => {
       // After a restore, a sink must not be compared with firing keys that have yet to be judged.
       const isRead = this.schedule.isBacklogRead(conditions) && this.schedule.alertGate?.isOpen !== false;
-      const sinksAreDue = this.sinks.noteBacklog({ isRead, missingSource: this.missingSource() });
+      const sinksAreDue = this.sinks.noteBacklog({ isRead, missingSource: this.sources.missingSource });
       const queriesAreDue = this.schedule.isBatchDue(conditions);
       if (!this.isFirstStep && !sinksAreDue && !queriesAreDue && !sourceBatches.some(hasNews)) {
         await this.committer.commitBookkeeping();
@@ -269,8 +260,8 @@ export class Engine {
       if (batch) this.lastBatchMs = batch.timings.totalMs;
       this.isFirstStep = false;
       this.schedule.alertGate?.endStep(this.clock.steady());
-      if (!this.hasWork && !this.isFetching && (live || !this.expectsMore)) this.announceWhatWaits();
-      else if (live && this.hasOnlyNewInput) this.announceAboutQueries();
+      if (!this.hasWork && !this.sources.isFetching && (live || !this.expectsMore)) this.announceWhatWaits();
+      else if (live && this.sources.hasOnlyNewInput) this.announceAboutQueries();
       for (const { source } of this.ingestors) await source.committed();
       this.isBetweenSteps = true;
       return batch;
@@ -288,31 +279,13 @@ export class Engine {
     const mayCommit = isSound && this.store.durable;
     this.isBetweenSteps = false;
     try {
-      await this.stopRemotes();
+      await this.sources.stopRemotes();
       await this.stage(() => this.sinks.remote.stop({ mayCommit: isSound && !this.store.isDisplaced }));
       if (this.store.isDisplaced) await this.store.skipCheckpointOnClose();
       else if (mayCommit) await this.stage(() => this.finishBookkeeping());
     } finally {
       this.store.close();
     }
-  }
-
-  private get backlogs(): Backlog[] {
-    return this.ingestors.map(({ source }) => source.backlog);
-  }
-
-  private get remotes(): Remote[] {
-    return this.ingestors.flatMap(({ source }) => source.remote ?? []);
-  }
-
-  private get isFetching(): boolean {
-    return this.remotes.some(({ isFetching }) => isFetching);
-  }
-
-  /** Whether a backlog has been read to its end, and the only input that waits has come since. */
-  private get hasOnlyNewInput(): boolean {
-    const { backlogs, isFetching } = this;
-    return !isFetching && backlogs.some((it) => it.hasWork) && !backlogs.some((it) => it.hasMarkedWork);
   }
 
   private async stage<T>(work: () => Promise<T>): Promise<T> {
@@ -331,24 +304,14 @@ export class Engine {
 
   /** A small batch can still be slow, if a step is recomputed over many rows. The next one then gets all threads. */
   private chooseExecutionMode(): ExecutionMode {
-    const bytes = this.backlogs.reduce((sum, backlog) => sum + backlog.bytes(this.project.maxFilesPerBatch), 0);
+    const bytes = this.sources.backlogs.reduce((sum, backlog) => sum + backlog.bytes(this.project.maxFilesPerBatch), 0);
     if (this.isFirstStep || bytes > SMALL_BATCH.bytes) return 'bulk';
     return this.lastBatchMs > SMALL_BATCH.ms ? 'quick' : 'quickest';
   }
 
-  /** The name of the first source whose folder was not there at the last scan. */
-  private missingSource(): string | undefined {
-    const catalog = new Catalog(this.store);
-    const health = sourceHealthRecords(this.store.journal);
-    return this.project.sources.find(({ name }) => health.get(`${catalog.source(name)?.id}`)?.isMissing)?.name;
-  }
-
   /** Held files, failed queries and open windows are reported only when all is read, since a later file may cure them. */
   private announceWhatWaits(): void {
-    for (const { config, source } of this.ingestors) {
-      for (const notice of source.corrections?.takeNotices() ?? [])
-        this.options.notify({ source: config.name, ...notice });
-    }
+    for (const notice of this.sources.takeNotices()) this.options.notify(notice);
     this.announceAboutQueries();
   }
 

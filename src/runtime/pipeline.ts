@@ -123,7 +123,7 @@ export class Pipeline {
   /** The batch at hand is finished, and no other is begun. */
   stop(): void {
     this.stopping.abort();
-    void this.engine.stopRemotes();
+    void this.engine.sources.stopRemotes();
   }
 
   /** Takes a step that scans everything, whatever the events say. Gives whether there is nothing left to do after it. */

@@ -153,7 +153,7 @@ export class Supervisor {
   private async gatherInput(): Promise<void> {
     // This pause lets an iterator that has more rows at hand give them.
     await setImmediate();
-    await (await this.whenRunning()).pipeline.engine.refreshRemotes();
+    await (await this.whenRunning()).pipeline.engine.sources.refreshRemotes();
   }
 
   private async whenRunning(): Promise<Running> {
