@@ -1,6 +1,6 @@
-import { FreshetError, type Notify, type Place, type Problem, plural } from '../errors.js';
+import { FreshetError, type Notify, type Place, type Problem } from '../errors.js';
 import type { Collection, Journal } from '../store/journal.js';
-import { type SinkBehind, sinksBehind, subjectsOf } from './sink-health.js';
+import { alsoBehind, type SinkBehind, sinksBehind, subjectsOf } from './sink-health.js';
 
 const RETRY_MS = { first: 250, longest: 5000 };
 
@@ -68,7 +68,7 @@ export class RetrySchedule {
     const [first] = this.outages.values();
     if (!first) return undefined;
     const { message, place, hint } = first.problem;
-    const others = this.outages.size > 1 ? ` (and ${plural(this.outages.size - 1, 'other sink')})` : '';
+    const others = alsoBehind(this.outages.size - 1);
     return new FreshetError('outage', { message: message + others, place, hint: `${hint} The next run writes it.` });
   }
 }

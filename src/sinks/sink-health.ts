@@ -1,4 +1,4 @@
-import type { Subjects } from '../errors.js';
+import { plural, type Subjects } from '../errors.js';
 import type { Collection, Journal } from '../store/journal.js';
 
 /** A sink that could not be written at the last try, or that is slow. `status`, `/healthz` and `/metrics` show it. */
@@ -24,4 +24,9 @@ export function sinksBehind(journal: Journal): Collection<SinkBehind> {
 /** What each webhook, command or database has yet to be sent, whether or not a try has failed. By the name of the queue. */
 export function sinksOwed(journal: Journal): Collection<Omit<SinkBehind, 'reason'>> {
   return journal.collection('sink owed');
+}
+
+/** A sentence to add to the error about the first sink that is behind. It is empty if there are no others. */
+export function alsoBehind(others: number): string {
+  return others > 0 ? ` ${plural(others, 'other sink is', 'other sinks are')} behind too.` : '';
 }

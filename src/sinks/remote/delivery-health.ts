@@ -1,7 +1,7 @@
 import { FreshetError, plural } from '../../errors.js';
 import type { Collection } from '../../store/journal.js';
 import type { SinkContext } from '../sink.js';
-import { type SinkBehind, sinksBehind, sinksOwed, subjectsOf } from '../sink-health.js';
+import { alsoBehind, type SinkBehind, sinksBehind, sinksOwed, subjectsOf } from '../sink-health.js';
 import type { Failure } from './remote-sink.js';
 import type { SendProgress } from './sender.js';
 
@@ -87,10 +87,9 @@ export class DeliveryHealth {
     const [queue, owed] = first;
     const { reason = SLOW, cure = '' } = this.failures.get(queue) ?? {};
     const trouble = owed.batches > 0 ? `is ${plural(owed.batches, 'batch', 'batches')} behind` : 'cannot be checked';
-    const more = others.length > 0 ? ` (and ${plural(others.length, 'other sink')})` : '';
     const outlook = this.context.store.durable ? 'Nothing is lost: the next run sends it.' : '';
     return new FreshetError('outage', {
-      message: `${subjectOf(owed)} ${trouble}: ${reason}${more}.`,
+      message: `${subjectOf(owed)} ${trouble}: ${reason}.${alsoBehind(others.length)}`,
       hint: `${cure} ${outlook}`.trim(),
     });
   }
