@@ -9,6 +9,7 @@ import {
   stateGone,
 } from '../store/state-identity.js';
 import { Store } from '../store/store.js';
+import { followFolders } from './changed-folders.js';
 import { explainFailure } from './explain-failure.js';
 
 export interface OpenStoreOptions {
@@ -17,8 +18,20 @@ export interface OpenStoreOptions {
   readonly knownStates?: Map<string, StateIdentity> | undefined;
 }
 
-/** Opens the project's state. If a watcher has had a state in that folder and it is not there, this throws an outage. */
-export async function openStore(
+/** Opens the project's state, and warns if it has been reading other folders than the project names. */
+export async function openStore(project: Project, options: OpenStoreOptions): Promise<Store> {
+  const store = await openKnownStore(project, options);
+  try {
+    followFolders(store, project.sources, options.notify);
+    return store;
+  } catch (error) {
+    store.close();
+    throw error;
+  }
+}
+
+/** If a watcher has had a state in the project's state folder and it is not there, this throws an outage. */
+async function openKnownStore(
   { state, memoryLimitBytes }: Project,
   { knownStates, notify }: OpenStoreOptions,
 ): Promise<Store> {
