@@ -3,12 +3,19 @@ import { Command, Option } from 'commander';
 import type { Question } from '../inspect/question.js';
 import { examples, type Options, withEngineOptions, withProjectOptions } from './options.js';
 import type { SimulateOptions } from './simulate.js';
+import { withUsageHint } from './usage-hints.js';
 
 // The commands load their code only when they run, so that --help is quick.
 
 async function stream(options: Options, { live }: { readonly live: boolean }): Promise<void> {
   const stopping = stopOnSignal();
-  await (await import('./stream.js')).stream(options, live, stopping);
+  const remembered = () => import('./remembered-sources.js');
+  if (process.stderr.isTTY) await (await remembered()).pauseBeforeMixing(options, stopping.signal);
+  try {
+    await (await import('./stream.js')).stream(options, live, stopping);
+  } catch (error) {
+    throw await (await remembered()).explainForgottenSource(error, options, process.argv.slice(2));
+  }
 }
 
 function stopOnSignal(): AbortController {
@@ -43,7 +50,7 @@ export function createProgram(): Command {
     .version(version)
     .option('--debug', 'show the stack trace of an error')
     .exitOverride()
-    .showHelpAfterError('  hint: --help lists the commands and their options.')
+    .configureOutput({ outputError: (error, write) => write(withUsageHint(error, process.argv.slice(2))) })
     .addHelpText(
       'after',
       examples(

@@ -174,7 +174,7 @@ async function checkFunctions(
     if (!(error instanceof SqlError) || !/does not exist|not in the catalog/.test(error.message)) continue;
     const problem = noSuchFunction(name, known, place);
     const ownNames = called.filter((it) => functions.isOwn(it));
-    throw new FreshetError('usage', await withHabit(origin, { error, problem }, ownNames));
+    throw new FreshetError('usage', await withHabit(origin, { error, problem }, { functions: ownNames }));
   }
 }
 

@@ -60,7 +60,7 @@ export async function parseSelect(
     if (/Only SELECT statements/.test(error.message)) {
       const hint = 'Freshet runs one SELECT, with any CREATE MACRO statements above it.';
       const problem = { message: 'This statement is not a SELECT.', hint, place: placeOfName(origin) };
-      throw new FreshetError('usage', await withHabit(origin, { error, problem }, functions));
+      throw new FreshetError('usage', await withHabit(origin, { error, problem }, { functions }));
     }
     throw new FreshetError(
       'usage',

@@ -58,14 +58,24 @@ export async function findStateFolder(flags: Flags): Promise<string> {
   return flags.state === undefined ? (await loadSettings(flags)).paths.state : resolve(flags.state);
 }
 
+/** Finds the sources without loading the queries and functions. */
+export async function findSources(flags: Flags): Promise<Project['sources']> {
+  return sourcesOf(flags, await loadSettings(flags));
+}
+
+function sourcesOf({ dir, source = [] }: Flags, { file, base }: Settings): Project['sources'] {
+  const sourceFlags = [...(dir === undefined ? [] : [`events=${dir}`]), ...source];
+  return withSourceFlags(file ? sourcesFromConfig(file, base) : [], sourceFlags);
+}
+
 /** Builds the project for a command. Flags override the project file, which overrides the defaults. */
 export async function loadProject(flags: Flags): Promise<Project> {
   if (flags.execute !== undefined && flags.queries !== undefined) {
     throw usageError('-e and -q cannot be used together.', 'Give one query with -e, or a folder of them with -q.');
   }
-  const { file, base, paths } = await loadSettings(flags);
-  const sourceFlags = [...(flags.dir === undefined ? [] : [`events=${flags.dir}`]), ...(flags.source ?? [])];
-  const sources = withSourceFlags(file ? sourcesFromConfig(file, base) : [], sourceFlags);
+  const settings = await loadSettings(flags);
+  const { file, base, paths } = settings;
+  const sources = sourcesOf(flags, settings);
   const module = file?.config.functions && resolve(base, file.config.functions);
   const configPath = resolve(flags.config ?? DEFAULT_CONFIG);
   // A query given with -e is a one-off: it keeps no state and writes no sink files unless a flag asks for them.
@@ -93,6 +103,8 @@ export async function loadProject(flags: Flags): Promise<Project> {
 }
 
 function loadQueries(flags: Flags, sources: Project['sources'], path: string): QueryFile[] {
+  if (flags.execute !== undefined && /^\S+\.sql$/i.test(flags.execute))
+    throw usageError('-e takes the SQL itself, and not a file.', `Write -q ${flags.execute}`);
   if (flags.execute !== undefined) return [namedQuery('result', flags.execute, '-e')];
   // With no sources, the user should hear about those first, and not about a missing folder of queries.
   return sources.length > 0 ? readQueryFiles(path) : [];

@@ -7,6 +7,7 @@ import type { Finding } from './habit.js';
 import { MISSING_FUNCTIONS, NO_COUNTERPART } from './missing-functions.js';
 import { type Answer, explainDoubleQuotes, explainMarks } from './quoting.js';
 import { Rewriter } from './rewriter.js';
+import { explainSlip } from './slips.js';
 import { explainStatement } from './statements.js';
 
 /** Why a statement was refused. */
@@ -15,6 +16,8 @@ export interface Refusal {
   readonly error: { readonly kind: string; readonly message: string };
   /** What the user is told if no habit is the cause. */
   readonly problem: Problem;
+  /** The columns of the relations that the statement reads, as far as they are known. */
+  readonly columns: readonly string[];
   /** Whether the user has defined a function of this name. */
   isOwn(name: string): boolean;
 }
@@ -28,7 +31,7 @@ const NAMES_FUNCTION = [
 ];
 const QUOTED_LENGTH = 60;
 
-/** A better account of a refusal, if its cause is a habit from Spark, Flink or MySQL. */
+/** A better account of a refusal, if its cause is a habit from Spark, Flink or MySQL, or a common slip. */
 export function explainHabit(origin: Origin, refusal: Refusal): Problem | undefined {
   const { file, statement } = origin;
   const code = new Code(statement);
@@ -37,7 +40,10 @@ export function explainHabit(origin: Origin, refusal: Refusal): Problem | undefi
   const aboutStatement = explainStatement(code, rewriter);
   const answer = aboutStatement ? { ...aboutStatement, at: 0 } : answerFor(code, rewriter, refusal, at);
   if (!answer) return undefined;
-  const place = placeAt(file.file, file.text, code.tokens[answer.at]?.start ?? statement.start);
+  const start = code.tokens[answer.at]?.start;
+  // An error while a query runs has no position, so the place stays as it is unless a habit has been found.
+  const keepsPlace = start === undefined || (answer.at === at && !aboutStatement);
+  const place = keepsPlace ? refusal.problem.place : placeAt(file.file, file.text, start);
   return { message: answer.message, hint: answer.hint, place };
 }
 
@@ -55,6 +61,8 @@ function answerFor(code: Code, rewriter: Rewriter, refusal: Refusal, at: number)
   if (aboutMarks) return aboutMarks;
   if (/zero-length delimited identifier/.test(error.message))
     return { at, message: 'Double quotes name a column, and a text takes single quotes.', hint: `Write instead: ''` };
+  const cure = explainSlip({ code, at, message: error.message, columns: refusal.columns });
+  if (cure) return { at, message: problem.message, ...cure };
   const column = missingColumn(error);
   if (column !== undefined) return explainDoubleQuotes(code, column, problem.hint);
   const hint = adviceOnFunction(missingFunction(error) ?? '');

@@ -11,7 +11,7 @@ const GIVES_LIST =
 export function silentHabits({ file, statement }: Origin, columns: readonly Column[]): Problem[] {
   const code = new Code(statement);
   return code.tokens.flatMap(({ start }, index) => {
-    const problem = formatWithoutCodes(code, index) ?? indexZero(code, index, columns);
+    const problem = formatWithoutCodes(code, index) ?? indexZero(code, index, columns) ?? equalsNull(code, index);
     return problem ? [{ ...problem, place: placeAt(file.file, file.text, start) }] : [];
   });
 }
@@ -27,6 +27,18 @@ function formatWithoutCodes(code: Code, at: number): Problem | undefined {
   return {
     message: `The format ${literal(text)} has no % codes, so ${name}() gives ${outcome} for every row.`,
     hint: translated ? `Write instead: ${name}(${code.written(value)}, ${literal(translated)})` : FORMAT_ADVICE,
+  };
+}
+
+function equalsNull(code: Code, at: number): Problem | undefined {
+  const operator = code.word(at);
+  if (!/^(==?|!=|<>)$/.test(operator) || code.word(at + 1) !== 'null') return undefined;
+  // Before any condition, this may be a named argument of a table function.
+  if (!code.tokens.some((_, index) => index < at && /^(where|when|on|having)$/.test(code.word(index))))
+    return undefined;
+  return {
+    message: `A comparison by ${operator} NULL is never true.`,
+    hint: `Write instead: ${operator.startsWith('=') ? 'IS NULL' : 'IS NOT NULL'}`,
   };
 }
 
