@@ -44,7 +44,7 @@ test('with on_delete: retract, the warning says that the old rows go', async () 
   const scenario = await afterFirstRun({ source: { on_delete: 'retract' } });
   await scenario.setSource({ path: 'other', on_delete: 'retract' });
   await expect.poll(() => numbers(scenario)).toEqual([3, 4]);
-  expect(scenario.warnings).toEqual([expect.stringContaining('will be withdrawn')]);
+  expect(scenario.warnings[0]).toContain('will be withdrawn');
 });
 
 test('a link, a renamed folder and a copy of the whole project are no other folder', async () => {

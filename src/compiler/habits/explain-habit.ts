@@ -51,8 +51,9 @@ function answerFor(code: Code, rewriter: Rewriter, refusal: Refusal, at: number)
   const { error, problem } = refusal;
   const causes = rewriter.findings.filter((finding) => isCause(code, finding, refusal, at));
   // Where the parser has stopped, the outermost habit is the one to explain: the whole window, and not its `window.start`.
-  const cause = (error.kind !== 'Parser' && causes.find(({ anchor }) => anchor === at)) || causes[0];
-  if (cause) {
+  const nearest = (error.kind !== 'Parser' && causes.find(({ anchor }) => anchor === at)) || causes[0];
+  if (nearest) {
+    const cause = (error.kind === 'Parser' && callAround(rewriter, nearest)) || nearest;
     const form = rewriter.formOf(cause);
     const hint = [cause.note, form && `Write instead: ${form}`].filter(Boolean).join(' ');
     return { at: cause.anchor, message: messageFor(code, cause, refusal), hint };
@@ -69,6 +70,11 @@ function answerFor(code: Code, rewriter: Rewriter, refusal: Refusal, at: number)
   return hint === undefined ? undefined : { at, message: problem.message, hint };
 }
 
+/** The foreign call that a habit stands in, as in size(array(1, 2)). One hint can then mend both. */
+function callAround({ findings }: Rewriter, inner: Finding): Finding | undefined {
+  return findings.find(({ kind, when, from, to }) => kind !== 'syntax' && !when && from < inner.from && to > inner.to);
+}
+
 function isCause(code: Code, finding: Finding, { error }: Refusal, at: number): boolean {
   const { kind, marks, when, from, to } = finding;
   if (when && !when.test(error.message)) return false;
@@ -78,7 +84,7 @@ function isCause(code: Code, finding: Finding, { error }: Refusal, at: number): 
     const isInside = at > from && at < to;
     if (kind === 'syntax') return when ? isInside : stopsParser;
     // Some functions bring syntax of their own, as struct(x AS y) does.
-    return kind === 'function' && isInside && [code.word(at), code.word(at - 1)].includes('as');
+    return kind === 'function' && isInside && [at - 1, at].some((it) => /^(as|(un)?signed)$/.test(code.word(it)));
   }
   if (when) return missingColumn(error) === undefined || (at >= from && at < to && isOwnWord(code, finding, at));
   const name = NAMES_FUNCTION.map((pattern) => pattern.exec(error.message)?.[1]).find(Boolean);
@@ -99,7 +105,7 @@ function messageFor(code: Code, { kind, anchor, from, to, when }: Finding, { err
   const isWholeSelect = code.word(from) === 'select' && anchor > from;
   const written = code.written(isWholeSelect ? { from: anchor, to: code.after(anchor + 1) } : { from, to });
   const quoted = written.length > QUOTED_LENGTH ? `${written.slice(0, QUOTED_LENGTH)}…` : written;
-  return `Freshet’s SQL does not have this form: ${quoted}`;
+  return `Freshet’s SQL does not have the form ${quoted}.`;
 }
 
 /** For a known function whose arguments fit no pattern. Any answer is better than a name that only looks alike. */

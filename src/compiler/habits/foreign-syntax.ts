@@ -60,7 +60,7 @@ const TABLES: readonly Habit[] = [
     'CROSS JOIN (SELECT generate_subscripts({list}, 1) - 1 AS {p}, unnest({list}) AS {v}) AS {t}',
   ],
   ['LATERAL VIEW', '', { note: 'Join the items of a list, as in CROSS JOIN unnest(list) AS items(item).' }],
-  ['LATERAL TABLE({call})', '{call}'],
+  ['[LATERAL] TABLE({call})', '{call}'],
   [
     'FOR SYSTEM_TIME AS OF {t:name}.proctime|proc_time',
     '',
@@ -128,8 +128,14 @@ const VALUES: readonly Habit[] = [
   ['lead({a:list}) IGNORE NULLS', 'lead({a} IGNORE NULLS)'],
   ['floor({time} TO {unit:unit})', `date_trunc('{unit}', {time})`],
   ['array({items:list})', '[{items}]'],
+  ['array()', '[]'],
   ['exists({list}, {lambda})', 'list_bool_or(list_transform({list}, {lambda}))'],
   ['INTERVAL {n:text} {unit:unit}({digits:number})', 'INTERVAL {n} {unit}'],
+  [
+    'INTERVAL {length:text} {unit:unit} TO {other:unit}',
+    '',
+    { when: / TO \w+ is not supported/, note: `Name each unit inside the quotes, as in INTERVAL '1 hour 30 minutes'.` },
+  ],
   ['INTERVAL {n:negative} {unit:unit}', 'INTERVAL ({n}) {unit}'],
   [
     'INTERVAL {n:number} {unit:unit} {m:number} {other:unit}',

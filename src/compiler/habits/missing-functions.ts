@@ -40,7 +40,7 @@ const LISTS: readonly Habit[] = [
 
 const TIMES: readonly Habit[] = [
   ['date_format|time_format|to_char({time}, {format:format})', 'strftime({time}, {format})'],
-  ['date_format|time_format({time}, {format})', '', { note: `Use strftime(time, format). ${FORMAT_ADVICE}` }],
+  ['date_format|time_format|to_char({time}, {format})', '', { note: `Use strftime(time, format). ${FORMAT_ADVICE}` }],
   ['from_unixtime({seconds}, {format:format})', 'strftime(to_timestamp({seconds}), {format})'],
   ['from_unixtime|timestamp_seconds({seconds})', 'to_timestamp({seconds})'],
   ['from_unixtime({a:list})', '', { note: `Use strftime(to_timestamp(seconds), format). ${FORMAT_ADVICE}` }],
@@ -117,6 +117,7 @@ const TEXTS: readonly Habit[] = [
   ['substring_index({text}, {mark}, {n:number})', 'array_to_string(string_split({text}, {mark})[:{n}], {mark})'],
   ['split_index({text}, {mark}, {index})', 'string_split({text}, {mark})[{index} + 1]'],
   ['locate({part}, {text})', 'instr({text}, {part})'],
+  ['locate({part}, {text}, {start})', 'coalesce(nullif(instr({text}[{start}:], {part}), 0) + {start} - 1, 0)'],
   ['find_in_set({x}, {text})', `coalesce(list_position(string_split({text}, ','), {x}), 0)`],
   ['field({x}, {values:list})', 'coalesce(list_position([{values}], {x}), 0)'],
   ['elt({n}, {values:list})', '[{values}][{n}]'],

@@ -46,7 +46,8 @@ export class Pattern {
 
   private finding(code: Code, from: number, anchor: number, { to, marks, holes }: Match): Finding {
     const [, template, remarks] = this.habit;
-    const isValue = this.kind !== 'syntax' && !/^[^(]*\([^)]*\)[^(]* AS /.test(template);
+    // A form that ends with an alias or with OVER is no whole value, and cannot stand in brackets.
+    const isValue = this.kind !== 'syntax' && !/ AS \S+(?<!\))$| OVER$/.test(template);
     const form: Finding['form'] = (rewrite) => {
       if (template === '') return undefined;
       const filled = template.replace(/\{(\w+)\}/g, (whole, name: string, offset: number) => {
@@ -68,7 +69,8 @@ function bracketed(value: string, before: string, after: string): string {
   const code = new Code({ text: value, start: 0 });
   const isOneValue = code.afterOperand(0) === code.tokens.length;
   const isList = code.split({ from: 0, to: code.tokens.length }).length > 1;
-  return isOneValue || isList || /ORDER BY $|^ ORDER BY/.test(`${after}${before}`) ? value : `(${value})`;
+  const isDistinct = code.word(0) === 'distinct';
+  return isOneValue || isList || isDistinct ? value : `(${value})`;
 }
 
 function withAndWithoutOptions(pattern: string): string[] {
