@@ -35,7 +35,7 @@ const BY_MESSAGE: readonly (readonly [error: RegExp, hint: string])[] = [
   [/compare values of type (TIMESTAMP|DATE).* INTEGER/, `A date stands in single quotes, as in '2026-03-14'.`],
   [
     /invalid (timestamp|date) field format/i,
-    `Write a time as '2026-03-14 08:00', or read it with strptime(text, format).`,
+    `Write a time as '2026-03-14 08:00', or read it with strptime(text, format). TRY_CAST gives NULL for a bad one.`,
   ],
   [/syntax error at or near "\/\/"/, 'A comment begins with two dashes.'],
   [/syntax error at or near "=>"/, 'For "at least", write instead: >='],
