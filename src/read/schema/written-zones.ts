@@ -63,9 +63,12 @@ for (const [zone, abbreviations] of Object.entries(ABBREVIATIONS)) {
 /** As in +2, -0500, +05:30 or +5.5. */
 const OFFSET = String.raw`(?<sign>[+−-]) ?(?<hours>\d\d?)(?::?(?<minutes>[0-5]\d)(?::00)?|[.,](?<part>\d\d?))?`;
 const REMARK = String.raw`(?: ?\[[\w/+-]+\]| \([\p{L}\d_ ]+\))?`;
-/** As in +02:00, GMT-5, CEST+0200, +0100 CET or (UTC+1). A name beside an offset is ignored. */
+/**
+ * As in +02:00, GMT-5, CEST+0200, +0100 CET or (UTC+1). A name beside an offset is ignored. So is the Z in Z+0200, which
+ * mosquitto_sub writes after a local time.
+ */
 const WITH_OFFSET = new RegExp(
-  String.raw`^ ?\(?(?:(?:[a-z]{2,5}) ?)?(?![+-] )${OFFSET}\)?(?: [A-Z]{3,5})?${REMARK}$`,
+  String.raw`^ ?\(?(?:[a-z]{2,5} ?|Z(?=[+-]\d{4}$))?(?![+-] )${OFFSET}\)?(?: [A-Z]{3,5})?${REMARK}$`,
   'iu',
 );
 const UNIVERSAL = new RegExp(String.raw`^ ?[([]?(?:Z|UTC?|GMT)[)\]]?${REMARK}$`, 'iu');
