@@ -1,42 +1,38 @@
-import { execFileSync } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { FRESHET, REPOSITORY } from './support/command.js';
-import { Folder } from './support/folder.js';
+import { REPOSITORY } from './support/command.js';
+import { markedBlocksOf, PAGES, textOf } from './support/manual.js';
+import { PageReader } from './support/page-reader.js';
 
-const PAGES = [
-  'README.md',
-  ...readdirSync(`${REPOSITORY}docs`, { recursive: true })
-    .filter((name) => name.endsWith('.md'))
-    .map((name) => `docs/${name}`),
-];
-const textOf = (page) => readFileSync(join(REPOSITORY, page), 'utf8');
+/** test/services/docs.test.ts follows these. */
+const NEED_SERVICES = ['docs/how-to/mqtt.md', 'docs/how-to/service.md'];
+const TESTED_PAGES = PAGES.filter(
+  (page) => !NEED_SERVICES.includes(page) && markedBlocksOf(page).some(({ marker }) => marker === 'tested'),
+);
+const HAS_CURL = spawnSync('curl', ['--version']).status === 0;
 
-// A block marked `tested` is run, in order, in one folder for its page. One marked `prints` is in the output before it.
-const TESTED_PAGES = PAGES.filter((page) => /^```\w+ tested$/m.test(textOf(page)));
+async function followInOneFolder(pages, { skip }) {
+  const callsCurl = pages.flatMap(markedBlocksOf).some(({ code }) => /^curl /m.test(code));
+  skip(callsCurl && !HAS_CURL, 'curl is not installed');
+  const reader = await PageReader.start();
+  for (const page of pages) await reader.follow(page);
+  return reader;
+}
 
-test.for(TESTED_PAGES)('the commands and code in %s work', (page) => {
-  const folder = new Folder({ 'project/': '', 'bin/': '', 'node_modules/': '' });
-  symlinkSync(FRESHET, folder.path('bin/freshet'));
-  symlinkSync(REPOSITORY, folder.path('node_modules/freshet'));
-  symlinkSync(`${REPOSITORY}node_modules/rxjs`, folder.path('node_modules/rxjs'));
-  const options = {
-    cwd: folder.path('project'),
-    encoding: 'utf8',
-    stdio: 'pipe',
-    env: { PATH: `${folder.path('bin')}:${process.env.PATH}` },
-  };
-  const blocks = [...textOf(page).matchAll(/^```(\w+) (?:tested|prints)\n(.*?)^```/gms)];
-  let output = '';
-  for (const [, language, code] of blocks) {
-    if (language === 'text') expect(output).toContain(code);
-    else
-      output =
-        language === 'sh'
-          ? execFileSync('bash', ['-ec', code], options)
-          : execFileSync(process.execPath, ['--input-type=module', '-e', code], options);
-  }
+test.for(TESTED_PAGES)('the commands and code in %s work', async (page, context) => {
+  const reader = await followInOneFolder([page], context);
+  // The other pages provoke warnings in order to explain them.
+  if (page.startsWith('docs/how-to/')) await reader.expectNoSurprises();
+});
+
+test('the how-to pages on alerts, a report and a wall screen work in one project', async (context) => {
+  const pages = ['alerts', 'excel-report', 'wall-screen'].map((name) => `docs/how-to/${name}.md`);
+  const reader = await followInOneFolder(pages, context);
+  await reader.expectNoSurprises();
+  // The last page's readings have reached the report of the page before it.
+  expect(reader.read('out/daily.excel.csv')).toMatch(/,Fish,[\d.]+,[\d.]+,1\.4,/);
 });
 
 test('links between pages lead somewhere', () => {

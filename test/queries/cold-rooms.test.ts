@@ -5,7 +5,7 @@ import { copyExample } from '../support/examples.js';
 import { Receiver, runAndSend, setEnv } from '../support/receiver.js';
 import { Scenario } from '../support/scenario.js';
 
-const HOW_TO = readFileSync(`${REPOSITORY}docs/alerts.md`, 'utf8');
+const HOW_TO = readFileSync(`${REPOSITORY}docs/how-to/alerts.md`, 'utf8');
 const OUT = 'queries/cold-rooms/out';
 
 /** The example, one minute after its last sample. */
@@ -74,10 +74,10 @@ test.for([
   ['Slack', '/slack', (text) => ({ text, mrkdwn: false })],
   ['Teams', '/teams', card],
   ['ntfy', '/', (message) => ({ topic: 'rooms-7f3a', message })],
-])('the two lines of the how-to page post to %s in its format', async ([service, path, bodyFor]) => {
+])('the sink on the how-to page posts to %s in its format', async ([service, path, bodyFor]) => {
   const receiver = await Receiver.start();
   const { origin } = new URL(receiver.url);
-  setEnv({ SLACK_URL: `${origin}/slack`, TEAMS_URL: `${origin}/teams`, NTFY_TOPIC: 'rooms-7f3a' });
+  setEnv({ CHAT_URL: `${origin}${path}`, NTFY_TOPIC: 'rooms-7f3a' });
 
   const { scenario, pass, report } = coldRooms();
   const edit = (file, change) =>
@@ -85,9 +85,9 @@ test.for([
       `queries/cold-rooms/${file}`,
       change(readFileSync(scenario.path(`queries/cold-rooms/${file}`), 'utf8')),
     );
-  const [sinkLine] = /^ {2}chat: .*\n/m.exec(HOW_TO.slice(HOW_TO.indexOf(`**${service}**`)));
+  const [sink] = /^ {2}chat:.*\n(?: {4}.*\n)*/m.exec(HOW_TO.slice(HOW_TO.indexOf(`**${service}**`)));
   // Whatever address the page gives, the test posts only to its own server.
-  edit('freshet.yaml', (text) => text + sinkLine.replace(/https?:\/\/[^/"]+/, origin));
+  edit('freshet.yaml', (text) => text + sink.replace(/https?:\/\/[^/"]+/, origin));
   edit('too_warm.sql', (text) => text.replace(/^-- @sink .*/m, /^-- @sink .*/m.exec(HOW_TO)[0]));
   for (const query of ['current', 'hourly', 'silent']) scenario.remove(`queries/cold-rooms/${query}.sql`);
 
