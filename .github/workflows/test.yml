@@ -105,7 +105,7 @@ jobs:
         with:
           path: ~/.cache/freshet/maven
           key: spark-jars-${{ hashFiles('scripts/fetch-spark-jars.sh') }}
-      - run: sudo apt-get update && sudo apt-get install --yes --no-install-recommends postgresql maven
+      - run: sudo apt-get update && sudo apt-get install --yes --no-install-recommends postgresql maven mosquitto mosquitto-clients
       - run: npm ci
       - run: scripts/python-env.sh test/services/requirements.txt
       - run: scripts/python-env.sh test/spark/requirements.txt
