@@ -135,7 +135,7 @@ describe.runIf(HAS_TERMINAL)('in a terminal', () => {
     await terminal.isClean();
   });
 
-  test('a background job works and leaves the terminal alone, until fg', async () => {
+  test('a background job works and leaves the terminal alone, also after fg, Ctrl-Z and bg', async () => {
     const folder = rooms();
     const terminal = await Terminal.open(folder);
     terminal.type('freshet watch &\n');
@@ -145,9 +145,14 @@ describe.runIf(HAS_TERMINAL)('in a terminal', () => {
     expect(terminal.output).not.toContain('\x1b[?1049h');
     terminal.type('fg\n');
     await terminal.shows(/^\+ Eggs/m);
-    terminal.type('q');
-    await expect.poll(() => terminal.isRunning).toBe(false);
+    terminal.type(CTRL.z);
+    await expect.poll(() => terminal.processState()).toBe('T');
+    terminal.type('bg\n');
+    folder.drop('drop/3.csv', `${HEADER}Meat,2026-01-15T10:05:00Z,5\n`);
+    await expect.poll(() => folder.read('out/rooms.ndjson')).toContain('Meat');
     await terminal.isClean();
+    terminal.signal('SIGTERM');
+    await expect.poll(() => terminal.processState()).toBe(undefined);
   });
 
   test('npm start shows its advice on the screen, and the advice works', async () => {
@@ -159,7 +164,7 @@ describe.runIf(HAS_TERMINAL)('in a terminal', () => {
     const [command] = /^echo .*\n.*new-1.json$/m.exec(terminal.text);
     execSync(command, { cwd: folder.root });
     await terminal.shows(/^\+ S001 +91.5 {2}2026-01-15 10:24:00$/m);
-    terminal.type(CTRL.c);
+    terminal.type('q');
     await terminal.shows(/Ctrl-C stops.\nready>/);
   });
 
