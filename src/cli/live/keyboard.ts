@@ -1,4 +1,4 @@
-import { isatty } from 'node:tty';
+import { isatty, ReadStream } from 'node:tty';
 import { jobPlace } from './job-control.js';
 
 /**
@@ -7,26 +7,41 @@ import { jobPlace } from './job-control.js';
  */
 export class Keyboard {
   isCaptured = false;
+  private input: ReadStream | undefined;
 
   constructor(private readonly onKeys: (keys: string) => void) {}
 
   capture(): void {
     if (this.isCaptured || !isatty(0) || jobPlace() !== 'foreground') return;
     this.isCaptured = true;
-    const { stdin } = process;
-    // Reading and changing the mode both fail once the terminal has gone.
-    stdin.off('error', ignore).on('error', ignore);
+    this.input ??= this.open();
     // Node skips a mode that it believes is set, although the shell has reset it if the job was stopped meanwhile.
-    stdin.setRawMode(false).setRawMode(true);
-    stdin.setEncoding('utf8').on('data', this.onKeys).resume();
+    this.input.setRawMode(false).setRawMode(true).resume();
   }
 
   release(): void {
-    if (!this.isCaptured) return;
+    const { input } = this;
+    if (!this.isCaptured || !input) return;
     this.isCaptured = false;
-    process.stdin.off('data', this.onKeys).pause();
-    if (jobPlace() !== 'background') process.stdin.setRawMode(false);
+    if (jobPlace() === 'background') {
+      // The shell has the terminal, and a read or a change of mode would stop this job.
+      input.pause().unref();
+      return;
+    }
+    // If the stream stayed open, Node would set the mode once more at its exit, which stops a job in the background.
+    input.setRawMode(false).destroy();
+    this.input = undefined;
+  }
+
+  private open(): ReadStream {
+    const buffer = Buffer.alloc(1024);
+    const callback = (length: number): boolean => {
+      this.onKeys(buffer.toString('utf8', 0, length));
+      return true;
+    };
+    // Only a stream with `onread` stops reading as soon as it is paused.
+    const options = { readable: true, onread: { buffer, callback } };
+    // Reading and changing the mode both fail once the terminal has gone.
+    return new ReadStream(0, options).on('error', () => undefined);
   }
 }
-
-function ignore(): void {}
