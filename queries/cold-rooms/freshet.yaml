@@ -1,5 +1,5 @@
 # Three cold rooms, each with a logger. The sample files are old, so every logger counts as silent until you drop a
-# fresh reading. docs/alerts.md shows how, and how to send the alerts to a chat.
+# fresh reading. docs/alerts.md shows how, and docs/how-to/alerts.md how to send alerts to a chat.
 sources:
   readings: ../../watch-dir-example/cold-rooms
 queries: .

@@ -1,4 +1,5 @@
 -- @sink ndjson, csv
+-- What each customer has ordered and spent.
 -- The top product is the one on most invoices, and then the one that most was spent on.
 WITH
   totals AS (

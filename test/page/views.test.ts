@@ -122,6 +122,7 @@ test('an alert lists its keys with their present values, and answers follow chan
   const scenario = project({
     current: `-- @sink none\n-- The latest of\n-- each room. And more.\n${CURRENT}`,
     warm: `-- @mode alert\n${warm}`,
+    any: '-- @mode alert\nSELECT count(*) AS n FROM events HAVING n > 1',
     slow: `-- @mode alert\n-- @for 1 hour\n${warm}`,
   });
   const started = Date.now();
@@ -134,6 +135,7 @@ test('an alert lists its keys with their present values, and answers follow chan
   await supervisor.idle();
   const cells = ["O'Hara 100%", '12.5', '2026-01-15 12:00:00'];
   expect(query('warm').alert).toMatchObject({ keyColumns: [0], rows: [{ cells, since, isFiring: true }] });
+  expect(query('any').alert).toMatchObject({ keyColumns: [], rows: [{ cells: ['7'] }] });
   expect(query('slow').alert).toMatchObject({ forMs: 3_600_000, rows: [{ cells, isFiring: false }] });
   expect(query('slow').alert.rows[0].since).toBeGreaterThan(started - 1000);
   expect((await api('view', { query: 'current' })).rows[2].cells).toEqual(cells);

@@ -46,7 +46,7 @@ test("alerts lead, and times, ages and colours do not depend on the browser's zo
   await page.goto(url);
   await expect.poll(texts('.notice.firing')).toEqual([expect.stringMatching(/^Meat Warmlatest 9.5.*Firing since/)]);
   await expect.poll(texts('.tile.firing')).toEqual([expect.stringMatching(/^Meat9.5[5-7] min agoWarm$/)]);
-  await expect.poll(texts('.tile.stale')).toEqual([expect.stringMatching(/^Fish2.0stale, [\d,]+ days ago$/)]);
+  await expect.poll(texts('.tile.stale')).toEqual([expect.stringMatching(/^Fish2.0stale: [\d,]+ days old$/)]);
   await page.getByText('Asia/Kolkata').waitFor();
 
   const chart = () =>

@@ -28,7 +28,7 @@ test('the wall fits every screen, and shows every tile and alert in turn', async
   const rooms = Array.from({ length: 50 }, (_, index) => `Room ${10 + index}`);
   const folder = new Folder({
     'queries/current.sql': CURRENT,
-    'queries/warm.sql': `-- @mode alert\n${CURRENT} HAVING latest >= 40`,
+    'queries/warm.sql': `-- @mode alert\n${CURRENT} HAVING latest >= 30`,
     'queries/total.sql': 'SELECT count(*) AS n FROM events',
     'queries/unwanted.sql': 'FROM events',
     'drop/a.csv': `room,ts,v\n${rooms.map((room, index) => `${room},2026-01-15T08:00:00Z,${index}\n`).join('')}`,
@@ -36,7 +36,9 @@ test('the wall fits every screen, and shows every tile and alert in turn', async
   const { url } = await serve(folder);
   const { page, texts } = await newTab(url);
   await page.goto(`${url}?wall=total,current,typo`);
-  await expect.poll(texts('.panel h2 a')).toEqual(['Total', 'Current']);
+  await expect.poll(texts('.panel h2 a')).toEqual(['Total']);
+  await page.getByText('Page 1 of 2').waitFor();
+  await page.keyboard.press('ArrowRight');
   await page.locator('.is-tiles').waitFor();
   const cutOff = () =>
     page.evaluate(() =>
@@ -61,7 +63,7 @@ test('the wall fits every screen, and shows every tile and alert in turn', async
   const missing = async () => {
     await page.keyboard.press('ArrowRight');
     for (const text of await texts(':is(.tile .name, .notice h3)')()) seen.add(text);
-    const alerts = rooms.slice(40).map((room) => `${room} Warm`);
+    const alerts = rooms.slice(30).map((room) => `${room} Warm`);
     return [...rooms, ...alerts, 'There is no query typo'].filter((text) => !seen.has(text));
   };
   await expect.poll(missing).toEqual([]);

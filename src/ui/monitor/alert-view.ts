@@ -65,9 +65,9 @@ function withPresentValues(known: string, record: AlertRecord, result: Result | 
   if (!key || !result || JSON.stringify(result.columns) !== JSON.stringify(record.columns)) return known;
   const fresh = result.stored.map((name) => `fresh.${identifier(name)}`);
   const values = fresh.map(
-    (value, index) => `CASE WHEN fresh.${POSITION} IS NULL THEN known.c${index} ELSE ${value} END AS c${index}`,
+    (value, index) => `CASE WHEN fresh.__found IS NULL THEN known.c${index} ELSE ${value} END AS c${index}`,
   );
   const sameKey = key.map((index) => `known.c${index} IS NOT DISTINCT FROM ${fresh[index]}`);
   return `(SELECT ${list(values, `known.${POSITION}`, `known.${FIRED_AT}`, 'known.entered_at')}
-    FROM ${known} known LEFT JOIN ${result.rows} fresh ON ${['true', ...sameKey].join(' AND ')})`;
+    FROM ${known} known LEFT JOIN (SELECT *, true AS __found FROM ${result.rows}) fresh ON ${['true', ...sameKey].join(' AND ')})`;
 }

@@ -63,7 +63,7 @@ async function tilesOf(
   profile: Profile,
   measure: ViewColumn | undefined,
 ): Promise<Omit<TilesView, 'kind' | 'staleMs'>> {
-  const { columns, rows: total } = profile;
+  const { columns } = profile;
   const age = ageColumnOf(profile);
   const names = categoryColumnsOf(profile).filter((column) => column !== age);
   const value = measure ?? columns.find((column) => column !== age && !names.includes(column)) ?? age ?? columns[0];
@@ -79,7 +79,6 @@ async function tilesOf(
   return {
     columns: columnViews(columns),
     rows,
-    total,
     nameColumns,
     valueColumn: value?.index ?? 0,
     timeColumn: age?.index,

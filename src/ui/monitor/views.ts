@@ -67,7 +67,6 @@ export interface Overview {
   /** Set while no batch can be committed: at the start, after an edit, and during an outage. */
   readonly notRunningSince: number | undefined;
   readonly batch: number;
-  readonly lastBatchAt: number | undefined;
   /** What is wrong just now, as `/healthz` says it. */
   readonly faults: readonly string[];
   /** The first few files and folders that cannot be read. */
@@ -141,7 +140,6 @@ export interface TilesView {
   readonly columns: readonly ColumnView[];
   /** `at` is the row's value in `timeColumn`, which gives its age. */
   readonly rows: readonly { readonly cells: Cells; readonly at: number | null }[];
-  readonly total: number;
   /** Indexes into `columns`. */
   readonly nameColumns: readonly number[];
   readonly valueColumn: number;

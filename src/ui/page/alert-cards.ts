@@ -22,7 +22,9 @@ export function alertCard({ query, alert, row }: AlertKey, { now, zone }: Live):
   const values = cells
     .filter(({ isName }) => !isName)
     .slice(0, VALUES_SHOWN)
-    .map(({ name, text }) => element('span', '', `${words(name)} `, element('b', '', text)));
+    .map(({ name, text }) =>
+      element('span', 'pair', element('span', 'pair-name', `${words(name)} `), element('b', '', text)),
+    );
   const since = `since ${zone.moment(row.since, now)}`;
   const wait = row.since + alert.forMs - now;
   const [state, elapsed] = row.isFiring

@@ -33,7 +33,7 @@ export class Desk implements Screen {
 
   constructor(private readonly redraw: () => void) {
     addEventListener('hashchange', redraw);
-    addEventListener('scroll', redraw, { passive: true });
+    addEventListener('scrollend', redraw);
     onButton(this.alerts, () => {
       this.showsAllKeys = !this.showsAllKeys;
       redraw();
@@ -48,7 +48,7 @@ export class Desk implements Screen {
     document.title = [urgent && situation.summary, place, option('title') ?? 'Freshet'].filter(Boolean).join(' · ');
     this.drawBar(live, hash);
     fill(this.loss, lossBanner(live));
-    this.drawAlerts(live, situation);
+    this.drawAlerts(live, situation, hash);
     this.page?.screen.update(live, situation);
     const counters = countersOf(live.overview).map(({ name, value, needsAttention }) =>
       element('span', needsAttention ? 'attention' : '', `${name} `, element('b', '', value)),
@@ -94,9 +94,10 @@ export class Desk implements Screen {
     );
   }
 
-  private drawAlerts(live: Live, situation: Situation): void {
+  private drawAlerts(live: Live, situation: Situation, hash: string): void {
     const { firing, pending, faults, waiting, unlisted } = situation;
-    const keys = [...firing, ...pending];
+    // The other pages have the line that counts the alerts, but only the cards of their own query.
+    const keys = [...firing, ...pending].filter(({ query }) => hash === '' || query.name === queryIn(hash));
     const shown = this.showsAllKeys ? keys : keys.slice(0, FEW_KEYS);
     const cardsOf = ({ isFiring }: { isFiring: boolean }): HTMLElement[] =>
       shown.filter(({ row }) => row.isFiring === isFiring).map((key) => alertCard(key, live));

@@ -24,15 +24,14 @@ export class EndLabels implements Plugin<'line'> {
   /** The room that the labels need to the right of the lines. */
   widthIn(chart: Chart): number {
     const size = this.useFont(chart);
-    const widths = this.style.labels.map(({ name, value }) => chart.ctx.measureText(`${name}  ${value}`).width);
-    return Math.min(chart.width * MOST_WIDTH, Math.max(0, ...widths) + 1.6 * size);
+    return Math.min(chart.width * MOST_WIDTH, widest(chart, this.labelsFor(chart, size)) + 1.6 * size);
   }
 
   afterDatasetsDraw(chart: Chart): void {
     const { ctx, chartArea } = chart;
     ctx.save();
     const size = this.useFont(chart);
-    const ends = this.style.labels
+    const ends = this.labelsFor(chart, size)
       .map((label, index) => ({ ...label, index, y: chart.getDatasetMeta(index).data.at(-1)?.y ?? 0 }))
       .filter(({ index }) => chart.isDatasetVisible(index))
       .sort((a, b) => a.y - b.y);
@@ -45,13 +44,22 @@ export class EndLabels implements Plugin<'line'> {
     ctx.textBaseline = 'middle';
     for (const [index, { name, value, color }] of ends.entries()) {
       const y = heights[index] ?? 0;
-      const shown = shorten(ctx, name, chart.width - left - ctx.measureText(`  ${value}`).width);
+      const shown = shorten(ctx, name, chart.width - left - ctx.measureText(value && `  ${value}`).width);
       ctx.fillStyle = color;
       ctx.fillText(shown, left, y);
       ctx.fillStyle = this.style.textColor;
       ctx.fillText(value, left + ctx.measureText(shown && `${shown}  `).width, y);
     }
     ctx.restore();
+  }
+
+  /** In a narrow chart, the labels first lose the start that all names share, and then their values. */
+  private labelsFor(chart: Chart, size: number): readonly EndLabel[] {
+    const { labels } = this.style;
+    const shared = sharedStart(labels.map(({ name }) => name));
+    const short = labels.map((it) => ({ ...it, name: shared > 0 ? `…${it.name.slice(shared)}` : it.name }));
+    const fitting = [labels, short].find((it) => widest(chart, it) + 1.6 * size <= chart.width * MOST_WIDTH);
+    return fitting ?? short.map((it) => ({ ...it, value: '' }));
   }
 
   /** Sets a font in which all labels fit above each other, and gives its size. */
@@ -61,6 +69,17 @@ export class EndLabels implements Plugin<'line'> {
     ctx.font = `600 ${size}px ${fontFamily}`;
     return size;
   }
+}
+
+function widest({ ctx }: Chart, labels: readonly EndLabel[]): number {
+  return Math.max(0, ...labels.map(({ name, value }) => ctx.measureText(`${name}  ${value}`.trim()).width));
+}
+
+/** The length of the whole words with which all of several names start: 6 for `north-101` and `north-102`. */
+function sharedStart([first = '', ...others]: readonly string[]): number {
+  const ends = [...first.matchAll(/[\s_./:-]/g)].map(({ index }) => index + 1);
+  const isShared = (end: number): boolean => others.every((name) => name.startsWith(first.slice(0, end)));
+  return others.length === 0 ? 0 : Math.max(0, ...ends.filter(isShared));
 }
 
 /** Moves ascending positions apart until they are `gap` from each other, and none is past `last`. */

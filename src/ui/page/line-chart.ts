@@ -92,7 +92,7 @@ export class LineChart {
           grid: { drawOnChartArea: false, color: gridColor },
           border: { color: gridColor },
           afterBuildTicks(axis): void {
-            const mostTicks = Math.max(2, axis.maxWidth / (6.5 * size));
+            const mostTicks = Math.max(3.5, axis.maxWidth / (6.5 * size));
             const found = timeTicks({ min, max, mostTicks, isDaily }, zone);
             tickLabels = new Map(found.map(({ value, label }) => [value, label]));
             axis.ticks = found.map(({ value }) => ({ value }));

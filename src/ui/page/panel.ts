@@ -132,7 +132,7 @@ export class Panel {
         !isOwnPage && this.choice.hidden && !query.name.includes(measure) && element('span', 'measure', words(measure)),
         isOutOfDate && view && element('span', 'chip fault', icon('fault'), 'out of date'),
       ),
-      !isOwnPage && query.description !== '' && element('p', 'soft', query.description),
+      !isOwnPage && query.description !== '' && element('p', 'soft description', query.description),
     );
   }
 
@@ -174,7 +174,8 @@ export class Panel {
     }
   }
 
-  private whyNoView({ version }: QueryView): string {
+  private whyNoView({ version, state }: QueryView): string {
+    if (state === 'failed') return 'No result, because the query has failed';
     if (version === undefined) return 'No result yet';
     return this.latest.isFailing ? 'The result cannot be read just now' : 'Loading…';
   }

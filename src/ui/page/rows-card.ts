@@ -1,6 +1,6 @@
 import type { QueryView, Sort, TablePage } from '../monitor/views.js';
 import type { Live } from './connection.js';
-import { button, element, fill, onButton, withAttributes } from './dom.js';
+import { button, element, fill, onButton, withAttributes, withStyle } from './dom.js';
 import { count, plural } from './format.js';
 import { Latest } from './latest.js';
 import { nextSort, sortParameters, tableElement } from './table.js';
@@ -76,7 +76,7 @@ export class RowsCard {
       move('Next', offset + PAGE_ROWS, on),
       move('Last', Number.MAX_SAFE_INTEGER, on),
     );
-    fill(this.table, tableElement(page));
+    fill(withStyle(this.table, { '--columns': page.columns.length }), tableElement(page));
   }
 }
 

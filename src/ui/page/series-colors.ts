@@ -17,7 +17,13 @@ export function colorsOf(names: readonly string[]): string[] {
     known = assignColors(known, names);
     save();
   }
-  return names.map((name) => `--series-${known.get(name)}`);
+  return names.map((name) => {
+    const color = known.get(name) ?? 0;
+    // This moves the name to the end, so that one in use is never forgotten.
+    known.delete(name);
+    known.set(name, color);
+    return `--series-${color}`;
+  });
 }
 
 /** Gives each new name the colour that is rarest among `names`, and of those the one that is rarest overall. */

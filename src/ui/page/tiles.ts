@@ -22,7 +22,9 @@ export function tileElements(view: TilesView, live: Live, situation: Situation):
   const tiles = view.kind === 'numbers' ? tilesOfColumns(view) : tilesOfRows(view, situation);
   // All values get the same size, at which the longest one fits.
   const length = Math.min(14, Math.max(4, ...tiles.map(({ value }) => value.length)));
-  return tiles.map((tile) => withStyle(tileElement(tile, view.staleMs, live), { '--length': length }));
+  const nameLength = Math.min(30, Math.max(...tiles.map(({ name }) => name.length)));
+  const lengths = { '--length': length, '--name-length': nameLength };
+  return tiles.map((tile) => withStyle(tileElement(tile, view.staleMs, live), lengths));
 }
 
 function tilesOfColumns({ columns, rows: [row], timeColumn }: TilesView): Tile[] {
@@ -73,7 +75,7 @@ function tileElement({ name, value, exact, at, details = [], alert }: Tile, stal
     );
   const age: Child =
     at !== null &&
-    withAttributes(element('span', 'age', isStale && icon('waiting'), describeAge(live.now - at, { isStale })), {
+    withAttributes(element('span', 'age', describeAge(live.now - at, { isStale })), {
       title: `${live.zone.date(at)}, ${live.zone.second(at)}`,
     });
   return element(
@@ -89,5 +91,5 @@ function tileElement({ name, value, exact, at, details = [], alert }: Tile, stal
 function describeAge(ms: number, { isStale }: { isStale: boolean }): string {
   // A time in the future usually means that a logger's clock or the project's zone is wrong.
   if (ms < -MINUTE) return `${duration(-ms)} in the future`;
-  return `${isStale ? 'stale, ' : ''}${duration(ms)} ago`;
+  return isStale ? `stale: ${duration(ms)} old` : `${duration(ms)} ago`;
 }

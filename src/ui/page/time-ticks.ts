@@ -5,7 +5,7 @@ const STEPS = [
   ...[1, 5, 15, 30].map((seconds) => seconds * 1000),
   ...[1, 2, 5, 10, 15, 30].map((minutes) => minutes * MINUTE),
   ...[1, 2, 3, 6, 12].map((hours) => hours * HOUR),
-  ...[1, 2, 7, 14].map((days) => days * DAY),
+  ...[1, 2, 4, 7, 14].map((days) => days * DAY),
   ...[1, 3, 6, 12, 24, 60, 120, 600, 1200].map((months) => months * MONTH),
 ];
 /** 5 January 1970 was a Monday, so steps of a week that count from it fall on Mondays. */

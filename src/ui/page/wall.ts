@@ -2,26 +2,27 @@ import type { QueryView } from '../monitor/views.js';
 import { alertCard, lossBanner, statusLine, troubleCard } from './alert-cards.js';
 import type { Live } from './connection.js';
 import { element, fill, logo } from './dom.js';
-import { fitTable, fitTiles } from './fit.js';
+import { fitNotices, fitTable, fitTiles, mostPanelsIn } from './fit.js';
 import { plural } from './format.js';
 import { option } from './options.js';
 import { describePaging, showPart } from './pager.js';
+import { mostPanelsWith, paginate } from './paginate.js';
 import { Panel } from './panel.js';
 import { arrange, keepByName, resultsOf, type Screen } from './screen.js';
 import type { Situation, Trouble } from './situation.js';
 
 /** How long the wall rests before it turns to the next part or page. */
 const TURN_MS = 10_000;
-const PANELS = { landscape: 4, portrait: 3 };
 
 /** Fills a screen and never scrolls. The alerts stay at the top, and the results below them take turns. */
 export class Wall implements Screen {
   private readonly loss = element('div');
   private readonly bar = element('header', 'bar-top');
-  private readonly notices = element('ul', 'notices');
+  private readonly firing = element('ul', 'notices');
+  private readonly others = element('ul', 'notices');
   private readonly grid = element('main', 'panels');
   private readonly foot = element('footer', 'foot-line');
-  readonly root = element('div', 'wall', this.loss, this.bar, this.notices, this.grid, this.foot);
+  readonly root = element('div', 'wall', this.loss, this.bar, this.firing, this.others, this.grid, this.foot);
   private readonly panels = new Map<string, Panel>();
   private page = 0;
   /** The turns since the wall began, and those since this page came up. */
@@ -56,34 +57,39 @@ export class Wall implements Screen {
     );
     const alertPaging = this.drawNotices(live, situation, unknown);
 
-    const pages = paginate(queries, innerWidth > innerHeight ? PANELS.landscape : PANELS.portrait);
-    this.page = (this.page + pages.length) % pages.length;
     const names = queries.map((query) => query.name);
     keepByName(this.panels, names, () => new Panel('wall', this.redraw));
+    const pages = paginate(queries, mostPanelsIn(this.grid), (it) => mostPanelsWith(this.panels.get(it.name)?.view));
+    this.page = (this.page + pages.length) % pages.length;
     fill(
       this.foot,
       element('span', 'brand', logo(), name),
-      element('span', '', alertPaging && `Alerts ${alertPaging}`),
+      element('span', '', alertPaging),
       element('span', '', pages.length > 1 && `Page ${this.page + 1} of ${pages.length}`),
     );
     this.drawPage(pages[this.page] ?? [], live, situation);
-    // The next page is fetched ahead, so that it does not come up empty.
-    for (const query of pages[(this.page + 1) % pages.length] ?? []) this.panels.get(query.name)?.fetch(query, live);
+    // The next page is fetched ahead, so that it does not come up empty. Each view is fetched once to learn its size.
+    const next = pages[(this.page + 1) % pages.length] ?? [];
+    for (const query of queries) {
+      const panel = this.panels.get(query.name);
+      if (next.includes(query) || !panel?.view) panel?.fetch(query, live);
+    }
   }
 
+  /** Firing alerts have a list of their own, so that they never give up their place to a pending one. */
   private drawNotices(live: Live, { firing, pending, faults, waiting }: Situation, unknown: Trouble[]): string {
-    const { notices } = this;
+    fill(this.firing, ...firing.map((key) => alertCard(key, live)));
     fill(
-      notices,
-      ...firing.map((key) => alertCard(key, live)),
+      this.others,
       ...[...faults, ...unknown].map((fault) => troubleCard(fault, 'fault')),
       ...pending.map((key) => alertCard(key, live)),
       ...waiting.map((query) => troubleCard(query, 'waiting')),
     );
-    notices.classList.remove('is-paged');
-    const paging = showPart(notices, [...notices.querySelectorAll('li')], this.turns.all);
-    notices.classList.toggle('is-paged', paging.parts > 1);
-    return describePaging(paging);
+    const firingPart = describePaging(fitNotices(this.firing, this.turns.all));
+    const otherPart = describePaging(fitNotices(this.others, this.turns.all));
+    return [firingPart && `Firing alerts ${firingPart}`, otherPart && `Notices ${otherPart}`]
+      .filter(Boolean)
+      .join(' · ');
   }
 
   private drawPage(queries: readonly QueryView[], live: Live, situation: Situation): void {
@@ -144,11 +150,4 @@ function chosenQueries(live: Live): { queries: QueryView[]; unknown: Trouble[] }
     queries: [...names].flatMap((name) => find(name) ?? []),
     unknown: [...names].filter((name) => !find(name)).map((name) => ({ heading: `There is no query ${name}`, text })),
   };
-}
-
-/** Splits items into pages of nearly equal size. There is always one page. */
-function paginate<T>(items: readonly T[], most: number): T[][] {
-  const count = Math.max(1, Math.ceil(items.length / most));
-  const start = (page: number): number => Math.ceil((page * items.length) / count);
-  return Array.from({ length: count }, (_, page) => items.slice(start(page), start(page + 1)));
 }

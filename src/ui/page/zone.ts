@@ -8,6 +8,9 @@ const UNITS = {
   second: 'numeric',
 } as const;
 
+/** DuckDB has times beyond those of a JavaScript date. */
+const FARTHEST_MS = 8e15;
+
 export const MINUTE = 60_000;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
@@ -24,7 +27,7 @@ export class Zone {
 
   /** What a clock in this zone reads at an instant, as a date whose UTC fields have that reading. */
   local(ms: number): Date {
-    const parts = this.parts.formatToParts(ms);
+    const parts = this.parts.formatToParts(Math.max(-FARTHEST_MS, Math.min(FARTHEST_MS, ms)));
     const part = (type: string): number => Number(parts.find((it) => it.type === type)?.value);
     const date = new Date(0);
     date.setUTCFullYear(part('year'), part('month') - 1, part('day'));

@@ -2,6 +2,7 @@
 
 import { expect, test } from 'vitest';
 import { cellFormats } from '../../src/ui/page/format.js';
+import { paginate } from '../../src/ui/page/paginate.js';
 import { assignColors } from '../../src/ui/page/series-colors.js';
 import { situationOf } from '../../src/ui/page/situation.js';
 import { timeTicks } from '../../src/ui/page/time-ticks.js';
@@ -53,6 +54,12 @@ test('a series keeps its colour as others appear, and the list of names does not
   expect(new Set(colors.values()).size).toBe(10);
   for (let n = 0; n < 600; n++) colors = assignColors(colors, ['Fish', `batch ${n}`]);
   expect([colors.size, colors.get('Fish')]).toEqual([500, first.get('Fish')]);
+});
+
+test('the wall shares its pages evenly, and gives a large view room', () => {
+  const pages = (items) =>
+    paginate([...items], 4, (item) => (item === 'L' ? 2 : Infinity)).map((page) => page.join(''));
+  expect(['', 'abcd', 'abcde', 'abLcdefg'].map(pages)).toEqual([[''], ['abcd'], ['abc', 'de'], ['ab', 'Lc', 'defg']]);
 });
 
 test('it is all clear only if nothing is wrong and nothing is unknown', () => {
