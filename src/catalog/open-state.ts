@@ -46,7 +46,7 @@ export async function prepareState(
   if (before !== timezone && store.journal.counter('batch') > 0) {
     throw usageError(
       `The times in ${store.folder} were read in the time zone ${before}, but the project now says ${timezone}.`,
-      `Set "timezone: ${before}" again, or start with a new state folder.`,
+      `Set "timezone: ${before}" again. Or run "freshet reset", which empties the state so that the files are read again in ${timezone}.`,
     );
   }
   History.sweep(store);

@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { starterQueries } from '../../src/cli/init/starter-queries.js';
 import { survey } from '../../src/cli/init/survey.js';
@@ -165,6 +165,34 @@ test('init offers this machine’s time zone, unless a state has another', async
   await freshet(used, ['init'], 'Asia/Tokyo');
   expect(used.read('freshet.yaml')).toContain('\ntimezone: UTC\n');
   expect((await freshet(used, ['run', '--quiet'])).code).toBe(0);
+
+  used.write('freshet.yaml', used.read('freshet.yaml').replace('timezone: UTC', 'timezone: Asia/Tokyo'));
+  expect((await freshet(used, ['run'])).stderr).toContain('Or run "freshet reset"');
+  await freshet(used, ['reset']);
+  expect(await firstWindow(used)).toMatchObject([{ window_start: '2025-06-07T00:00:00Z' }]);
+});
+
+test('init says that freshet.yaml reads another folder, and starts over once its advice is followed', async () => {
+  const folder = new Folder({ 'loggers/attic.csv': csv(readings(1, 3)), 'loggers/shed.csv': csv(readings(5, 7)) });
+  await freshet(folder, ['init']);
+  // This leaves a state in UTC that has read nothing.
+  await freshet(folder, ['run']);
+  const { stdout } = await freshet(folder, ['init', 'loggers']);
+  expect(stdout).toContain('Freshet will not read loggers yet');
+  expect(stdout).not.toMatch(/The queries group|freshet watch/);
+
+  for (const [, path] of stdout.matchAll(/^ {2}kept +(.*)/gm)) rmSync(folder.path(path));
+  expect((await freshet(folder, ['init', 'loggers'], 'Asia/Tokyo')).stdout).toContain('taken as Asia/Tokyo');
+  expect(await firstWindow(folder)).toMatchObject([{ avg_temp: 2 }, { avg_temp: 6 }]);
+});
+
+test('init counts the readings that overlapping exports repeat, but not equal readings of two sensors', async () => {
+  const folder = new Folder({
+    'drop/attic_2025-06-07.csv': csv(readings(1, 3)),
+    'drop/attic_2025-06-08.csv': csv('time,temp | 2025-06-07 09:00:30,3 | 2025-06-07 09:01:00,4'),
+    'drop/shed_2025-06-07.csv': csv(readings(1, 3)),
+  });
+  expect((await freshet(folder, ['init'])).stdout).toContain('\n1 row repeats a reading of another file');
 });
 
 test('init says why files are held, offers no simulate, and writes the queries once its hint is followed', async () => {

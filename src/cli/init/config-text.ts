@@ -17,14 +17,14 @@ export function configText(folder: string, columns: readonly Column[], timezone:
     const mayWiden = type === NO_TYPE || /^(BIGINT|DATE|TIME|STRUCT)/.test(type);
     return `      ${mayWiden ? '# ' : ''}${yamlScalar(name)}: ${type === NO_TYPE ? 'no value yet' : yamlScalar(type)}\n`;
   });
-  return `${existsSync(SCHEMA) ? `# yaml-language-server: $schema=${SCHEMA}\n` : ''}# The zone of the times that have no offset, and of the days that windows follow. If your loggers keep
-# another time, such as UTC, change it before the first run: it is fixed once the state has rows.
+  return `${existsSync(SCHEMA) ? `# yaml-language-server: $schema=${SCHEMA}\n` : ''}# A time with no zone of its own, such as 08:10, is taken to be in this zone, and days begin at its midnight.
+# Set it to the zone of your loggers' clocks. To change it after the first run, you need "freshet reset".
 timezone: ${yamlScalar(timezone)}
 sources:
   events: # the table's name in the queries
     path: ${yamlScalar(folder)} # a folder, a file or a glob
-    # A column that is listed keeps its type, and a value that does not fit it is rejected.
-    # Any other, like those behind a "#", is inferred and widens as needed.
+    # A column that is listed here keeps its type, and a record whose value does not fit is rejected.
+    # The columns behind a "#" are read too. Freshet works out their types from the values.
     columns:
 ${declared.join('')}    # nulls: [ERR, -999] # what stands for "no value"
     # on_rewrite: replace # or append, to count a file's old content too

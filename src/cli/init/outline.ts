@@ -33,6 +33,14 @@ export async function outlineOf(
   return plain;
 }
 
+/** Counts the rows that repeat a reading of another file, as when exports overlap. `outlineOf` must have run first. */
+export async function countRepeats(db: Database, { withClause, time, key, measures }: Outline): Promise<number> {
+  if (!time || measures.length === 0 || withClause !== '') return 0;
+  const reading = [time, ...(key ? [key] : []), ...measures].map(({ sql }) => sql).join(', ');
+  const inEachFile = await db.count(`(SELECT DISTINCT _file, ${reading} FROM init_sample)`);
+  return inEachFile - (await db.count(`(SELECT DISTINCT ${reading} FROM init_sample)`));
+}
+
 async function outlineOver(profile: Profile, from: Pick<Outline, 'table' | 'withClause'>): Promise<Outline> {
   const time = await findTime(profile);
   const key = await findKey(profile, time);

@@ -48,9 +48,9 @@ export function starterQueries({ table, withClause, time, key, measures }: Outli
   const select = (items: readonly string[]): string => `${withClause}SELECT\n  ${items.join(',\n  ')}\n`;
   const newestFirst = `${key ? `PARTITION BY ${key.sql} ` : ''}ORDER BY ${time ? `${time.sql} DESC, ` : ''}_seq DESC`;
   return {
-    summary: `-- Running figures over everything so far.${aboutMarks}\n${select([...keys, ...figures('avg', 'min', 'max')])}FROM ${table}\n${key ? `GROUP BY ALL\nORDER BY ${keyName}\n` : ''}`,
+    summary: `-- Figures over all rows that have been read so far.${aboutMarks}\n${select([...keys, ...figures('avg', 'min', 'max')])}FROM ${table}\n${key ? `GROUP BY ALL\nORDER BY ${keyName}\n` : ''}`,
     ...(time && {
-      over_time: `-- The same by window. A late row corrects its window.\n${select(['window_start', ...keys, ...figures('avg')])}FROM tumble(${table}, ${time.sql}, INTERVAL ${windowFor(time)})\nGROUP BY ALL\nORDER BY ALL\n`,
+      over_time: `-- Figures for each span of time. A reading counts in its own span, however long it took to arrive.\n${select(['window_start', ...keys, ...figures('avg')])}FROM tumble(${table}, ${time.sql}, INTERVAL ${windowFor(time)})\nGROUP BY ALL\nORDER BY ALL\n`,
     }),
     latest: `-- The newest row${key ? ` for each ${keyName?.replace(/\s+/g, ' ')}` : ''}.\n${withClause}SELECT ${key?.alias ? `${keys.join()}, ` : ''}*\nFROM ${table}\nQUALIFY row_number() OVER (${newestFirst}) = 1\n`,
   };

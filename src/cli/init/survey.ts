@@ -6,7 +6,7 @@ import { rememberedFiles } from '../../sources/folder/gone-files.js';
 import { stoppedFileNotice } from '../../sources/notices.js';
 import { withPreamble } from '../../sql/provenance.js';
 import type { Column } from '../../sql/text.js';
-import { outlineOf } from './outline.js';
+import { countRepeats, outlineOf } from './outline.js';
 import type { Outline } from './starter-queries.js';
 
 /** What the first files of a source have shown. */
@@ -16,6 +16,8 @@ export interface Survey {
   readonly hasFiles: boolean;
   /** The number of files that are held or skipped. */
   readonly unread: number;
+  /** The number of rows that have the same sensor, time and measurements as a row of another file. */
+  readonly repeats: number;
   readonly warnings: readonly Notice[];
   /** Undefined if there are no rows. */
   readonly outline: Outline | undefined;
@@ -46,6 +48,7 @@ export async function survey(project: Project): Promise<Survey> {
       columns,
       hasFiles: files.length + warnings.length > 0,
       unread: stops.length,
+      repeats: outline ? await countRepeats(store.db, outline) : 0,
       warnings: [...warnings, ...unreported],
       outline,
     };
