@@ -26,7 +26,10 @@ export function readConfigFile(file: string): ConfigFile {
   const document = parseDocument(text, { prettyErrors: false });
   const [syntaxError] = document.errors;
   if (syntaxError) {
-    const hint = 'Check the indentation, and put quotes round values that hold ":", "%", "*" or "#".';
+    const hint =
+      syntaxError.code === 'DUPLICATE_KEY'
+        ? 'The name on this line is given twice. Keep it once, and put all of its settings under it.'
+        : 'Check the indentation, and put quotes round values that hold ":", ",", "%", "*" or "#".';
     throw usageError(`This is not valid YAML: ${syntaxError.message}`, hint, placeAt(file, text, syntaxError.pos[0]));
   }
 

@@ -46,7 +46,7 @@ export class Environment {
     if (!value) {
       throw usageError(
         `"${this.setting}" needs the environment variable ${name}, which is ${value === undefined ? 'not set' : 'empty'}.`,
-        `Set ${name} where Freshet is started, such as in the shell or in the service's environment file.`,
+        `In a shell, run "export ${name}=…" before you start Freshet. For a service, put ${name} in its environment file.`,
         this.place,
       );
     }
