@@ -1,5 +1,5 @@
 import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { isLoopback, TOKEN_VARIABLE } from './address.js';
 import { send } from './respond.js';
 
@@ -37,20 +37,22 @@ function byToken(token: string): Access {
   // depends on the token, which lets two watchers on one machine have one each.
   const derive = (purpose: string): string => createHmac('sha256', token).update(purpose).digest('hex');
   const cookie = `freshet_${derive('cookie name').slice(0, 8)}=${derive('cookie value')}`;
+  const hasBearerToken = ({ authorization = '' }: IncomingHttpHeaders): boolean =>
+    isSame(/^Bearer +(\S+) *$/i.exec(authorization)?.[1] ?? '', token);
   return {
     allows({ headers }, { searchParams }) {
-      const [, bearer = ''] = /^Bearer +(\S+) *$/i.exec(headers.authorization ?? '') ?? [];
       // A "+" in a URL is read as a space, and a token has no spaces.
       const inUrl = (searchParams.get('token') ?? '').replaceAll(' ', '+');
       const cookies = (headers.cookie ?? '').split(';');
-      return isSame(bearer, token) || isSame(inUrl, token) || cookies.some((it) => isSame(it.trim(), cookie));
+      return hasBearerToken(headers) || isSame(inUrl, token) || cookies.some((it) => isSame(it.trim(), cookie));
     },
     refuse(response) {
       const advice = `Add ?token= and the value of ${TOKEN_VARIABLE} to the address, or send it as a bearer token.`;
       send(response.setHeader('www-authenticate', 'Bearer'), 401, `The token is missing or wrong. ${advice}\n`);
     },
     welcome({ headers }, response) {
-      if (headers.authorization !== undefined) return;
+      // A program needs no cookie. A browser does, even if it sends a reverse proxy's password in the same header.
+      if (hasBearerToken(headers)) return;
       response.setHeader('set-cookie', `${cookie}; Max-Age=${COOKIE_SECONDS}; Path=/; HttpOnly; SameSite=Lax`);
     },
   };

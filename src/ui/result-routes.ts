@@ -1,6 +1,6 @@
 // /results/QUERY.json and /results/QUERY.csv give a query's whole result. Programs depend on them, so they are stable.
 
-import { createReadStream } from 'node:fs';
+import { type FileHandle, open } from 'node:fs/promises';
 import type { ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream/promises';
 import { suggest } from '../errors.js';
@@ -19,7 +19,7 @@ export async function routeResult(path: string, response: ServerResponse, monito
   return sendResult(name, format as ExportFormat, response, monitor);
 }
 
-/** A failed query gets an error and not its last rows, which a dashboard would show as if they were current. */
+/** A query that is not up to date gets an error and not its last rows, which a dashboard would show as current. */
 async function sendResult(
   name: string,
   format: ExportFormat,
@@ -37,21 +37,26 @@ async function sendResult(
     );
     return send(response, 404, `There is no query "${name}". ${hint}\n`);
   }
-  if (query.state === 'failed') return sendTryAgain(response, query.problem ?? `${query.name} has failed.`);
-  const found = monitor.resultOf(query.name);
+  const found = query.state === 'ok' ? monitor.resultOf(query.name) : undefined;
   if (!found) return sendTryAgain(response, query.problem ?? `${query.name} has no result yet.`);
 
-  const { header, path } = await found.reader.export(found.result, format);
+  const leaving = new AbortController();
+  response.once('close', () => leaving.abort());
+  const { header, path } = await found.reader.export(found.result, format, leaving.signal);
+  let file: FileHandle | undefined;
   try {
+    // A stream that opened the file by itself would leak it, or throw unheard, if the client left before the first read.
+    file = await open(path);
     const fileName = `${encodeURIComponent(query.name).replaceAll("'", '%27')}.csv`;
     response.writeHead(200, {
       ...HEADERS,
       'content-type': `${TYPES[format]}; charset=utf-8`,
       ...(format === 'csv' && { 'content-disposition': `attachment; filename*=UTF-8''${fileName}` }),
     });
-    const lines = createReadStream(path);
+    const lines = file.createReadStream();
     await pipeline(format === 'csv' ? withHeader(header, lines) : asJsonArray(lines), response);
   } finally {
+    await file?.close();
     remove(path);
   }
 }

@@ -1,4 +1,7 @@
+import { once } from 'node:events';
+import { readdirSync } from 'node:fs';
 import { request } from 'node:http';
+import { connect } from 'node:net';
 import { expect, test } from 'vitest';
 import { parseAddress } from '../../src/ui/address.js';
 import { freshet, start } from '../support/command.js';
@@ -21,6 +24,7 @@ test('/results gives the whole result as JSON and CSV, and an error when there i
     'queries/long.sql': 'SELECT max(n) + 9007199254740000 AS n FROM events',
     'queries/empty.sql': 'FROM events WHERE n < -1',
     'queries/frail.sql': "SELECT min(if(n < 0, error('below zero'), n)) AS n FROM events",
+    'queries/over.sql': 'FROM frail',
   });
   const { get } = await serve(folder);
   expect(await (await get('/results/all%20rooms.json')).json()).toEqual(rows);
@@ -35,7 +39,22 @@ test('/results gives the whole result as JSON and CSV, and an error when there i
 
   folder.write('drop/b.ndjson', '{"n":-1}\n');
   await expect.poll(async () => (await get('/results/frail.json')).text()).toContain('The query frail has failed');
-  expect((await get('/results/frail.csv')).status).toBe(503);
+  for (const path of ['/results/frail.csv', '/results/over.json']) expect((await get(path)).status, path).toBe(503);
+});
+
+test('clients that hang up on /results neither end the watcher nor leave files behind', async () => {
+  const folder = new Folder({
+    'drop/a.json': '{"a":1}\n',
+    'queries/all.sql': '-- @sink none\nSELECT unnest(range(20000)) AS n FROM events',
+  });
+  const { watcher, url, get } = await serve(folder);
+  for (const format of ['json', 'csv', 'json', 'csv']) {
+    const asking = `GET /results/all.${format} HTTP/1.1\r\nHost: localhost\r\n\r\n`;
+    await once(connect(new URL(url).port, '127.0.0.1').end(asking).resume(), 'close');
+  }
+  expect(await (await get('/results/all.json')).json()).toHaveLength(20000);
+  await expect.poll(() => readdirSync(folder.path('.freshet/scratch'))).toEqual([]);
+  expect(await watcher.stop()).toMatchObject({ code: 0 });
 });
 
 test('with a token, every route but /healthz wants it, and it is in no output', async () => {
@@ -54,7 +73,7 @@ test('with a token, every route but /healthz wants it, and it is in no output', 
   expect(await statusOf('/healthz')).toBe(200);
   expect(await statusOf(`/results/all.csv?token=${TOKEN}`)).toBe(200);
 
-  const first = await get(`/?wall&token=${encodeURIComponent(TOKEN)}`);
+  const first = await get(`/?wall&token=${encodeURIComponent(TOKEN)}`, { authorization: 'Basic cHJveHk6' });
   expect([first.status, first.headers.get('location')]).toEqual([303, './?wall']);
   const [cookie, ...attributes] = first.headers.get('set-cookie').split('; ');
   expect(attributes).toContain('HttpOnly');

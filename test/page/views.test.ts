@@ -1,3 +1,4 @@
+import { mkdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { parseQuerySettings } from '../../src/project/query-settings.js';
 import { serveRoutes, startWatcher } from '../inspect/watcher.js';
@@ -163,4 +164,31 @@ test('rejects from before a restart are listed with their reasons, until they ar
   expect(await api('rejects')).toEqual(listed.toReversed());
   scenario.drop('drop/a.json', '{"a":1}\n{"a":3}\n');
   await expect.poll(() => api('rejects')).toEqual([listed[1]]);
+});
+
+test('records on one line keep their own reasons, and are listed whatever has become of the rejects file', async () => {
+  const scenario = new Scenario({
+    source: { columns: { a: 'INTEGER' } },
+    files: { 'drop/a.json': '[{"a":1},{"a":"one"},{"a":"two"}]\n' },
+  });
+  const reasons = async ({ api, stop }) => {
+    const listed = await api('rejects');
+    await stop();
+    return Object.fromEntries(listed.map(({ raw, reason }) => [raw, reason]));
+  };
+  const own = { '{"a":"one"}': expect.stringContaining('one'), '{"a":"two"}': expect.stringContaining('two') };
+  expect(await reasons(await serve(scenario))).toEqual(own);
+  expect(await reasons(await serve(scenario))).toEqual(own);
+  const last = await serve(scenario);
+  scenario.remove('out/_rejects.ndjson');
+  mkdirSync(scenario.path('out/_rejects.ndjson'));
+  expect(Object.keys(await reasons(last))).toHaveLength(2);
+});
+
+test('the pages of a table have each row once, although many rows come from one input row', async () => {
+  const { api } = await serve(project({ all: 'SELECT unnest(range(500)) AS n FROM (SELECT count(*) FROM events)' }));
+  const seen = new Set();
+  for (let offset = 0; offset < 500; offset += 50)
+    for (const [n] of (await api('rows', { query: 'all', offset })).rows) seen.add(n);
+  expect(seen.size).toBe(500);
 });

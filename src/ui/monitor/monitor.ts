@@ -13,7 +13,7 @@ import { firstRows, type Result } from '../../sinks/result.js';
 import { History } from '../../store/history.js';
 import { type KnownQueries, type KnownQuery, queriesAfter } from './query-views.js';
 import { ResultReader } from './result-reader.js';
-import { RAW_LENGTH, REJECTS_LISTED, type RejectReason } from './standing-rejects.js';
+import { RAW_LENGTH, type ReportedReject, withLatestRejects } from './standing-rejects.js';
 import type { Overview, QueryDefinition, RejectView } from './views.js';
 
 const RECENT = 12;
@@ -42,8 +42,7 @@ export class Monitor {
   /** `at` is by the monotonic clock. */
   private batches: { at: number; rows: number; ms: number }[] = [];
   private queries: KnownQueries = new Map();
-  /** Oldest first. */
-  private rejectReasons: RejectReason[] = [];
+  private recentRejects: ReportedReject[] = [];
   private open: { engine: Engine; reader: ResultReader } | undefined;
   private supervisor: Supervisor | undefined;
 
@@ -55,7 +54,10 @@ export class Monitor {
     );
     const { faults } = this;
     const latencyMs = this.batches.map(({ ms }) => ms).sort((a, b) => a - b)[this.batches.length >> 1];
-    return { ...this.view, now: Date.now(), faults, unreadable, rowsPerSecond, latencyMs };
+    // The last files of a backlog may give no batch, as when they are unfinished, and so leave the figure standing.
+    const isIdle = this.open?.engine.hasWork === false && !this.supervisor?.runningBatch;
+    const bytesLeft = isIdle ? 0 : this.view.bytesLeft;
+    return { ...this.view, now: Date.now(), bytesLeft, faults, unreadable, rowsPerSecond, latencyMs };
   }
 
   /** It is read afresh each time, because it also changes in steps that commit no batch. */
@@ -92,7 +94,7 @@ export class Monitor {
 
   /** The latest rejects that still stand, those from before this process too. Undefined while it is not running. */
   rejects(): Promise<RejectView[]> | undefined {
-    return this.open?.reader.rejects(this.view.rejectsVersion, this.rejectReasons);
+    return this.open?.reader.rejects(this.view.rejectsVersion, this.recentRejects);
   }
 
   notice(notice: Notice): void {
@@ -131,19 +133,14 @@ export class Monitor {
     const at = Date.now();
     if (!batch.isEmpty) {
       this.batches = [...this.batches.slice(1 - BATCHES_KEPT), { at: performance.now(), rows: rowsIn, ms: totalMs }];
-      Object.assign(this.totals, {
-        batches: this.totals.batches + 1,
-        seconds: this.totals.seconds + totalMs / 1000,
-        bytes: this.totals.bytes + bytesRead,
-      });
+      this.totals.batches++;
+      this.totals.seconds += totalMs / 1000;
+      this.totals.bytes += bytesRead;
     }
     const files = batch.sourceBatches.flatMap(({ source, files: names, bytes }) =>
       bytes === 0 ? [] : names.slice(-RECENT).map((name) => ({ at, source: source.name, name, batch: batch.number })),
     );
-    const reasons = batch.rejects
-      .slice(-REJECTS_LISTED)
-      .map(({ source, file, line, reason }) => ({ source, file, line, reason }));
-    this.rejectReasons = [...this.rejectReasons, ...reasons].slice(-REJECTS_LISTED);
+    if (batch.rejects.length > 0) this.recentRejects = withLatestRejects(this.recentRejects, batch.rejects);
     const haveRejectsChanged =
       !this.open ||
       batch.sourceBatches.some((it) => it.rejects.length + it.invalidations.length + it.retried.length > 0);

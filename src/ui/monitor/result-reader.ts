@@ -3,9 +3,10 @@ import type { Engine } from '../../runtime/engine.js';
 import { Formats } from '../../sinks/formats.js';
 import type { Result } from '../../sinks/result.js';
 import type { Database } from '../../store/database.js';
+import { remove } from '../../store/disk.js';
 import type { KnownQuery } from './query-views.js';
 import { resultView, type ViewRequest } from './result-view.js';
-import { type RejectReason, standingRejects } from './standing-rejects.js';
+import { type ReportedReject, standingRejects } from './standing-rejects.js';
 import { type Reading, type TableRequest, tablePage } from './table-page.js';
 import type { RejectView, ResultView, TablePage } from './views.js';
 
@@ -41,15 +42,24 @@ export class ResultReader {
     );
   }
 
-  rejects(version: string, recent: readonly RejectReason[]): Promise<RejectView[]> {
+  rejects(version: string, recent: readonly ReportedReject[]): Promise<RejectView[]> {
     return this.readOnce(['rejects'], version, ({ db }) => standingRejects(db, this.engine, recent));
   }
 
-  /** Writes a line for each row to a file, which the caller removes. `header` is the first line of a CSV file. */
-  export(result: Result, format: ExportFormat): Promise<{ header: string; path: string }> {
+  /**
+   * Writes a line for each row to a file, which the caller removes. `header` is the first line of a CSV file. An export
+   * whose `signal` aborts before its turn is skipped, so that clients which give up and ask again build no queue.
+   */
+  export(result: Result, format: ExportFormat, signal: AbortSignal): Promise<{ header: string; path: string }> {
     return this.read(async ({ db, formats }) => {
+      signal.throwIfAborted();
       const path = this.engine.store.scratchFile();
-      await db.writeLines(await formats.whole(result, format === 'csv' ? 'csv' : 'ndjson'), path);
+      try {
+        await db.writeLines(await formats.whole(result, format === 'csv' ? 'csv' : 'ndjson'), path);
+      } catch (error) {
+        remove(path);
+        throw error;
+      }
       return { header: formats.csvHeader(result), path };
     });
   }

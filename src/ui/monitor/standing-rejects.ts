@@ -1,4 +1,4 @@
-import { open } from 'node:fs/promises';
+import { type FileHandle, open, stat } from 'node:fs/promises';
 import { Catalog } from '../../catalog/catalog.js';
 import { shortPath } from '../../errors.js';
 import { RejectLog } from '../../read/rejects.js';
@@ -7,16 +7,33 @@ import { rejectsPath } from '../../sinks/kinds/rejects.js';
 import type { Database } from '../../store/database.js';
 import type { RejectView } from './views.js';
 
-export const REJECTS_LISTED = 50;
+const REJECTS_LISTED = 50;
 export const RAW_LENGTH = 300;
 const TAIL_BYTES = 1_000_000;
 
-/** Why the record on a line of a file was rejected. */
-export interface RejectReason {
+/** A reject as it was reported, with its reason. */
+export interface ReportedReject {
   readonly source: string;
   readonly file: string;
   readonly line: number;
   readonly reason: string;
+  readonly raw: string;
+}
+
+/** Adds a batch's rejects to `earlier`, and keeps as many of each source as the page lists. Both are oldest first. */
+export function withLatestRejects(
+  earlier: readonly ReportedReject[],
+  added: readonly ReportedReject[],
+): ReportedReject[] {
+  const all = [...earlier, ...added];
+  return [...new Set(all.map(({ source }) => source))]
+    .flatMap((name) => all.filter(({ source }) => source === name).slice(-REJECTS_LISTED))
+    .map(({ source, file, line, reason, raw }) => ({ source, file, line, reason, raw: startOf(raw) }));
+}
+
+/** The same characters as DuckDB's `left` gives, which counts code points. The copy keeps no long record in memory. */
+function startOf(raw: string): string {
+  return [...raw.slice(0, 2 * RAW_LENGTH)].slice(0, RAW_LENGTH).join('');
 }
 
 /**
@@ -26,10 +43,10 @@ export interface RejectReason {
 export async function standingRejects(
   db: Database,
   { store, project }: Engine,
-  recent: readonly RejectReason[],
+  recent: readonly ReportedReject[],
 ): Promise<RejectView[]> {
   const path = rejectsPath(project.out);
-  const reasons = [...(path ? await lastLinesOf(path) : []), ...recent];
+  const reported = [...(path ? await lastLinesOf(path) : []), ...recent];
   const unknown = `The record could not be read.${path ? ` The reason was written to ${shortPath(path)}.` : ''}`;
   const views: RejectView[] = [];
   for (const { name: source } of project.sources) {
@@ -38,30 +55,37 @@ export async function standingRejects(
       `SELECT file, line::DOUBLE, left(raw, ${RAW_LENGTH}) FROM ${log.latest(REJECTS_LISTED)}`,
     );
     for (const [file, line, raw] of rows) {
-      const known = reasons.findLast((it) => it.line === line && it.file === file && it.source === source);
+      // The text counts too, because a line may have several records, and a file may be replaced by another of its name.
+      const known = reported.findLast(
+        (it) => it.line === line && it.file === file && it.source === source && it.raw.startsWith(raw),
+      );
       views.push({ source, place: `${file}:${line}`, reason: known?.reason ?? unknown, raw });
     }
   }
   return views;
 }
 
-/** The file belongs to the user, who may have removed or edited it. */
-async function lastLinesOf(path: string): Promise<RejectReason[]> {
-  const file = await open(path).catch(() => undefined);
-  if (!file) return [];
+/** The file belongs to the user, who may have removed it, edited it, or put a pipe or a folder in its place. */
+async function lastLinesOf(path: string): Promise<ReportedReject[]> {
+  let file: FileHandle | undefined;
   try {
-    const { size } = await file.stat();
-    const length = Math.min(size, TAIL_BYTES);
-    const { buffer, bytesRead } = await file.read(Buffer.alloc(length), 0, length, size - length);
+    const stats = await stat(path);
+    if (!stats.isFile()) return [];
+    file = await open(path);
+    const length = Math.min(stats.size, TAIL_BYTES);
+    const { buffer, bytesRead } = await file.read(Buffer.alloc(length), 0, length, stats.size - length);
     return buffer.toString('utf8', 0, bytesRead).split('\n').flatMap(parseLine);
+  } catch {
+    return [];
   } finally {
-    await file.close();
+    await file?.close();
   }
 }
 
-function parseLine(line: string): RejectReason[] {
+function parseLine(line: string): ReportedReject[] {
   try {
-    return [{ ...(JSON.parse(line) as RejectReason) }];
+    const reject = JSON.parse(line) as ReportedReject;
+    return typeof reject.reason === 'string' && typeof reject.raw === 'string' ? [reject] : [];
   } catch {
     return [];
   }

@@ -1,5 +1,6 @@
 import type { Formats } from '../../sinks/formats.js';
 import { firstRows, type Result } from '../../sinks/result.js';
+import { POSITION } from '../../store/change.js';
 import type { Database } from '../../store/database.js';
 import { identifier } from '../../store/quote.js';
 import { FilterError, parseFilter } from './row-filter.js';
@@ -39,7 +40,9 @@ export async function tablePage(reading: Reading, result: Result, request: Table
     const offset = Math.min(request.offset, Math.max(0, Math.ceil(matching / limit) - 1) * limit);
     const direction = `${sort?.isDescending ? 'DESC' : 'ASC'} NULLS LAST`;
     const order = sortColumn === undefined ? result.order : [{ column: sortColumn, direction }, ...result.order];
-    const page = firstRows({ ...result, rows, order }, limit, offset);
+    // Rows that come from one input row, as through `unnest`, share a position. Left tied, they would repeat across pages.
+    const tieBreakers = [POSITION, ...result.stored].map((column) => ({ column, direction: 'ASC' }));
+    const page = firstRows({ ...result, rows, order: [...order, ...tieBreakers] }, limit, offset);
     return { ...common, rows: await cellsOf(reading, page, parameters), offset, matching };
   } catch (error) {
     if (!(error instanceof FilterError)) throw error;
