@@ -5,6 +5,8 @@ import type { Cells, ColumnView } from '../monitor/views.js';
 const SIGNIFICANT_DIGITS = 4;
 /** Every amount may have this many decimals, so that money keeps its cents. */
 const DECIMALS = 2;
+/** No larger value is taken for noise, even beside the 9.9e37 with which an instrument reports an overload. */
+const LARGEST_NOISE = 1e-7;
 
 export function count(value: number): string {
   return value.toLocaleString('en-US', { maximumFractionDigits: value < 10 ? 1 : 0 });
@@ -35,7 +37,7 @@ export function amountFormat(values: readonly number[], { leastDecimals = 0 } = 
   const format = new Intl.NumberFormat('en-US', { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
   return (value) => {
     // What is left of 0.1 + 0.2 - 0.3 is noise beside its neighbours, but any other small value must not read as zero.
-    if (Math.abs(value) <= largest * 1e-13) return format.format(0);
+    if (Math.abs(value) <= Math.min(largest * 1e-13, LARGEST_NOISE)) return format.format(0);
     if (Math.abs(value) < 10 ** -decimals) return `${Number(value.toPrecision(2))}`;
     return Math.abs(value) >= 1e18 ? value.toExponential(2) : format.format(value);
   };

@@ -63,7 +63,7 @@ export function situationOf({ overview, now, zone, loss }: Live): Situation {
     ['waiting', isStarting && 'Starting'],
     ['waiting', !isStarting && !hasInput && 'No input yet'],
     ['waiting', hasInput && waiting.length > 0 && `${count(waiting.length)} waiting for input`],
-    ['waiting', !isJudged && overview.bytesLeft > 0 && 'Catching up'],
+    ['waiting', overview.bytesLeft > 0 && 'Catching up'],
     ['waiting', !isJudged && hasInput && overview.bytesLeft === 0 && firing + pending === 0 && 'Checking the alerts'],
   ];
   const found = findings.filter(([, text]) => text !== false);
