@@ -1,7 +1,6 @@
 // Rows become JavaScript objects here, and only for a subscriber who asks.
 
-import { createReadStream, type ReadStream } from 'node:fs';
-import { createInterface } from 'node:readline';
+import { createReadStream } from 'node:fs';
 import { Catalog } from '../catalog/catalog.js';
 import { describeFailure } from '../catalog/failure.js';
 import { runtimeError } from '../errors.js';
@@ -23,20 +22,29 @@ async function eachRow(
   lines: string | string[],
   take: (row: Row, op: Op, line: string) => void,
 ): Promise<void> {
-  const [names, types] = [result.columns.map(({ name }) => name), await formats.typesOf(result)];
-  const path = store.scratchFile();
-  let input: ReadStream | undefined;
-  try {
-    if (typeof lines === 'string') {
-      await store.db.writeLines(lines, path);
-      input = createReadStream(path);
-    }
-    for await (const line of input ? createInterface({ input }) : lines) {
+  const names = result.columns.map(({ name }) => name);
+  const types = await formats.typesOf(result);
+  for await (const some of typeof lines === 'string' ? linesFrom(store, lines) : [lines]) {
+    for (const line of some) {
       const { row, op } = parseLine(line, names, types);
       take(row, op as Op, line);
     }
+  }
+}
+
+/** The lines that a query gives, some at a time. `readline` would not do, since Node 24's also ends a line at U+2028. */
+async function* linesFrom(store: Engine['store'], select: string): AsyncIterable<string[]> {
+  const path = store.scratchFile();
+  try {
+    await store.db.writeLines(select, path);
+    let unended = '';
+    for await (const text of createReadStream(path, 'utf8') as AsyncIterable<string>) {
+      const lines = text.split('\n');
+      lines[0] = unended + lines[0];
+      unended = lines.pop() ?? '';
+      yield lines;
+    }
   } finally {
-    input?.destroy();
     remove(path);
   }
 }
@@ -47,10 +55,8 @@ export async function changesOf(engine: Engine, { result, delta, settings }: Rep
   const request = [result, delta, 'ndjson', { _op: true }, settings.mode === 'append' ? 'new' : 'all'] as const;
   const lines = (await engine.formats.linesInMemory(...request)) ?? (await engine.formats.changes(...request));
   const previous = 'previous' in delta ? delta.previous : undefined;
-  const [names, types] = [
-    previous?.columns.map(({ name }) => name) ?? [],
-    previous ? await engine.formats.typesOf(previous) : [],
-  ];
+  const names = previous?.columns.map(({ name }) => name) ?? [];
+  const types = previous ? await engine.formats.typesOf(previous) : [];
   // A row that is deleted by a rebuild has the columns that it had.
   await eachRow(engine, result, lines, (row, op, line) =>
     changes.push({ op, row: previous && op === 'delete' ? parseLine(line, names, types).row : row }),
@@ -65,7 +71,8 @@ export async function eachNewRow(
   source: string,
   take: (row: Row) => void,
 ): Promise<void> {
-  const [change, columns] = [changes.get(fold(source)), new Catalog(engine.store).source(source)?.columns];
+  const change = changes.get(fold(source));
+  const columns = new Catalog(engine.store).source(source)?.columns;
   if (!change || !columns?.length) return;
   const rows = `(SELECT * FROM ${change.rows} WHERE ${WEIGHT} > 0)`;
   const result = plainResult(columns, rows);

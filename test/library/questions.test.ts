@@ -84,3 +84,9 @@ test('status is what the command prints', async () => {
   expect(status).toMatchObject({ sources: [{ rows: 1, rejected: 1 }], queries: [{ name: 'q', state: 'ok' }] });
   expect(steady(status)).toEqual(steady(await statusOf(state)));
 });
+
+test('a text comes back whole, however long it is and whatever line separators it has', async () => {
+  const rows = [{ text: 'a\u2028b\u2029c\r\nd' }, { text: '❄'.repeat(70_000) }];
+  const { stream } = await opened({ sources: { s: { rows } }, queries: { q: 'FROM s' } });
+  expect([await stream.result('q'), await stream.sql('FROM s')]).toEqual([rows, rows]);
+});
