@@ -186,7 +186,7 @@ export class Engine {
       }
       if (!isInBacklog) {
         this.schedule.alertGate?.beginRound(this.clock.steady());
-        this.flushGate.beginRound(lastRequest);
+        this.flushGate.beginRound(lastRequest, startedAt);
       }
       // If a batch may read only so many files, small look-up tables go before the streams that are joined with them.
       const busy = this.ingestors

@@ -1,4 +1,4 @@
-import { from, Subject } from 'rxjs';
+import { from, Subject, timer } from 'rxjs';
 import { expect, test } from 'vitest';
 import { FreshetError } from '../../src/index.js';
 import { Folder } from '../support/folder.js';
@@ -95,6 +95,16 @@ test('input that never pauses does not put a flush off', async () => {
   rows.next({ ts: minute(0) });
   await stream.flush();
   expect(await stream.result('q')).toMatchObject([{ window_start: minute(0) }]);
+});
+
+test('files that keep coming with no last newline do not put a flush off either', async () => {
+  const folder = new Folder({ 'drop/': '' });
+  const { stream } = await opened({ sources: { s: folder.path('drop') }, queries: { q: COUNTS } });
+  const drop = (name, at) => folder.write(`drop/${name}.csv`, `ts,v\n${minute(at).toISOString()},1`);
+  drop('before', 0);
+  const dropping = timer(0, 500).subscribe((count) => drop(count, 5));
+  await stream.flush().finally(() => dropping.unsubscribe());
+  expect(await stream.result('q')).toMatchObject([{ window_start: minute(0), n: 1 }, { window_start: minute(5) }]);
 });
 
 test('it rejects while a file sink cannot be written, and resolves once the sink has caught up', async () => {
