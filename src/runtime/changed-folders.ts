@@ -21,8 +21,9 @@ import { sameName } from '../sql/text.js';
 import { History } from '../store/history.js';
 import type { Store } from '../store/store.js';
 
-/** How many known files are looked for in a new folder, and how many earlier folders a source remembers. */
+/** How many known files are looked for in a new folder. */
 const SAMPLE_FILES = 20;
+/** How many earlier folders a source remembers. */
 const EARLIER_LOCATIONS = 20;
 
 /** The warnings that the command has shown before it opened the engine, which therefore does not repeat them. */
@@ -101,10 +102,11 @@ function warningAbout(store: Store, source: SourceConfig, old: Location): Notice
   const change = `The state in ${state} has read ${source.name} from ${before}, but this run reads it from ${after}.`;
   if (isMissing(locationOf(store, source))) {
     const message = `${change} That path does not exist. If it appears: ${fateOfOldRows(source, old, before, after)}`;
-    return { level: 'warning', message, hint: `If it is misspelt, name ${before} again.` };
+    return { level: 'warning', source: source.name, message, hint: `If it is misspelt, name ${before} again.` };
   }
   return {
     level: 'warning',
+    source: source.name,
     message: `${change} ${fateOfOldRows(source, old, before, after)}`,
     hint:
       `To keep the two apart, give ${after} a --state and --out of its own. ` +
