@@ -1,3 +1,4 @@
+import { messageOf, type Notify } from '../errors.js';
 import type { Client } from '../inspect/answer-beside.js';
 import { serveQuestions } from '../inspect/control-socket.js';
 import type { Question, SnapshotRequest } from '../inspect/question.js';
@@ -31,6 +32,17 @@ export async function serveCommands(sideWork: SideWork): Promise<() => Promise<v
     stopSweeping();
     await sideWork.whenFree();
   };
+}
+
+/** As `serveCommands`, but a state that cannot be served is only a warning, and a temporary one is not served. */
+export async function serveCommandsOrWarn(sideWork: SideWork, notify: Notify): Promise<() => Promise<void>> {
+  try {
+    if (sideWork.watcher.store.durable) return await serveCommands(sideWork);
+  } catch (error) {
+    const message = `show, sql, status, verify and backup will not work while this runs: ${messageOf(error)}`;
+    notify({ level: 'warning', message, hint: 'Put the state on a local disk, with --state.' });
+  }
+  return async () => undefined;
 }
 
 /** Keeps removing the snapshots of commands that were killed. Gives a function that stops it. */

@@ -12,7 +12,7 @@ export class SideWork {
   // turns, and a slow kind does not delay the others.
   private readonly queues = { views: new Mutex(), snapshots: new Mutex(), sandboxes: new Mutex() };
 
-  /** The batches take turns through `batches`. */
+  /** `batches` is the mutex that each batch holds while it runs. */
   constructor(
     readonly watcher: Watcher,
     private readonly batches: Mutex,

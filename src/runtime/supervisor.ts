@@ -3,25 +3,19 @@ import { setImmediate, setTimeout } from 'node:timers/promises';
 import { concatMap, lastValueFrom, type Observable, Subject, type Subscription, tap } from 'rxjs';
 import { FreshetError, messageOf, runtimeError } from '../errors.js';
 import type { Watcher } from '../inspect/answer-beside.js';
-import { isServed } from '../inspect/control-socket.js';
 import type { Activity, RunningBatch } from '../inspect/health.js';
 import type { Question } from '../inspect/question.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import type { StateIdentity } from '../store/state-identity.js';
-import { StateInUse } from '../store/store.js';
-import { removeAbandonedWorkFolders, workFoldersIn } from '../store/work-folder.js';
 import { type Held, hold } from './backpressure.js';
 import { editsOf, withoutBrokenEdit } from './edits.js';
-import { Engine, type EngineOptions } from './engine.js';
-import { causeOf } from './explain-failure.js';
+import type { Engine, EngineOptions } from './engine.js';
+import { openWhenFree } from './open-when-free.js';
+import { Outage } from './outage.js';
 import { type CommittedBatch, Pipeline, POLL_MS } from './pipeline.js';
-import { serveCommands } from './serve-commands.js';
+import { serveCommandsOrWarn } from './serve-commands.js';
 import { SideWork } from './side-work.js';
 import { StreamBuffers } from './stream-buffers.js';
-
-/** How long to wait at the start for a process that has the state open and does not say what it is. */
-const WAIT_FOR_READER_MS = 5000;
-const RETRY_MS = { first: 250, longest: 5000 };
 
 export interface SupervisorOptions extends EngineOptions {
   /** Reads the project again. With it, a watcher follows edits. */
@@ -60,8 +54,7 @@ export class Supervisor {
   /** Whether `project` is newer than the one that the engine is running. */
   private isEdited = false;
   private readonly knownStates = new Map<string, StateIdentity>();
-  /** `causes` are those that the user has been told of since the last batch. */
-  private outage: { readonly causes: Set<string>; readonly waitMs: number } | undefined;
+  private outage: Outage | undefined;
 
   constructor(
     private project: Project,
@@ -176,7 +169,7 @@ export class Supervisor {
       this.noteSuccess(project);
       this.batchSubject.next(held);
     };
-    const stopServing = await this.serveCommands(sideWork);
+    const stopServing = await serveCommandsOrWarn(sideWork, this.options.notify);
     try {
       this.running = { pipeline, sideWork, closing: closing.signal };
       if (!this.isStopping && !this.isEdited) await pipeline.batches().forEach(publish);
@@ -198,32 +191,20 @@ export class Supervisor {
     }
   }
 
-  /** Another watcher is an error at once. A command that only reads the state is waited for. */
-  private async openEngine(project: Project): Promise<Engine> {
-    const state = project.state ?? '';
-    const deadline = this.lastGood ? Infinity : performance.now() + WAIT_FOR_READER_MS;
+  private openEngine(project: Project): Promise<Engine> {
+    const isReopening = this.lastGood !== undefined;
     const options = {
       ...this.options,
       bufferOf: (source: SourceConfig) => this.buffers.of(source),
       knownStates: this.options.live ? this.knownStates : undefined,
-      isEdit: this.lastGood !== undefined && this.lastGood !== project,
+      isEdit: isReopening && this.lastGood !== project,
     };
-    while (true) {
-      try {
-        return await Engine.open(project, options);
-      } catch (error) {
-        if (!(error instanceof StateInUse) || this.isStopping || (await isServed(state))) throw error;
-        // A command has a work folder for as long as it has the state open, as it has while it takes a snapshot.
-        removeAbandonedWorkFolders(state);
-        if (performance.now() > deadline && workFoldersIn(state).length === 0) throw error;
-      }
-      await setTimeout(2 * POLL_MS);
-    }
+    return openWhenFree(project, options, { isReopening, signal: this.stopping.signal });
   }
 
   private noteSuccess(project: Project): void {
     const { notify } = this.options;
-    if (this.outage) notify({ level: 'warning', kind: 'state-recovered', message: 'Work has resumed.' });
+    if (this.outage) this.outage.end();
     else if (this.lastGood && this.lastGood !== project)
       notify({ level: 'note', message: 'The edit has taken effect.' });
     this.lastGood = project;
@@ -242,13 +223,8 @@ export class Supervisor {
     // During an outage, a state that cannot be opened again has the same cause as the write that failed.
     const continuesOutage = this.outage !== undefined && error.kind === 'runtime' && !error.problem.place;
     if (error.kind !== 'outage' && !continuesOutage) throw error;
-    const cause = causeOf(error);
-    const causes = this.outage?.causes ?? new Set<string>();
-    const hint = `${error.problem.hint} The watcher keeps trying.`;
-    if (!causes.has(cause)) notify({ ...error.problem, level: 'warning', kind: 'state-failed', hint });
-    const waitMs = this.outage ? Math.min(RETRY_MS.longest, this.outage.waitMs * 2) : RETRY_MS.first;
-    this.outage = { causes: causes.add(cause), waitMs };
-    await setTimeout(waitMs, undefined, { signal: this.stopping.signal }).catch(() => undefined);
+    this.outage ??= new Outage(notify);
+    await this.outage.pauseAfter(error, this.stopping.signal);
   }
 
   private followEdits(): Subscription | undefined {
@@ -274,18 +250,6 @@ export class Supervisor {
       level: 'warning',
       message: `${problem.message} The edit is not applied, and the last good version runs on.`,
     });
-  }
-
-  /** Answers the commands of other processes. Gives a function that stops it. */
-  private async serveCommands(sideWork: SideWork): Promise<() => Promise<void>> {
-    if (!sideWork.watcher.store.durable) return async () => undefined;
-    try {
-      return await serveCommands(sideWork);
-    } catch (error) {
-      const message = `show, sql, status, verify and backup will not work while this runs: ${messageOf(error)}`;
-      this.options.notify({ level: 'warning', message, hint: 'Put the state on a local disk, with --state.' });
-      return async () => undefined;
-    }
   }
 }
 
