@@ -51,6 +51,8 @@ export class Supervisor {
   private isOver = false;
   /** The last version of the project that has committed a batch. */
   private lastGood: Project | undefined;
+  /** The last version that was made by taking a broken edit back. Its start is not announced as that of an edit. */
+  private takenBack: Project | undefined;
   /** Whether `project` is newer than the one that the engine is running. */
   private isEdited = false;
   private readonly knownStates = new Map<string, StateIdentity>();
@@ -205,7 +207,7 @@ export class Supervisor {
   private noteSuccess(project: Project): void {
     const { notify } = this.options;
     if (this.outage) this.outage.end();
-    else if (this.lastGood && this.lastGood !== project)
+    else if (this.lastGood && this.lastGood !== project && this.takenBack !== project)
       notify({ level: 'note', message: 'The edit has taken effect.' });
     this.lastGood = project;
     this.outage = undefined;
@@ -217,7 +219,9 @@ export class Supervisor {
     if (!live || !(error instanceof FreshetError)) throw error;
     if (error.kind === 'usage' && this.lastGood && this.lastGood !== project) {
       this.reportBrokenEdit(error);
-      if (!this.isEdited) this.project = withoutBrokenEdit(project, this.lastGood, error);
+      if (this.isEdited) return;
+      this.takenBack = withoutBrokenEdit(project, this.lastGood, error);
+      this.project = this.takenBack;
       return;
     }
     // During an outage, a state that cannot be opened again has the same cause as the write that failed.

@@ -34,6 +34,7 @@ describe('edits', () => {
     folder.write('queries/count.sql', 'SELECT count(*) AS n FROM events');
     folder.drop('drop/b.csv', 'k,v\na,10\nb,ERR\n');
     await expect.poll(() => [folded(folder, 'total'), folded(folder, 'count')]).toEqual([[{ total: 11 }], [{ n: 3 }]]);
+    expect(watcher.stderr.slice(watcher.stderr.indexOf('Syntax error'))).not.toContain('taken effect');
 
     folder.write('freshet.yaml', 'sources: { events: { path: drop, nuls: ERR } }\n');
     await watcher.says('"nuls"');
