@@ -35,21 +35,24 @@ describe.runIf(HAS_TERMINAL)('in a terminal', () => {
     });
     const terminal = await watching(folder, 'freshet watch --ui 0');
     expect(terminal.isFullScreen).toBe(true);
-    expect(terminal.lines.slice(0, 10)).toEqual([
-      expect.stringMatching(/^1 alert firing {2}Watching drop +batch 1 at \d\d:\d\d:\d\d · Europe\/Berlin$/),
-      '',
-      expect.stringMatching(/^warm ─+ 1 FIRING$/),
-      '  room  peak  firing since',
-      expect.stringMatching(/^! Fish {2}70.3 {2}\d{4}-\d\d-\d\d \d\d:\d\d:\d\d$/),
-      '',
-      expect.stringMatching(/^rooms ─+ 2 rows$/),
-      '  room  mean  seen',
-      '  Fish  69.7  2026-01-15 11:01:00',
-      '  Milk   4.0  2026-01-15 11:02:00',
-    ]);
+    // A frame may arrive in pieces, and the rows of one query may come a frame later than those of another.
+    await expect
+      .poll(() => terminal.lines.slice(0, 10))
+      .toEqual([
+        expect.stringMatching(/^1 alert firing {2}Watching drop +batch 1 at \d\d:\d\d:\d\d · Europe\/Berlin$/),
+        '',
+        expect.stringMatching(/^warm ─+ 1 FIRING$/),
+        '  room  peak  firing since',
+        expect.stringMatching(/^! Fish {2}70.3 {2}\d{4}-\d\d-\d\d \d\d:\d\d:\d\d$/),
+        '',
+        expect.stringMatching(/^rooms ─+ 2 rows$/),
+        '  room  mean  seen',
+        '  Fish  69.7  2026-01-15 11:01:00',
+        '  Milk   4.0  2026-01-15 11:02:00',
+      ]);
     expect(terminal.colorOf('! Fish')).toBe(RED);
-    expect(terminal.text).toContain('does not list console: strict\n');
-    expect(terminal.lines.at(-1)).toMatch(/^Page: http:\/\/127.0.0.1:\d+/);
+    await terminal.shows('does not list console: strict\n');
+    await expect.poll(() => terminal.lines.at(-1)).toMatch(/^Page: http:\/\/127.0.0.1:\d+/);
 
     terminal.type('typed\n');
     const rows = 'Fish,2026-01-15T10:03:00Z,80\n\x1b[2JIce,2026-01-15T10:04:00Z,-1\nMilk,2026-01-15T10:05:00Z,warm\n';
@@ -57,9 +60,9 @@ describe.runIf(HAS_TERMINAL)('in a terminal', () => {
     await terminal.shows(/^~ Fish +73.133333 {2}2026-01-15 11:03:00$/m);
     await terminal.shows(/^! Fish {2}80.0/m);
     await terminal.shows(/^error: .*The query strict has failed/m);
-    expect(terminal.text).toMatch(/^\+ \\u001b\[2JIce +-1.0/m);
-    expect(terminal.text).toMatch(/^ {2}Milk/m);
-    expect(terminal.text).toMatch(/warning: drop\/2.csv:4: 1 record rejected.*hint: /s);
+    await terminal.shows(/^\+ \\u001b\[2JIce +-1.0/m);
+    await terminal.shows(/^ {2}Milk/m);
+    await terminal.shows(/warning: drop\/2.csv:4: 1 record rejected.*hint: /s);
     expect(terminal.text).not.toContain('typed');
 
     terminal.resize(20, 2);
@@ -76,7 +79,9 @@ describe.runIf(HAS_TERMINAL)('in a terminal', () => {
     terminal.type(CTRL.c);
     await expect.poll(() => terminal.isRunning).toBe(false);
     await terminal.isClean();
-    expect(terminal.text.replaceAll('\n', '')).toMatch(/warning: drop\/2.csv:4.*warning: .*is not there/);
+    await expect
+      .poll(() => terminal.text.replaceAll('\n', ''))
+      .toMatch(/warning: drop\/2.csv:4.*warning: .*is not there/);
   });
 
   test.each(['SIGTERM', 'SIGHUP'])('%s leaves it clean, and a redirected log has every line', async (signal) => {
@@ -84,7 +89,9 @@ describe.runIf(HAS_TERMINAL)('in a terminal', () => {
     const terminal = await watching(folder, 'freshet watch 2> log', { env: { NO_COLOR: '1' } });
     folder.drop('drop/2.csv', `${HEADER}Milk,2026-01-15T10:05:00Z,warm\n`);
     await terminal.shows('1 record rejected');
-    expect(folder.read('log')).toMatch(/note: Watching drop.*\nwarning: drop\/2.csv:2: 1 record rejected/);
+    await expect
+      .poll(() => folder.read('log'))
+      .toMatch(/note: Watching drop.*\nwarning: drop\/2.csv:2: 1 record rejected/);
     expect(terminal.output.split('\x1b').filter((part) => /^\[\d+m/.test(part))).toEqual([]);
     terminal.signal(signal);
     await expect.poll(() => terminal.isRunning).toBe(false);
@@ -161,7 +168,9 @@ describe.runIf(HAS_TERMINAL)('in a terminal', () => {
       'queries/sensors/all.sql': 'FROM events',
     });
     const terminal = await watching(folder, `"${process.execPath}" "${REPOSITORY}scripts/start.js"`);
-    const [command] = /^echo .*\n.*new-1.json$/m.exec(terminal.text);
+    const advice = /^echo .*\n.*new-1.json$/m;
+    await terminal.shows(advice);
+    const [command] = advice.exec(terminal.text);
     execSync(command, { cwd: folder.root });
     await terminal.shows(/^\+ S001 +91.5 {2}2026-01-15 10:24:00$/m);
     terminal.type('q');

@@ -42,7 +42,11 @@ export class Terminal {
     });
     const closed = once(this.child, 'close');
     onTestFinished(async () => {
-      if (this.isRunning) this.signal('SIGKILL');
+      try {
+        if (this.isRunning) this.signal('SIGKILL');
+      } catch {
+        // It has just ended by itself.
+      }
       this.child.kill('SIGKILL');
       await closed;
       this.emulator.dispose();
@@ -119,6 +123,7 @@ export class Terminal {
     await expect.poll(() => this.isFullScreen).toBe(false);
     expect(this.emulator.modes.wraparoundMode).toBe(true);
     expect(this.output.lastIndexOf('\x1b[?25h')).toBeGreaterThan(this.output.lastIndexOf('\x1b[?25l'));
-    expect(this.stty('-g')).toBe(this.modesAtStart);
+    // A shell that edits its line has the modes of the start only once it has shown its prompt again.
+    await expect.poll(() => this.stty('-g')).toBe(this.modesAtStart);
   }
 }
