@@ -4,7 +4,7 @@ import type { Refusal } from './habits/explain-habit.js';
 import { explainSqlError, type Origin } from './sql-problems.js';
 
 /** A statement that has none of these cannot have a silent habit, so the code that finds them is not loaded. */
-const MAY_BE_SILENTLY_WRONG = /\[\s*0\s*\]|[=>]\s*null\b|str[fp]time.*'[^'%]*(yy|mm|dd|hh)[^'%]*'/is;
+const MAY_BE_SILENTLY_WRONG = /\[\s*0\s*\]|[=>]\s*null\b|concat_ws|str[fp]time.*'[^'%]*(yy|mm|dd|hh)[^'%]*'/is;
 
 /** The names that a statement may use. */
 export interface KnownNames {

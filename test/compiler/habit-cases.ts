@@ -8,16 +8,19 @@ export const EVENTS = [
 ];
 
 /** One expression over the first row. */
-const value = (expression, expected) => [`SELECT ${marked(expression)} AS v FROM events WHERE n = 7`, [[expected]]];
-const total = (expression, expected) => [`SELECT ${marked(expression)} AS v FROM events`, [[expected]]];
+export const value = (expression, expected) => [
+  `SELECT ${marked(expression)} AS v FROM events WHERE n = 7`,
+  [[expected]],
+];
+export const total = (expression, expected) => [`SELECT ${marked(expression)} AS v FROM events`, [[expected]]];
 const marked = (expression) => (expression.includes('«') ? expression : `«${expression}»`);
-const time = (expression, expected) => value(`strftime(${marked(expression)}, '%m-%d %H:%M')`, expected);
-const windows = (from, expected) => [
+export const time = (expression, expected) => value(`strftime(${marked(expression)}, '%m-%d %H:%M')`, expected);
+export const windows = (from, expected) => [
   `SELECT minute(window_start) AS s, minute(window_end) AS e, count(*) AS c FROM «${from}» GROUP BY ALL ORDER BY ALL`,
   expected,
 ];
 /** Rows of numbers, written as '5 10 2, 10 15 1'. */
-const numbers = (text) => text.split(', ').map((it) => it.split(' ').map(Number));
+export const numbers = (text) => text.split(', ').map((it) => it.split(' ').map(Number));
 const TUMBLED = numbers('5 10 2, 10 15 1');
 const HOPPED = numbers('0 10 2, 5 15 3, 10 20 1');
 const MINUTES = (start, end) => `minute(${start}) AS s, minute(${end}) AS e, count(*) AS c`;
@@ -53,6 +56,15 @@ export const WINDOWS = [
   windows(`TABLE(HOP(DATA => TABLE events, TIMECOL => DESCRIPTOR(t), SIZE => ${TEN}, SLIDE => ${FIVE}))`, HOPPED),
   windows(`TABLE(SESSION(TABLE events PARTITION BY room, DESCRIPTOR(t), ${TEN}))`, numbers('5 16 2, 12 22 1')),
   windows(`TABLE(CUMULATE(TABLE events, DESCRIPTOR(t), ${FIVE}, ${TEN}))`, numbers('0 10 2, 10 15 1, 10 20 1')),
+  [
+    `SELECT room, c FROM («SELECT window(t, '5 minutes') w, room, count(*) AS c FROM events GROUP BY 1, 2 ORDER BY 3 LIMIT 1»)`,
+    [['Meat', 1]],
+  ],
+  [
+    `SELECT minute(window_start), second(last) FROM («SELECT window.*, window_time(window) AS last FROM events
+     GROUP BY window(t, '1 hour')»)`,
+    [[0, 59]],
+  ],
 ];
 
 export const CLAUSES = [
@@ -119,6 +131,9 @@ export const VALUES = [
   value('nvl2(x, 1, 2)', 1),
   value('2 * «pmod(-n - 1, 5)»', 4),
   value('1 + «n * 3 DIV 2» - 1', 10),
+  value('1773475509999999999 DIV 1000000000', 1773475509),
+  value('x DIV 2', 1),
+  value('n DIV 0', null),
   value('n MOD 4', 3),
   value('isnull(x)', false),
   value('CAST(n AS SIGNED INTEGER)', 7),

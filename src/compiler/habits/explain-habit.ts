@@ -29,6 +29,8 @@ const NAMES_FUNCTION = [
   /Function "?(\w+)"? is a table/i,
   /(?:with name|parameters for function) (\w+)/,
 ];
+/** The unit, format or other text that an error is about, in its first group. */
+const QUOTES_TEXT = [/specifier "?(.+?)(?:"|: )/, /string '(.+)' to DOUBLE/];
 const QUOTED_LENGTH = 60;
 
 /** A better account of a refusal, if its cause is a habit from Spark, Flink or MySQL, or a common slip. */
@@ -49,7 +51,12 @@ export function explainHabit(origin: Origin, refusal: Refusal): Problem | undefi
 
 function answerFor(code: Code, rewriter: Rewriter, refusal: Refusal, at: number): Answer | undefined {
   const { error, problem } = refusal;
-  const causes = rewriter.findings.filter((finding) => isCause(code, finding, refusal, at));
+  const fitting = rewriter.findings.filter((finding) => isCause(code, finding, refusal, at));
+  // A call such as date_trunc('day', t) fits a pattern although it is right, and then its form is what the user wrote.
+  const isRight = (finding: Finding): boolean =>
+    finding.when !== undefined && withoutSpaces(rewriter.formOf(finding)) === withoutSpaces(code.written(finding));
+  const rightAnchors = fitting.filter(isRight).map(({ anchor }) => anchor);
+  const causes = fitting.filter(({ anchor }) => !rightAnchors.includes(anchor));
   // Where the parser has stopped, the outermost habit is the one to explain: the whole window, and not its `window.start`.
   const nearest = (error.kind !== 'Parser' && causes.find(({ anchor }) => anchor === at)) || causes[0];
   if (nearest) {
@@ -70,6 +77,10 @@ function answerFor(code: Code, rewriter: Rewriter, refusal: Refusal, at: number)
   return hint === undefined ? undefined : { at, message: problem.message, hint };
 }
 
+function withoutSpaces(sql = ''): string {
+  return sql.replace(/\s/g, '').toLowerCase();
+}
+
 /** The foreign call that a habit stands in, as in size(array(1, 2)). One hint can then mend both. */
 function callAround({ findings }: Rewriter, inner: Finding): Finding | undefined {
   return findings.find(({ kind, when, from, to }) => kind !== 'syntax' && !when && from < inner.from && to > inner.to);
@@ -86,10 +97,20 @@ function isCause(code: Code, finding: Finding, { error }: Refusal, at: number): 
     // Some functions bring syntax of their own, as struct(x AS y) does.
     return kind === 'function' && isInside && [at - 1, at].some((it) => /^(as|(un)?signed)$/.test(code.word(it)));
   }
-  if (when) return missingColumn(error) === undefined || (at >= from && at < to && isOwnWord(code, finding, at));
+  if (when) return !isAboutSomethingElse(code, finding, error, at);
   const name = NAMES_FUNCTION.map((pattern) => pattern.exec(error.message)?.[1]).find(Boolean);
   if (name === undefined) return kind === 'syntax' && error.kind === 'Parser' && stopsParser;
   return marks.some((mark) => code.word(mark) === name.toLowerCase() && code.word(mark + 1) === '(');
+}
+
+/** An error may fit a finding's `when` and yet come from another part of the statement. */
+function isAboutSomethingElse(code: Code, finding: Finding, error: Refusal['error'], at: number): boolean {
+  const isAtFinding = at >= finding.from && at < finding.to;
+  if (missingColumn(error) !== undefined) return !isAtFinding || !isOwnWord(code, finding, at);
+  const text = QUOTES_TEXT.map((pattern) => pattern.exec(error.message)?.[1]).find(Boolean);
+  if (text !== undefined) return !withoutSpaces(code.written(finding)).includes(withoutSpaces(text));
+  // `t + 1` gives the same error as date_add(t, 1), but DuckDB then points at the operator.
+  return !isAtFinding && code.word(at) === '+';
 }
 
 /** Whether a word that DuckDB took for a column belongs to the habit, as the unit in datediff(day, a, b) does. */

@@ -1,9 +1,15 @@
+import { WINDOW_ADVICE } from './group-windows.js';
 import type { Habit } from './habit.js';
+import { OR_ONE_NULL } from './missing-functions.js';
 
 const DATA = '[DATA =>] TABLE {rel:operand}';
 const TIME = '[TIMECOL =>] DESCRIPTOR({time})';
 const ORIGIN = `origin := TIMESTAMP '1970-01-01' + {offset}`;
-const OR_ONE_NULL = 'CASE WHEN len({list}) > 0 THEN {list} ELSE [NULL] END';
+
+/** DuckDB's error for a column that is not there. Other errors name columns too, such as one about GROUP BY. */
+function missing(column: string): RegExp {
+  return new RegExp(`(Referenced column|column named) "(${column})"`, 'i');
+}
 
 /** Flink's window functions. Each may also stand in TABLE(…). */
 const FLINK_WINDOWS: readonly Habit[] = [
@@ -31,15 +37,7 @@ const FLINK_WINDOWS: readonly Habit[] = [
       'FROM tumble({rel}, {time}, {size})) WHERE {time} < window_end)',
     { note: 'There are no cumulating windows, but a tumbling window can be cut into steps.' },
   ],
-  [
-    'TUMBLE|HOP|SESSION|CUMULATE({a:list}, DESCRIPTOR({time}), {b:list})',
-    '',
-    {
-      note:
-        'Use tumble(rel, time, size), hop(rel, time, slide, size) or session(rel, time, gap), where rel is the name of ' +
-        'a source, a query or a CTE.',
-    },
-  ],
+  ['TUMBLE|HOP|SESSION|CUMULATE({a:list}, DESCRIPTOR({time}), {b:list})', '', { note: WINDOW_ADVICE }],
 ];
 
 const TABLES: readonly Habit[] = [
@@ -76,7 +74,7 @@ const TABLES: readonly Habit[] = [
     },
   ],
   [
-    'MATCH_RECOGNIZE(',
+    'MATCH_RECOGNIZE([PARTITION|MEASURES]',
     '',
     { note: 'Compare a row with its neighbours by lag() and lead(), or group rows by session().' },
   ],
@@ -107,7 +105,8 @@ const VALUES: readonly Habit[] = [
   ['{text:sum} RLIKE|REGEXP {pattern:regex}', 'regexp_matches({text}, {pattern})'],
   ['{text:sum} RLIKE|REGEXP {pattern:sum}', 'regexp_matches({text}, {pattern})'],
   ['{a:sum} <=> {b:sum}', '{a} IS NOT DISTINCT FROM {b}', { when: /<=>/ }],
-  ['{a:product} DIV {b:operand}', 'trunc({a} / {b})::BIGINT'],
+  // The operator // is exact for integers of any size, but it keeps the fraction of other numbers.
+  ['{a:product} DIV {b:operand}', 'trunc({a} // {b})::BIGINT'],
   ['{a:product} MOD {b:operand}', '{a} % {b}'],
   ['XOR', '', { note: 'Compare the two conditions, as in (a > 1) <> (b > 1).' }],
   ['&& {condition:comparison}', 'AND {condition}', { when: /'&&\(|syntax error at or near "[<>=!]+"/ }],
@@ -146,19 +145,20 @@ const VALUES: readonly Habit[] = [
   ['cast({x} AS SIGNED|UNSIGNED INTEGER|INT)', 'CAST({x} AS BIGINT)'],
   ['cast({x} AS UNSIGNED)', 'CAST({x} AS UBIGINT)', { when: /name unsigned/i }],
   ['cast({x} AS ARRAY<{type:name}>)', 'CAST({x} AS {type}[])'],
+  ['convert({x}, {type:name}({digits:list}))', 'CAST({x} AS {type}({digits}))'],
   ['TIMESTAMP_LTZ [({digits:number})]', 'TIMESTAMPTZ', { when: /Type with name timestamp_ltz/i }],
   ['TIMESTAMP_NTZ', 'TIMESTAMP', { when: /Type with name timestamp_ntz/i }],
   ['BYTE', 'TINYINT', { when: /Type with name byte\b/i }],
   ['timestamp({x})', '{x}::TIMESTAMP', { when: /syntax error/ }],
   ['time({x})', '{x}::TIME', { when: /syntax error/ }],
   ['int|bigint({x})', 'trunc({x}::DOUBLE)::BIGINT', { when: /syntax error/ }],
-  ['window_time', 'window_end - INTERVAL 1 MILLISECOND', { when: /column "window_time"/i }],
-  ['sysdate', 'now()', { when: /column "sysdate"/i }],
+  ['window_time', 'window_end - INTERVAL 1 MILLISECOND', { when: missing('window_time') }],
+  ['sysdate', 'now()', { when: missing('sysdate') }],
   [
     'proctime|proc_time|rowtime',
     '',
     {
-      when: /column (named )?"(proc_?time|rowtime)"/i,
+      when: missing('proc_?time|rowtime'),
       note: 'Freshet adds no time column. Use one of the data, or _seq for the order of arrival.',
     },
   ],
@@ -166,7 +166,7 @@ const VALUES: readonly Habit[] = [
     'window_start|window_end',
     '',
     {
-      when: /column "window_(start|end)"/i,
+      when: missing('window_start|window_end'),
       note: 'A window function adds this column, as in FROM tumble(events, timestamp, INTERVAL 5 MINUTES).',
     },
   ],

@@ -11,14 +11,18 @@ type Edit = Span & { readonly text: string };
 const CALL = /^(window|session_window|tumble|hop|session)(?:_(start|end|rowtime))?$/;
 const CLAUSES = ['from', 'where', 'group', 'having', 'qualify', 'order', 'limit'];
 const BOTH_BOUNDS = 'window_start, window_end';
+const LAST_INSTANT = 'window_end - INTERVAL 1 MILLISECOND';
 const BOUNDS: Record<string, string> = {
+  '*': BOTH_BOUNDS,
   start: 'window_start',
   end: 'window_end',
-  rowtime: 'window_end - INTERVAL 1 MILLISECOND',
+  rowtime: LAST_INSTANT,
 };
-const ADVICE =
+export const WINDOW_ADVICE =
   'Read FROM tumble(rel, time, size), hop(rel, time, slide, size) or session(rel, time, gap), where rel is the name of ' +
   'a source, a query or a CTE. Then GROUP BY window_start.';
+const NOTE = 'A window stands in FROM, and adds window_start and window_end.';
+const CALENDAR_NOTE = 'Days follow the time zone of the project, and weeks begin on Monday.';
 
 /** The habit in the SELECT that begins at `from`, if it has it. */
 export function findGroupWindow(code: Code, from: number): Finding | undefined {
@@ -27,13 +31,15 @@ export function findGroupWindow(code: Code, from: number): Finding | undefined {
   const [call] = select.calls;
   if (call === undefined) return undefined;
   const uses = select.uses(call);
+  const isInDays = code.argumentsOf(call).some((it) => /DAY|WEEK/i.test(toInterval(code, it) ?? ''));
+  const note = isInDays && !code.word(call).startsWith('session') ? `${NOTE} ${CALENDAR_NOTE}` : NOTE;
   return {
     kind: 'syntax',
     from,
     to: select.to,
     anchor: call,
     marks: uses.flatMap((use) => [use.from, use.from + 1]),
-    note: select.canBeRewritten(call) ? 'A window stands in FROM, and adds window_start and window_end.' : ADVICE,
+    note: select.canBeRewritten(call) ? note : WINDOW_ADVICE,
     form: (rewrite) => (select.canBeRewritten(call) ? select.rewritten(call, rewrite) : undefined),
   };
 }
@@ -65,21 +71,54 @@ class WindowedSelect {
   /** Each mention of the window, with the columns that take its place. */
   uses(call: number): Edit[] {
     const { code } = this;
-    const aliases = this.calls.map((it) => code.after(it + 1)).filter((end) => code.word(end) === 'as');
-    const isWhole = (end: number): boolean => this.calls.some((it) => code.after(it + 1) === end && !this.boundOf(it));
-    const names = [code.word(call), ...aliases.filter(isWhole).map((end) => code.tokens[end + 1]?.name)];
+    const aliases = this.calls.flatMap((it) => (this.boundOf(it) ? [] : (this.aliasAt(code.after(it + 1)) ?? [])));
+    const names = [code.word(call), ...aliases.map((it) => code.tokens[it]?.name)];
     const edits: Edit[] = [];
     for (const from of this.own) {
       const isCall = this.calls.includes(from);
       const isName = names.includes(code.tokens[from]?.name) && !['as', '.'].includes(code.word(from - 1));
       if ((!isCall && !isName) || from < (edits.at(-1)?.to ?? 0)) continue;
-      const end = isCall ? code.after(from + 1) : from + 1;
-      const field = code.word(end) === '.' ? BOUNDS[code.tokens[end + 1]?.name ?? ''] : undefined;
-      const bound = field ?? this.boundOf(from);
-      const takesTwoMore = field !== undefined || (bound === undefined && code.word(end) === 'as');
-      edits.push({ from, to: takesTwoMore ? end + 2 : end, text: bound ?? this.bothBounds(end) });
+      edits.push(this.editOfUse(from, isCall ? code.after(from + 1) : from + 1));
     }
     return edits;
+  }
+
+  /** The edit for the call or the name of the window that reaches from `from` to `end`. */
+  private editOfUse(from: number, end: number): Edit {
+    const { code } = this;
+    const field = code.word(end) === '.' ? BOUNDS[code.tokens[end + 1]?.name || code.word(end + 1)] : undefined;
+    if (field) return { from, to: end + 2, text: field };
+    const bound = this.boundOf(from);
+    if (bound) return { from, to: end, text: bound };
+    if (code.word(from - 2) === 'window_time' && code.word(end) === ')')
+      return { from: from - 2, to: end + 1, text: LAST_INSTANT };
+    if (['asc', 'desc'].includes(code.word(end))) return { from, to: end, text: 'window_start' };
+    const alias = this.aliasAt(end);
+    return { from, to: alias === undefined ? end : alias + 1, text: BOTH_BOUNDS };
+  }
+
+  /** The index of the alias of a value that ends at `end`, with or without AS. */
+  private aliasAt(end: number): number | undefined {
+    const { code } = this;
+    if (code.word(end) === 'as') return end + 1;
+    return code.isName(end) && [',', 'from'].includes(code.word(end + 1)) ? end : undefined;
+  }
+
+  /** A selected window becomes two columns, so the positions in `GROUP BY 1, 2` and `ORDER BY 3` must move. */
+  private renumberings(uses: readonly Edit[]): Edit[] {
+    const { code } = this;
+    const isWindow = (item: Span): boolean => uses.some(({ from, text }) => from === item.from && text === BOTH_BOUNDS);
+    const windowPosition = this.selected().findIndex(isWindow) + 1;
+    if (windowPosition === 0) return [];
+    return ['group', 'order'].flatMap((word) =>
+      this.termsOf(word).flatMap(({ from, to }) => {
+        const position = Number(code.word(from));
+        const standsAlone = to === from + 1 || ['asc', 'desc', 'nulls'].includes(code.word(from + 1));
+        if (!standsAlone || !Number.isInteger(position) || position < windowPosition) return [];
+        if (position > windowPosition) return { from, to: from + 1, text: `${position + 1}` };
+        return word === 'group' ? { from, to: from + 1, text: `${position}, ${position + 1}` } : [];
+      }),
+    );
   }
 
   canBeRewritten(call: number): boolean {
@@ -99,7 +138,8 @@ class WindowedSelect {
     const tables = this.clause('from') ?? { from: this.to, to: this.to };
     const table = { from: tables.from, to: code.after(tables.from) };
     const where = this.clause('where');
-    const edits = this.uses(call);
+    const uses = this.uses(call);
+    const edits = [...uses, ...this.renumberings(uses)];
     let input = code.word(table.from) === '(' ? rewrite(table) : undefined;
     // Spark and Flink filter the rows before they cut sessions, so the filter must not be left to come after.
     if (where && this.isSession(call)) {
@@ -147,11 +187,9 @@ class WindowedSelect {
   /** What the rows are grouped by beside the window. A position or ALL is looked up in the list after SELECT. */
   private groupKeys(call: number): Span[] {
     const { code } = this;
-    const group = this.clause('group');
-    if (!group) return [];
-    const selected = code.split({ from: this.from + 1, to: (this.clause('from')?.from ?? this.to) - 1 });
+    const selected = this.selected();
     const withoutAlias = ({ from, to }: Span): Span => ({ from, to: code.word(to - 2) === 'as' ? to - 2 : to });
-    const keys = code.split({ from: group.from + 1, to: group.to }).flatMap((key) => {
+    const keys = this.termsOf('group').flatMap((key) => {
       const word = key.to === key.from + 1 ? code.word(key.from) : '';
       if (word === 'all') return selected.filter((it) => !code.written(it).includes('('));
       const named = selected.find(({ to }) => word && code.word(to - 2) === 'as' && code.word(to - 1) === word);
@@ -161,8 +199,16 @@ class WindowedSelect {
     return keys.filter((key) => !uses.some(({ from }) => from === key.from)).map(withoutAlias);
   }
 
-  private bothBounds(end: number): string {
-    return ['asc', 'desc'].includes(this.code.word(end)) ? 'window_start' : BOTH_BOUNDS;
+  /** The items of the list after SELECT. */
+  private selected(): Span[] {
+    const from = this.from + (this.code.word(this.from + 1) === 'distinct' ? 2 : 1);
+    return this.code.split({ from, to: (this.clause('from')?.from ?? this.to) - 1 });
+  }
+
+  /** The terms of GROUP BY or ORDER BY, whose first word is `word`. */
+  private termsOf(word: string): Span[] {
+    const clause = this.clause(word);
+    return clause ? this.code.split({ from: clause.from + 1, to: clause.to }) : [];
   }
 
   private boundOf(call: number): string | undefined {

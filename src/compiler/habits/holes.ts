@@ -111,6 +111,7 @@ export function withoutBackticks(text: string): string {
 
 export const HOLE_KINDS: Readonly<Record<string, HoleKind>> = {
   argument: { ends: argument },
+  notInterval: { ends: (code, from) => (code.word(from) === 'interval' ? [] : argument(code, from)) },
   list: { ends: list },
   operand: { ends: chain() },
   product: { ends: chain(...PRODUCT) },

@@ -1,7 +1,8 @@
 import type { Habit } from './habit.js';
 import { FORMAT_ADVICE } from './time-formats.js';
 
-const OR_ONE_NULL = 'CASE WHEN len({list}) > 0 THEN {list} ELSE [NULL] END';
+/** A list, or one NULL if it is empty. Unnesting that keeps the row, as Spark's explode_outer does. */
+export const OR_ONE_NULL = 'CASE WHEN len({list}) > 0 THEN {list} ELSE [NULL] END';
 const PARSED_ALREADY = { note: 'A column that Freshet has read as a time needs no parsing.' };
 
 const LISTS: readonly Habit[] = [
@@ -11,6 +12,11 @@ const LISTS: readonly Habit[] = [
   ['posexplode({list}) AS ({p:name}, {v:name})', 'generate_subscripts({list}, 1) - 1 AS {p}, unnest({list}) AS {v}'],
   ['posexplode({list})', 'generate_subscripts({list}, 1) - 1 AS pos, unnest({list}) AS col'],
   ['inline({list})', 'unnest({list}, max_depth := 2)'],
+  ['collect_list({x:operand}) FILTER (WHERE {condition})', 'list({x}) FILTER ({x} IS NOT NULL AND ({condition}))'],
+  [
+    'collect_set({x:operand}) FILTER (WHERE {condition})',
+    'list(DISTINCT {x}) FILTER ({x} IS NOT NULL AND ({condition}))',
+  ],
   ['collect_list(DISTINCT {x})', 'list(DISTINCT {x}) FILTER ({x} IS NOT NULL)'],
   ['collect_list|collect({x})', 'list({x}) FILTER ({x} IS NOT NULL)'],
   ['collect_set([DISTINCT] {x})', 'list(DISTINCT {x}) FILTER ({x} IS NOT NULL)'],
@@ -29,7 +35,12 @@ const LISTS: readonly Habit[] = [
   ['slice({list}, {start}, {count})', '{list}[{start}:][:{count}]'],
   ['get({list}, {index})', '{list}[{index} + 1]'],
   ['try_element_at({list}, {index})', '{list}[{index}]'],
-  ['sequence({bounds:list})', 'generate_series({bounds})'],
+  ['sequence({first}, {last}, {step})', 'generate_series({first}, {last}, {step})'],
+  [
+    'sequence({first}, {last})',
+    'generate_series({first}, {last})',
+    { note: 'To count down, add the step -1. For dates, add the step INTERVAL 1 DAY.' },
+  ],
   ['transform({list}, {lambda})', 'list_transform({list}, {lambda})'],
   ['forall({list}, {lambda})', 'list_bool_and(list_transform({list}, {lambda}))'],
   ['named_struct({fields:pairs})', '{{fields}}'],

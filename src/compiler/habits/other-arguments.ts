@@ -19,7 +19,7 @@ export const OTHER_ARGUMENTS: readonly Habit[] = [
   ['date_sub({day}, {days})', '{day}::DATE - {days}::INTEGER'],
   ['date_add({unit:unit}, {n}, {time})', '{time} + INTERVAL ({n}) {unit}'],
   ['date_add({day}, {days:number})', '{day}::DATE + {days}', ADDS_DAYS],
-  ['date_add({day}, {days})', '{day}::DATE + {days}::INTEGER', ADDS_DAYS],
+  ['date_add({day}, {days:notInterval})', '{day}::DATE + {days}::INTEGER', ADDS_DAYS],
   ['date_trunc({unit:precision}, {time})', `date_trunc('{unit}', {time})`, NOT_A_UNIT],
   ['date_trunc({time}, {unit:precision})', `date_trunc('{unit}', {time})`, NOT_A_UNIT],
   [
@@ -60,6 +60,7 @@ export const OTHER_ARGUMENTS: readonly Habit[] = [
   ],
   ['element_at({list}, {index})', '{list}[{index}]', { when: /'element_at\(.*\[\],/ }],
   ['cardinality({list})', 'len({list})', { when: /only operate on MAPs|'cardinality\(/ }],
+  ['unnest({map})', 'unnest(map_keys({map})) AS key, unnest(map_values({map})) AS value', { when: /UNNEST.* not MAP/ }],
   ['map({entries:pairs})', 'MAP {{entries}}', { when: /'map\(/ }],
   ['count(DISTINCT {a}, {others:list})', 'count(DISTINCT ({a}, {others}))', { note: 'Rows with a NULL count too.' }],
   ['approx_count_distinct({x}, {error})', 'approx_count_distinct({x})'],

@@ -1,3 +1,4 @@
+import { plural } from '../../errors.js';
 import { literal, sameName } from '../../sql/text.js';
 import type { Code } from './code.js';
 import { withoutBackticks } from './holes.js';
@@ -22,10 +23,12 @@ export function explainMarks(code: Code, last: number): Answer | undefined {
       message: 'A comment begins with two dashes, and not with #.',
       hint: `Write instead: -- ${text.slice(1).trim()}`,
     };
+  const others = code.tokens.filter((token) => token.text.startsWith('`')).length - 1;
+  const aboutOthers = others > 0 ? `Change the ${plural(others, 'other name')} in backticks too. ` : '';
   return {
     at,
     message: 'A name is quoted with double quotes, and not with backticks.',
-    hint: `Write instead: ${withoutBackticks(text)}`,
+    hint: `${aboutOthers}Write instead: ${withoutBackticks(text)}`,
   };
 }
 

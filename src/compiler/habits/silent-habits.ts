@@ -11,7 +11,11 @@ const GIVES_LIST =
 export function silentHabits({ file, statement }: Origin, columns: readonly Column[]): Problem[] {
   const code = new Code(statement);
   return code.tokens.flatMap(({ start }, index) => {
-    const problem = formatWithoutCodes(code, index) ?? indexZero(code, index, columns) ?? equalsNull(code, index);
+    const problem =
+      formatWithoutCodes(code, index) ??
+      indexZero(code, index, columns) ??
+      listAsText(code, index, columns) ??
+      equalsNull(code, index);
     return problem ? [{ ...problem, place: placeAt(file.file, file.text, start) }] : [];
   });
 }
@@ -44,18 +48,37 @@ function equalsNull(code: Code, at: number): Problem | undefined {
 
 /** A map may have the key 0 and JSON counts from 0, so this speaks only of a value that is known to be a list. */
 function indexZero(code: Code, at: number, columns: readonly Column[]): Problem | undefined {
-  const isCall = code.word(at + 1) === '(';
-  const end = isCall ? code.after(at + 1) : at + 1;
+  const end = code.word(at + 1) === '(' ? code.after(at + 1) : at + 1;
   if (code.written({ from: end, to: end + 3 }).replaceAll(' ', '') !== '[0]') return undefined;
-  const name = code.tokens[at]?.name ?? '';
-  const named = columns.filter((column) => sameName(column.name, name));
-  const isAlias = code.tokens.some((token, index) => token.name === name && code.word(index - 1) === 'as');
-  const isField = code.word(at - 1) === '.' && columns.some((it) => sameName(it.name, code.tokens[at - 2]?.name ?? ''));
-  const isListColumn = named.length > 0 && named.every(({ type }) => type.endsWith('[]')) && !isAlias && !isField;
-  if (isCall ? !GIVES_LIST.test(name) : !isListColumn) return undefined;
+  if (!isList(code, at, columns)) return undefined;
   const list = code.written({ from: at, to: end });
   return {
     message: `Lists count from 1, so ${list}[0] is NULL for every row.`,
     hint: `Add 1 to each index. For the first item, write instead: ${list}[1]`,
   };
+}
+
+/** Spark joins the items of a list with concat_ws, as in concat_ws(',', collect_list(x)). */
+function listAsText(code: Code, at: number, columns: readonly Column[]): Problem | undefined {
+  if (code.word(at) !== 'concat_ws' || code.word(at + 1) !== '(') return undefined;
+  const [separator, list, third] = code.argumentsOf(at);
+  if (!separator || !list || third || !isList(code, list.from, columns)) return undefined;
+  const isOnlyTheList =
+    code.afterOperand(list.from) === list.to &&
+    !code.level(list.from, list.to).some((index) => ['[', '.', '::'].includes(code.word(index)));
+  if (!isOnlyTheList) return undefined;
+  return {
+    message: 'concat_ws() does not join the items of a list. It gives the whole list as a text, such as [a, b].',
+    hint: `Write instead: array_to_string(${code.written(list)}, ${code.written(separator)})`,
+  };
+}
+
+/** Whether the column or the call whose name is at `at` is surely a list. */
+function isList(code: Code, at: number, columns: readonly Column[]): boolean {
+  const name = code.tokens[at]?.name ?? '';
+  if (code.word(at + 1) === '(') return GIVES_LIST.test(name);
+  const named = columns.filter((column) => sameName(column.name, name));
+  const isAlias = code.tokens.some((token, index) => token.name === name && code.word(index - 1) === 'as');
+  const isField = code.word(at - 1) === '.' && columns.some((it) => sameName(it.name, code.tokens[at - 2]?.name ?? ''));
+  return named.length > 0 && named.every(({ type }) => type.endsWith('[]')) && !isAlias && !isField;
 }
