@@ -86,6 +86,12 @@ export class Catalog {
     return withHiddenColumns(relation, columns);
   }
 
+  /** Whether a relation is a source that has never had a row. It then has only the columns that are declared. */
+  awaitsFirstRow(relation: string): boolean {
+    const source = this.source(withoutProvenance(relation));
+    return source !== undefined && !source.elsewhere && new History(this.store, source.id).nextSeq === 1;
+  }
+
   /** A parsed query as it must run over the columns that the sources have today, where a real `_preamble` wins. */
   async resolveHiddenColumns(parser: Parser, parsed: ParsedQuery): Promise<ParsedQuery> {
     const owners = [...this.sources.values()].filter(hasOwnPreamble);

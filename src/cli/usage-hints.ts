@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 
 const GENERAL_HINT = '--help lists the commands and their options.';
 
@@ -39,7 +39,7 @@ function hintFor(error: string, args: readonly string[]): string | undefined {
     if (found !== undefined) return found.replace(pattern, hint);
   }
   const [, command] = /unknown command '(.+)'/.exec(error) ?? [];
-  if (command !== undefined && statSync(command, { throwIfNoEntry: false })?.isDirectory())
+  if (command !== undefined && existsSync(command) && statSync(command).isDirectory())
     return `To read that folder once, write "freshet run ${command}". To follow it, write "freshet watch ${command}".`;
   if (!/too many arguments for '(run|watch)'/.test(error)) return undefined;
   if (args.some((arg) => /^(select|from|with)\b/i.test(arg)))

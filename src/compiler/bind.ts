@@ -1,9 +1,10 @@
 import type { PlanBasis, PlanInput } from '../catalog/build.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { FreshetError, nearest, type Problem } from '../errors.js';
+import { FreshetError, nearest, type Place, type Problem } from '../errors.js';
 import { plannerOf } from '../plan/revisions.js';
 import type { Plan } from '../plan/steps.js';
 import { WatermarkKeyError } from '../plan/watermark-keys.js';
+import { withoutProvenance } from '../sql/provenance.js';
 import type { Query } from '../sql/syntax.js';
 import { type Column, fold, NO_TYPE, noRows, SqlError, withTables } from '../sql/text.js';
 import { everythingIn } from '../sql/walk.js';
@@ -24,6 +25,15 @@ export class BindError extends FreshetError {
     readonly reason: 'absent' | 'misspelt' | 'invalid',
   ) {
     super('usage', problem);
+  }
+}
+
+/** A query needs a column that a source without rows does not declare. Most likely nothing is wrong. */
+export class ColumnNotKnownYet extends BindError {
+  constructor(source: string, column: string, place: Place | undefined) {
+    const message = `The source ${source} has no rows yet, so the column "${column}" is not known.`;
+    const hint = 'The query starts with the first rows that have this column, or at once if "columns" declares it.';
+    super({ message, hint, place }, 'absent');
   }
 }
 
@@ -138,8 +148,14 @@ export async function whileBinding<T>(
             functions: definition.macros.map(({ name }) => name),
           });
     const missing = missingColumn(error);
-    if (missing !== undefined)
-      throw new BindError(problem, nearest(missing, [...names, ...candidatesIn(error)]) ? 'misspelt' : 'absent');
+    if (missing !== undefined) {
+      if (nearest(missing, [...names, ...candidatesIn(error)])) throw new BindError(problem, 'misspelt');
+      const emptySource = definition.reads.find((name) => catalog.awaitsFirstRow(name));
+      // A hint with a cure, as for a text in double quotes, is about a real mistake.
+      if (emptySource === undefined || /write instead/i.test(problem.hint ?? ''))
+        throw new BindError(problem, 'absent');
+      throw new ColumnNotKnownYet(withoutProvenance(emptySource), missing, problem.place);
+    }
     const isUntyped = ({ name, type }: Column): boolean =>
       type === NO_TYPE && definition.statement.tokens.some((token) => token.name === fold(name));
     throw new BindError(problem, columns.some(isUntyped) && /NULL/.test(error.message) ? 'absent' : 'invalid');

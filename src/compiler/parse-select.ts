@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { FreshetError, type Problem, suggest, usageError } from '../errors.js';
 import { withCrossJoinsThatMatter } from '../plan/cross-joins.js';
 import { BadWindow, checkWindows, completeWindows } from '../sql/check-windows.js';
@@ -8,6 +9,7 @@ import { exposeProvenance } from '../sql/provenance.js';
 import { freeRelations } from '../sql/relations.js';
 import type { Query } from '../sql/syntax.js';
 import { SqlError, sameName } from '../sql/text.js';
+import { everythingIn } from '../sql/walk.js';
 import { explainMistake, withHabit } from './explain-mistake.js';
 import { type Origin, placeOfError, placeOfName } from './sql-problems.js';
 
@@ -28,6 +30,8 @@ export class UnknownRelation extends FreshetError {
   }
 }
 
+const FILE_ENDING = /\.(csv|tsv|json|jsonl|ndjson|parquet|xlsx)$/i;
+
 /**
  * Parses a user's SELECT, checks its windows and table names, and rewrites Freshet's additions to SQL into plain DuckDB
  * SQL. Returns the result both as a syntax tree and as text.
@@ -43,13 +47,7 @@ export async function parseSelect(
     const written = await hoistValueQueries(marked, (subquery) => parser.parse(subquery));
     await checkWindows(parser, written);
     const known = [...sources, ...queries];
-    const unknown = freeRelations(written).find((name) => !known.some((it) => sameName(it, name)));
-    if (unknown !== undefined) {
-      const hint = /[./]/.test(unknown)
-        ? `Make the file a source: list it under "sources", or give --source name=${unknown}`
-        : suggest(unknown, known, 'tables');
-      throw new UnknownRelation(unknown, { hint, place: placeOfName(origin, unknown) });
-    }
+    checkRelations(written, known, origin);
     const node = exposeProvenance(completeWindows(written), (name) => sources.some((it) => sameName(it, name)));
     if (JSON.stringify(node) === JSON.stringify(marked)) return { node, sql: text };
     const sql = await parser.print(withCrossJoinsThatMatter(node));
@@ -67,4 +65,27 @@ export async function parseSelect(
       await explainMistake(origin, error, placeOfError(origin, error, text), { functions }),
     );
   }
+}
+
+function checkRelations(query: Query, known: readonly string[], origin: Origin): void {
+  const unknown = freeRelations(query).find((name) => !known.some((it) => sameName(it, name)));
+  if (unknown !== undefined)
+    throw new UnknownRelation(unknown, { hint: hintForTable(unknown, known), place: placeOfName(origin, unknown) });
+  // Without quotes, `events.csv` is parsed as the table csv in the schema events. DuckDB reads the file if there is one.
+  for (const table of everythingIn(query).tables) {
+    if (table.type !== 'BASE_TABLE' || !table.schema_name) continue;
+    const file = `${table.schema_name}.${table.table_name}`;
+    if (FILE_ENDING.test(file) && !existsSync(file))
+      throw new UnknownRelation(file, {
+        hint: hintForTable(file, known),
+        place: placeOfName(origin, table.schema_name),
+      });
+  }
+}
+
+function hintForTable(unknown: string, known: readonly string[]): string {
+  const namesake = known.find((name) => sameName(name, unknown.replace(FILE_ENDING, '')));
+  if (namesake !== undefined) return `A table is named without the ending of a file. Did you mean "${namesake}"?`;
+  if (!/[./]/.test(unknown)) return suggest(unknown, known, 'tables');
+  return `Make the file a source: list it under "sources", or give --source name=${unknown}`;
 }

@@ -1,6 +1,6 @@
 import { describeFailure } from '../catalog/failure.js';
 import { explainMistake, silentMistakes } from '../compiler/explain-mistake.js';
-import { parseSelect } from '../compiler/parse-select.js';
+import { type Names, parseSelect } from '../compiler/parse-select.js';
 import { withPivotValues } from '../compiler/pivot-values.js';
 import { placeOfError } from '../compiler/sql-problems.js';
 import { TimeCheck } from '../compiler/time-check.js';
@@ -10,13 +10,16 @@ import { nameOpenPivotInputs } from '../sql/open-pivots.js';
 import { withoutProvenance } from '../sql/provenance.js';
 import { freeRelations } from '../sql/relations.js';
 import type { Query } from '../sql/syntax.js';
-import { fold, POSITION, SqlError, withTables } from '../sql/text.js';
+import { fold, list, literal, POSITION, SqlError, withTables } from '../sql/text.js';
 import { splitStatements } from '../sql/tokens.js';
 import { LOST_PART_CURE } from '../store/lost-parts.js';
 import type { InspectContext } from './inspect-context.js';
 
 /** The kinds of DuckDB error that mean a mistake in the query, as opposed to a failure while it runs. */
 const MISTAKES = ['Parser', 'Binder', 'Catalog', 'Not implemented'];
+
+/** DuckDB would answer these statements with the tables in which Freshet keeps its state. */
+const LISTS_TABLES = /^(show|describe)(\s+all)?(\s+tables)?$/i;
 
 /** Runs one SELECT over the sources' history and the queries' results. `take` reads its rows, or else they are printed. */
 export async function runAdHoc(
@@ -33,6 +36,7 @@ export async function runAdHoc(
     queries: catalog.visibleQueries().map(({ name }) => name),
     functions: context.macros.all.map(({ name }) => name),
   };
+  if (LISTS_TABLES.test(statement.text)) return runAdHoc(context, selectNames(names), take);
   const parsed = await catalog.resolveHiddenColumns(parser, await parseSelect(parser, origin, names));
   const reads = [...new Set([...freeRelations(parsed.node).map(fold), ...(await context.prepare(parsed.node))])];
   for (const name of reads.map(withoutProvenance)) {
@@ -90,6 +94,13 @@ export async function runAdHoc(
       : { file: 'sql' };
     throw new FreshetError(isMistake ? 'usage' : 'runtime', await explainMistake(origin, error, place, known));
   }
+}
+
+/** A SELECT that lists the sources and the queries. */
+function selectNames({ sources, queries }: Names): string {
+  const select = (names: readonly string[], kind: string): string =>
+    `SELECT unnest([${list(names.map(literal))}]::VARCHAR[]) AS name, '${kind}' AS kind`;
+  return `${select(sources, 'source')} UNION ALL ${select(queries, 'query')} ORDER BY kind DESC, name`;
 }
 
 /** A check of a query's times runs parts of it on their own, which may fail where the whole query does not. */

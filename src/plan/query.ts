@@ -17,7 +17,10 @@ const UNBOUND_PART = 'part of it has a meaning only in place';
 export const OTHER_TYPES = 'its types have a meaning only in place';
 /** The hashes of the first revision's plans include those two reasons, so only later revisions can say them better. */
 const IN_PLAIN_WORDS = new Map([
-  [UNBOUND_PART, 'a part of it cannot run on its own, as with a LATERAL subquery that reads a table'],
+  [
+    UNBOUND_PART,
+    'it cannot be cut into steps, as with a LATERAL subquery that reads a table, or a struct without names such as (a, b)',
+  ],
   [OTHER_TYPES, 'its columns would have other types if it were cut into steps'],
 ]);
 

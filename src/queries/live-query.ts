@@ -49,6 +49,8 @@ export class LiveQuery {
   private running: { readonly key: string; readonly buildId: number; readonly planned: RunnablePlan } | undefined;
   /** What its inputs were like when it was last tried: in the attempt at hand, and in the last one that committed. */
   private triedOn: { now?: string | undefined; committed?: string | undefined } = {};
+  /** The sources that had never had a row when it last failed. */
+  private emptySources: readonly string[] = [];
   private readonly timers: Timers;
   private readonly clock: QueryClock;
   private recovery = new FaultRecovery();
@@ -130,6 +132,7 @@ export class LiveQuery {
     const next = { ...this.record, name, hidden, failure };
     if (JSON.stringify(next) !== JSON.stringify(this.record)) this.catalog.queries.set(this.key, next);
     this.triedOn.now = this.missingInput === undefined ? this.describeInputs() : undefined;
+    this.emptySources = this.definition.reads.filter((input) => this.catalog.awaitsFirstRow(input));
   }
 
   save(build: Build): void {
@@ -203,6 +206,8 @@ export class LiveQuery {
   private isAffectedBy(incoming: readonly Change[], { now }: BatchAttempt): boolean {
     const failure = this.record?.failure;
     if (!failure) return incoming.length > 0 || this.eventTime !== undefined || this.clock.isDue(now);
+    // If a source's first rows lack a column that the query waits for, the query must fail anew to say so.
+    if (this.emptySources.some((source) => !this.catalog.awaitsFirstRow(source))) return true;
     // The rows that are withdrawn may be the ones that it failed on.
     return failure.kind === 'failed' && (incoming.some((change) => change.withdraws) || this.nextTimerAt <= now);
   }

@@ -4,7 +4,7 @@ import type { Catalog } from '../catalog/catalog.js';
 import type { EventTime } from '../catalog/event-time.js';
 import { describeFailure } from '../catalog/failure.js';
 import { retireQueries, suspendRemovedQueries } from '../catalog/removed-queries.js';
-import { BindError } from '../compiler/bind.js';
+import { BindError, ColumnNotKnownYet } from '../compiler/bind.js';
 import type { Program } from '../compiler/compile.js';
 import { explainMistake } from '../compiler/explain-mistake.js';
 import { placeOfName } from '../compiler/sql-problems.js';
@@ -179,7 +179,9 @@ export class QuerySet {
       const isErrorOfRun = !isLive && this.bindErrors.has(query) && !query.isBuiltAsWritten;
       if (this.announced.get(query) === failure.message || awaitsFirstFile || isErrorOfRun) return [];
       this.announced.set(query, failure.message);
-      return aboutQuery(query, [{ ...failure, level: 'warning', message: describeFailure(name, failure) }]);
+      const isExpected = failure.kind === 'waiting' && this.bindErrors.get(query) instanceof ColumnNotKnownYet;
+      const level = isExpected ? 'note' : 'warning';
+      return aboutQuery(query, [{ ...failure, level, message: describeFailure(name, failure) }]);
     });
   }
 

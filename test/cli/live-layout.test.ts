@@ -2,6 +2,7 @@ import stringWidth from 'string-width';
 import { expect, test } from 'vitest';
 import { drawQuery } from '../../src/cli/live/draw-query.js';
 import { drawScreen } from '../../src/cli/live/draw-screen.js';
+import { RecentNotices } from '../../src/cli/live/recent-notices.js';
 import { ShownQueries } from '../../src/cli/live/shown-queries.js';
 import { csv } from '../support/folder.js';
 import { Scenario } from '../support/scenario.js';
@@ -92,4 +93,11 @@ test('at any size, the screen fills the terminal exactly, and leaves no query ou
       if (rows > 1) for (const name of Object.keys(queries)) expect(lines.join('\n')).toContain(name);
     }
   }
+});
+
+test('the warning that a query waits leaves the screen when that query has caught up', () => {
+  const notices = new RecentNotices();
+  for (const query of ['a', 'b']) notices.add({ level: 'warning', kind: 'waiting', query, message: `${query} waits` });
+  notices.add({ level: 'note', kind: 'query-recovered', query: 'a', message: 'a has caught up' });
+  expect(notices.current.map(({ message }) => message)).toEqual(['b waits', 'a has caught up']);
 });

@@ -58,4 +58,29 @@ test('a mistake in the arguments gets its own hint, in place of a flag that only
   expect(withUsageHint(tooMany, ['run', 'drop', 'SELECT 1'])).toContain('-e "SELECT');
   expect(withUsageHint(tooMany, ['run', 'a.csv', 'b.csv'])).toContain('"logs/*.csv"');
   expect(withUsageHint("error: unknown option '--ot'\n(Did you mean --out?)\n", [])).toMatch(/--out\?.*--help/s);
+  expect(withUsageHint("error: unknown command 'package.json/x'\n", [])).toContain('--help');
+});
+
+test('SHOW TABLES lists the sources and the queries', async () => {
+  expect(await (await new Scenario().readAll()).sql('show tables;')).toEqual([
+    { name: 'events', kind: 'source' },
+    { name: 'all', kind: 'query' },
+  ]);
+});
+
+test('a column that a source does not declare is worth a warning only once rows have come without it', async () => {
+  const source = { columns: { n: 'BIGINT' } };
+  const scenario = await new Scenario({ queries: { all: 'SELECT room FROM events' }, source, live: true }).readAll();
+  expect(scenario.warnings).toEqual([]);
+  expect(scenario.said('note')).toEqual([expect.stringContaining('The source events has no rows yet')]);
+  scenario.drop('drop/a.csv', 'n\n1\n');
+  await expect.poll(async () => (await scenario.readAll()).warnings.join()).toContain('There is no column "room"');
+  scenario.drop('drop/b.csv', 'n,room\n2,Fish\n');
+  await expect.poll(async () => (await scenario.readAll()).said('note').join()).toContain('has caught up');
+});
+
+test('explain names a struct without names as a reason to recompute', async () => {
+  const files = { 'drop/a.csv': 'a,b\n1,2\n' };
+  const scenario = await new Scenario({ queries: { pair: 'SELECT (a, b) FROM events' }, files }).readAll();
+  expect((await scenario.ask({ command: 'explain', query: 'pair' })).text).toContain('a struct without names');
 });

@@ -21,8 +21,10 @@ export class RecentNotices {
     if (notice.kind === 'failed') return;
     const isRepeat = ({ message, place }: Notice): boolean =>
       message === notice.message && place?.file === notice.place?.file;
+    const isOutdated = ({ kind, query }: Notice): boolean =>
+      notice.kind === 'query-recovered' && kind === 'waiting' && query === notice.query;
     // A note is of passing interest, so it makes way for whatever comes next.
-    const earlier = this.notices.filter((it) => it.level === 'warning' && !isRepeat(it));
+    const earlier = this.notices.filter((it) => it.level === 'warning' && !isRepeat(it) && !isOutdated(it));
     this.notices = [{ ...notice, at: Date.now() }, ...earlier].slice(0, KEPT);
   }
 
