@@ -8,9 +8,8 @@ from collections.abc import Iterable
 from typing import Any
 from urllib.parse import unquote
 
+from exchange import Json
 from pyspark.errors import AnalysisException
-
-Json = dict[str, Any]
 
 
 def as_glob(path: str) -> str:
