@@ -42,7 +42,9 @@ export class ExternalResults {
     output: Output | undefined,
   ) {
     this.catalog = new Catalog(store);
-    this.state = new ExternalState(store.journal);
+    const paths = [...this.catalog.sources.values()].map(({ path }) => path);
+    if (paths.length > 0 && project.spark.checkpoints) paths.push(project.spark.checkpoints);
+    this.state = new ExternalState(store.journal, paths);
     this.sinks = new SinkSet(store, project, {
       notify,
       live: false,

@@ -27,11 +27,12 @@ export function locateFiles(
     const root = path.replace(/\/[^/]*[*?[{].*$/, '');
     return { root, path, selection: selectionOf(project, source, root), mayBeAbsent: root !== path };
   }
-  const root = withoutLastSlash(asS3a(path));
+  const root = withoutLastSlash(path);
   const literal = root.replace(HADOOP_WILDCARD, '\\$&');
-  // A glob that Hadoop understands spares it listing the whole folder. It takes a bucket with no slash for no path.
+  // A glob that Hadoop understands spares it listing the whole folder.
   const below = pattern && !BEYOND_HADOOP.test(pattern) ? `/${pattern}` : '';
-  const slash = !below && /^(s3a:\/\/[^/]+)?$/.test(root) ? '/' : '';
+  // Hadoop refuses `s3a://plant` as having no path, so the top of a bucket or a disk keeps its slash.
+  const slash = !below && /^(s3a?:\/\/[^/]+)?$/.test(root) ? '/' : '';
   return {
     root: root + slash,
     path: literal + below + slash,
@@ -46,6 +47,19 @@ export function locateFiles(
  */
 export function isHiddenFromSpark(name: string): boolean {
   return name.split('/').some((part) => /^(_[^=]*|\.{0,2})$/.test(part));
+}
+
+/** The settings of a source that choose its files. The state stores them as they were at the last start. */
+export type FileRules = Pick<SourceConfig, 'pattern' | 'exclude'>;
+
+/** Spark's checkpoint has every file that was listed, also those that the rules passed over, and none is offered twice. */
+export function looserRulesWarning(before: FileRules, { name, pattern, exclude }: SourceConfig): Notice | undefined {
+  if (before.pattern === pattern && before.exclude.every((glob) => exclude.includes(glob))) return undefined;
+  return {
+    level: 'warning',
+    message: `The glob or "exclude" of ${name} has changed, but Spark may not read the files that it has passed over before.`,
+    hint: 'To have them read, give them new names, or start with a new state folder.',
+  };
 }
 
 export function differingFilesWarning({ name, reason, first, count }: DifferingFiles): Notice {

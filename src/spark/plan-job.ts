@@ -14,7 +14,6 @@ import type { Query, Select } from '../sql/syntax.js';
 import { type Column, fold, noRows, SqlError, withTables } from '../sql/text.js';
 import type { ExternalQuery } from './external-query.js';
 import type { ProbeJob, QueryJob, SourceJob } from './job.js';
-import { asS3a } from './s3a.js';
 import type { Flow, Table } from './table.js';
 import { type Translation, translate } from './translate.js';
 import { isDecimal, quoted, Unsupported } from './types.js';
@@ -152,7 +151,7 @@ function planQuery(definition: Definition, translation: Translation, { out, spar
   const onExecutors = `${settings.sinks}` === 'parquet';
   const mode = modeOf(definition, translation, { onExecutors });
   const all = [...columns, ...hidden];
-  const target = spark.parquet ? `${asS3a(spark.parquet)}/${name}` : out && join(out, name);
+  const target = spark.parquet ? `${spark.parquet}/${name}` : out && join(out, name);
   const sql =
     groupKeys && (onExecutors || mode !== 'update')
       ? `SELECT * FROM (${translation.sql}) WHERE c${all.length - 1}`

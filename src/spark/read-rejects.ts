@@ -1,7 +1,6 @@
 import { createReadStream } from 'node:fs';
 import type { SourceRecord } from '../catalog/catalog.js';
 import { parseJsonLines } from '../inspect/json-lines.js';
-import { asS3a } from './s3a.js';
 
 /** A line of the rejects file. Spark does not say which line of the input a record was on. */
 interface SparkReject {
@@ -15,12 +14,12 @@ interface SparkReject {
 /** Reads the records that runner.py has listed as unreadable. It names each one's file by a URI. */
 export async function readRejects(linesFile: string, source: SourceRecord): Promise<SparkReject[]> {
   const rejects: SparkReject[] = [];
+  // The scheme is left out, since Spark may say s3a where the source says s3.
+  const folder = `${source.path.replace(/^\w+(?=:\/\/)|\/+$/g, '')}/`;
   for await (const { file, raw } of parseJsonLines<{ file: string; raw: string }>(createReadStream(linesFile))) {
     rejects.push({
       source: source.name,
-      file: decodeURIComponent(file)
-        .split(`${asS3a(source.path).replace(/\/+$/, '')}/`)
-        .at(-1),
+      file: decodeURIComponent(file).split(folder).at(-1),
       line: null,
       reason: 'Spark cannot read it as the source’s columns.',
       raw,

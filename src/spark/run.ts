@@ -8,10 +8,10 @@ import type { Output } from '../sinks/printer.js';
 import { checkProject } from './allowed-settings.js';
 import { causeIn, Driver, findSparkSubmit } from './driver.js';
 import { ExternalResults } from './external-results.js';
-import { differingFilesWarning } from './file-selection.js';
+import { differingFilesWarning, looserRulesWarning } from './file-selection.js';
 import type { Message } from './job.js';
 import { type Inputs, planJob } from './plan-job.js';
-import { asS3a, bucketsOf, missingConnectorError, withS3Secrets } from './s3a.js';
+import { bucketsOf, missingConnectorError, withS3aPaths, withS3Secrets } from './s3a.js';
 import { sampleSource } from './sample.js';
 import { shapeOf, sourceJob } from './sources.js';
 
@@ -34,15 +34,20 @@ export interface SparkOptions {
 
 /** Works out the sources of a project, from its state or from their first files. */
 export async function inputsOf(project: Project, results: ExternalResults, notify: Notify): Promise<Inputs> {
+  const { state } = results;
+  const forSpark = state.keepsS3Scheme ? project : withS3aPaths(project);
   const sources = [];
-  for (const source of project.sources) {
+  for (const [index, source] of project.sources.entries()) {
     const shape = await results.sourceShape(source, async () =>
       shapeOf(source, await sampleSource(project, source, notify)),
     );
-    sources.push({ job: sourceJob(project, source, shape), columns: shape.columns });
+    const lastRules = state.replaceFileRules(source.name, source);
+    const warning = lastRules && looserRulesWarning(lastRules, source);
+    if (warning) notify(warning);
+    sources.push({ job: sourceJob(forSpark, forSpark.sources[index] ?? source, shape), columns: shape.columns });
   }
-  const pivotValues = (key: string): readonly string[] => results.state.pivotValues(key);
-  return { project, program: results.program, sources, pivotValues, translations: new Map() };
+  const pivotValues = (key: string): readonly string[] => state.pivotValues(key);
+  return { project: forSpark, program: results.program, sources, pivotValues, translations: new Map() };
 }
 
 export async function explainOnSpark(
@@ -139,7 +144,7 @@ class SparkRun {
       triggerSeconds: (project.triggerMs ?? DEFAULT_TRIGGER_MS) / 1000,
       maxFiles: project.maxFilesPerBatch,
       checkpoints: project.spark.checkpoints
-        ? `${asS3a(project.spark.checkpoints)}/${this.results.state.identity}`
+        ? `${project.spark.checkpoints}/${this.results.state.identity}`
         : `file://${join(this.folder, 'checkpoints')}`,
       buckets: bucketsOf(project),
       sources: inputs.sources.map(({ job }) => job),

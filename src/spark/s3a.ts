@@ -8,14 +8,24 @@ import type { MissingConnector } from './job.js';
 /** The settings that lead Hadoop to another server or account than the environment's, for all buckets or for one. */
 const OWN_S3_SETTING = /^spark\.hadoop\.fs\.s3a\.(bucket\.[^=]+\.)?(endpoint|access\.key|assumed\.role\.arn)=/;
 
-/** Hadoop knows S3 only by the scheme s3a. Any other path stays as it is. */
+/** Plain Hadoop knows S3 only by the scheme s3a. Any other path stays as it is. */
 export function asS3a(path: string): string {
   return isS3Url(path) ? path.replace(/^\w+/, 's3a') : path;
 }
 
+/** The project with s3a as the scheme of every path that Spark is given. */
+export function withS3aPaths(project: Project): Project {
+  const { checkpoints, parquet } = project.spark;
+  return {
+    ...project,
+    sources: project.sources.map((source) => ({ ...source, path: asS3a(source.path) })),
+    spark: { ...project.spark, checkpoints: checkpoints && asS3a(checkpoints), parquet: parquet && asS3a(parquet) },
+  };
+}
+
 export function bucketsOf({ sources, spark }: Project): string[] {
   const paths = [...sources.map(({ path }) => path), spark.checkpoints ?? '', spark.parquet ?? ''];
-  return paths.filter(isS3Url).map(asS3a);
+  return paths.filter(isS3Url);
 }
 
 /** If this is so, the AWS client, which knows only the environment, might look at another bucket of the same name. */

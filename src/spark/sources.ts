@@ -5,6 +5,7 @@ import { shortPath, usageError } from '../errors.js';
 import { isS3Url, isUri } from '../project/sources.js';
 import type { Project, SourceConfig } from '../project/types.js';
 import { zoneNamedBy } from '../read/schema/column-zone.js';
+import { DEFAULT_POLL_MS } from '../sources/s3/default-poll.js';
 import { type Column, sameName } from '../sql/text.js';
 import { CLEAN_FIRST_HINT } from './allowed-settings.js';
 import { isHiddenFromSpark, locateFiles } from './file-selection.js';
@@ -23,9 +24,6 @@ type Format = keyof typeof EXTENSIONS;
 function isNamedAs(format: Format, path: string): boolean {
   return EXTENSIONS[format].includes(extname(path.replace(/\.gz$/, '')).slice(1));
 }
-
-/** As on the embedded engine, a bucket is listed this often unless `poll` is set, since each listing has a price. */
-const BUCKET_POLL_MS = 10_000;
 
 /** The columns and file formats of a source. They are stored, and cannot change once Spark has begun to read it. */
 export interface SourceShape {
@@ -136,7 +134,7 @@ export function sourceJob(
   source: SourceConfig,
   { columns, formats, header, delimiter, isOneObject }: SourceShape,
 ): SourceJob {
-  const { name, path, pattern, read, pollMs = BUCKET_POLL_MS } = source;
+  const { name, path, pattern, read, pollMs = DEFAULT_POLL_MS } = source;
   const typeOf = ({ name: column, type }: Column): string => {
     try {
       return sparkType(type);

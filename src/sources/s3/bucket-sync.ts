@@ -20,12 +20,12 @@ import type { Remote, SourceContext } from '../source.js';
 import type { Bucket } from './bucket.js';
 import type { BucketListing } from './bucket-listing.js';
 import type { BucketPath, Scope } from './bucket-path.js';
+import { DEFAULT_POLL_MS } from './default-poll.js';
 import { BucketUnreachable, downloadObject } from './download-object.js';
 import { DownloadQueue } from './download-queue.js';
 import { Lister } from './lister.js';
 import { ObjectLedger } from './object-ledger.js';
 
-const DEFAULT_POLL_MS = 10_000;
 /** The pause before a listing that confirms another is a tenth of `poll`, and no more than this. */
 const LONGEST_PAUSE_MS = 1000;
 /** For this long, a watcher lets downloaded objects wait for those that would be in the same batch. */
@@ -169,7 +169,7 @@ export class BucketSync implements Remote {
       await firstValueFrom(this.news.pipe(skip(1)));
   }
 
-  /** Makes room and downloads more. Call it only while no batch is reading the copies. */
+  /** Deletes the copies that have been read, and downloads more. Call it only while no batch is reading the copies. */
   startDownloads(): void {
     const { queue } = this;
     queue.removeSpentCopies();
