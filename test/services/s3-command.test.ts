@@ -6,7 +6,7 @@ import { connect, loadSdk } from '../../src/sources/s3/connect.js';
 import { freshet, REPOSITORY } from '../support/command.js';
 import { Folder } from '../support/folder.js';
 import { BucketScenario, setEnv, table, useS3Server } from './bucket-scenario.js';
-import { freePort } from './s3-server.js';
+import { freePort } from './free-port.js';
 
 const s3 = useS3Server();
 const READINGS = 'ts,room,temp\n2026-01-15 08:00:00,a,20.5\n2026-01-15 09:00:00,b,21.5\n';

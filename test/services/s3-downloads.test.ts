@@ -133,7 +133,8 @@ describe('a poor connection', () => {
 
   test('a request that stalls before or in its reply times out, and is repeated', async () => {
     const it = await BucketScenario.create(s3, { objects: { 'a.csv': table(...OLD) } });
-    const bucket = await Bucket.open(it.bucket, { timeoutMs: 1000 });
+    // The second request must be answered within this time, also on a busy machine.
+    const bucket = await Bucket.open(it.bucket, { timeoutMs: 4000 });
     onTestFinished(() => bucket.close());
     const { signal } = new AbortController();
     it.proxy.on(isListing, (exchange) => exchange.stall(), 1);

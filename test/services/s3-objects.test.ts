@@ -185,16 +185,28 @@ describe('the life of an object', () => {
     const it = await BucketScenario.create(s3, { objects: { 'a.csv': table(1) } });
     await it.readAll();
     await it.copy('a.csv', 'b.csv');
-    const finishRename = async (exchange) => {
-      await exchange.forward();
-      await it.delete('a.csv');
-    };
+    // The server has listed both names by then, and the next listing cannot begin before the old one has gone.
+    const finishRename = (exchange) => exchange.forward({ edit: (body) => it.delete('a.csv').then(() => body) });
     it.proxy.on(({ isListing }) => isListing, finishRename, 1);
-    await it.setSource({ poll: '5s' });
     expect(await it.numbers()).toEqual([1]);
     expect(it.said('note')).toContainEqual(expect.stringContaining('counts as renamed'));
     await it.copy('b.csv', 'c.csv');
     expect(await it.numbers()).toEqual([1, 1]);
+  });
+
+  test.for(['keep', 'retract'])('a rename is recognised after its download has failed, under %s', async (on_delete) => {
+    const it = await BucketScenario.create(s3, { source: { on_delete }, objects: { 'a.csv': table(1) } });
+    await it.readAll();
+    await it.rename('a.csv', 'done/b.csv');
+    it.proxy.on(
+      ({ name }) => name === 'b.csv',
+      (exchange) => exchange.fail(403, 'AccessDenied'),
+    );
+    expect(await it.numbers()).toEqual([1]);
+    await it.stop();
+    it.proxy.mend();
+    expect(await it.numbers()).toEqual([1]);
+    expect((await it.status()).sources[0].by_file).toMatchObject([{ file: 'done/b.csv', state: 'read' }]);
   });
 
   test('bytes that come every day are not taken for a rename when the oldest expire', async () => {

@@ -20,7 +20,7 @@ class Exchange {
   async forward({ edit = (body) => body, bytes = Infinity, stalls = false } = {}) {
     const { response, port, url, headers } = this;
     const [reply] = await once(httpRequest({ host: '127.0.0.1', port, path: url, headers }).end(), 'response');
-    const body = Buffer.from(edit(await buffer(reply)));
+    const body = Buffer.from(await edit(await buffer(reply)));
     response.writeHead(reply.statusCode, { ...reply.headers, 'content-length': body.length });
     if (bytes >= body.length) response.end(body);
     else response.write(body.subarray(0, bytes), () => stalls || response.destroy());

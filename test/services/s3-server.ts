@@ -1,26 +1,17 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { CreateBucketCommand, DeleteObjectCommand, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
+import { freePort } from './free-port.js';
 
 const MOTO = fileURLToPath(new URL('../../.venv/bin/moto_server', import.meta.url));
 const REGION = 'us-east-1';
 const NO_VERSION_WARNING = 'AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED';
 const KEYS = { accessKeyId: 'made-up-key', secretAccessKey: 'made-up-secret' };
-
-/** Finds a port on the loopback interface on which nothing listens. */
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
 
 /** A real S3 server, moto, on the loopback interface. It keeps its data in memory, so it is empty after a restart. */
 export class S3Server {

@@ -10,7 +10,7 @@ const numbersIn = async (stream, query = 'all') => numbersOf(await stream.result
 
 test('idle() waits for what is in the bucket now, although the next poll is far off', async () => {
   const it = await BucketScenario.create(s3, { objects: { 'a.csv': table(1) } });
-  const stream = await it.watch({ source: { poll: undefined } });
+  const stream = await it.watch({ source: { poll: '1 hour' } });
   await stream.idle();
   await it.put('b.csv', table(2));
   await stream.idle();
@@ -38,6 +38,19 @@ test('a poll finds new objects, and an idle one writes nothing', async () => {
   await expect.poll(() => numbersIn(stream)).toEqual([1, 9]);
 });
 
+test('an object that has failed and then turns out to be a copy is no fault any more', async () => {
+  const it = await BucketScenario.create(s3, { objects: { 'a.csv': table(1), 'a.csv.1': table(1) } });
+  it.proxy.on(
+    ({ name }) => name === 'a.csv.1',
+    (exchange) => exchange.fail(403, 'AccessDenied'),
+    1,
+  );
+  const stream = await it.watch();
+  await expect.poll(() => it.warnings.at(-1)).toContain('it is a copy of a.csv');
+  await stream.idle();
+  expect((await stream.status()).faults).toEqual([]);
+});
+
 test('a bucket that hangs holds up neither a folder, nor an alert, nor closing', async () => {
   const it = await BucketScenario.create(s3, { objects: { 'a.csv': table(1) } });
   it.proxy.on(isDownload, (exchange) => exchange.stall());
@@ -52,8 +65,9 @@ test('a bucket that hangs holds up neither a folder, nor an alert, nor closing',
   it.drop('drop/a.csv', `n,due\n7,${new Date(Date.now() + 500).toISOString()}\n`);
   await expect.poll(() => it.lines('out/overdue.ndjson')).toMatchObject([{ n: 7 }]);
   await stream.close();
-  // All of that has happened while the first request for the object was still waiting for its time-out.
-  expect(it.proxy.downloads).toEqual(['a.csv']);
+  // All of that has happened while the download was still being tried, since giving it up brings a warning.
+  expect(it.proxy.downloads).toContain('a.csv');
+  expect(it.warnings).toEqual([]);
 });
 
 test('an outage in the middle of a backlog makes no row late', async () => {

@@ -75,9 +75,15 @@ export class MissingObjects {
     this.formerNames.clear();
   }
 
-  /** The names of the objects that count as deleted. Call it once all new objects have been compared with them. */
-  takeDeleted(): string[] {
-    const deleted = this.mayWithdraw ? this.all().filter((name) => !this.undecided.has(name)) : [];
+  /**
+   * The names of the objects that count as deleted. Call it once the new objects have been compared with them, as far as
+   * they could be downloaded. An object stays missing while one that may be its new self is still unseen.
+   */
+  takeDeleted(isUnseen: (name: string) => boolean): string[] {
+    if (!this.mayWithdraw) return [];
+    const perhapsRenamed = new Set<string>();
+    for (const [name, formerName] of this.formerNames) if (isUnseen(name)) perhapsRenamed.add(formerName);
+    const deleted = this.all().filter((name) => !this.undecided.has(name) && !perhapsRenamed.has(name));
     for (const name of deleted) this.names.delete(name);
     return deleted;
   }

@@ -117,14 +117,16 @@ export class ObjectLedger {
   async reconcileDownloads(): Promise<void> {
     const files = this.queue.downloaded().filter(({ hasRecord }) => !hasRecord);
     if (files.length > 0) await this.reconciler.reconcile(files);
+    // An object that only repeats another has left the queue unread, so `advance` will not end its earlier failure.
+    for (const { name } of files) if (!this.queue.get(name)) this.failed.forget(name);
   }
 
   /** Applies `on_delete`, unless an object that has yet to be downloaded may be a missing one under a new name. */
   confirmDeletions(): void {
     if (this.missing.isEmpty) return;
     for (const { hasRecord } of this.queue.objects()) if (!hasRecord) return;
-    for (const record of this.missing.takeDeleted().flatMap((name) => this.index.trackedAs(name) ?? []))
-      this.reconciler.delete(record);
+    const deleted = this.missing.takeDeleted((name) => this.failed.has(name) && !this.queue.get(name));
+    for (const record of deleted.flatMap((name) => this.index.trackedAs(name) ?? [])) this.reconciler.delete(record);
   }
 
   /** Records how far an object has been read. Gives whether the bucket must be listed again for a later version of it. */

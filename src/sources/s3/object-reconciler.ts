@@ -100,7 +100,8 @@ export class ObjectReconciler {
     const original = (file: ChangedFile): ChangedFile => unstamped.get(file) ?? file;
     const found = recognize([...unstamped.keys()], {
       available: [...unmatched, ...gone],
-      // A deletion between two listings cannot be seen, so one that was seen must not make a difference either.
+      // An object that is deleted and uploaded again between two listings is not read twice. Neither is one whose
+      // deletion a listing has shown, so that the result does not depend on when the bucket was listed.
       mayBeCopiedBack: (_file, record) => record.gone !== undefined && record.seen.length > 0,
       needsFullCheck: () => true,
       asShortCopy: (file, record) => copies.fingerprintOfShortCopy(original(file), record),

@@ -48,7 +48,8 @@ export class RotationCopies<Cursor> {
       const isAsLong = stamp.size > 0 && stamp.size === it.seen.length;
       return isAsLong && stillBeginsWith(path, stamp, it.seen, { isFullCheck: true });
     });
-    if (original) this.copies.set(name, { stamp, originalId: original.id });
+    // The ETag is a slice of its listing's text. Without the clone, each copy would keep a whole page in memory.
+    if (original) this.copies.set(name, { stamp: structuredClone(stamp), originalId: original.id });
     return original;
   }
 

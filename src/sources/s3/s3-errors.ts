@@ -27,7 +27,7 @@ const WRONG_REGION = /^(PermanentRedirect|AuthorizationHeaderMalformed|IllegalLo
 const SECRET_VARIABLES = ['AWS_SECRET_ACCESS_KEY', 'AWS_SESSION_TOKEN', 'AWS_ACCESS_KEY_ID'];
 const ENDPOINT = 'AWS_ENDPOINT_URL (or endpoint_url in the profile)';
 const KEYS_HINT =
-  'Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or name a profile in AWS_PROFILE, which wins if both are set. Renew a login that has expired.';
+  'Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or name a profile in AWS_PROFILE, which wins if both are set. Renew a login that has expired. New keys take effect at the next start.';
 
 function fieldsOf(error: unknown): ClientError {
   return error instanceof Error ? error : {};
