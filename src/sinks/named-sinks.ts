@@ -10,6 +10,7 @@ import { Receiver } from './remote/receiver.js';
 import type { SendingContext } from './remote/remote-outbox.js';
 import { removedSink } from './remote/removed-sink.js';
 import type { Sink, SinkContext } from './sink.js';
+import { sinksOwed } from './sink-health.js';
 import { isMirrorKey, isRemoteKey, keyOfSink, nameOfKey, sinkKeyIn } from './sink-keys.js';
 
 /** What the state keeps of an entry of `sinks`. It is enough to prepare that sink's output, and holds no secret. */
@@ -45,7 +46,9 @@ export class NamedSinks {
     const stored = [...records, ...new OutboxQueues(store).names()].map(sinkKeyIn);
     const keys = [...new Set([...configured.keys(), ...stored])];
     this.remoteKeys = keys.filter(isRemoteKey);
-    this.hasMirrors = keys.some(isMirrorKey);
+    // A reset leaves only the note of what a table is owed, and the mirrors must be loaded to clear that.
+    const owedKeys = [...sinksOwed(store.journal).entries()].map(([queue]) => sinkKeyIn(queue));
+    this.hasMirrors = [...keys, ...owedKeys].some(isMirrorKey);
     for (const key of keys) {
       const type = (['csv', 'ndjson'] as const).find((it) => key.startsWith(`${it}:`));
       if (!type) continue;

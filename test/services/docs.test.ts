@@ -7,7 +7,8 @@ import { expect, onTestFinished, test } from 'vitest';
 import { FRESHET } from '../support/command.js';
 import { markedBlocksOf, textOf } from '../support/manual.js';
 import { PageReader, patternOf } from '../support/page-reader.js';
-import { freePort, startPostgres } from './postgres-server.js';
+import { freePort } from './free-port.js';
+import { startPostgres } from './postgres-server.js';
 
 test('the page on MQTT works with a real broker', async () => {
   const page = 'docs/how-to/mqtt.md';

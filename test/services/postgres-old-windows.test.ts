@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { resetState } from '../../src/runtime/reset-state.js';
 import { freshet } from '../support/command.js';
 import { ndjson } from '../support/folder.js';
-import { Mirrored, usePostgres } from './postgres-project.js';
+import { Mirrored, startRelay, usePostgres } from './postgres-project.js';
 
 const postgres = usePostgres();
 const MINUTES = [0, 1, 2, 3, 4];
@@ -66,4 +66,32 @@ test('no copy is left if the refill brings every row back', async () => {
   await resetState(project.path('state'), { isConfirmed: false });
   expect(await project.run()).toBeUndefined();
   expect([await database.rows(), await copies()]).toEqual([before, []]);
+});
+
+test('a sink that is added to a running project gets the windows that leave the result during its first check', async () => {
+  const database = await postgres.database();
+  const project = new Mirrored(database.url, {
+    queries: { q: `-- @sink none\n${TOTALS}` },
+    source: { retain: 'none' },
+  });
+  const read = (minute) => {
+    project.write(`drop/${minute}.json`, ndjson([{ ts: `2026-01-15T10:0${minute}:00Z`, v: 1 }]));
+    return project.readAll();
+  };
+  await read(0);
+  await project.stop();
+  project.setQuery('q', TOTALS);
+  const relay = await startRelay(postgres.server.port);
+  project.pointAt(database.urlAt(relay.port));
+  let release;
+  relay.heldUntil = new Promise((resolve) => {
+    release = resolve;
+  });
+  await (await project.start()).sinks.remote.advance();
+  for (const minute of MINUTES.slice(1)) await read(minute);
+  release();
+  expect(await project.sync()).toBeUndefined();
+  expect((await project.result('q')).length).toBeLessThan(MINUTES.length);
+  expect(await database.rows()).toHaveLength(MINUTES.length);
+  expect(project.warnings.join()).not.toContain('filled again');
 });

@@ -141,10 +141,18 @@ export class Mirrored extends Scenario {
 
 /**
  * Stands between Freshet and the server. `onCommit` is called in the place of passing on the next COMMIT of a batch,
- * with a function that passes it on and swallows the reply. The connection is cut afterwards.
+ * with a function that passes it on and swallows the reply. The connection is cut afterwards. Nothing is
+ * passed on to the server before the promise `heldUntil` has resolved.
  */
 export async function startRelay(port) {
-  const relay = { port: 0, onCommit: undefined, isSilent: false, cutsAfterBytes: Infinity, copies: 0 };
+  const relay = {
+    port: 0,
+    onCommit: undefined,
+    heldUntil: undefined,
+    isSilent: false,
+    cutsAfterBytes: Infinity,
+    copies: 0,
+  };
   const sockets = [];
   const server = createServer({ noDelay: true }, (near) => {
     const far = connect({ port, host: '127.0.0.1', noDelay: true });
@@ -156,6 +164,7 @@ export async function startRelay(port) {
     far.on('close', () => near.destroy());
     far.on('data', (bytes) => isCut || near.write(bytes));
     near.on('data', async (bytes) => {
+      if (relay.heldUntil) await relay.heldUntil;
       if (relay.isSilent) return;
       if (bytes.includes('FROM STDIN')) relay.copies++;
       relay.cutsAfterBytes -= bytes.length;

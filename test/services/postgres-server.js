@@ -1,11 +1,10 @@
 // A real PostgreSQL in a temporary folder, on loopback. The benchmark uses it too.
 import { execFile, spawnSync } from 'node:child_process';
-import { once } from 'node:events';
 import { appendFileSync, chownSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { freePort } from './free-port.js';
 
 const DEBIAN = '/usr/lib/postgresql';
 
@@ -24,14 +23,6 @@ function serverUser() {
   const id = (flag, name) => Number.parseInt(spawnSync('id', [flag, name], { encoding: 'utf8' }).stdout, 10);
   const name = ['postgres', 'nobody'].find((it) => id('-u', it) > 0);
   return { uid: id('-u', name), gid: id('-g', name) };
-}
-
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
 }
 
 /** Its superuser is `admin`, who needs no password. `settings` go into postgresql.conf. */

@@ -1,7 +1,8 @@
 // What the `postgres` sink does without a server. The tests with one are in test/services/.
 import { expect, test } from 'vitest';
 import { loadProject } from '../../src/project/load-project.js';
-import { freePort } from '../services/postgres-server.js';
+import { forgetSinks } from '../../src/sinks/forget-sinks.js';
+import { freePort } from '../services/free-port.js';
 import { start } from '../support/command.js';
 import { variable } from '../support/receiver.js';
 import { Scenario } from '../support/scenario.js';
@@ -50,7 +51,7 @@ test('explain needs neither the URL nor pg, and nor does a run in which no query
   expect(await outcome(projectWith(sink), 'run')).toEqual({ code: 2, loadsPg: true });
 });
 
-test('with no server, the other sinks go on and status says why, until the sink is removed', async () => {
+test.for(['removed', 'reset and removed'])('with no server, status says why until the sink is %s', async (fate) => {
   const project = projectWith({ url: `postgres://me:sesame@127.0.0.1:${await freePort()}/db` });
   await project.readAll();
   const behind = async () => (await (await project.readAll()).status()).sinks_behind;
@@ -58,6 +59,10 @@ test('with no server, the other sinks go on and status says why, until the sink 
   await expect.poll(behind).toEqual([{ query: 'all', sink: 'db', batches: 1, reason }]);
   expect(project.folded()).toEqual([{ n: 1 }]);
 
+  if (fate !== 'removed') {
+    const { store } = project.engine;
+    await store.journal.commit(async () => forgetSinks(store, 'all'));
+  }
   await project.setSource({});
   project.write('queries/all.sql', 'FROM events');
   expect([await behind(), project.engine.verdict]).toEqual([[], undefined]);

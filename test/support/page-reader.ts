@@ -22,7 +22,7 @@ import { once } from 'node:events';
 import { symlinkSync } from 'node:fs';
 import { parseEnv } from 'node:util';
 import { expect, onTestFinished } from 'vitest';
-import { freePort } from '../services/postgres-server.js';
+import { freePort } from '../services/free-port.js';
 import { FRESHET, REPOSITORY } from './command.js';
 import { Folder } from './folder.js';
 import { markedBlocksOf } from './manual.js';

@@ -1,8 +1,8 @@
 import type { QueryFile } from '../../project/types.js';
 import { SqlError } from '../../store/sql-error.js';
 import { queueName } from '../outbox-queues.js';
+import type { BackgroundSender } from '../remote/background-sender.js';
 import type { Mirrors, SendingContext } from '../remote/remote-outbox.js';
-import type { SendProgress } from '../remote/sender.js';
 import type { Result } from '../result.js';
 import type { Report, SinkBatch, SinkContext } from '../sink.js';
 import { isMirrorKey, nameOfKey, sinkKeyIn } from '../sink-keys.js';
@@ -47,7 +47,7 @@ export class MirrorOutbox implements Mirrors {
   }
 
   /** The senders that the end of a `run` waits for: those with work left, unless only the user can end their failure. */
-  get unfinished(): SendProgress[] {
+  get unfinished(): BackgroundSender[] {
     return [...this.senders].flatMap(([queue, sender]) => {
       const { failure, stale, hasBeenCurrent, isBusy } = sender;
       if (!this.log.records.get(queue)) return [];
@@ -57,7 +57,7 @@ export class MirrorOutbox implements Mirrors {
     });
   }
 
-  /** Call it at the start, with the stored result of each query. A table is so put right even if no batch comes. */
+  /** Call it at the start, with the stored result of each query. A table is then put right even if no batch comes. */
   async recover(queries: readonly QueryFile[], resultOf: (query: string) => Result | undefined): Promise<void> {
     const { records } = this.log;
     const keys = [...this.sinks.keys.values()];
@@ -146,6 +146,9 @@ export class MirrorOutbox implements Mirrors {
     const length = this.log.queues.lengthOf(queue);
     if (record.lastEntry === undefined) {
       if (length > 0) await this.log.discardEntries(queue);
+    } else if (stale && sender.wasRefillDue) {
+      // A batch has queued the refill since the check began. The entries may have windows that a later one would lack.
+      sender.stale = undefined;
     } else if (stale) {
       const message = `${stale.finding}, so it is filled again from the result of ${record.query}.`;
       const hint = 'Windows that "retain" has dropped from the result cannot be put back or corrected.';

@@ -1,6 +1,6 @@
 import type { QueuedEntry } from '../outbox-queues.js';
+import { BackgroundSender, failureOfDisk } from '../remote/background-sender.js';
 import { waitUntil } from '../remote/receiver.js';
-import { failureOfDisk, type SendProgress, SLOW_AFTER_MS } from '../remote/sender.js';
 import type { Spool } from '../spool.js';
 import type { MirrorRecord } from './mirror-records.js';
 import type { Reply, Stale, TableEntry, TableFailure, TableSink } from './table-sink.js';
@@ -19,42 +19,32 @@ interface TableSenderOptions {
 }
 
 /**
- * Makes one attempt at a time to check or write one table, in the background, and rests after a failure. It never
- * touches the journal. `MirrorOutbox` reads how the attempt went, and decides what comes next.
+ * Makes one attempt at a time to check or write one table, and rests after a failure. `MirrorOutbox` reads how the
+ * attempt went, and decides what comes next.
  */
-export class TableSender implements SendProgress {
-  isSlow = false;
-  isBusy = false;
-  isRefilling = false;
-  finished: Promise<void> = Promise.resolve();
-  advancedAt = performance.now();
+export class TableSender extends BackgroundSender {
   nextAttemptAt = 0;
   failure: TableFailure | undefined;
   /** Is set if the last attempt found that the table needs a refill. */
   stale: Stale | undefined;
+  /** Whether the last attempt checked a table that was due a refill. Such a check finds every table stale. */
+  wasRefillDue = false;
   isCheckDue = true;
   /** Whether the table has been found current, or been made so, since the start. */
   hasBeenCurrent = false;
   private waitMs = FIRST_WAIT_MS;
-  private done: QueuedEntry[] = [];
   private checkTimer: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly sink: TableSink,
     private readonly options: TableSenderOptions,
-  ) {}
-
-  /** The entries that have been applied since the last call. */
-  takeDone(): QueuedEntry[] {
-    return this.done.splice(0);
-  }
-
-  get hasEntriesToDrop(): boolean {
-    return this.done.length > 0;
+  ) {
+    super();
   }
 
   check({ shape, lastEntry }: MirrorRecord): void {
     this.start(() => this.sink.check(shape, lastEntry));
+    this.wasRefillDue = lastEntry === undefined;
   }
 
   /** `run` is the oldest entries of the queue. */
@@ -62,28 +52,19 @@ export class TableSender implements SendProgress {
     this.start(() => this.applyAll(run));
   }
 
-  /** Deals with a failure of the work that comes before an attempt as with any other. */
+  /** Reports that an attempt could not be prepared, and rests as after one that has failed. */
   fail(failure: TableFailure): void {
     this.start(async () => failure);
   }
 
   private start(attempt: () => Promise<Reply>): void {
-    const { onNews } = this.options;
-    const slowTimer = setInterval(() => {
-      this.isSlow = true;
-      onNews();
-    }, SLOW_AFTER_MS);
     clearTimeout(this.checkTimer);
-    this.isBusy = true;
     this.stale = undefined;
-    this.finished = attempt()
+    this.wasRefillDue = false;
+    const task = attempt()
       .catch((error: unknown): Reply => ({ ...failureOfDisk(error), cause: 'entry' }))
-      .then((reply) => this.takeReply(reply))
-      .then(() => {
-        clearInterval(slowTimer);
-        this.isBusy = false;
-        onNews();
-      });
+      .then((reply) => this.takeReply(reply));
+    this.busyWith(task, this.options.onNews);
   }
 
   private async applyAll(run: readonly QueuedEntry[]): Promise<Reply> {

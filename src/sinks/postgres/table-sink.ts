@@ -34,7 +34,7 @@ export interface TableEntry {
   readonly kind: CopyLines['kind'];
   readonly batch: number;
   readonly shape: TableShape;
-  /** See `MirrorRecord`, for both. */
+  /** `lineage` and `forgets` are those of the table's `MirrorRecord` when the entry was queued. */
   readonly lineage: string;
   readonly forgets: boolean;
   /**

@@ -2,8 +2,8 @@ import { FreshetError, plural } from '../../errors.js';
 import type { Collection } from '../../store/journal.js';
 import type { SinkContext } from '../sink.js';
 import { alsoBehind, type SinkBehind, sinksBehind, sinksOwed, subjectsOf } from '../sink-health.js';
+import type { BackgroundSender } from './background-sender.js';
 import type { Failure } from './remote-sink.js';
-import type { SendProgress } from './sender.js';
 
 const SLOW = 'it takes its output more slowly than it comes';
 
@@ -38,7 +38,7 @@ export class DeliveryHealth {
   }
 
   /** Call it for a queue that is owed something. Returns whether a record has changed that must be committed. */
-  noteProgress(queue: string, { failure, isSlow }: SendProgress): boolean {
+  noteProgress(queue: string, { failure, isSlow }: BackgroundSender): boolean {
     const { notify, store } = this.context;
     const owed = this.owed.get(queue);
     if (!owed) return false;

@@ -5,11 +5,12 @@ import type { FreshetError } from '../../errors.js';
 import { OutboxQueues, queueName } from '../outbox-queues.js';
 import type { OutboxEntry, SinkContext } from '../sink.js';
 import { nameOfKey, sinkKeyIn } from '../sink-keys.js';
+import type { BackgroundSender } from './background-sender.js';
 import { Bookmark } from './bookmark.js';
 import { DeliveryHealth } from './delivery-health.js';
 import type { Receiver } from './receiver.js';
 import { REFUSED_FILE } from './refused-file.js';
-import { Sender, type SendProgress } from './sender.js';
+import { Sender } from './sender.js';
 
 /** How long sending may go on when there is nothing else left to do. */
 interface TimeLimits {
@@ -38,7 +39,7 @@ export interface SendingContext {
 /** The tables that mirror results. They have queues and senders of their own, which are driven together with ours. */
 export interface Mirrors {
   /** The senders that have work left, and may get it done without the user's help. */
-  readonly unfinished: readonly SendProgress[];
+  readonly unfinished: readonly BackgroundSender[];
   /** As `RemoteOutbox.advance`. */
   advance(): Promise<void>;
   /** No table is refilled from a result that still lacks the input which was waiting at the start. */
@@ -140,13 +141,13 @@ export class RemoteOutbox {
   private async drain(limits: TimeLimits, takeTurn: TakeTurn, signal?: AbortSignal): Promise<void> {
     const { stalledMs, totalMs, awaitsRefills } = limits;
     const startedAt = performance.now();
-    const isWorthWaiting = ({ failure, nextAttemptAt, advancedAt }: SendProgress): boolean =>
+    const isWorthWaiting = ({ failure, nextAttemptAt, advancedAt }: BackgroundSender): boolean =>
       !failure || Math.max(nextAttemptAt, performance.now()) < Math.max(advancedAt, startedAt) + stalledMs;
     const aborts = signal ? [fromEvent(signal, 'abort')] : [];
     while ((this.senders.size > 0 || this.mirrors) && !signal?.aborted) {
       await takeTurn(() => this.advance());
       const hasTimeLeft = performance.now() < startedAt + totalMs;
-      const senders: SendProgress[] = [...this.senders.values(), ...(this.mirrors?.unfinished ?? [])];
+      const senders: BackgroundSender[] = [...this.senders.values(), ...(this.mirrors?.unfinished ?? [])];
       const awaited = senders.filter((it) => isWorthWaiting(it) && (hasTimeLeft || (awaitsRefills && it.isRefilling)));
       if (awaited.length === 0 || this.stopping.signal.aborted) return;
       const waitMs = hasTimeLeft ? Math.min(startedAt + totalMs - performance.now(), 1000) : 1000;

@@ -1,6 +1,7 @@
-import { messageOf, type Notify, shortPath } from '../../errors.js';
+import { type Notify, shortPath } from '../../errors.js';
 import type { QueuedEntry } from '../outbox-queues.js';
 import type { Bytes, Spool } from '../spool.js';
+import { BackgroundSender, failureOfDisk } from './background-sender.js';
 import type { Bookmark } from './bookmark.js';
 import { rangeOf } from './change-lines.js';
 import { type Receiver, waitUntil } from './receiver.js';
@@ -8,20 +9,6 @@ import { writeRefused } from './refused-file.js';
 import type { Failure, Message, RemoteTarget } from './remote-sink.js';
 
 const BACKOFF_MS = { first: 250, longest: 30_000 };
-/** A sink that has not failed counts as behind once a run of entries has taken this long. */
-export const SLOW_AFTER_MS = 5000;
-
-/** How the sending of one queue stands. Times are by the monotonic clock. */
-export interface SendProgress {
-  /** It is making an attempt, or resting before the next. It gives news when that ends. */
-  readonly isBusy: boolean;
-  readonly isSlow: boolean;
-  /** It is sending a whole result in one transaction. */
-  readonly isRefilling?: boolean;
-  readonly failure: Failure | undefined;
-  readonly advancedAt: number;
-  readonly nextAttemptAt: number;
-}
 
 export interface SenderOptions {
   readonly spool: Spool;
@@ -34,24 +21,19 @@ export interface SenderOptions {
 
 /**
  * Sends the entries of one queue in the background, in order, and tries each message until it is accepted or refused.
- * It never touches the journal. `RemoteOutbox` hands it a run of entries at a time, and drops those that are done.
+ * `RemoteOutbox` hands it a run of entries at a time, and drops those that are done.
  */
-export class Sender implements SendProgress {
-  isSlow = false;
-  isBusy = false;
-  /** Resolves once the current run has been sent or aborted. It never rejects. */
-  finished: Promise<void> = Promise.resolve();
-  /** When a message last got through, and when the next attempt is due, by the monotonic clock. */
-  advancedAt = performance.now();
+export class Sender extends BackgroundSender {
   private retryAt = 0;
   private ownFailure: Failure | undefined;
-  private done: QueuedEntry[] = [];
   private lastRefusedEntry: string | undefined;
 
   constructor(
     private readonly receiver: Receiver,
     private readonly options: SenderOptions,
-  ) {}
+  ) {
+    super();
+  }
 
   /** Why the message at hand is not through yet. The receiver may have told that to the queue of another query. */
   get failure(): Failure | undefined {
@@ -62,31 +44,11 @@ export class Sender implements SendProgress {
     return Math.max(this.retryAt, this.receiver.restsUntil);
   }
 
-  get hasEntriesToDrop(): boolean {
-    return this.done.length > 0;
-  }
-
-  /** The entries that have been sent since the last call. */
-  takeDone(): QueuedEntry[] {
-    return this.done.splice(0);
-  }
-
   /** `run` is the oldest entries of the queue. What is refused goes to `refusedFile`, if there is one. */
   start(run: readonly QueuedEntry[], refusedFile: string | undefined): void {
-    const { onNews } = this.options;
-    const slowTimer = setInterval(() => {
-      this.isSlow = true;
-      onNews();
-    }, SLOW_AFTER_MS);
-    this.isBusy = true;
     // `retrying` deals with every error but that of an abort.
-    this.finished = this.sendRun(run, refusedFile)
-      .catch(() => undefined)
-      .then(() => {
-        clearInterval(slowTimer);
-        this.isBusy = false;
-        onNews();
-      });
+    const sending = this.sendRun(run, refusedFile).catch(() => undefined);
+    this.busyWith(sending, this.options.onNews);
   }
 
   private async sendRun(run: readonly QueuedEntry[], refusedFile: string | undefined): Promise<void> {
@@ -146,10 +108,4 @@ export class Sender implements SendProgress {
     this.ownFailure = undefined;
     this.advancedAt = performance.now();
   }
-}
-
-/** Sinks give outcomes for all that concerns their receivers, so an error comes from one of our own files. */
-export function failureOfDisk(error: unknown): Failure {
-  const cure = 'Check that the state folder and the output folder can be written, and have space.';
-  return { kind: 'failed', reason: messageOf(error), cure };
 }
