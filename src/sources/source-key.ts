@@ -60,7 +60,9 @@ function missingKeyNotice(source: SourceRecord): Notice | undefined {
   return {
     level: 'warning',
     message: `The key of ${source.name} is not applied, because "${missing}" ${problem}. Until that changes, every record counts, also a repeated one.`,
-    hint: isEmpty ? 'If it stays empty, take it out of "key".' : suggest(missing, names, 'columns'),
+    hint: isEmpty
+      ? 'If it stays empty, take it out of "key".'
+      : `${suggest(missing, names, 'columns')} A key cannot use a column that a query makes.`,
   };
 }
 

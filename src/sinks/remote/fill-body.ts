@@ -16,7 +16,7 @@ export function checkBody(sink: NamedSink, body: BodyTemplate, query: string, co
     if (typeof part === 'string' || findName(part.column, names) !== undefined) continue;
     throw usageError(
       `The body of the sink ${sink.name} has {${part.column}}, but the query ${query} has no such column.`,
-      `${suggest(part.column, names, 'columns')} For the braces themselves, write {{${part.column}}}.`,
+      `${suggest(part.column, names, 'columns')} Every query that uses this sink needs the column, so select it in ${query}, or give that query a sink of its own. For the braces themselves, write {{${part.column}}}.`,
       sink.place,
     );
   }
