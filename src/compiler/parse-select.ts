@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs';
 import { FreshetError, type Problem, suggest, usageError } from '../errors.js';
 import { withCrossJoinsThatMatter } from '../plan/cross-joins.js';
 import { BadWindow, checkWindows, completeWindows } from '../sql/check-windows.js';
@@ -8,7 +7,7 @@ import type { Parser } from '../sql/parser.js';
 import { exposeProvenance } from '../sql/provenance.js';
 import { freeRelations } from '../sql/relations.js';
 import type { Query } from '../sql/syntax.js';
-import { SqlError, sameName } from '../sql/text.js';
+import { literal, SqlError, sameName } from '../sql/text.js';
 import { everythingIn } from '../sql/walk.js';
 import { explainMistake, withHabit } from './explain-mistake.js';
 import { type Origin, placeOfError, placeOfName } from './sql-problems.js';
@@ -47,7 +46,7 @@ export async function parseSelect(
     const written = await hoistValueQueries(marked, (subquery) => parser.parse(subquery));
     await checkWindows(parser, written);
     const known = [...sources, ...queries];
-    checkRelations(written, known, origin);
+    await checkRelations(parser, written, known, origin);
     const node = exposeProvenance(completeWindows(written), (name) => sources.some((it) => sameName(it, name)));
     if (JSON.stringify(node) === JSON.stringify(marked)) return { node, sql: text };
     const sql = await parser.print(withCrossJoinsThatMatter(node));
@@ -67,7 +66,7 @@ export async function parseSelect(
   }
 }
 
-function checkRelations(query: Query, known: readonly string[], origin: Origin): void {
+async function checkRelations(parser: Parser, query: Query, known: readonly string[], origin: Origin): Promise<void> {
   const unknown = freeRelations(query).find((name) => !known.some((it) => sameName(it, name)));
   if (unknown !== undefined)
     throw new UnknownRelation(unknown, { hint: hintForTable(unknown, known), place: placeOfName(origin, unknown) });
@@ -75,12 +74,18 @@ function checkRelations(query: Query, known: readonly string[], origin: Origin):
   for (const table of everythingIn(query).tables) {
     if (table.type !== 'BASE_TABLE' || !table.schema_name) continue;
     const file = `${table.schema_name}.${table.table_name}`;
-    if (FILE_ENDING.test(file) && !existsSync(file))
+    if (FILE_ENDING.test(file) && !(await canFindFile(parser, file)))
       throw new UnknownRelation(file, {
         hint: hintForTable(file, known),
         place: placeOfName(origin, table.schema_name),
       });
   }
+}
+
+/** DuckDB is asked, because it also looks in the watcher's working folder. */
+async function canFindFile(parser: Parser, file: string): Promise<boolean> {
+  const [isFound] = await parser.evaluate<[boolean]>([`EXISTS (FROM glob(${literal(file)}))`]);
+  return isFound;
 }
 
 function hintForTable(unknown: string, known: readonly string[]): string {
