@@ -75,7 +75,7 @@ const REFUSED_FLAGS = { '--flush': [], '--strict': [], '--memory-limit': ['1GB']
 const OTHER_FLAGS = [
   ...['--engine', '--master', '--conf', '--trigger', '--max-files-per-batch'],
   ...['--config', '--source', '--queries', '--execute', '--out', '--state'],
-  ...['--format', '--log-format', '--quiet', '--debug'],
+  ...['--format', '--log-format', '--quiet', '--debug', '--advice'],
 ];
 /** Spark's results go through the same sinks as any other, so a sink's own settings need no decision. */
 const SINKS = ['webhook', 'command', 'postgres', 'csv', 'ndjson'];
