@@ -11,7 +11,8 @@ const FILES = {
   'drop/1.json': `${ndjson(readings(0, 20))}{"sensor_id": broken\n`,
   // The first two run as streams with checkpoints, and the last as a batch job over history.
   ...queryFiles({
-    per_sensor: SENSOR_QUERIES.per_sensor,
+    // The example's chart is one that release 1 does not know.
+    per_sensor: SENSOR_QUERIES.per_sensor.replace(/^-- @chart .*\n/m, ''),
     closed: `-- @watermark 30 seconds\n-- @mode append
       SELECT window_start, count(*) AS n FROM tumble(events, timestamp, INTERVAL 1 MINUTE) GROUP BY ALL`,
     levels: 'SELECT DISTINCT sensor_id, temperature FROM events',
